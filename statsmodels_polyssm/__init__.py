@@ -1,0 +1,62 @@
+"""Quasi-maximum likelihood for partially observed affine and polynomial processes."""
+
+from . import _compilation  # noqa: F401 (must precede the kernels)
+from .models.bates import Bates
+from .models.bns import BNS
+from .models.cir import CIR
+from .models.cogarch import COGARCH
+from .models.garch import GARCH
+from .models.heston import Heston
+from .models.jacobi import Jacobi
+from .models.levy_ou import LevyOU
+from .models.pearson import Pearson
+from .models.term_structure import AffineTermStructure
+from .models.two_factor_ou import TwoFactorOU
+from .models.vasicek import Vasicek
+from .processes import laws
+from .processes.jumps import Jumps, LevyJumps
+from .processes.measurement import Measurement
+from .processes.process import DiscreteProcess, Process
+from .statespace.findings import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    CovarianceWarning,
+    DataWarning,
+    IdentificationWarning,
+    InfluenceWarning,
+    PolySSMWarning,
+)
+from .statespace.model import PolynomialSSM
+from .statespace.results import PolynomialSSMResults
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BNS",
+    "CIR",
+    "COGARCH",
+    "GARCH",
+    "AffineTermStructure",
+    "Bates",
+    "BoundaryWarning",
+    "ConvergenceWarning",
+    "CovarianceWarning",
+    "DataWarning",
+    "DiscreteProcess",
+    "Heston",
+    "IdentificationWarning",
+    "InfluenceWarning",
+    "Jacobi",
+    "Jumps",
+    "LevyJumps",
+    "LevyOU",
+    "Measurement",
+    "Pearson",
+    "PolySSMWarning",
+    "PolynomialSSM",
+    "PolynomialSSMResults",
+    "Process",
+    "TwoFactorOU",
+    "Vasicek",
+    "laws",
+]

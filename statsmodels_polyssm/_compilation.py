@@ -1,0 +1,65 @@
+"""Where compiled kernels are cached, and the notice that compilation is under way."""
+
+from __future__ import annotations
+
+import atexit
+import multiprocessing
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from numba import config
+from numba.core import event
+from numba.misc.appdirs import AppDirs
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+class _Notice(event.Listener):
+    """Say once that the wait is a compilation. Loading from the cache fires no event."""
+
+    def __init__(self, cached: bool) -> None:
+        self._cached, self._pending = cached, True
+
+    def on_start(self, started: event.Event) -> None:
+        ours = started.data["dispatcher"].py_func.__module__.startswith(__package__)
+        if ours and self._pending and multiprocessing.parent_process() is None:
+            self._pending = False
+            later = (
+                "later runs reuse the result"
+                if self._cached
+                else "set NUMBA_CACHE_DIR to a writable folder to keep the result"
+            )
+            print(
+                f"statsmodels_polyssm is compiling, which takes some seconds; {later}.",
+                file=sys.stderr,
+            )
+
+    def on_end(self, ended: event.Event) -> None:
+        """Nothing follows a compilation."""
+
+
+def prepare() -> None:
+    """Make sure that Numba has a folder to cache in: it refuses to import the kernels without."""
+    folders = [
+        Path(__file__).parent / "filtering" / "__pycache__",
+        Path(AppDirs("numba", False).user_cache_dir),
+    ]
+    cached = any(map(_is_writable, [Path(config.CACHE_DIR)] * bool(config.CACHE_DIR) + folders))
+    if not cached:
+        # Numba reads its settings from the environment again at each compilation.
+        config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(prefix="polyssm-")
+        atexit.register(shutil.rmtree, config.CACHE_DIR, ignore_errors=True)
+    event.register("numba:compile", _Notice(cached))
+
+
+prepare()

@@ -1,0 +1,1 @@
+"""Compiled filter recursions and the steady state. Arrays in, arrays out."""

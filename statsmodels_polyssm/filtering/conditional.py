@@ -1,0 +1,162 @@
+"""The Kalman filter whose noise covariance follows the filtered state.
+
+    C(t) = Gamma E[phi(z(t-1)) | data up to t-1].
+
+The series of a row are taken one at a time, so the first ones get their own marginal likelihood.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+
+from .likelihood import Likelihood, Observations
+from .support import Levels, fill_moments
+from .system import Array, SingularError, State, System, dimension_tags
+
+_STEP = 1e-60
+
+
+class Innovations(NamedTuple):
+    """Each series' innovation and variance given the past and the series before it.
+
+    Gaps have innovation 0 and variance 1.
+    """
+
+    errors: Array
+    variances: Array
+    noise: Array  # C(t), if asked for
+
+
+@njit(cache=True, error_model="numpy", fastmath={"contract"})
+def _recursion(
+    system: tuple[Array, Array, Array, Array],
+    levels: Levels,
+    data: tuple[Array, Array],
+    state: tuple[Array, Array],
+    out: Innovations,
+    tags: tuple[Any, ...],
+) -> bool:
+    transition, noise, design, obs_var = system
+    steps, values = data
+    errors, variances, kept = out
+    n, m, size, count = len(tags[0]), len(tags[1]), len(tags[2]), len(tags[3])
+    x, cov = state
+    new, cross, half = np.empty(n, x.dtype), np.empty(n, x.dtype), np.empty((n, n), x.dtype)
+    moments, work = np.empty(count, x.dtype), np.empty((4, size), x.dtype)
+    for t in range(len(values)):
+        s = steps[t]
+        fill_moments(levels, x, cov, work, moments, size, count)
+        for r in range(n):
+            total = transition[s, r, 0]
+            for i in range(n):
+                total += transition[s, r, 1 + i] * x[i]
+            new[r] = total
+            for c in range(n):
+                total = 0.0
+                for i in range(n):
+                    total += transition[s, r, 1 + i] * cov[i, c]
+                half[r, c] = total
+        for r in range(n):
+            x[r] = new[r]
+            for c in range(r + 1):
+                total = 0.0
+                for f in range(count):
+                    total += noise[s, r, c, f] * moments[f]
+                if len(kept):
+                    kept[t, r, c] = kept[t, c, r] = total
+                for i in range(n):
+                    total += half[r, i] * transition[s, c, 1 + i]
+                cov[r, c] = cov[c, r] = total
+        for j in range(m):
+            error, variance = 0.0, 1.0
+            if not np.isnan(values[t, j].real):
+                error, variance = values[t, j] - design[j, 0], obs_var[j]
+                for r in range(n):
+                    total = 0.0
+                    for c in range(n):
+                        total += cov[r, c] * design[j, 1 + c]
+                    cross[r] = total
+                    error -= design[j, 1 + r] * x[r]
+                    variance += design[j, 1 + r] * total
+                if not 0 < variance.real < np.inf:
+                    return False
+                precision = 1 / variance
+                for r in range(n):
+                    gain = cross[r] * precision
+                    x[r] += gain * error
+                    for c in range(n):
+                        cov[r, c] -= gain * cross[c]
+            if j < errors.shape[1]:
+                errors[t, j], variances[t, j] = error, variance
+    return True
+
+
+def _run(
+    matrices: tuple[Array, ...], levels: Levels, data: tuple[Array, Array], out: Innovations
+) -> tuple[Array, Array]:
+    """Filter from the mean and covariance that end ``matrices``; return their final values."""
+    *system, mean, cov = (np.array(array, order="C") for array in matrices)
+    sizes = len(mean), data[1].shape[1], len(levels.place), len(levels.parent)
+    arrays: Any = tuple(system)
+    if not _recursion(arrays, levels, data, (mean, cov), out, dimension_tags(len(data[1]), *sizes)):
+        raise SingularError
+    return mean, cov
+
+
+def conditional_filter(
+    system: System,
+    levels: Levels,
+    data: tuple[Array, Observations],
+    state: State,
+    scored: int,
+    keep: bool = False,
+) -> Innovations:
+    """Filter ``data = (step numbers, series with NaN for gaps)``, advancing ``state`` in place.
+
+    Errors and variances are returned for the first ``scored`` series, as jets. Each derivative
+    is a complex step along that of the system, which is exact up to rounding.
+    """
+    steps, (values, derivatives) = data
+    (depth, n), rows = state.mean.shape, len(values)
+    jets = (
+        system.transition.swapaxes(0, 1),
+        system.noise.swapaxes(0, 1),
+        system.design,
+        system.obs_var,
+        state.mean.copy(),
+        state.cov.copy(),
+    )
+    out = Innovations(*np.empty((2, depth, rows, scored)), np.empty((rows * keep, n, n)))
+    if depth == 1:
+        own = Innovations(out.errors[0], out.variances[0], out.noise)
+        state.mean[0], state.cov[0] = _run(
+            tuple(jet[0] for jet in jets), levels, (steps, values), own
+        )
+        return out
+    own = Innovations(*np.empty((2, rows, scored), complex), np.empty((0, n, n), complex))
+    series = values.astype(complex)
+    for j in range(1, depth):
+        if (column := j - depth + derivatives.shape[1]) >= 0:
+            series.imag = _STEP * derivatives[:, column]
+        moved = tuple(jet[0] + 1j * _STEP * jet[j] for jet in jets)
+        final = _run(moved, levels, (steps, series), own)
+        for jet, value in zip((state.mean, state.cov, *out[:2]), (*final, *own[:2])):
+            jet[0], jet[j] = value.real, value.imag / _STEP
+    return out
+
+
+def conditional_likelihood(innovations: Innovations, seen: Array) -> Likelihood:
+    """Return the Gaussian quasi-likelihood of the scored series, with the values of each row."""
+    errors, variances, _ = innovations
+    root = np.sqrt(variances[0])
+    white, d_white, d_log = errors[0] / root, errors[1:] / root, variances[1:] / variances[0]
+    llf_obs = -(seen * np.log(2 * np.pi * variances[0]) + white**2).sum(axis=1) / 2
+    score_obs = (d_log * ((white**2 - 1) / 2) - d_white * white).sum(axis=2).T
+    d_white, d_log = (jet.reshape(len(jet), white.size) for jet in (d_white, d_log))
+    information = d_white @ d_white.T + d_log @ d_log.T / 2
+    return Likelihood(
+        float(llf_obs.sum()), score_obs.sum(axis=0), information, llf_obs, score_obs, np.zeros(0)
+    )

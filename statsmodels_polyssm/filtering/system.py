@@ -1,0 +1,73 @@
+"""The arrays that describe a state space model to the filters.
+
+    X(t) = a + A X(t-1) + N(t),    Cov N(t) = Gamma mu(t-1),    mu(t) = carry mu(t-1),
+    o(t) = d + Z X(t) + e(t),      Cov e(t) = diag(H).
+
+Each array is a *jet*: one axis holds the value and then its derivative in each parameter. That
+axis comes first, or second after an axis over the distinct step lengths.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+# Above this many rows, a kernel compiled for the model's dimensions repays its compilation.
+_LONG = 50_000
+
+
+class SingularError(ValueError):
+    """The covariance of the innovations is not positive definite."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(
+            message
+            or "The covariance of the observations is singular at these parameters. Check that "
+            "no observed series is a function of the others and that the noise does not vanish."
+        )
+
+
+class System(NamedTuple):
+    """The matrices of the model."""
+
+    transition: Array  # [a | A], per step length
+    noise: Array  # Gamma, per step length
+    carry: Array  # per step length
+    design: Array  # [d | Z]
+    obs_var: Array  # H
+
+
+class State(NamedTuple):
+    """Jets of the filtered mean and covariance of X, and of the unconditional moments mu."""
+
+    mean: Array
+    cov: Array
+    moments: Array
+
+
+class Schedule(NamedTuple):
+    """Runs of rows that share a step length and a pattern of observed values."""
+
+    length: Array
+    step: Array
+    seen: Array
+
+
+def schedule_of(steps: Array, seen: Array) -> Schedule:
+    """Group the rows into runs."""
+    changes = (steps[1:] != steps[:-1]) | (seen[1:] != seen[:-1]).any(axis=1)
+    first = np.flatnonzero(np.concatenate([[True], changes]))[: len(steps)]
+    return Schedule(np.diff(first, append=len(steps)), steps[first].astype(np.int64), seen[first])
+
+
+def dimension_tags(rows: int, *sizes: int) -> tuple[Any, ...]:
+    """Return objects whose lengths are the sizes.
+
+    The length of a tuple is part of its type, so with tuples Numba unrolls the small loops of a
+    kernel. Arrays select the one version that serves all dimensions.
+    """
+    return tuple((0,) * size if rows >= _LONG else np.empty(size) for size in sizes)

@@ -1,0 +1,1 @@
+"""The Poisson equation, covariance estimators and test statistics."""

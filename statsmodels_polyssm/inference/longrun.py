@@ -1,0 +1,69 @@
+"""Estimators of U, the long-run covariance of the score, from the scores of a sample."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+from statsmodels.stats.sandwich_covariance import weights_bartlett
+
+from ..processes.expressions import Array
+
+# Andrews and Monahan's limit on the prewhitening filter, which keeps recolouring stable.
+_MAX_ROOT = 0.97
+
+
+class KernelEstimate(NamedTuple):
+    """U, with the number of lags behind it."""
+
+    cov: Array
+    lags: int
+
+
+def poisson_covariance(scores: Array, later: Array) -> Array:
+    """Return the mean of ``g g' - h h'``, where h sums the expected later scores and g = f + h."""
+    cross = scores.T @ (later - later.mean(axis=0))
+    return (scores.T @ scores + cross + cross.T) / len(scores)
+
+
+def _automatic_lags(series: Array) -> int:
+    """Return Andrews' (1991) bandwidth for the Bartlett kernel, from an ARMA(1, 1) per column.
+
+    The usual AR(1) sees only the first autocorrelation. These scores are noise plus a faint but
+    long memory, for which that is far too short.
+    """
+    rows = len(series)
+    reach = max(min(rows // 8, int(4 * np.sqrt(rows))), 2)
+    sums = signal.fftconvolve(series, series[::-1], axes=0)[rows - 1 : rows + reach]
+    autocorrelation = sums[1:] / np.where(sums[0] > 0, sums[0], 1)
+    # Least squares for rho(h) = first * root^(h-1), over a grid of roots.
+    roots = 1 - np.geomspace(1, 2 / reach, 40)
+    shapes = roots[:, None] ** np.arange(len(autocorrelation))
+    fits = shapes @ autocorrelation
+    norms = (shapes**2).sum(axis=1, keepdims=True)
+    best = np.argmax(fits**2 / norms, axis=0)
+    root, first = roots[best], (fits / norms)[best, np.arange(series.shape[1])]
+    level, curvature = 1 + 2 * first / (1 - root), 2 * first / (1 - root) ** 2
+    alpha = (curvature**2).sum() / np.maximum(level**2, 0.01).sum()
+    return int(min(1.1447 * (alpha * rows) ** (1 / 3), rows // 8))
+
+
+def kernel_covariance(
+    scores: Array, lags: int | None = None, prewhiten: bool = True
+) -> KernelEstimate:
+    """Return the Bartlett estimator of U, after prewhitening by a VAR(1) and recolouring."""
+    series = scores - scores.mean(axis=0)
+    scale = np.where(series.any(axis=0), series.std(axis=0), 1)
+    series = series / scale
+    colour = np.eye(series.shape[1])
+    if prewhiten:
+        slope = np.linalg.lstsq(series[:-1], series[1:], rcond=1e-8)[0].T
+        slope *= _MAX_ROOT / np.abs(np.linalg.eigvals(slope)).max(initial=_MAX_ROOT)
+        series, colour = series[1:] - series[:-1] @ slope.T, np.linalg.inv(colour - slope)
+    lags = _automatic_lags(series) if lags is None else lags
+    weights = weights_bartlett(lags)
+    window = np.concatenate([weights[:0:-1], weights])[:, None]
+    smoothed = signal.fftconvolve(series, window, axes=0)[lags : lags + len(series)]
+    cov = colour @ (series.T @ smoothed / len(series)) @ colour.T
+    return KernelEstimate((cov + cov.T) / 2 * np.outer(scale, scale), lags)

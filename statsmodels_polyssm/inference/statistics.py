@@ -1,0 +1,99 @@
+"""Test statistics in their sandwich forms, and the law of a weighted sum of chi-squares."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import integrate, optimize
+
+from ..processes.expressions import Array
+from .sandwich import scaled_inverse
+
+
+def quadratic_statistic(deviation: Array, cov: Array) -> float:
+    """Return ``deviation' cov^-1 deviation``, the form of the Wald and LM statistics."""
+    variance = cov.diagonal()
+    if (
+        not np.all(variance > 0)
+        or np.linalg.eigvalsh(cov / np.sqrt(np.outer(variance, variance)))[0] < 1e-12
+    ):
+        raise ValueError(
+            "The covariance of the restrictions is not positive definite. Remove restrictions "
+            "that repeat others or concern no free parameter, or use another cov_type."
+        )
+    return float(deviation @ scaled_inverse(cov) @ deviation)
+
+
+def ratio_weights(naive: Array, robust: Array) -> Array:
+    """Return the weights of the LR law: the eigenvalues of ``(R (-W)^-1 R')^-1 R V R'``."""
+    scale = np.sqrt(np.outer(np.abs(naive.diagonal()), np.abs(naive.diagonal())))
+    weights = np.linalg.eigvals(np.linalg.solve(naive / scale, robust / scale)).real
+    if not np.all(weights > 0):
+        raise ValueError(
+            "The weights of the likelihood ratio's law are not all positive. Remove restrictions "
+            'that repeat others, or use cov_type="explicit".'
+        )
+    return np.sort(weights)[::-1]
+
+
+def weighted_chi2_sf(x: float, weights: Array) -> float:
+    """Return ``P(sum_j weights_j Z_j^2 > x)`` for positive weights, to small *relative* error.
+
+    It inverts the moment generating function: ``(1 / 2 pi i) integral of exp(K(s) - s x) / s``.
+    The contour leaves the real axis at the saddle point and leans to the right, so the integrand
+    decays without cancellation however far out x lies.
+    """
+    if x <= 0:
+        return 1.0
+    x, scaled = x / weights.max(), (weights / weights.max()).tolist()
+
+    def exponent(s: complex) -> complex:
+        return -sum(cmath.log(1 - 2 * w * s) for w in scaled) / 2 - s * x - cmath.log(s)
+
+    def slope(s: float) -> float:
+        return sum(w / (1 - 2 * w * s) for w in scaled) - x - 1 / s
+
+    saddle = optimize.brentq(slope, 1e-12, 0.5 - 1e-15) if x < 1e12 else 0.5 - 1e-12
+    width = (sum(2 * (w / (1 - 2 * w * saddle)) ** 2 for w in scaled) + saddle**-2) ** -0.5
+    peak, direction = exponent(saddle).real, width * cmath.exp(1j * math.pi / 3)
+
+    def integrand(log_distance: float) -> float:
+        offset = direction * math.exp(log_distance)
+        return (cmath.exp(exponent(saddle + offset) - peak) * offset).imag / width
+
+    area = integrate.quad(
+        integrand, -40, 70, points=[-5, 0, 3, 10], epsabs=0, epsrel=1e-10, limit=400
+    )[0]
+    return min(math.exp(peak) * area * width / math.pi, 1.0)
+
+
+def jacobian(function: Callable[[Array], Array], point: Array, steps: Array) -> Array:
+    """Differentiate by central differences. A step of zero gives a column of zeros."""
+    out = np.zeros((len(function(point)), len(point)))
+    for j in np.flatnonzero(steps):
+        move = steps[j] * np.eye(len(point))[j]
+        out[:, j] = (function(point + move) - function(point - move)) / (2 * steps[j])
+    return out
+
+
+def rank_pvalues(observed: Array, simulated: Array) -> tuple[Array, float]:
+    """Return two-sided Monte Carlo p-values per column, and that of their Fisher combination."""
+    pool = np.vstack([observed, simulated])
+    below = (pool[None] <= pool[:, None]).mean(axis=1)
+    above = (pool[None] >= pool[:, None]).mean(axis=1)
+    pvalues = np.minimum(2 * np.minimum(below, above), 1)
+    combined = np.log(pvalues).sum(axis=1)
+    return pvalues[0], float((combined <= combined[0]).mean())
+
+
+def robust_autocorrelations(errors: Array, lags: int) -> tuple[Array, Array]:
+    """Return autocorrelations of a series with gaps, and standard errors that allow for clustering.
+
+    The variance at lag h is ``sum e(t)^2 e(t-h)^2 / (sum e(t)^2)^2`` (Diebold, 1986).
+    """
+    centred = np.nan_to_num(errors - np.nanmean(errors))
+    products = [centred[:-h] * centred[h:] / (centred**2).sum() for h in range(1, lags + 1)]
+    return np.array([p.sum() for p in products]), np.sqrt([(p**2).sum() for p in products])

@@ -1,0 +1,1 @@
+"""The built-in models: one file each, with its equation and its start values."""

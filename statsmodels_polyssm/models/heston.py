@@ -1,0 +1,209 @@
+"""The Heston model of stochastic volatility."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+import sympy
+
+from ..processes.expressions import Array
+from ..processes.jumps import Jumps
+from ..processes.measurement import Measurement
+from ..processes.process import Process
+from ..statespace.arguments import choice
+from ..statespace.dataset import Dataset
+from ..statespace.dates import where
+from ..statespace.findings import DataWarning, finding, warn
+from ._returns import POSITIVE, REAL, Drift, ReturnsModel, drift_terms, r, stylized
+
+Observed = Literal["variance", "realized_variance", "vix"]
+
+v, rv, period = sympy.symbols("v rv period")
+kappa, theta, sigma, rho = sympy.symbols("kappa theta sigma rho")
+rv_scale, rv_noise = sympy.symbols("rv_scale rv_noise")
+vix_intercept, vix_slope, vix_noise = sympy.symbols("vix_intercept vix_slope vix_noise")
+
+_TERMS: dict[str, dict[sympy.Symbol, Any]] = {
+    "variance": {},
+    "realized_variance": {rv_scale: POSITIVE, rv_noise: POSITIVE},
+    "vix": {vix_intercept: REAL, vix_slope: POSITIVE, vix_noise: POSITIVE},
+}
+_COLUMNS = {
+    "variance": v,
+    "realized_variance": rv,
+    "vix": Measurement(100**2 * (vix_intercept + vix_slope * v), 100**2 * vix_noise, squared=True),
+}
+
+
+@lru_cache
+def heston_process(
+    drift: str,
+    observe: tuple[str, ...],
+    jumps: tuple[Jumps, ...] = (),
+    jump_params: tuple[Any, ...] = (),
+) -> Process:
+    """Return Heston's equation, with realized variance if it is observed, and with any jumps."""
+    trend, trend_params = drift_terms(drift, v)
+    root = sympy.sqrt(v)
+    drifts = {v: kappa * (theta - v), r: trend}
+    loadings = {v: [sigma * root, 0], r: [rho * root, sympy.sqrt(1 - rho**2) * root]}
+    if "realized_variance" in observe:
+        drifts[rv] = rv_scale * v
+        loadings = {x: [*row, 0] for x, row in loadings.items()}
+        loadings[rv] = [0, 0, rv_scale * rv_noise * sympy.sqrt(period) * v]
+    params = {kappa: POSITIVE, theta: POSITIVE, sigma: POSITIVE, rho: (-1, 1)} | trend_params
+    for name in observe:
+        params |= _TERMS[name]
+    return Process(
+        drifts,
+        loadings,
+        params=params | dict(jump_params),
+        support={v: POSITIVE},
+        increments=[x for x in drifts if x != v],
+        jumps=jumps,
+        period=period,
+    )
+
+
+class Heston(ReturnsModel):
+    """Heston's model of log returns with stochastic variance.
+
+    .. code-block:: text
+
+        dv = kappa (theta - v) dt + sigma sqrt(v) dW
+        dr = drift dt + sqrt(v) dB,    corr(dW, dB) = rho
+
+    The Feller condition is not imposed.
+
+    Parameters
+    ----------
+    endog : Series, DataFrame or array_like, optional
+        Log returns, then one column per entry of `observe`. For prices use `from_prices`.
+    drift : {"constant", "zero", "variance"}, default "constant"
+        The drift is ``mu``, zero, or ``mu + (delta - 1/2) v``.
+    observe : list of {"variance", "realized_variance", "vix"}, optional
+        Further columns, which may have gaps. "variance" is v at the end of the row.
+        "realized_variance" is the row's increment of
+        ``dQ = rv_scale v (dt + rv_noise sqrt(period) dW')``, in squared units of the returns.
+        "vix" is the index as quoted: ``(vix / 100)^2 = vix_intercept + vix_slope v + error``,
+        where the error has standard deviation ``vix_noise``.
+    powers : sequence of int, default (1, 2)
+        The observed powers of the returns.
+    dt, initial_state, exog
+        As for `PolynomialSSM`. The variable to start is ``"v"``.
+
+    Raises
+    ------
+    ValueError
+        If the returns look like prices, or the columns are in inconsistent units.
+
+    Examples
+    --------
+    >>> design = pssm.Heston(dt=1 / 252, drift="zero")
+    >>> returns = design.simulate([5.0, 0.04, 0.5, -0.7], 5000, rng=0)
+    >>> res = pssm.Heston(returns, dt=1 / 252, drift="zero").fit()
+    """
+
+    def __init__(
+        self,
+        endog: Any = None,
+        *,
+        drift: Drift = "constant",
+        observe: Sequence[Observed] = (),
+        powers: Sequence[int] = (1, 2),
+        dt: Any = None,
+        initial_state: Mapping[str, Any] | None = None,
+        exog: Any = None,
+    ) -> None:
+        listed = [observe] if isinstance(observe, str) else observe or ()
+        self._observe = tuple(choice(name, "An entry of observe", _TERMS) for name in listed)
+        if len(set(self._observe)) < len(self._observe):
+            raise ValueError(f"observe repeats an entry in {list(self._observe)}. List each once.")
+        super().__init__(
+            endog,
+            process=self._equation(drift),
+            observed=[r, *(_COLUMNS[name] for name in self._observe)],
+            powers={r: (1, 2) if powers is None else powers}
+            | ({rv: (1,)} if "realized_variance" in self._observe else {}),
+            dt=dt,
+            initial_state=initial_state,
+            exog=exog,
+        )
+
+    def _equation(self, drift: str) -> Process:
+        return heston_process(drift, self._observe)
+
+    def _column_names(self) -> list[str]:
+        return ["r", *self._observe]
+
+    def _check_data(self, dataset: Dataset, first: int) -> None:
+        super()._check_data(dataset, first)
+        values = dataset.sample.values
+        for i, kind in enumerate(self._observe, 1):
+            name, column = dataset.names[i], values[:, i]
+            if (negative := first + np.flatnonzero(column[first:] < 0)).size:
+                text = f"Column {name!r} is negative in {len(negative)} rows, first in {where(dataset.index, negative[0])}."
+                if len(negative) > max(0.4 * np.isfinite(column[first:]).sum(), 5):
+                    raise ValueError(
+                        f"{text} Put the returns first, then the columns of observe in order."
+                    )
+                warn([finding(DataWarning, f"{text} If that marks a gap, set it to NaN.")])
+            both = np.isfinite(column) & np.isfinite(values[:, 0])
+            both[:first] = False
+            if both.sum() >= 20 and values[both, 0].any():
+                _check_units(kind, name, column[both], np.mean(values[both, 0] ** 2), dataset.step)
+
+    def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
+        facts = stylized(values[:, 0])
+        level = facts.variance / step
+        shared = {"theta": level, "rho": 0.4 * facts.leverage} | facts.drift(step)
+        for kind, column in zip(self._observe, values.T[1:]):
+            if kind == "realized_variance":
+                shared |= {"rv_scale": np.nanmean(np.abs(column)) / facts.variance, "rv_noise": 0.4}
+            elif kind == "vix":
+                square = (column / 100) ** 2
+                shared |= {
+                    "vix_intercept": 0.2 * np.nanmean(square),
+                    "vix_noise": 0.2 * np.nanstd(square),
+                }
+                shared["vix_slope"] = 0.8 * np.nanmean(square) / level
+        return [
+            shared
+            | {"kappa": rate / step, "sigma": np.sqrt(2 * rate / step * level * facts.dispersion)}
+            for rate in facts.rates
+        ]
+
+    def _implied(self, params: Array) -> dict[str, float]:
+        p = self._named(params)
+        feller = 2 * p["kappa"] * p["theta"] / p["sigma"] ** 2 if p["sigma"] else np.inf
+        return super()._implied(params) | {"Feller ratio": feller}
+
+    def _identification_advice(self) -> str:
+        if self.powers[:2] == (1, 2):
+            return "Without volatility clustering in the data, only theta can be estimated."
+        return "Heston needs both r and r^2 to identify all of its parameters: use powers=(1, 2)."
+
+
+def _check_units(kind: str, name: str, column: Array, squared_return: float, step: float) -> None:
+    """Raise unless the column's level agrees with the returns within a factor of ten."""
+    if kind == "vix":
+        if np.median(column) < 1.5:
+            raise ValueError(
+                f"Column {name!r} is not in the units of the index. Give it as quoted, such as 18.5."
+            )
+        ratio = np.mean((column / 100) ** 2) * step / squared_return
+        ratio *= 1e4 if ratio < 1e-3 else 1  # returns in percent only rescale vix_slope
+        remedy = "Give the index as quoted, and dt in years."
+    elif kind == "variance":
+        ratio = column.mean() * step / squared_return
+        remedy = "Give a variance per year, not a volatility, in the squared units of the returns, and dt in years."
+    else:
+        ratio = column.mean() / squared_return
+        remedy = "Give each row's own variance, not annualized and not a volatility, in the squared units of the returns."
+    if not 0.1 < ratio < 10:
+        raise ValueError(
+            f"Column {name!r} and the returns are in inconsistent units: it implies {ratio:.3g} times their variance. {remedy}"
+        )

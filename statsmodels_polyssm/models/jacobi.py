@@ -1,0 +1,37 @@
+"""The Jacobi diffusion."""
+
+from __future__ import annotations
+
+import sympy
+
+from ..processes.process import Process
+from ._levels import POSITIVE, MeanReverting, kappa, sigma, theta, x
+
+
+class Jacobi(MeanReverting):
+    """The process ``dx = kappa (theta - x) dt + sigma sqrt(x (1 - x)) dW`` between 0 and 1.
+
+    Parameters
+    ----------
+    endog : Series or array_like, optional
+        The levels, between 0 and 1.
+    powers : sequence of int, optional
+        The observed powers. The default is (1,).
+    dt, initial_state, exog
+        As for `PolynomialSSM`. The variable to start is ``"x"``.
+
+    Raises
+    ------
+    ValueError
+        If a value lies outside the unit interval.
+    """
+
+    _equation = Process(
+        drift={x: kappa * (theta - x)},
+        diffusion={x: [sigma * sympy.sqrt(x * (1 - x))]},
+        params={kappa: POSITIVE, theta: (0, 1), sigma: POSITIVE},
+        support={x: (0, 1)},
+    )
+
+    def _noise_start(self, mean: float, variance: float) -> dict[str, float]:
+        return {"sigma": abs(variance / (mean * (1 - mean))) ** 0.5}

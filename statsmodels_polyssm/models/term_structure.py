@@ -1,0 +1,342 @@
+"""Affine models of the yield curve with independent Vasicek and CIR factors."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import sympy
+
+from ..processes.expressions import Array, Compiled, split
+from ..processes.measurement import Measurement
+from ..processes.process import Process
+from ..statespace.arguments import choice
+from ..statespace.dataset import Dataset
+from ..statespace.model import PolynomialSSM
+from ..statespace.results import PolynomialSSMResults
+from ..statespace.table import Table, read_table
+from ._levels import POSITIVE, REAL
+
+Factor = Literal["vasicek", "cir"]
+_UNITS = {"decimal": 1, "percent": 100}
+tau = sympy.Symbol("tau")
+
+
+def _symbols(factors: tuple[str, ...], i: int) -> tuple[Any, ...]:
+    """Return x, kappa, theta, sigma and lam of a factor.
+
+    Only the sum of the Vasicek factors' means shows in yields, so the first carries it alone.
+    """
+    x, kappa, theta, sigma, lam = (
+        sympy.Symbol(f"{name}_{i + 1}") for name in ("x", "kappa", "theta", "sigma", "lam")
+    )
+    has_mean = factors[i] == "cir" or "vasicek" not in factors[:i]
+    return x, kappa, theta if has_mean else sympy.S.Zero, sigma, lam
+
+
+def _factor_yield(kind: str, x: Any, kappa: Any, theta: Any, sigma: Any, lam: Any) -> sympy.Expr:
+    """Return one factor's part of the yield at maturity tau: ``(B x - A) / tau``."""
+    if kind == "vasicek":
+        b = (1 - sympy.exp(-kappa * tau)) / kappa
+        a = (theta - lam * sigma / kappa - sigma**2 / (2 * kappa**2)) * (b - tau) - (
+            sigma * b
+        ) ** 2 / (4 * kappa)
+    else:
+        speed = kappa + lam
+        root = sympy.sqrt(speed**2 + 2 * sigma**2)
+        decay = sympy.exp(-root * tau)
+        below = (root + speed) * (1 - decay) + 2 * root * decay
+        b = 2 * (1 - decay) / below
+        a = 2 * kappa * theta / sigma**2 * (sympy.log(2 * root / below) + (speed - root) * tau / 2)
+    return (b * x - a) / tau
+
+
+@lru_cache
+def _process(factors: tuple[str, ...]) -> Process:
+    drift, diffusion, params, support = {}, {}, {}, {}
+    for i, kind in enumerate(factors):
+        x, kappa, theta, sigma, lam = _symbols(factors, i)
+        drift[x] = kappa * (theta - x)
+        diffusion[x] = [
+            sigma * (sympy.sqrt(x) if kind == "cir" else 1) * int(j == i)
+            for j in range(len(factors))
+        ]
+        own = {
+            kappa: POSITIVE,
+            theta: POSITIVE if kind == "cir" else REAL,
+            sigma: POSITIVE,
+            lam: REAL,
+        }
+        params |= {symbol: bounds for symbol, bounds in own.items() if symbol != 0}
+        support |= {x: POSITIVE} if kind == "cir" else {}
+    return Process(drift, diffusion, params=params, support=support)
+
+
+def _curve(factors: tuple[str, ...]) -> sympy.Expr:
+    return sympy.Add(
+        *(_factor_yield(kind, *_symbols(factors, i)) for i, kind in enumerate(factors))
+    )
+
+
+@lru_cache
+def _loadings(factors: tuple[str, ...]) -> Compiled:
+    process = _process(factors)
+    terms = split(_curve(factors), process.variables)
+    return Compiled([terms[x] for x in (1, *process.variables)], list(process.params), [tau])
+
+
+@lru_cache
+def _columns(
+    factors: tuple[str, ...], maturities: tuple[float, ...], errors: str, unit: int
+) -> tuple[Measurement, ...]:
+    curve = _curve(factors)
+    sizes = [
+        sympy.Symbol("error" if errors == "common" else f"error_{j + 1}")
+        for j in range(len(maturities))
+    ]
+    return tuple(
+        Measurement(
+            unit * curve.xreplace({tau: sympy.Rational(repr(maturity))}),
+            unit * size,
+            params={size: POSITIVE},
+        )
+        for maturity, size in zip(maturities, sizes)
+    )
+
+
+def _read_maturities(maturities: Any) -> tuple[float, ...]:
+    years = np.atleast_1d(np.asarray([] if maturities is None else maturities))
+    if (
+        years.dtype.kind not in "fiu"
+        or years.ndim != 1
+        or not len(years)
+        or not np.all(np.isfinite(years) & (years > 0))
+    ):
+        raise ValueError(
+            f"maturities must list one positive number of years per column, not {maturities!r}."
+        )
+    if years.max() > 50:
+        raise ValueError(
+            f"maturities go up to {years.max():g}, but must be in years, at most 50. Divide months by 12."
+        )
+    return tuple(years.astype(float).tolist())
+
+
+def _detect_units(table: Table) -> str:
+    largest = np.nanmax(np.abs(table.values), initial=0)
+    if 0.3 < largest <= 1 or largest > 100:
+        raise ValueError(
+            f'Cannot tell the units of yields that reach {largest:g}. Pass units="percent" or '
+            'units="decimal"; convert basis points first.'
+        )
+    return "percent" if largest > 1 else "decimal"
+
+
+class TermStructureResults(PolynomialSSMResults):
+    """The results of `AffineTermStructure`, which add the yield curve at any maturity."""
+
+    def yield_curve(
+        self,
+        maturities: Sequence[float] | None = None,
+        kind: Literal["smoothed", "filtered"] = "smoothed",
+    ) -> pd.DataFrame:
+        """Return the fitted curve on each date, in the units of the data.
+
+        Parameters
+        ----------
+        maturities : sequence of float, optional
+            In years. By default those of the data.
+        kind : {"smoothed", "filtered"}, default "smoothed"
+            As for ``latent``.
+
+        Returns
+        -------
+        DataFrame
+            A column per maturity.
+        """
+        self._beliefs(kind)
+        return self._curves(getattr(self.states, kind), maturities)
+
+    def forecast_curve(
+        self, steps: int = 1, maturities: Sequence[float] | None = None
+    ) -> pd.DataFrame:
+        """Return the expected curve on each of the next ``steps`` dates, as `yield_curve` does."""
+        rows = len(self.model._index)
+        dataset = self._padded_dataset(rows + len(self.get_forecast(steps).row_labels)).window(rows)
+        states = self.model._with(dataset)._kalman(self._estimate.params, "filter").filtered_state
+        return self._curves(
+            pd.DataFrame(states.T, dataset.index, self.model.state_names), maturities
+        )
+
+    def _curves(self, factors: pd.DataFrame, maturities: Sequence[float] | None) -> pd.DataFrame:
+        model: Any = self.model
+        loadings = model.loadings(self.params, maturities)
+        return factors @ loadings[factors.columns].T + loadings["intercept"]
+
+
+class AffineTermStructure(PolynomialSSM):
+    """Zero-coupon yields driven by one to three independent factors, whose sum is the short rate.
+
+    .. code-block:: text
+
+        dx = kappa (theta - x) dt + sigma dW            priced with the drift less lam sigma
+        dx = kappa (theta - x) dt + sigma sqrt(x) dW    priced with the drift less lam x
+
+    Yields are continuously compounded, and observed with independent normal errors. The
+    parameters are ``kappa_i, theta_i, sigma_i, lam_i`` for each factor, then the errors' standard
+    deviations, all for yields in decimals. Only the first Vasicek factor has a ``theta``. Factors
+    of one kind are reported in order of increasing ``kappa``.
+
+    Parameters
+    ----------
+    yields : DataFrame or array_like, optional
+        A column per maturity, with NaN for missing yields.
+    maturities : sequence of float
+        The maturity of each column in years.
+    factors : list of {"vasicek", "cir"}, default ("cir", "vasicek")
+        The kind of each factor.
+    errors : {"common", "individual"}, default "common"
+        One ``error`` for all maturities, or ``error_1, error_2, ...``.
+    units : {"percent", "decimal"}, optional
+        By default percent if any yield exceeds 1, and decimal if none exceeds 0.3 or there are no
+        data. Fitted and forecast yields keep the units.
+    dt, initial_state
+        As for `PolynomialSSM`. The variables to start are ``"x_1"``, ``"x_2"`` and ``"x_3"``.
+    powers : sequence of int, default (1,)
+        Yields have errors, so no other powers are possible.
+
+    Raises
+    ------
+    ValueError
+        If the units are ambiguous or differ between columns, or the maturities do not match the
+        columns.
+    """
+
+    _results_class = TermStructureResults
+
+    def __init__(
+        self,
+        yields: Any = None,
+        maturities: Sequence[float] | None = None,
+        factors: Sequence[Factor] = ("cir", "vasicek"),
+        *,
+        errors: Literal["common", "individual"] = "common",
+        units: Literal["percent", "decimal"] | None = None,
+        dt: Any = None,
+        initial_state: Mapping[str, Any] | None = None,
+        powers: Sequence[int] = (1,),
+    ) -> None:
+        listed = [factors] if isinstance(factors, str) else factors
+        self._factors = tuple(
+            choice(kind, "An entry of factors", ("vasicek", "cir")) for kind in listed
+        )
+        if not 1 <= len(self._factors) <= 3:
+            raise ValueError(f"factors lists {len(self._factors)} kinds. Give one, two or three.")
+        self._maturities = _read_maturities(maturities)
+        table = None if yields is None else read_table(yields, "yields", self._column_names())
+        if units is None and table is not None:
+            self._options["units"] = _detect_units(table)
+        self._units = choice(self._options.get("units", units) or "decimal", "units", _UNITS)
+        choice(errors, "errors", ("common", "individual"))
+        columns = _columns(self._factors, self._maturities, errors, _UNITS[self._units])
+        super().__init__(
+            table,
+            process=_process(self._factors),
+            observed=columns,
+            powers=powers,
+            dt=dt,
+            initial_state=initial_state,
+        )
+
+    def loadings(self, params: Any, maturities: Sequence[float] | None = None) -> pd.DataFrame:
+        """Return the intercept and the factor loadings of the yields, in the units of the data.
+
+        Parameters
+        ----------
+        params : array_like, dict or Series
+            The parameters.
+        maturities : sequence of float, optional
+            In years. By default those of the data.
+
+        Returns
+        -------
+        DataFrame
+            A row per maturity. The bond's price is ``exp(-maturity * decimal yield)``.
+        """
+        years = self._maturities if maturities is None else _read_maturities(maturities)
+        values = self.handle_params(params)[: len(self.process.params)]
+        table = _loadings(self._factors)
+        rows = [_UNITS[self._units] * table(values, maturity) for maturity in years]
+        return pd.DataFrame(
+            rows, pd.Index(years, name="maturity"), ["intercept", *map(str, self.process.variables)]
+        )
+
+    def _column_names(self) -> list[str]:
+        names = [f"y{maturity:.4g}" for maturity in self._maturities]
+        return [
+            name if names.count(name) == 1 else f"{name}_{i + 1}" for i, name in enumerate(names)
+        ]
+
+    def _check_data(self, dataset: Dataset, first: int) -> None:
+        sizes = [np.abs(part[np.isfinite(part)]) for part in dataset.sample.values.T]
+        peaks = [part.max() for part in sizes if len(part) > 20]
+        new = np.nanmax(np.abs(dataset.sample.values[first:]), initial=0)
+        old = np.nanmax(np.abs(dataset.sample.values[max(first - 1, 0) : first]), initial=0)
+        mixed = peaks and max(peaks) > 1 and max(peaks) > 50 * min(peaks)
+        if mixed or (self._units == "decimal" and new > 2) or (old > 1 and 0 < new < old / 40):
+            raise ValueError(
+                f"The yields are in inconsistent units. Give all of them in {self._units} form, or pass units."
+            )
+
+    def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
+        yields, count = values / _UNITS[self._units], len(self._factors)
+        short = yields[:, np.argmin(self._maturities)]
+        moves = np.diff(short[np.isfinite(short)]).std() / np.sqrt(step * count)
+        level = max(abs(np.nanmean(short)), np.nanstd(short)) / count
+        errors = {
+            name: 0.1 * np.nanstd(yields) for name in self.param_names if name.startswith("error")
+        }
+        starts = {}
+        for speeds in ([0.03, 0.6, 3.0], [0.15, 1.5, 6.0]):
+            for order in itertools.permutations(speeds[:count]):
+                start = dict(errors)
+                for i, (kind, speed) in enumerate(zip(self._factors, order), 1):
+                    noise = moves / (np.sqrt(level) if kind == "cir" else 1)
+                    start |= {
+                        f"kappa_{i}": speed,
+                        f"theta_{i}": level,
+                        f"sigma_{i}": noise,
+                        f"lam_{i}": 0.0,
+                    }
+                starts[frozenset(zip(self._factors, order))] = start
+        return list(starts.values())
+
+    def _equivalents(self, params: Array) -> list[Array]:
+        factors, named, options = self._factors, self._named(params), []
+        for order in itertools.permutations(range(len(factors))) if self._initial is None else ():
+            if all(factors[i] == factors[j] for i, j in enumerate(order)):
+                moved = dict(named)
+                for i, j in enumerate(order, 1):
+                    # The Vasicek factors' common mean stays with the first of them.
+                    for name in ("kappa", "sigma", "lam", *["theta"] * (factors[j] == "cir")):
+                        moved[f"{name}_{i}"] = named[f"{name}_{j + 1}"]
+                options.append(
+                    (
+                        [moved[f"kappa_{i + 1}"] for i in range(len(factors))],
+                        np.array(list(moved.values())),
+                    )
+                )
+        return [option for _, option in sorted(options, key=lambda pair: pair[0])] or [params]
+
+    def _notes(self) -> list[str]:
+        return [
+            f"The factors are {', '.join(self._factors)}; those of one kind are ordered by kappa. "
+            f"The yields were read as {self._units}, and the parameters are for decimals."
+        ]
+
+    def _identification_advice(self) -> str:
+        return "Use fewer factors, more maturities, or a common error."

@@ -1,0 +1,31 @@
+"""The Vasicek model."""
+
+from __future__ import annotations
+
+from ..processes.process import Process
+from ._levels import POSITIVE, REAL, MeanReverting, kappa, sigma, theta, x
+
+
+class Vasicek(MeanReverting):
+    """The Gaussian Ornstein-Uhlenbeck process ``dx = kappa (theta - x) dt + sigma dW``.
+
+    Here the quasi-likelihood is the exact likelihood.
+
+    Parameters
+    ----------
+    endog : Series or array_like, optional
+        The levels.
+    powers : sequence of int, optional
+        The observed powers. The default is (1,).
+    dt, initial_state, exog
+        As for `PolynomialSSM`. The variable to start is ``"x"``.
+    """
+
+    _equation = Process(
+        drift={x: kappa * (theta - x)},
+        diffusion={x: [sigma]},
+        params={kappa: POSITIVE, theta: REAL, sigma: POSITIVE},
+    )
+
+    def _noise_start(self, mean: float, variance: float) -> dict[str, float]:
+        return {"sigma": variance**0.5}

@@ -1,0 +1,1 @@
+"""Definitions of processes, their monomial closures, their moments and their simulation."""

@@ -1,0 +1,9 @@
+"""The errors that callers tell apart from other bad input."""
+
+
+class MomentError(ValueError):
+    """A moment that a calculation needs is infinite, unknown or undefined at these parameters."""
+
+
+class TooLargeError(ValueError):
+    """A set of monomials exceeds the size that the package handles."""

@@ -1,0 +1,120 @@
+"""Working coordinates ``u = (z - centre) / scale``, in which every moment is of order one.
+
+Raw moments span dozens of orders of magnitude, and raw variances cancel when the mean is large.
+The frame is only a change of basis, so derivatives treat it as constant.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .closure import binomial, divisors, subtract
+from .errors import MomentError
+from .expressions import Array, Compiled, Monomial
+from .process import BaseProcess, unit
+
+
+class Frame(NamedTuple):
+    """Centre and scale of each variable, its stationary mean, and the eigenvalues of the drift."""
+
+    centre: Array
+    scale: Array
+    mean: Array
+    rates: Array
+
+
+def is_stable(eigenvalues: Array, discrete: bool) -> bool:
+    """Tell whether eigenvalues of G belong to moments that converge."""
+    return bool(np.all(np.abs(1 + eigenvalues) < 1 if discrete else eigenvalues.real < 0))
+
+
+def decay_rates(eigenvalues: Array, discrete: bool) -> Array:
+    """Return the exponential rates of decay, per year or, in discrete time, per step."""
+    return -np.log(np.maximum(np.abs(1 + eigenvalues), 1e-300)) if discrete else -eigenvalues.real
+
+
+class Substitution:
+    """The matrix T with ``z^monomials = T u^targets`` for ``z = centre + scale * u``."""
+
+    def __init__(
+        self, monomials: Sequence[Monomial], targets: Sequence[Monomial], centred: Sequence[bool]
+    ) -> None:
+        position = {monomial: i for i, monomial in enumerate(targets)}
+        pairs = [(i, m, low) for i, m in enumerate(monomials) for low in divisors(m, centred)]
+        self._shape = (len(monomials), len(targets))
+        self._where = ([i for i, _, _ in pairs], [position[low] for _, _, low in pairs])
+        self._weights = np.array([binomial(m, low) for _, m, low in pairs], dtype=float)
+        powers = [subtract(m, low) + low for _, m, low in pairs]
+        self._powers = np.array(powers, dtype=float).reshape(len(pairs), 2 * len(centred))
+
+    def __call__(self, centre: Array, scale: Array) -> Array:
+        """Return T."""
+        out = np.zeros(self._shape)
+        base = np.concatenate([centre, scale])
+        out[self._where] = self._weights * (base**self._powers).prod(axis=1)
+        return out
+
+
+class FrameFinder:
+    """Find the frame from the drift and from the covariance at the stationary mean."""
+
+    def __init__(self, process: BaseProcess, centred: Sequence[bool]) -> None:
+        size = len(process.variables)
+        self._process, self._centred = process, np.array(centred)
+        self._level = np.array(process._is_level)
+        linear = [unit(size), *(unit(size, i) for i in range(size))]
+        drift = [process._characteristic(m).terms.get(n, 0) for m in linear[1:] for n in linear]
+        second = [
+            (i * size + j, monomial, coefficient)
+            for i, j in itertools.product(range(size), repeat=2)
+            for monomial, coefficient in process._characteristic(unit(size, i, j)).terms.items()
+        ]
+        self._cells = np.array([cell for cell, _, _ in second], dtype=int)
+        self._powers = np.array([m for _, m, _ in second], dtype=float).reshape(-1, size)
+        self._compiled = Compiled(
+            drift + [c for _, _, c in second], list(process.params), [process.period]
+        )
+
+    def __call__(self, params: Array, step: float) -> Frame:
+        """Return the frame for periods of length ``step``."""
+        level, size, discrete = self._level, len(self._level), self._process.discrete
+        values = self._compiled(params, step)
+        drift = values[: size * (size + 1)].reshape(size, size + 1)
+        slope = drift[:, 1:][:, level]
+        own = slope[level]
+        rates = np.linalg.eigvals(own)
+        if not is_stable(rates, discrete):
+            raise MomentError(
+                "The process has no stationary law at these parameters: its mean does not revert. "
+                "Check the signs in the equation and the bounds of the parameters."
+            )
+        mean = np.zeros(size)
+        mean[level] = np.linalg.solve(own, -drift[level, 0])
+        weights = values[size * (size + 1) :] * (mean**self._powers).prod(axis=1)
+        noise = np.bincount(self._cells, weights, size * size).reshape(size, size)
+
+        # The Lyapunov equation of the levels with the covariance frozen at the mean.
+        count = len(own)
+        pair = np.multiply.outer(own, np.eye(count))
+        operator = pair + pair.transpose(2, 3, 0, 1) + discrete * np.multiply.outer(own, own)
+        operator = operator.transpose(0, 2, 1, 3).reshape(count**2, count**2)
+        cov = np.linalg.solve(operator, -noise[level][:, level].ravel()).reshape(count, count)
+
+        trend = (drift[:, 0] + slope @ mean[level]) ** 2 + ((slope @ cov) * slope).sum(axis=1)
+        variance = noise.diagonal() * step + trend * step**2
+        variance[level] = cov.diagonal()
+        if np.any(variance < 0):
+            name = self._process.variables[int(np.argmin(variance))]
+            raise MomentError(
+                f"The variance of {name} is negative at these parameters. Check the equation and "
+                "the bounds of the parameters."
+            )
+        centre = np.where(self._centred, mean, 0.0)
+        scale = np.sqrt(variance + (mean - centre) ** 2)
+        # A variable without noise has no scale of its own.
+        scale = np.where(scale > 0, scale, np.where(mean != 0, np.abs(mean), 1.0))
+        return Frame(centre, scale, mean, rates)

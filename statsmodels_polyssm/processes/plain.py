@@ -1,0 +1,74 @@
+"""Immutable definitions that compare, hash and pickle by the arguments that made them."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from .expressions import decode, encode
+
+# Raise this, and migrate in `__setstate__`, when a stored argument changes its meaning.
+FORMAT = 1
+
+
+def pack(value: Any) -> Any:
+    """Return nested tuples in which expressions are plain data."""
+    if isinstance(value, sympy.Expr):
+        return ("expression", encode(value))
+    if isinstance(value, dict):
+        return ("dict", tuple((pack(key), pack(item)) for key, item in value.items()))
+    if isinstance(value, (tuple, list)):
+        return ("tuple", tuple(map(pack, value)))
+    return ("value", value)
+
+
+def unpack(packed: Any) -> Any:
+    """Invert `pack`."""
+    kind, value = packed
+    if kind == "expression":
+        return decode(value)
+    if kind == "dict":
+        return {unpack(key): unpack(item) for key, item in value}
+    return tuple(map(unpack, value)) if kind == "tuple" else value
+
+
+def check_format(found: int, supported: int) -> None:
+    """Refuse a pickle from a later release."""
+    if found > supported:
+        raise ValueError(
+            f"This object was saved in format {found}, and this release reads formats up to "
+            f"{supported}. Upgrade statsmodels_polyssm."
+        )
+
+
+class Definition:
+    """Base class of objects that are determined by their constructor's arguments."""
+
+    _arguments: dict[str, Any]
+
+    @cached_property
+    def _key(self) -> Any:
+        return pack(self._arguments)
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self._key)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self._key == other._key
+
+    def __repr__(self) -> str:
+        given = {k: v for k, v in self._arguments.items() if v not in (None, (), {})}
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given.items())})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": FORMAT, "arguments": self._key}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state["format"], FORMAT)
+        type(self).__init__(self, **unpack(state["arguments"]))

@@ -1,0 +1,233 @@
+"""One simulator for every process. `stepping` describes the scheme."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from . import stepping
+from .errors import MomentError
+from .expressions import Array, Compiled
+from .frame import Frame, decay_rates
+from .generator import NO_DERIVATIVES, Generator
+from .jumps import Jumps, LevyJumps
+from .process import BetweenJumps, Process, unit
+from .program import Assembler
+from .structure import StateEquation, Structure
+
+# Substeps per unit of (fastest rate of the dynamics) times (length of the row).
+_RESOLUTION = 20
+_MAX_SUBSTEPS = 200_000
+_CHUNK = 2**17
+# The burn-in, in units of the longest memory: the start is forgotten to e^-12.
+_BURN_IN = 12
+
+
+class Setting(NamedTuple):
+    """The parameters of a simulation, with the variables' lower and upper bounds.
+
+    ``pilot`` are the parameters that choose the step sizes. Holding them while ``params`` change
+    keeps the random numbers common.
+    """
+
+    params: Array
+    support: Array
+    pilot: Array
+
+
+class Simulator:
+    """Paths of all variables of a structure's process."""
+
+    def __init__(self, structure: Structure) -> None:
+        self._structure, process = structure, structure.process
+        self._process, size = process, len(process.variables)
+        self._moves = process._moves
+        self._laws = [(move, *item) for move in self._moves for item in move.law.items()]
+        self.available = all(law._can_draw for _, _, law in self._laws)
+        self._order = np.lexsort(
+            (
+                [np.isinf(process.support[x]).all() for x in process.variables],
+                [x in process.increments for x in process.variables],
+            )
+        )
+        variables = [process.variables[i] for i in self._order]
+        state = [unit(size, int(i)) for i in self._order]
+        pairs = {unit(size, i, j) for i in range(size) for j in range(size)}
+        self._second = Generator(process, pairs, structure.centred)
+        if isinstance(process, Process):
+            self._flow = StateEquation(BetweenJumps(process), state, structure.centred)
+            self._constant_noise = not any(
+                any(term)
+                for pair in pairs
+                for term in self._flow.process._characteristic(pair).terms
+            )
+
+        # Each source gets its own copies of the marks, since two may share a symbol.
+        own = [{mark: sympy.Dummy() for mark in move._marks} for move in self._moves]
+        assembler = Assembler(variables + [copy for marks in own for copy in marks.values()])
+        spans, intensity, sizes = [], [], []
+        for move, marks in zip(self._moves, own):
+            first = len(assembler.instructions)
+            intensity.append(assembler.register(move.intensity) if isinstance(move, Jumps) else -1)
+            second = len(assembler.instructions)
+            moved = (move.size.get(x, sympy.S.Zero).xreplace(marks) for x in variables)
+            sizes.append([assembler.register(expr) for expr in moved])
+            spans.append((first, second, len(assembler.instructions)))
+        self._assembler = assembler
+        self._tables = tuple(
+            np.array(table, dtype=np.int64).reshape(shape)
+            for table, shape in ((spans, (-1, 3)), (intensity, (-1,)), (sizes, (-1, size)))
+        )
+        params = list(process.params)
+        self._constants = Compiled(list(assembler.constants), params, [process.period])
+        self._law_values = [Compiled(law._values, params) for _, _, law in self._laws]
+        rates = [move.intensity for move in self._moves if isinstance(move, Jumps)]
+        self._intensities = Compiled(rates, params, [process.period, *process.variables])
+
+    def _eigenvalues(self, params: Array, frame: Frame, step: float) -> Array:
+        jet = self._second.matrix(params, frame, step, NO_DERIVATIVES)
+        return self._second.eigenvalues(jet)
+
+    def _counts(self, pilot: Array, lengths: Array) -> Array:
+        """Return the number of substeps for each length of a row."""
+        if self._process.discrete or (self._constant_noise and not self._moves):
+            return np.ones(len(lengths), dtype=np.int64)
+        step = float(lengths[0])
+        frame = self._structure.frame(pilot, step)
+        rates = np.abs(np.concatenate([frame.rates, self._eigenvalues(pilot, frame, step) / 2]))
+        arrivals = 2 * self._intensities(pilot, step, *frame.mean).sum()
+        counts = np.ceil(lengths * max(_RESOLUTION * rates.max(initial=0), arrivals))
+        if counts.max() > _MAX_SUBSTEPS:
+            raise MomentError(
+                "The process moves or jumps too fast, against dt or its own slowest rate, to be "
+                f"simulated: a step would need more than {_MAX_SUBSTEPS} substeps."
+            )
+        # A bounded or state-dependent step is exact in two moments only, so take two of them.
+        return np.maximum(counts, 1 if self._moves else 2).astype(np.int64)
+
+    def _make_flow(
+        self, setting: Setting, frame: Frame, lengths: Array, rows: Array
+    ) -> stepping.Flow:
+        order, size = self._order, len(self._order)
+        levels = size - len(self._process.increments)
+        mean, cov = np.zeros((0, size, size + 1)), np.zeros((0, size, size, 1))
+        pairs = np.zeros((1, 2), dtype=np.int64)
+        if not self._process.discrete:
+            halves = lengths / 2 if self._moves else lengths
+            dynamics = self._flow.dynamics(setting.params, frame, halves, NO_DERIVATIVES, rows)
+            mean, cov = dynamics.transition[:, 0], dynamics.noise[:, 0]
+            # Levels lead the state, so their places among the lasting entries are those in (1, u).
+            table = self._flow.lasting_pairs
+            used = 1 if self._constant_noise else cov.shape[-1]
+            pairs = np.array([np.argwhere(table == f)[0] for f in range(used)], dtype=np.int64)
+            cov = cov[..., :used]
+        support = np.ascontiguousarray(setting.support[:, order])
+        centre, scale = frame.centre[order], frame.scale[order]
+        lower, upper = (support - centre) / scale
+        mean, cov = np.ascontiguousarray(mean), np.ascontiguousarray(cov)
+        return stepping.Flow(mean, cov, pairs, levels, lower, upper, centre, scale, support)
+
+    def _marks(self, params: Array, times: Array, rng: np.random.Generator) -> Array:
+        # A stream per law, so that one law's parameters do not shift another's numbers.
+        *streams, clock = rng.spawn(len(self._laws) + 1)
+        columns = []
+        for (move, marks, law), values, stream in zip(self._laws, self._law_values, streams):
+            time = times if isinstance(move, LevyJumps) else np.ones(len(times))
+            columns.append(law._draw(values(params), stream, time, len(marks)))
+        return np.hstack([*columns, clock.standard_exponential((len(times), len(self._moves)))])
+
+    def paths(
+        self, setting: Setting, start: Array, steps: Array, rng: np.random.Generator
+    ) -> Array:
+        """Return the variables at the end of each row, as (paths, rows, variables).
+
+        ``start`` has a row of the variables per path, and ``steps`` the length of each row.
+        """
+        if not self.available:
+            raise ValueError(
+                "This process cannot be simulated, since a law is given by its moments only. "
+                "Give it a law such as Normal, Gamma or NIG."
+            )
+        size = len(self._process.params)
+        params = setting.params[:size]
+        rows, index = np.unique(steps, return_inverse=True)
+        frame = self._structure.frame(params, float(rows[0]))
+        counts = self._counts(setting.pilot[:size], rows)
+        flow = self._make_flow(setting, frame, rows / counts, rows)
+        registers = np.zeros((len(rows), self._assembler.size))
+        for values, period in zip(registers, rows):
+            values[list(self._assembler.constants.values())] = self._constants(params, period)
+        moves = stepping.Moves(self._assembler.code, registers, *self._tables)
+
+        out = np.empty((len(start), len(steps) + 1, len(self._order)))
+        out[:, 0] = (start[:, self._order] - flow.centre) / flow.scale
+        span = max(_CHUNK // int(counts.max()), 1)
+        group = max(span // len(steps), 1)
+        for path in range(0, len(start), group):
+            for first in range(0, len(steps), span):
+                view = out[path : path + group, first : first + span + 1]
+                plan = (index[first : first + span], counts, rows / counts)
+                view[:] = self._advance(flow, moves, params, plan, np.ascontiguousarray(view), rng)
+        raw = np.clip(flow.centre + flow.scale * out[:, 1:], *flow.support)
+        return raw[..., np.argsort(self._order)]
+
+    def _advance(
+        self,
+        flow: stepping.Flow,
+        moves: stepping.Moves,
+        params: Array,
+        plan: tuple[Array, Array, Array],
+        out: Array,
+        rng: np.random.Generator,
+    ) -> Array:
+        index, counts, lengths = plan
+        halves = 0 if self._process.discrete else 1 + bool(self._moves)
+        total = len(out) * int(counts[index].sum())
+        normal = rng.standard_normal((total, halves, len(self._order)))
+        marks = spare = np.zeros((0, 0))
+        if self._moves:
+            times = np.tile(np.repeat(lengths[index], counts[index]), len(out))
+            marks = self._marks(params, times, rng)
+        more = rng.spawn(1)[0]
+        for factor in (1, 8, 64):
+            if np.any(moves.intensity >= 0):
+                spare = self._marks(params, np.ones(factor * (total + 64)), more)
+            status = stepping.advance(flow, moves, stepping.Noise(normal, marks, spare), plan, out)
+            if status == stepping.LEFT_SUPPORT:
+                raise MomentError(
+                    "The simulated process left its support. Check that the drift points inward "
+                    "at each bound, that no jump or shock can cross one, and that every variable "
+                    "under a square root has its support declared."
+                )
+            if status == stepping.OK:
+                return out
+        raise MomentError("The jump intensity explodes in the simulation. Check the parameters.")
+
+    def stationary(
+        self, setting: Setting, step: float, paths: int, rng: np.random.Generator
+    ) -> Array:
+        """Return draws from the stationary law, by a burn-in from the stationary mean."""
+        size = len(self._process.params)
+        start = np.tile(self._structure.frame(setting.params, step).mean, (paths, 1))
+        frame = self._structure.frame(setting.pilot, step)
+        if not len(frame.rates):
+            return start
+        eigenvalues = np.concatenate(
+            [frame.rates, self._eigenvalues(setting.pilot[:size], frame, step)]
+        )
+        rates = decay_rates(eigenvalues, self._process.discrete)
+        time = _BURN_IN / rates[rates > 0].min()
+        if self._process.discrete:
+            steps = np.ones(int(min(time, _MAX_SUBSTEPS)) + 1)
+        else:
+            steps = np.full(_BURN_IN, time / _BURN_IN)
+        groups = np.array_split(start, -(-paths * len(steps) // (8 * _CHUNK)))
+        return np.vstack(
+            [self.paths(setting, part, steps, rng)[:, -1] for part in groups if len(part)]
+        )
+
+
+simulator_of = lru_cache(maxsize=128)(Simulator)

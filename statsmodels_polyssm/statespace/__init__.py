@@ -1,0 +1,1 @@
+"""The model and results classes, with data, dates, the optimizer, summaries and plots."""

@@ -1,0 +1,77 @@
+"""From the dates and positions that users give to rows, in and beyond the sample."""
+
+from __future__ import annotations
+
+import numbers
+from typing import Any
+
+import pandas as pd
+
+from .dataset import Dataset
+from .dates import is_dated, show
+
+_FARTHEST = 10**7
+
+
+def _span(key: Any, index: pd.Index) -> tuple[Any, Any]:
+    """Return the first and the last moment that a key means: "2020-03" is all of March."""
+    try:
+        if isinstance(index, pd.PeriodIndex):
+            period = (
+                pd.Period(key) if isinstance(key, (str, pd.Period)) else pd.Period(key, index.freq)
+            )
+            return period.asfreq(index.freq, "start"), period.asfreq(index.freq, "end")
+        if isinstance(key, pd.Period) or (isinstance(key, str) and len(key) <= 10):
+            ends = [pd.Period(key).start_time, pd.Period(key).end_time.floor("s")]
+        else:
+            ends = [pd.Timestamp(key)] * 2
+    except (TypeError, ValueError) as error:
+        raise KeyError(f"{key!r} is neither a date nor a position.") from error
+    first, last = (
+        e.tz_localize(index.tz) if e.tz is None else e.tz_convert(index.tz) for e in ends
+    )
+    return first, last
+
+
+def locate(dataset: Dataset, key: Any, last: bool = False) -> int:
+    """Return the position of the first row at or after the key, or the last at or before it."""
+    index = dataset.index
+    if isinstance(key, numbers.Integral) and not isinstance(key, bool):
+        if int(key) < -len(index):
+            raise KeyError(f"Position {key} lies before the first of the {len(index)} rows.")
+        return int(key) + len(index) * (int(key) < 0)
+    if not is_dated(index):
+        if key not in index:
+            raise KeyError(f"{key!r} labels no row, and the data have no dates. Give a position.")
+        return int(index.get_loc(key))
+    begin, end = _span(key, index)
+    if end < index[0]:
+        raise KeyError(f"{key!r} lies before the first row, {show(index[0])}.")
+    moment, extra = end if last else begin, 16
+    while index[-1] < moment and extra < _FARTHEST:
+        index, extra = dataset.index.append(dataset.labels_after(extra)), 4 * extra
+    position = int((index <= moment).sum()) - 1 if last else int((index < moment).sum())
+    return position
+
+
+def prediction_range(
+    dataset: Dataset, start: Any, end: Any, index: Any = None
+) -> tuple[int, int, pd.Index]:
+    """Return the first and the last position, and the labels of those rows."""
+    rows = len(dataset.index)
+    first = 0 if start is None else locate(dataset, start)
+    last = max(first, rows - 1) if end is None else locate(dataset, end, last=True)
+    if last < first:
+        raise ValueError(f"end (row {last}) lies before start (row {first}). Give a later end.")
+    if index is not None:
+        if len(index) != last + 1 - first:
+            raise ValueError(f"index has {len(index)} labels for {last + 1 - first} rows.")
+        return first, last, pd.Index(index)
+    if last < rows:
+        return first, last, dataset.index[first : last + 1]
+    future = dataset.labels_after(last + 1 - rows)
+    return (
+        first,
+        last,
+        future[first - rows :] if first >= rows else dataset.index[first:].append(future),
+    )

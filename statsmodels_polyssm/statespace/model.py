@@ -1,0 +1,487 @@
+"""The model class: constructing, fitting and repeating fits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+import pandas as pd
+import patsy
+import sympy
+
+from ..processes.measurement import Measurement
+from ..processes.process import DiscreteProcess, Process
+from . import repeated
+from .arguments import choice, count, generator, probability
+from .covariance import check_cov_type
+from .criteria import CRITERIA
+from .estimation import Search, estimate, given
+from .findings import warn
+from .formula import Formula
+from .model_design import DesignMethods
+from .observed import check_collinearity, read_structure
+from .repeated_results import ExpandingResults, MonteCarloResults
+from .results import PolynomialSSMResults
+from .table import index_by_date_column
+
+Estimator = Literal["linear", "conditional"]
+Model = TypeVar("Model", bound="PolynomialSSM")
+
+# The options that each of statsmodels' optimizers reads.
+_METHODS = {
+    "scoring": (),
+    "newton": ("tol", "ridge_factor"),
+    "nm": ("xtol", "ftol", "maxfun"),
+    "bfgs": ("gtol", "norm", "epsilon"),
+    "lbfgs": ("m", "pgtol", "factr", "maxfun"),
+    "powell": ("xtol", "ftol", "maxfun", "start_direc"),
+    "cg": ("gtol", "norm", "epsilon"),
+    "ncg": ("avextol", "epsilon"),
+    "basinhopping": ("niter", "niter_success", "T", "stepsize", "interval", "minimizer", "seed"),
+    "minimize": ("min_method",),
+}
+
+
+class PolynomialSSM(DesignMethods):
+    """A partially observed polynomial process, estimated by Gaussian quasi-maximum likelihood.
+
+    Parameters
+    ----------
+    endog : Series, DataFrame or array_like, optional
+        Raw data with one column per entry of `observed`, and NaN for gaps. The model builds the
+        powers itself. Without data it can plan and simulate.
+    process : Process or DiscreteProcess
+        The equation.
+    observed : list
+        What each column is: a variable, a polynomial in the variables, or a `Measurement`.
+    dt : float or array_like, optional
+        Years per row. Inferred from dates, and 1 without them. An array gives each row's time
+        since the previous one.
+    powers : sequence of int or dict, optional
+        The powers observed of each column without an error, or a dict of them by entry of
+        `observed`. The default is (1, 2) for increments and (1,) for levels.
+    initial_state : dict, optional
+        The variables one step before the first row, by name: numbers, or laws with known
+        moments. Those left out start at 0. By default the process is stationary.
+    exog : DataFrame or array_like, optional
+        Regressors in the mean of the first column.
+
+    Attributes
+    ----------
+    param_names, state_names : list of str
+        The parameters in order, and the monomials that make up the state.
+
+    Raises
+    ------
+    ValueError
+        If the data are ambiguous or outside the support, or the model needs too many monomials.
+    TypeError
+        If an argument has the wrong type.
+
+    Examples
+    --------
+    >>> x, kappa, theta, sigma = sympy.symbols("x kappa theta sigma")
+    >>> process = pssm.Process(
+    ...     drift={x: kappa * (theta - x)},
+    ...     diffusion={x: [sigma]},
+    ...     params={kappa: (0, None), theta: (None, None), sigma: (0, None)},
+    ... )
+    >>> design = pssm.PolynomialSSM(process=process, observed=[x], dt=1 / 12)
+    >>> res = design.clone(design.simulate([1.0, 0.05, 0.02], 600, rng=0)).fit()
+    """
+
+    _results_class = PolynomialSSMResults
+
+    def __init__(
+        self,
+        endog: Any = None,
+        *,
+        process: Process | DiscreteProcess,
+        observed: Sequence[sympy.Expr | Measurement],
+        dt: Any = None,
+        powers: Sequence[int] | Mapping[sympy.Expr, Sequence[int]] | None = None,
+        initial_state: Mapping[Any, Any] | str | None = None,
+        exog: Any = None,
+    ) -> None:
+        self._build(read_structure(process, observed, powers), endog, exog, dt, initial_state)
+
+    @property
+    def process(self) -> Any:
+        """The equation, as a `Process` or `DiscreteProcess`."""
+        return self._structure.process
+
+    @property
+    def dt(self) -> Any:
+        """Years per row: a number, or an array if the spacing is irregular."""
+        sample = self._dataset.sample
+        return self._dataset.step if sample.is_even else sample.steps.copy()
+
+    @property
+    def powers(self) -> tuple[int, ...]:
+        """The observed powers of the first column."""
+        return self._structure.powers[0]
+
+    def _repr_latex_(self) -> str:
+        return self.process._repr_latex_()
+
+    @classmethod
+    def from_formula(
+        cls: type[Model], formula: str, data: pd.DataFrame, subset: Any = None, **options: Any
+    ) -> Model:
+        """Build a model with regressors in the mean from a patsy formula.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"ret ~ C(weekday) + x"``. Where the model has a mean of its own, such as
+            ``mu``, that is the intercept. Further columns join the left side with ``+``.
+        data : DataFrame
+            The variables of the formula.
+        subset : array_like, optional
+            Labels or a mask of the rows to use.
+        **options
+            For the constructor.
+
+        Returns
+        -------
+        PolynomialSSM
+            The model. Its forecasts take ``exog`` with the columns of `data`.
+        """
+        if not isinstance(data, pd.DataFrame):
+            raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
+        frame = index_by_date_column(data if subset is None else data.loc[subset])
+        intercept = not cls(None, **options)._structure.has_mean(0)
+        parsed = Formula(formula, frame, intercept, patsy.EvalEnvironment.capture(1))
+        model = cls(parsed.endog(), exog=parsed.exog(frame), **options)
+        model._formula = parsed
+        return model
+
+    def clone(self: Model, endog: Any, exog: Any = None, **options: Any) -> Model:
+        """Return the same model for other raw data.
+
+        Parameters
+        ----------
+        endog : Series, DataFrame or array_like
+            The data. Without dates they keep this model's dt.
+        exog : DataFrame or array_like, optional
+            Their regressors, if the model has any.
+        **options
+            Arguments of the constructor to change.
+
+        Returns
+        -------
+        PolynomialSSM
+            A new model.
+        """
+        dataset = self._dataset
+        if self.k_exog and exog is None and endog is not None:
+            raise ValueError(f"The model has the regressors {dataset.exog_names}: pass exog too.")
+        if (
+            dataset.spacing == "array"
+            and "dt" not in options
+            and endog is not None
+            and len(endog) != len(dataset.index)
+        ):
+            raise ValueError("The model has irregular spacing, so pass dt for the new data.")
+        options = self._options | options
+        if exog is not None:
+            options["exog"] = self._regressors(exog, named=True)
+        model = type(self)(endog, **options)
+        if dataset.spacing == "dates" and (
+            model._dataset.spacing == "none" or len(model._dataset.index) < 3
+        ):
+            model = type(self)(endog, **options | {"dt": dataset.step})
+        return model._with(
+            model._dataset, model._has_data, _estimator=self._estimator, _formula=self._formula
+        )
+
+    def _search(
+        self, start: Any, method: str, maxiter: int, callback: Any, options: dict[str, Any]
+    ) -> Search:
+        flags = options.pop("transformed", True), options.pop("includes_fixed", False)
+        options.pop("full_output", None)  # the optimizer's output is always kept
+        allowed = _METHODS[choice(method, "method", _METHODS)]
+        if unknown := [key for key in options if key not in allowed]:
+            raise TypeError(
+                f"fit() has no argument {unknown[0]!r} with method={method!r}, whose options are "
+                f"{list(allowed)}. Options of the model belong in its constructor."
+            )
+        start = None if start is None else self.handle_params(start, *flags)
+        return Search(start, method, count(maxiter, "maxiter", 0), callback, tuple(options.items()))
+
+    def fit(
+        self,
+        start_params: Any = None,
+        *,
+        estimator: Estimator = "linear",
+        cov_type: str | None = None,
+        cov_kwds: Mapping[str, Any] | None = None,
+        bias_correction: bool = True,
+        rng: Any = 0,
+        method: str = "scoring",
+        maxiter: int = 500,
+        disp: bool | int = False,
+        callback: Callable[[np.ndarray], Any] | None = None,
+        return_params: bool = False,
+        low_memory: bool = False,
+        **options: Any,
+    ) -> Any:
+        """Estimate the parameters.
+
+        Parameters
+        ----------
+        start_params : array_like, dict or Series, optional
+            Where to start. By default several starts come from the data.
+        estimator : {"linear", "conditional"}, default "linear"
+            The estimator of Kallsen and Richert, or the one whose filter follows the state.
+        cov_type : str, optional
+            "explicit", "empirical", "hac" or "simulated"; for the conditional estimator
+            "bollerslev-wooldridge", "hac" or "simulated". The default is "explicit" where it
+            applies, and the summary says why where it does not. statsmodels' own names work,
+            but only "none" and "custom" without a note that they are not valid here.
+        cov_kwds : dict, optional
+            ``maxlags`` and ``prewhiten`` for "hac"; ``repetitions`` and ``rng`` for "simulated".
+        bias_correction : bool, default True
+            Whether to remove the conditional estimator's bias, where it has one.
+        rng : int or Generator, default 0
+            The seed of the bias correction.
+        method : str, default "scoring"
+            Fisher scoring, or one of statsmodels' optimizers, such as "bfgs" or "nm".
+        maxiter : int, default 500
+            The largest number of iterations.
+        disp : bool, default False
+            Whether to print how the search ended.
+        callback : callable, optional
+            Called with the parameters after each iteration of the final search.
+        return_params : bool, default False
+            Whether to return only the estimates, as an array.
+        low_memory : bool, default False
+            Whether to keep no filter output per row. Forecasts still work.
+        **options
+            ``transformed`` and ``includes_fixed`` for `start_params`, and the options of
+            statsmodels' optimizers.
+
+        Returns
+        -------
+        PolynomialSSMResults
+            The estimates, with warnings for anything that makes them doubtful.
+
+        Raises
+        ------
+        ValueError
+            If there are too few rows, a column is constant, or the `cov_type` asked for does not
+            apply.
+        """
+        model = self._as(choice(estimator, "estimator", CRITERIA))
+        cov_kwds = dict(cov_kwds or {})
+        if cov_type != "custom":
+            check_cov_type(estimator, cov_type, cov_kwds)
+        if self.k_exog:
+            check_collinearity(self._structure, self._dataset)
+        seed = int(generator(rng).integers(2**63))
+        search = self._search(start_params, method, maxiter, callback, options)
+        fitted = estimate(
+            model, self._held(), search._replace(bias_correction=bias_correction, seed=seed)
+        )
+        if disp:
+            print(
+                "{status} after {iterations} iterations".format_map(
+                    fitted.retvals or {}
+                ).capitalize()
+            )
+        warn(fitted.findings)
+        if return_params:
+            return fitted.params
+        results = self._results_class(
+            model, fitted, "low_memory" if low_memory else "smooth", cov_type, cov_kwds
+        )
+        results.mle_settings = {
+            "optimizer": method,
+            "maxiter": maxiter,
+            "start_params": search.start,
+            **options,
+        }
+        results._facts["bias_correction"] = bool(bias_correction)
+        return results
+
+    def fit_constrained(
+        self, constraints: Mapping[str, float], start_params: Any = None, **options: Any
+    ) -> Any:
+        """Estimate the parameters with some held at given values.
+
+        Parameters
+        ----------
+        constraints : dict or Series
+            The held values by name.
+        start_params : array_like, dict or Series, optional
+            Where to start.
+        **options
+            Those of `fit`.
+
+        Returns
+        -------
+        PolynomialSSMResults
+            The estimates.
+        """
+        with self.fix_params(constraints):
+            return self.fit(start_params, **options)
+
+    def _at(
+        self, params: Any, output: str, estimator: str | None, return_ssm: bool, *covariance: Any
+    ) -> Any:
+        model = self._as(choice(estimator or self._estimator, "estimator", CRITERIA))
+        if return_ssm:
+            return model._kalman(params, output)
+        return self._results_class(model, given(params, self._wrt(False)), output, *covariance)
+
+    def filter(
+        self,
+        params: Any,
+        transformed: bool = True,
+        includes_fixed: bool = False,
+        *,
+        estimator: Estimator | None = None,
+        cov_type: str | None = None,
+        cov_kwds: Mapping[str, Any] | None = None,
+        return_ssm: bool = False,
+        low_memory: bool = False,
+    ) -> Any:
+        """Return results at given parameters, without smoothing.
+
+        The arguments are those of `handle_params` and `fit`. ``return_ssm=True`` returns
+        statsmodels' raw filter output instead.
+        """
+        params = self.handle_params(params, transformed, includes_fixed)
+        return self._at(
+            params,
+            "low_memory" if low_memory else "filter",
+            estimator,
+            return_ssm,
+            cov_type,
+            cov_kwds,
+        )
+
+    def smooth(
+        self,
+        params: Any,
+        transformed: bool = True,
+        includes_fixed: bool = False,
+        *,
+        estimator: Estimator | None = None,
+        cov_type: str | None = None,
+        cov_kwds: Mapping[str, Any] | None = None,
+        return_ssm: bool = False,
+    ) -> Any:
+        """Return results at given parameters. The arguments are those of `filter`."""
+        params = self.handle_params(params, transformed, includes_fixed)
+        return self._at(params, "smooth", estimator, return_ssm, cov_type, cov_kwds)
+
+    def monte_carlo(
+        self,
+        params: Any,
+        nobs: int,
+        repetitions: int,
+        free: Sequence[str] | None = None,
+        *,
+        null: Sequence[str] | None = None,
+        cov_type: str | Sequence[str] | None = None,
+        estimator: Estimator | None = None,
+        bias_correction: bool = True,
+        alpha: float = 0.05,
+        n_jobs: int | None = None,
+        rng: Any = None,
+        progress: bool = True,
+    ) -> MonteCarloResults:
+        """Simulate and fit many samples, to see how the estimator and its inference behave.
+
+        Every fit starts from its own data, not from the truth. A model with data lends the
+        samples its gaps, spacing and regressors.
+
+        Parameters
+        ----------
+        params : array_like, dict or Series
+            The true parameters.
+        nobs, repetitions : int
+            The rows in each sample, and the number of samples.
+        free : list of str, optional
+            The parameters to estimate; the others are held at the truth. By default all.
+        null : list of str, optional
+            The parameters whose true values the tests take as the null. By default `free`.
+        cov_type : str or list of str, optional
+            The covariance types whose coverage to measure. The tests use the first.
+        estimator, bias_correction
+            As for `fit`.
+        alpha : float, default 0.05
+            The level of the intervals and tests.
+        n_jobs : int, optional
+            The number of joblib workers; -1 uses all cores. It does not change the result.
+        rng : int or Generator, optional
+            The seed.
+        progress : bool, default True
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        MonteCarloResults
+            Every estimate, and every failure with its reason.
+        """
+        params, space = self.handle_params(params), self._space
+        wrt = self._wrt(False) if free is None else space.positions(free)
+        tested = wrt if null is None else space.positions(null)
+        if not len(wrt) or not np.isin(tested, wrt).all():
+            raise ValueError("free must name at least one parameter, and null only free ones.")
+        kinds = tuple(cov_type) if isinstance(cov_type, (list, tuple)) else (cov_type,)
+        model = self._as(choice(estimator or self._estimator, "estimator", CRITERIA))
+        study = repeated.Study(params, wrt, tested, kinds, bias_correction)
+        pool = repeated.Pool(n_jobs, rng, progress)
+        runs = repeated.simulated_fits(
+            model, count(nobs, "nobs"), count(repetitions, "repetitions", 2), study, pool
+        )
+        return MonteCarloResults(
+            runs, repeated.limit_errors(model, study, nobs), probability(alpha)
+        )
+
+    def fit_expanding(
+        self,
+        every: int,
+        min_nobs: int | None = None,
+        *,
+        cov_type: str | None = None,
+        estimator: Estimator | None = None,
+        bias_correction: bool = True,
+        n_jobs: int | None = None,
+        rng: Any = 0,
+        progress: bool = True,
+    ) -> ExpandingResults:
+        """Fit ever longer beginnings of the sample, ending with the whole.
+
+        Parameters
+        ----------
+        every : int
+            The rows added from one fit to the next.
+        min_nobs : int, optional
+            The rows in the first fit. By default `every`.
+        cov_type, estimator, bias_correction
+            As for `fit`. Parameters that `fix_params` holds stay fixed.
+        n_jobs, rng, progress
+            As for `monte_carlo`.
+
+        Returns
+        -------
+        ExpandingResults
+            Estimates and standard errors by the label of each window's last row.
+        """
+        model = self._as(choice(estimator or self._estimator, "estimator", CRITERIA))
+        rows, every = len(model._criterion.sample.steps), count(every, "every")
+        first = every if min_nobs is None else count(min_nobs, "min_nobs")
+        if first > rows:
+            raise ValueError(
+                f"The first window has {first} rows, but the sample only {rows}. Shorten it."
+            )
+        free = self._wrt(False)
+        study = repeated.Study(self._held(), free, free[:0], (cov_type,), bias_correction)
+        ends = [*range(first, rows, every), rows]
+        return ExpandingResults(
+            repeated.expanding_fits(model, ends, study, repeated.Pool(n_jobs, rng, progress))
+        )

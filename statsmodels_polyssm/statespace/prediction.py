@@ -1,0 +1,114 @@
+"""Predictions of the observed series, with intervals from the real process."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from ..processes.expressions import Array
+from .arguments import count, generator, probability
+
+# Takes probabilities, the number of paths and a generator; gives (probabilities, rows, series).
+Quantiles = Callable[[Array, int | None, np.random.Generator], Array]
+
+
+class PredictionResults:
+    """Predicted values of each observed series.
+
+    Attributes
+    ----------
+    row_labels : Index
+        The rows that are predicted.
+    var_pred_mean : ndarray
+        The mean squared errors: a number per row for one series, and else a matrix per row.
+    """
+
+    def __init__(
+        self,
+        mean: Array,
+        cov: Array,
+        labels: pd.Index,
+        names: list[str],
+        quantiles: Quantiles | None,
+    ) -> None:
+        self._mean, self._names, self._quantiles = mean, names, quantiles
+        self._errors = np.sqrt(np.diagonal(cov, axis1=1, axis2=2).clip(min=0))
+        self.row_labels = labels
+        self.var_pred_mean = cov[:, 0, 0] if len(names) == 1 else cov
+
+    def _labelled(self, values: Array) -> pd.Series | pd.DataFrame:
+        frame = pd.DataFrame(values, self.row_labels, self._names, copy=True)
+        return frame.iloc[:, 0] if len(self._names) == 1 else frame
+
+    @property
+    def predicted_mean(self) -> pd.Series | pd.DataFrame:
+        """The filter's predictions. That of a square is linear in the data, and can be negative."""
+        return self._labelled(self._mean)
+
+    @property
+    def se_mean(self) -> pd.Series | pd.DataFrame:
+        """The root mean squared errors of the predictions."""
+        return self._labelled(self._errors)
+
+    def conf_int(
+        self, alpha: float = 0.05, *, repetitions: int | None = None, rng: Any = 0
+    ) -> pd.DataFrame:
+        """Return prediction intervals, at the estimated parameters.
+
+        They are quantiles of paths of the process, so they respect its support and its tails.
+        A Gaussian model gets exact ones.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have level ``1 - alpha``.
+        repetitions : int, optional
+            The number of paths: by default 10,000 ahead, and 1,000 for each row in the sample.
+        rng : int or Generator, default 0
+            The seed.
+
+        Returns
+        -------
+        DataFrame
+            The columns "lower y" for each series y, then "upper y".
+
+        Raises
+        ------
+        ValueError
+            If the process cannot be simulated, or filtered or smoothed powers were predicted.
+        """
+        tail = probability(alpha) / 2
+        ends = self._at(np.array([tail, 1 - tail]), repetitions, rng)
+        columns = [f"{side} {name}" for side in ("lower", "upper") for name in self._names]
+        return pd.DataFrame(np.hstack(list(ends)), self.row_labels, columns)
+
+    def _at(self, probabilities: Array, repetitions: int | None = None, rng: Any = 0) -> Array:
+        if self._quantiles is None:
+            return self._mean + stats.norm.ppf(probabilities)[:, None, None] * self._errors
+        paths = None if repetitions is None else count(repetitions, "repetitions", 100)
+        return self._quantiles(probabilities, paths, generator(rng))
+
+    def summary_frame(self, endog: int | str = 0, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the mean, its error and the interval of one series, given by position or name."""
+        i = series_position(endog, self._names)
+        ends = self.conf_int(alpha).to_numpy()[:, i :: len(self._names)]
+        columns = pd.Index(
+            ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"], name=self._names[i]
+        )
+        return pd.DataFrame(
+            np.column_stack([self._mean[:, i], self._errors[:, i], ends]), self.row_labels, columns
+        )
+
+
+def series_position(key: int | str, names: list[str]) -> int:
+    """Return the position of an observed series."""
+    for i, name in enumerate(names):
+        if key in (i, i - len(names), name):
+            return i
+    raise ValueError(
+        f"{key!r} is not one of the observed series {names}, nor a position among them."
+    )
