@@ -30,7 +30,7 @@ class Innovations(NamedTuple):
     noise: Array  # C(t), if asked for
 
 
-@njit(cache=True, error_model="numpy", fastmath={"contract"})
+@njit(cache=True, error_model="numpy")
 def _recursion(
     system: tuple[Array, Array, Array, Array],
     levels: Levels,
@@ -39,11 +39,18 @@ def _recursion(
     out: Innovations,
     tags: tuple[Any, ...],
 ) -> bool:
-    transition, noise, design, obs_var = system
     steps, values = data
     errors, variances, kept = out
     n, m, size, count = len(tags[0]), len(tags[1]), len(tags[2]), len(tags[3])
-    x, cov = state
+    carried = len(tags[4])
+    # Arrays whose shapes are known at compile time make every index a constant.
+    x, cov = np.zeros(n, errors.dtype), np.zeros((n, n), errors.dtype)
+    for r in range(carried):
+        x[r] = state[0][r]
+        for c in range(carried):
+            cov[r, c] = state[1][r, c]
+    transition, noise = system[0].reshape(-1, n, n + 1), system[1].reshape(-1, n, n, count)
+    design, obs_var = system[2].reshape(m, n + 1), system[3]
     new, cross, half = np.empty(n, x.dtype), np.empty(n, x.dtype), np.empty((n, n), x.dtype)
     moments, work = np.empty(count, x.dtype), np.empty((4, size), x.dtype)
     for t in range(len(values)):
@@ -51,12 +58,12 @@ def _recursion(
         fill_moments(levels, x, cov, work, moments, size, count)
         for r in range(n):
             total = transition[s, r, 0]
-            for i in range(n):
+            for i in range(carried):
                 total += transition[s, r, 1 + i] * x[i]
             new[r] = total
-            for c in range(n):
+            for c in range(carried):
                 total = 0.0
-                for i in range(n):
+                for i in range(carried):
                     total += transition[s, r, 1 + i] * cov[i, c]
                 half[r, c] = total
         for r in range(n):
@@ -67,7 +74,7 @@ def _recursion(
                     total += noise[s, r, c, f] * moments[f]
                 if len(kept):
                     kept[t, r, c] = kept[t, c, r] = total
-                for i in range(n):
+                for i in range(carried):
                     total += half[r, i] * transition[s, c, 1 + i]
                 cov[r, c] = cov[c, r] = total
         for j in range(m):
@@ -84,13 +91,18 @@ def _recursion(
                 if not 0 < variance.real < np.inf:
                     return False
                 precision = 1 / variance
-                for r in range(n):
+                needed = n if j < m - 1 else carried
+                for r in range(needed):
                     gain = cross[r] * precision
                     x[r] += gain * error
-                    for c in range(n):
+                    for c in range(needed):
                         cov[r, c] -= gain * cross[c]
             if j < errors.shape[1]:
                 errors[t, j], variances[t, j] = error, variance
+    for r in range(carried):
+        state[0][r] = x[r]
+        for c in range(carried):
+            state[1][r, c] = cov[r, c]
     return True
 
 
@@ -99,7 +111,7 @@ def _run(
 ) -> tuple[Array, Array]:
     """Filter from the mean and covariance that end ``matrices``; return their final values."""
     *system, mean, cov = (np.array(array, order="C") for array in matrices)
-    sizes = len(mean), data[1].shape[1], len(levels.place), len(levels.parent)
+    sizes = system[0].shape[1], len(system[2]), len(levels.place), len(levels.parent), len(mean)
     arrays: Any = tuple(system)
     if not _recursion(arrays, levels, data, (mean, cov), out, dimension_tags(len(data[1]), *sizes)):
         raise SingularError
@@ -120,7 +132,7 @@ def conditional_filter(
     is a complex step along that of the system, which is exact up to rounding.
     """
     steps, (values, derivatives) = data
-    (depth, n), rows = state.mean.shape, len(values)
+    (depth, n), rows = system.transition.shape[1:3], len(values)
     jets = (
         system.transition.swapaxes(0, 1),
         system.noise.swapaxes(0, 1),

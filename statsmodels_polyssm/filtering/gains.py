@@ -80,7 +80,7 @@ def _whiten(cov: Array, seen: Array, root: Array, inverse: Array) -> float:
 
 @njit(cache=True, error_model="numpy")
 def _replace(old: Array, new: Array, weights: Array) -> float:
-    """Copy ``new`` into ``old`` and return the relative change; derivatives count 1000 times less."""
+    """Copy ``new`` into ``old``; return the relative change, a thousandth of it for derivatives."""
     worst = 0.0
     for j in range(new.shape[0]):
         change, size = 0.0, 1e-300
@@ -100,19 +100,13 @@ def _fill(
 ) -> int:
     """Fill slots from ``at = (run, rows done in it)`` on; return their number, or -1."""
     slopes, noises, carries, predictions, residuals, design, obs_var = matrices
-    depth, m, n = design.shape
-    half, predicted, previous = (
-        np.empty((depth, n, n)),
-        np.empty((depth, n, n)),
-        np.zeros((depth, n, n)),
-    )
+    (depth, m, n), carried = design.shape, cov.shape[1]
+    half, predicted = np.empty((depth, n, carried)), np.empty((depth, n, n))
+    previous, explained = np.zeros((depth, n, n)), np.empty((depth, carried, carried))
     noise, advanced = np.empty((depth, 1, n * n)), np.empty((depth, 1, moments.shape[2]))
-    cross, white, gain = np.empty((depth, n, m)), np.empty((depth, n, m)), np.empty((depth, n, m))
-    seen_cov, obs_cov, work = (
-        np.empty((depth, m, n)),
-        np.empty((depth, m, m)),
-        np.empty((depth, m, m)),
-    )
+    cross, white = np.empty((depth, carried, m)), np.empty((depth, carried, m))
+    gain, seen_cov = np.empty((depth, carried, m)), np.empty((depth, m, n))
+    obs_cov, work = np.empty((depth, m, m)), np.empty((depth, m, m))
     root, inverse = np.zeros((m, m)), np.zeros((1, m, m))
     weights, ones = np.empty(n), np.ones(moments.shape[2])
     slot, last = 0, math.inf
@@ -147,14 +141,13 @@ def _fill(
                 for c in range(m):
                     work[j, r, c] = -whitened[j, r, c] if j else 1.0 * (r == c)
         _product(white, work, gain)
-        _product(gain, white, half)
+        _product(gain, white, explained)
         _product(residuals[step], inverse, to_innovation)
         _product(to_innovation, gain, to_state)
         for j in range(depth):
-            for r in range(n):
+            for r in range(carried):
                 for c in range(r + 1):
-                    total = predicted[j, r, c] + predicted[j, c, r] - half[j, r, c] - half[j, c, r]
-                    cov[j, r, c] = cov[j, c, r] = total / 2
+                    cov[j, r, c] = cov[j, c, r] = predicted[j, r, c] - explained[j, r, c]
                 for c in range(to_state.shape[1]):
                     to_state[j, c, r] += predictions[step, j, c, r]
 
@@ -172,21 +165,20 @@ def _fill(
     return slot
 
 
-def _matrices(system: System) -> tuple[Array, ...]:
-    """Arrange the system for `_product`, with the maps from (1, x, o) to the prediction and eps."""
-    steps, depth, n, _ = system.transition.shape
-    m = system.design.shape[1]
-    loadings = system.design[..., 1:]
-    forecast = loadings @ system.transition[:, :1]
-    forecast[:, 1:] += loadings[0] @ system.transition[:, 1:]
+def _matrices(system: System, carried: int) -> tuple[Array, ...]:
+    """Arrange the system for `_product`, with maps from (1, x, o) to the prediction and to eps."""
+    transition, loadings = system.transition[..., : 1 + carried], system.design[..., 1:]
+    (steps, depth, n, width), m = transition.shape, loadings.shape[1]
+    forecast = loadings @ transition[:, :1]
+    forecast[:, 1:] += loadings[0] @ transition[:, 1:]
     forecast[..., 0] += system.design[..., 0]
-    predictions = np.zeros((steps, depth, 1 + n + m, n))
-    predictions[:, :, : 1 + n] = system.transition.swapaxes(2, 3)
-    residuals = np.zeros((steps, depth, 1 + n + m, m))
-    residuals[:, :, : 1 + n] = -forecast.swapaxes(2, 3)
-    residuals[:, 0, 1 + n :] = np.eye(m)
+    predictions = np.zeros((steps, depth, width + m, carried))
+    predictions[:, :, :width] = transition[:, :, :carried].swapaxes(2, 3)
+    residuals = np.zeros((steps, depth, width + m, m))
+    residuals[:, :, :width] = -forecast.swapaxes(2, 3)
+    residuals[:, 0, width:] = np.eye(m)
     arrays = (
-        system.transition[..., 1:],
+        transition[..., 1:],
         system.noise.reshape(steps, depth, n * n, -1),
         system.carry,
         predictions,
@@ -199,15 +191,15 @@ def _matrices(system: System) -> tuple[Array, ...]:
 
 def slot_blocks(system: System, plan: Schedule, state: State) -> Iterator[Slots]:
     """Yield the slots in blocks of bounded size, advancing ``state.cov`` and ``state.moments``."""
-    depth, m, n = system.design[..., 1:].shape
-    inputs = 1 + n + m
+    (depth, m, n), carried = system.design[..., 1:].shape, state.cov.shape[1]
+    inputs = 1 + carried + m
     capacity = min(int(plan.length.sum()), max(_BLOCK_ENTRIES // (depth * inputs**2), 16))
-    matrices, at = _matrices(system), np.zeros(2, dtype=np.int64)
+    matrices, at = _matrices(system, carried), np.zeros(2, dtype=np.int64)
     moments = state.moments.reshape(depth, 1, -1)
     while at[0] < len(plan.length):
         slots = Slots(
             np.empty(capacity, dtype=np.int64),
-            np.empty((capacity, depth, inputs, n)),
+            np.empty((capacity, depth, inputs, carried)),
             np.empty((capacity, depth, inputs, m)),
             np.empty((capacity, depth, m, m)),
             np.empty(capacity),

@@ -43,6 +43,9 @@ def _floor(distance: Any, margin: Any) -> Any:
 
 @njit(cache=True, error_model="numpy", inline="always")
 def _inside(mean: Any, variance: Any, lower: float, upper: float) -> Any:
+    nearest = min(mean.real - lower, upper - mean.real)
+    if nearest > 0 and nearest * nearest >= MARGIN * MARGIN * variance.real:
+        return mean
     margin = MARGIN * np.sqrt(variance) if variance.real > 0 else 0 * mean
     if margin.real > (upper - lower) / 4:
         margin = 0 * mean + (upper - lower) / 4

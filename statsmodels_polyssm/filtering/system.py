@@ -9,6 +9,7 @@ axis comes first, or second after an axis over the distinct step lengths.
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,8 +17,10 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
-# Above this many rows, a kernel compiled for the model's dimensions repays its compilation.
-_LONG = 50_000
+# A kernel compiled for a model's dimensions repays its compilation after one call on so many
+# rows, or once shorter calls add up to so many.
+_LONG_CALL, _LONG_RUN = 50_000, 4_000_000
+_rows_done: Counter[tuple[int, ...]] = Counter()
 
 
 class SingularError(ValueError):
@@ -42,7 +45,10 @@ class System(NamedTuple):
 
 
 class State(NamedTuple):
-    """Jets of the filtered mean and covariance of X, and of the unconditional moments mu."""
+    """Jets of the filtered mean and covariance of X, and of the unconditional moments mu.
+
+    Only the leading entries of X are carried from row to row: A is zero on all others.
+    """
 
     mean: Array
     cov: Array
@@ -68,6 +74,8 @@ def dimension_tags(rows: int, *sizes: int) -> tuple[Any, ...]:
     """Return objects whose lengths are the sizes.
 
     The length of a tuple is part of its type, so with tuples Numba unrolls the small loops of a
-    kernel. Arrays select the one version that serves all dimensions.
+    kernel. Arrays select the one version that serves all dimensions. Both round alike.
     """
-    return tuple((0,) * size if rows >= _LONG else np.empty(size) for size in sizes)
+    _rows_done[sizes] += rows
+    unroll = rows >= _LONG_CALL or _rows_done[sizes] >= _LONG_RUN
+    return tuple((0,) * size if unroll else np.empty(size) for size in sizes)

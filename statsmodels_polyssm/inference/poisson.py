@@ -115,6 +115,8 @@ class SteadyScore:
         """Return h, up to a constant, with X replaced by the jets of its filtered values."""
         quadratic, linear, _ = self._solve()
         rows, n, structure = len(states), self._n, self._structure
+        # Nothing later depends on the part of X that the filter does not carry.
+        states = np.pad(states, [(0, 0), (0, 0), (0, n - states.shape[2])])
         basis = np.column_stack([np.ones(rows), states[:, 0]])
         stack = np.hstack([basis, np.zeros((rows, n)), states[:, 1:].reshape(rows, -1)])
         # A monomial that is no product of two states keeps its mean.

@@ -82,4 +82,5 @@ class Bates(Heston):
         return starts
 
     def _identification_advice(self) -> str:
-        return 'For the jumps, use powers=(1, 2, 3) or fit_constrained({"jump_intensity": ...}).'
+        more = "" if max(self.powers) > 2 else "use powers=(1, 2, 3) or "
+        return f"For the jumps, {more}hold jump_intensity."

@@ -92,4 +92,7 @@ class COGARCH(ReturnsModel):
         return starts
 
     def _identification_advice(self) -> str:
-        return 'The conditional estimator does not see the kurtosis: hold "intensity" for it.'
+        return (
+            "If the intensity grows without end, the data prefer the diffusion limit: hold it at "
+            'some jumps per row, as in fit_constrained({"intensity": 5 / model.dt}).'
+        )

@@ -217,6 +217,7 @@ class AffineTermStructure(PolynomialSSM):
     """
 
     _results_class = TermStructureResults
+    _trials = 12  # each way to assign the speeds to the kinds of factor has a maximum of its own
 
     def __init__(
         self,
@@ -301,7 +302,7 @@ class AffineTermStructure(PolynomialSSM):
             name: 0.1 * np.nanstd(yields) for name in self.param_names if name.startswith("error")
         }
         starts = {}
-        for speeds in ([0.03, 0.6, 3.0], [0.15, 1.5, 6.0]):
+        for speeds in [[0.03, 0.6, 3.0], [0.15, 1.5, 6.0]][: 2 if count < 3 or len({*self._factors}) == 1 else 1]:
             for order in itertools.permutations(speeds[:count]):
                 start = dict(errors)
                 for i, (kind, speed) in enumerate(zip(self._factors, order), 1):

@@ -75,14 +75,14 @@ class FrameFinder:
         ]
         self._cells = np.array([cell for cell, _, _ in second], dtype=int)
         self._powers = np.array([m for _, m, _ in second], dtype=float).reshape(-1, size)
-        self._compiled = Compiled(
+        self.compiled = Compiled(
             drift + [c for _, _, c in second], list(process.params), [process.period]
         )
 
     def __call__(self, params: Array, step: float) -> Frame:
         """Return the frame for periods of length ``step``."""
         level, size, discrete = self._level, len(self._level), self._process.discrete
-        values = self._compiled(params, step)
+        values = self.compiled(params, step)
         drift = values[: size * (size + 1)].reshape(size, size + 1)
         slope = drift[:, 1:][:, level]
         own = slope[level]

@@ -45,7 +45,7 @@ class Simulator:
         self._structure, process = structure, structure.process
         self._process, size = process, len(process.variables)
         self._moves = process._moves
-        self._laws = [(move, *item) for move in self._moves for item in move.law.items()]
+        self._laws = [(i, *item) for i, move in enumerate(self._moves) for item in move.law.items()]
         self.available = all(law._can_draw for _, _, law in self._laws)
         self._order = np.lexsort(
             (
@@ -130,14 +130,24 @@ class Simulator:
         mean, cov = np.ascontiguousarray(mean), np.ascontiguousarray(cov)
         return stepping.Flow(mean, cov, pairs, levels, lower, upper, centre, scale, support)
 
-    def _marks(self, params: Array, times: Array, rng: np.random.Generator) -> Array:
+    def _marks(self, params: Array, times: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        """Return a row of marks and clocks per time, and the ``ranked`` tables of `Moves`."""
         # A stream per law, so that one law's parameters do not shift another's numbers.
         *streams, clock = rng.spawn(len(self._laws) + 1)
-        columns = []
-        for (move, marks, law), values, stream in zip(self._laws, self._law_values, streams):
-            time = times if isinstance(move, LevyJumps) else np.ones(len(times))
-            columns.append(law._draw(values(params), stream, time, len(marks)))
-        return np.hstack([*columns, clock.standard_exponential((len(times), len(self._moves)))])
+        columns: list[Array] = []
+        ranked, form = np.full(len(self._moves), -1), np.zeros((len(self._moves), 2))
+        for (source, marks, law), compiled, stream in zip(self._laws, self._law_values, streams):
+            move, values = self._moves[source], compiled(params)
+            # Ranking also orders the jumps within a step, which is harmless only if they commute.
+            commute = isinstance(move, Jumps) and not any(e.has(*self._process.variables) for e in move._expressions())
+            if commute and ranked[source] < 0 and (parts := law._ranked(values, stream, len(times))):
+                ranked[source], form[source] = sum(c.shape[1] for c in columns), parts[:2]
+                columns.append(parts[2])
+            else:
+                time = times if isinstance(move, LevyJumps) else np.ones(len(times))
+                columns.append(law._draw(values, stream, time, len(marks)))
+        clocks = clock.standard_exponential((len(times), len(self._moves)))
+        return np.hstack([*columns, clocks]), ranked, form
 
     def paths(
         self, setting: Setting, start: Array, steps: Array, rng: np.random.Generator
@@ -160,7 +170,7 @@ class Simulator:
         registers = np.zeros((len(rows), self._assembler.size))
         for values, period in zip(registers, rows):
             values[list(self._assembler.constants.values())] = self._constants(params, period)
-        moves = stepping.Moves(self._assembler.code, registers, *self._tables)
+        moves = stepping.Moves(self._assembler.code, registers, *self._tables, np.zeros(0, int), np.zeros((0, 2)))
 
         out = np.empty((len(start), len(steps) + 1, len(self._order)))
         out[:, 0] = (start[:, self._order] - flow.centre) / flow.scale
@@ -190,11 +200,12 @@ class Simulator:
         marks = spare = np.zeros((0, 0))
         if self._moves:
             times = np.tile(np.repeat(lengths[index], counts[index]), len(out))
-            marks = self._marks(params, times, rng)
+            marks, ranked, form = self._marks(params, times, rng)
+            moves = moves._replace(ranked=ranked, rank_form=form)
         more = rng.spawn(1)[0]
         for factor in (1, 8, 64):
             if np.any(moves.intensity >= 0):
-                spare = self._marks(params, np.ones(factor * (total + 64)), more)
+                spare = self._marks(params, np.ones(total + factor * (total // 3 + 64)), more)[0]
             status = stepping.advance(flow, moves, stepping.Noise(normal, marks, spare), plan, out)
             if status == stepping.LEFT_SUPPORT:
                 raise MomentError(

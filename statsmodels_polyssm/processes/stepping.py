@@ -44,6 +44,8 @@ class Moves(NamedTuple):
     spans: Array  # where the code of the intensity starts, that of the sizes starts, and it ends
     intensity: Array  # its register, or -1 for a move that happens once in every step
     sizes: Array  # the register of each variable's move
+    ranked: Array  # the mark that depends on the jump's time, or -1; see `Law._ranked`
+    rank_form: Array  # its offset and its power
 
 
 class Noise(NamedTuple):
@@ -51,7 +53,7 @@ class Noise(NamedTuple):
 
     normal: Array
     marks: Array  # the marks, then one standard exponential per source
-    spare: Array  # more such rows, for further jumps within a step
+    spare: Array  # a row per step for its second jump, then a pool for further ones
 
 
 @njit(cache=True, error_model="numpy", inline="always")
@@ -92,7 +94,7 @@ def _move(flow: Flow, moves: Moves, noise: Noise, where: Array, length: float, u
     count = noise.marks.shape[1] - len(moves.intensity)
     for source in range(len(moves.intensity)):
         marks = noise.marks[where[1]]
-        remaining = length
+        remaining, repeated = length, False
         while True:
             for i in range(size):
                 raw = flow.centre[i] + flow.scale[i] * u[i + 1]
@@ -105,6 +107,11 @@ def _move(flow: Flow, moves: Moves, noise: Noise, where: Array, length: float, u
                     break
             for i in range(count):
                 registers[size + i] = marks[i]
+            if moves.ranked[source] >= 0:
+                mark = moves.ranked[source]
+                depth = -math.log1p(-remaining / length)
+                offset, power = moves.rank_form[source, 0], moves.rank_form[source, 1]
+                registers[size + mark] = offset + marks[mark] * depth**power
             execute(moves.code, moves.spans[source, 1], moves.spans[source, 2], registers)
             for i in range(size):
                 moved = u[i + 1] + registers[moves.sizes[source, i]] / flow.scale[i]
@@ -115,8 +122,9 @@ def _move(flow: Flow, moves: Moves, noise: Noise, where: Array, length: float, u
                 break
             if where[2] == len(noise.spare):
                 return TOO_MANY_JUMPS
-            marks = noise.spare[where[2]]
-            where[2] += 1
+            marks = noise.spare[where[2] if repeated else where[1]]
+            where[2] += repeated
+            repeated = True
     return OK
 
 
@@ -136,7 +144,7 @@ def advance(
     u, new, middle = np.ones(size + 1), np.ones(size + 1), np.ones(size + 1)
     root, shock = np.zeros((size, size)), np.zeros(size)
     where = np.zeros(3, dtype=np.int64)
-    row = 0
+    row, where[2] = 0, len(noise.marks)
     for path in range(out.shape[0]):
         for i in range(size):
             u[i + 1] = out[path, 0, i]

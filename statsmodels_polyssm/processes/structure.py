@@ -63,7 +63,7 @@ class StateEquation:
         self.generator = Generator(process, seeds, centred, MAX_LIKELIHOOD_MONOMIALS)
         self.phi = [self.generator.monomials[i] for i in self.generator.free]
         self._pairs = self.generator.locate(self.basis, self.basis)
-        # The part of (1, X) that carries over to the next period, and its place in phi.
+        # The leading part of (1, X) that carries over to the next period, and its place in phi.
         self.lasting = np.flatnonzero([m in self.phi for m in self.basis])
         pairs = self._pairs[np.ix_(self.lasting, self.lasting)]
         self.lasting_pairs = np.searchsorted(self.generator.free, pairs)
@@ -89,12 +89,8 @@ class StateEquation:
         return Dynamics(pad(jet, wrt, 0), *(pad(x, wrt, 1) for x in (transition, noise, carry)))
 
     def state_law(self, moments: Array) -> tuple[Array, Array]:
-        """Return jets of the mean and covariance of X from the jet of ``E[phi]``.
-
-        Monomials with an increment get zeros, since the next period does not depend on them.
-        """
-        second = np.zeros((len(moments), len(self.basis), len(self.basis)))
-        second[:, self.lasting[:, None], self.lasting] = moments[:, self.lasting_pairs]
+        """Return jets of the mean and covariance of X's lasting part from the jet of ``E[phi]``."""
+        second = moments[:, self.lasting_pairs]
         mean = second[:, 1:, :1]
         return mean[..., 0], second[:, 1:, 1:] - jet_product(mean, mean.swapaxes(1, 2))
 
@@ -200,14 +196,21 @@ class Structure(StateEquation):
         count = len(self.rows)
         return jet[:, :-count].reshape(len(jet), count, -1), jet[:, -count:]
 
+    def low_order_slopes(self, params: Array, step: float, wrt: Array) -> Array:
+        """Return, by parameter, the relative derivatives of drift, covariance and measurements."""
+        size, count = len(self.process.params), len(self.params)
+        own = pad(self.frame_finder.compiled.jet(params[:size], wrt[wrt < size], step), wrt, 0)
+        measured = pad(self._measurement.jet(params[:count], wrt[wrt < count]), wrt, 0)
+        jet = np.hstack([own, measured])
+        return jet[1:] / np.where(jet[0] != 0, jet[0], 1)
+
     def has_mean(self, column: int) -> bool:
         """Tell whether the model gives this column a mean that is not always zero."""
         terms = polynomial(self.process, self.columns[column].value)
         return self.basis[0] in closure(self.process, terms)
 
     @cached_property
-    def has_constant_noise(self) -> bool:
-        """Whether the conditional covariance of X is the same in every state."""
+    def _has_additive_noise(self) -> bool:
         size = len(self.process.variables)
         pairs = (unit(size, i, j) for i in range(size) for j in range(size))
         terms = (term for pair in pairs for term in self.process._characteristic(pair).terms)
@@ -222,7 +225,23 @@ class Structure(StateEquation):
             additive = not any(rest.has(*self.process.variables) for rest in moves)
         else:
             additive = not any(map(any, terms))
-        return additive and all(sum(monomial) == 1 for monomial in self.state)
+        return additive
+
+    @property
+    def has_constant_noise(self) -> bool:
+        """Whether the conditional covariance of X is the same in every state."""
+        return self._has_additive_noise and all(sum(monomial) == 1 for monomial in self.state)
+
+    @property
+    def for_conditional(self) -> Structure:
+        """The structure that the conditional filter runs on.
+
+        Where the noise does not depend on the state there is no variance to track, and higher
+        powers would only bias the filter.
+        """
+        if self._has_additive_noise and all(1 in powers for powers in self.powers):
+            return structure_of(self.process, self.columns, ((1,),) * len(self.columns))
+        return self
 
     @cached_property
     def is_gaussian(self) -> bool:

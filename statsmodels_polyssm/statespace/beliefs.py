@@ -37,6 +37,9 @@ class Beliefs(NamedTuple):
         """Return the levels' means and covariances. An untracked one has its stationary ones."""
         place = self.levels.place
         tracked = place >= 0
+        if not tracked.any():
+            shape = len(self.mean), len(place)
+            return np.zeros(shape), np.tile(np.eye(len(place)), (len(self.mean), 1, 1))
         cov = np.where(
             np.outer(tracked, tracked), self.cov[:, place[:, None], place], np.eye(len(place))
         )

@@ -57,7 +57,7 @@ def _fits(gaps: Array, period: float, slack: float) -> bool:
 
 
 def _open_weekdays(stamps: pd.DatetimeIndex) -> tuple[int, ...]:
-    counts = np.bincount(stamps.dayofweek, minlength=7)
+    counts = np.bincount(stamps.day_of_week, minlength=7)
     days = tuple(np.flatnonzero(counts > 0.2 * counts.max()).tolist())
     if stamps[-1] - stamps[0] < pd.Timedelta(days=14):
         return tuple(range(7)) if counts[5:].any() else _WEEKDAYS

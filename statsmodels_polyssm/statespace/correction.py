@@ -7,9 +7,10 @@ for which b also maximizes it on a long path simulated at theta: the mean score 
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from ..filtering.steady import steady_state
 from ..filtering.support import moments_inside
@@ -17,20 +18,13 @@ from ..inference.sandwich import scaled_inverse
 from ..processes.expressions import Array
 from .criteria import UNDEFINED, Criterion
 from .optimize import Objective
+from .records import Correction
 
 # The path has so many copies of the sample, within these limits on its rows.
 _COPIES, _FEWEST_ROWS, _MOST_ROWS = 20, 20_000, 800_000
-
-
-class Correction(NamedTuple):
-    """The uncorrected estimate, and the Jacobian of m in the parameters at ``moved``."""
-
-    uncorrected: Array
-    moved: Array
-    jacobian: Array
-    copies: int
-    seed: int
-    converged: bool
+_TOLERANCE, _MOST_RENEWALS = 0.03, 4
+# A difference covers at most this share of the way to a bound, and bends by at most this share.
+_STEP_SHARE, _BEND = 0.2, 0.02
 
 
 def reveals_state(criterion: Criterion, params: Array) -> bool:
@@ -58,85 +52,139 @@ def is_unbiased(criterion: Criterion, params: Array) -> bool:
     return criterion.spec.structure.has_constant_noise or reveals_state(criterion, params)
 
 
-def correct_bias(objective: Objective, uncorrected: Array, seed: int) -> tuple[Array, Correction]:
-    """Solve ``m(theta) = 0`` for the objective's free parameters by Newton's method."""
-    criterion, space, free = objective.criterion, objective.space, objective.free
-    spec, rows = criterion.spec._replace(initial=None), len(criterion.sample.steps)
-    if not spec.can_simulate:
-        raise ValueError(
-            "The bias correction needs a simulator, but a law is given by its moments only. Give "
-            "it a law such as Normal or Gamma, or pass bias_correction=False."
-        )
-    copies = max(min(_COPIES, _MOST_ROWS // rows), -(-_FEWEST_ROWS // rows), 2)
-    pattern = criterion.sample.rows(np.tile(np.arange(rows), copies))
-    origin = objective.at(uncorrected)
-    # Moves are measured in the uncorrected estimate's own standard errors.
-    scores = (
-        criterion.evaluate(uncorrected, free, keep=1).score_obs * space.slope(uncorrected)[free]
-    )
-    inverse = scaled_inverse(origin.information)
-    errors = np.sqrt((inverse @ (scores.T @ scores) @ inverse).diagonal())
-    spread = np.linalg.inv(
-        np.linalg.cholesky(np.corrcoef(scores.T).reshape(len(free), -1) + 1e-10 * np.eye(len(free)))
-    )
-    spread /= np.linalg.norm(scores, axis=0)
-    reach = np.where(objective.bounded, 1.0, np.inf)
+class _Mismatch:
+    """The score of the uncorrected estimate on simulated data, scaled to the sample's size."""
 
-    def mismatch(position: Array) -> Array:
-        """Return m, scaled to the sample's size, on the unconstrained scale."""
-        theta = objective.params(uncorrected, position)
+    def __init__(self, objective: Objective, uncorrected: Array, seed: int) -> None:
+        criterion, self._space, self._free = objective.criterion, objective.space, objective.free
+        self._criterion, self._uncorrected, self._seed = criterion, uncorrected, seed
+        self._spec, rows = criterion.spec._replace(initial=None), len(criterion.sample.steps)
+        if not self._spec.can_simulate:
+            raise ValueError(
+                "The bias correction needs a simulator, but a law is given by its moments only. "
+                "Give it a law such as Normal or Gamma, or pass bias_correction=False."
+            )
+        self.copies = max(min(_COPIES, _MOST_ROWS // rows), -(-_FEWEST_ROWS // rows), 2)
+        self._pattern = criterion.sample.rows(np.tile(np.arange(rows), self.copies))
+
+    def __call__(self, theta: Array) -> Array:
+        """Return m, or NaN where the model cannot be simulated."""
         try:
-            paths = spec.simulate(theta, pattern, 1, np.random.default_rng(seed), uncorrected)
-            path = type(criterion)(spec, pattern.like(paths.values[0]))
-            return path.evaluate(uncorrected, free).score * space.slope(uncorrected)[free] / copies
+            rng = np.random.default_rng(self._seed)
+            values = self._spec.simulate(theta, self._pattern, 1, rng, self._uncorrected).values[0]
+            path = type(self._criterion)(self._spec, self._pattern.like(values))
+            return path.evaluate(self._uncorrected, self._free).score / self.copies
         except UNDEFINED:
-            return np.full(len(free), np.nan)
+            return np.full(len(self._free), np.nan)
 
-    def size(value: Array) -> float:
-        return float(np.nan_to_num(np.linalg.norm(spread @ value), nan=np.inf))
-
-    def differentiate(position: Array, value: Array) -> Array:
-        # Wide differences average over the kinks that jumps and bounds put into m.
+    def slopes(self, theta: Array, value: Array, moves: Array) -> Array:
+        """Return the change of m for each move: forward, or backward where that fails."""
         columns = []
-        for step in np.diag(np.minimum(errors / 4, reach / 10)):
-            change = mismatch(position + step) - value
-            change = value - mismatch(position - step) if np.isnan(change).any() else change
-            columns.append(change / step.max())
-        return np.column_stack(columns)
+        for move in moves:
+            change = self(theta + move) - value
+            columns.append(value - self(theta - move) if np.isnan(change).any() else change)
+        return np.array(columns).reshape(len(moves), len(value)).T
 
-    position, value = origin.position, mismatch(origin.position)
-    # Without a bias the Jacobian would be the information, which serves for a first step.
-    jacobian, fresh, renewals = origin.information, False, 0
-    for _ in range(25):
-        step = (
-            -errors
-            * np.linalg.lstsq(
-                spread @ jacobian * errors, spread @ np.nan_to_num(value), rcond=None
-            )[0]
-        )
-        step /= max(np.max(np.abs(step) / reach), 1)
-        improved = False
-        for share in (1, 0.3, 0.1) if fresh else (1,):
-            trial = mismatch(position + share * step)
-            if improved := size(trial) < size(value):
-                position, value, slow = (
-                    position + share * step,
-                    trial,
-                    size(trial) > size(value) / 2,
-                )
-                break
-        if (renewals and size(value) < 0.02) or (fresh and not improved):
-            break
-        fresh = not renewals or not improved or slow
-        if fresh and renewals == 4:
-            break
-        if fresh:
-            renewed = differentiate(position, value)
-            jacobian, renewals = (jacobian if np.isnan(renewed).any() else renewed), renewals + 1
-    params = objective.params(uncorrected, position)
-    slopes = np.outer(space.slope(uncorrected)[free], space.slope(params)[free])
+
+class _Solver:
+    """Newton's method for ``m(theta) = 0``, with lengths in standard deviations of the score."""
+
+    def __init__(self, objective: Objective, uncorrected: Array, mismatch: _Mismatch) -> None:
+        self._objective, self._mismatch, self._uncorrected = objective, mismatch, uncorrected
+        self._own = own = objective.criterion.evaluate(uncorrected, objective.free, keep=1)
+        outer = own.score_obs.T @ own.score_obs
+        self._root = np.linalg.cholesky(outer + 1e-12 * np.diag(outer.diagonal()))
+        self._whitener = linalg.solve_triangular(self._root, np.eye(len(outer)), lower=True)
+        self.theta, self.value = uncorrected, mismatch(uncorrected)
+        # Without a bias the Jacobian would be the information, which serves for a first step.
+        self.jacobian = own.information
+
+    def size(self, value: Array) -> float:
+        return float(np.nan_to_num(np.linalg.norm(self._whitener @ value), nan=np.inf))
+
+    @cached_property
+    def _moves(self) -> Array:
+        """Return directions of one standard error each, cut to where the score is still linear.
+
+        Long differences average over the kinks that jumps and bounds put into m.
+        """
+        criterion, space, free = self._objective.criterion, self._objective.space, self._objective.free
+        moves = np.zeros((len(free), len(self.theta)))
+        moves[:, free] = (scaled_inverse(self._own.information) @ self._root).T
+        room = np.minimum(space.room(self.theta), space.room(self._uncorrected))[free]
+        for move in moves:
+            length = 1 / max(4, np.max(np.abs(move[free]) / (_STEP_SHARE * room)))
+            for _ in range(3):
+                try:
+                    ends = [criterion.evaluate(self._uncorrected + s * length * move, free).score for s in (1, -1)]
+                    bend = self.size((ends[0] + ends[1]) / 2 - self._own.score) / length
+                except UNDEFINED:
+                    bend = 4 * _BEND
+                length *= min(_BEND / (bend + 1e-300), 1)
+                if bend < 2 * _BEND:
+                    break
+            move *= length
+        return moves
+
+    def _renew(self) -> None:
+        moves, free = self._moves, self._objective.free
+        changes = self._mismatch.slopes(self.theta, self.value, moves)
+        if not np.isnan(changes).any():
+            scale = np.abs(moves[:, free]).max(axis=0)
+            self.jacobian = np.linalg.solve(moves[:, free] / scale, changes.T).T / scale
+
+    def _step(self, theta: Array, value: Array, share: float) -> tuple[Array, Array]:
+        space, free = self._objective.space, self._objective.free
+        matrix = self._whitener @ self.jacobian
+        scale = np.linalg.norm(matrix, axis=0)
+        step = np.linalg.lstsq(matrix / scale, -self._whitener @ value, rcond=None)[0]
+        step /= scale * space.slope(theta)[free]
+        step /= max(np.abs(step[self._objective.bounded]).max(initial=0), 1)
+        moved = self._objective.params(theta, space.unconstrain(theta)[free] + share * step)
+        return moved, self._mismatch(moved)
+
+    def _advance(self, shares: tuple[float, ...]) -> None:
+        for share in shares:
+            theta, value = self._step(self.theta, self.value, share)
+            # A step along a curved ridge leaves it, and the next ones come back.
+            for _ in range(3):
+                if not 2 * self.size(self.value) < self.size(value) < np.inf:
+                    break
+                theta, value = self._step(theta, value, 1)
+            if self.size(value) < self.size(self.value):
+                self.theta, self.value = theta, value
+                return
+
+    def run(self) -> None:
+        fresh, renewals = False, 0
+        while np.isfinite(before := self.size(self.value)):
+            self._advance((1, 0.3, 0.1) if fresh else (1,))
+            after = self.size(self.value)
+            if renewals and (after < _TOLERANCE or (fresh and after == before)):
+                return
+            if fresh := not renewals or after > before / 2:
+                if renewals == _MOST_RENEWALS or (renewals and after < 3 * _TOLERANCE):
+                    return
+                self._renew()
+                renewals += 1
+
+
+def correct_bias(objective: Objective, uncorrected: Array, others: Array, seed: int) -> tuple[Array, Correction]:
+    """Solve ``m(theta) = 0`` for the objective's free parameters.
+
+    ``others`` are estimated parameters that stay as they are, but belong in the Jacobian.
+    """
+    criterion, free = objective.criterion, objective.free
+    mismatch = _Mismatch(objective, uncorrected, seed)
+    solver = _Solver(objective, uncorrected, mismatch)
+    solver.run()
+    theta, jacobian = solver.theta, np.zeros((len(free), len(uncorrected)))
+    jacobian[:, free] = solver.jacobian
+    if len(others):
+        widths = (criterion.evaluate(uncorrected, others).information.diagonal() + 1e-200) ** -0.5
+        widths = np.minimum(widths, _STEP_SHARE * objective.space.room(theta)[others])
+        changes = mismatch.slopes(theta, solver.value, widths[:, None] * np.eye(len(theta))[others])
+        jacobian[:, others] = np.nan_to_num(changes / widths)
     # What is left need only be small against the noise of the simulation itself.
-    converged = size(value) < max(0.1, np.sqrt(len(free) / copies) / 2)
-    return params, Correction(
-        uncorrected, free, jacobian / slopes / criterion.nobs, copies, seed, converged
-    )
+    converged = solver.size(solver.value) < max(0.1, np.sqrt(len(free) / mismatch.copies) / 2)
+    return theta, Correction(uncorrected, free, jacobian / criterion.nobs, mismatch.copies, seed, converged)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..filtering.likelihood import Likelihood
 from ..inference.longrun import kernel_covariance, poisson_covariance
 from ..inference.poisson import SteadyScore
-from ..inference.sandwich import Identification, blank, identification, is_semidefinite, sandwich
+from ..inference.sandwich import Identification, blank, bread, identification, is_semidefinite, sandwich
 from ..inference.statistics import jacobian
 from ..processes.errors import MomentError, TooLargeError
 from ..processes.expressions import Array
@@ -20,10 +20,13 @@ from ..processes.generator import NO_DERIVATIVES
 from .arguments import choice, count, generator
 from .correction import reveals_state
 from .criteria import UNDEFINED, Criterion
-from .estimation import Estimate
 from .findings import CovarianceWarning, Finding, finding
 from .parameters import ParameterSpace
+from .records import Estimate
 from .specification import Specification
+
+if TYPE_CHECKING:
+    from .model_base import ModelBase
 
 BOLLERSLEV_WOOLDRIDGE = "bollerslev-wooldridge"
 VALID = {
@@ -59,15 +62,32 @@ def flat_directions(
 class Sandwich:
     """The covariance types of one estimate."""
 
-    def __init__(self, criterion: Criterion, space: ParameterSpace, estimate: Estimate) -> None:
-        self.criterion, self.space, self.estimate = criterion, space, estimate
+    def __init__(self, model: ModelBase, estimate: Estimate) -> None:
+        self._model, self.criterion, self.space = model, model._criterion, model._space
+        self.estimate = estimate
         self._params, self._free = estimate.anchor, estimate.free
-        self._step = float(np.median(criterion.sample.steps[:10_000]))
+        self._step = model._dataset.step
 
     @cached_property
     def value(self) -> Likelihood:
-        """The quasi-likelihood with each row's score."""
-        return self.criterion.evaluate(self._params, self._free, keep=1)
+        """The quasi-likelihood with each row's score.
+
+        For a borrowed parameter the score is the row's effect on the linear estimate, so that
+        the two estimators' equations stack.
+        """
+        value = self.criterion.evaluate(self._params, self._free, keep=1)
+        if self.estimate.borrowed is not None:
+            lent = self._borrowed
+            linear = self._model._as("linear")._criterion.evaluate(self.estimate.borrowed.linear, self._free, 1)
+            kept = identification(linear.information, np.zeros(len(lent), dtype=bool)).kept
+            effects = linear.score_obs @ bread(-linear.information, kept)
+            value.score_obs[:, lent] = self.criterion.nobs * effects[:, lent]
+        return value
+
+    @cached_property
+    def _borrowed(self) -> Array:
+        borrowed = self.estimate.borrowed
+        return np.isin(self._free, [] if borrowed is None else borrowed.positions)
 
     @cached_property
     def _information(self) -> Array:
@@ -98,6 +118,11 @@ class Sandwich:
         if sample.exog.shape[1]:
             return "the model has regressors"
         return f"{missing:.1%} of the values are missing" if missing > _MOST_MISSING else ""
+
+    @property
+    def is_covered(self) -> bool:
+        """Whether the closed form applies to these data."""
+        return not self._not_covered
 
     def _require_closed_form(self, kind: str) -> None:
         if self._not_covered:
@@ -142,11 +167,19 @@ class Sandwich:
                 'that reveal the state give. Use "hac" or "simulated".'
             )
         text = "Standard errors are the Bollerslev-Wooldridge sandwich, with the observed Hessian."
-        return self._hessian, self._outer_product, text
+        score_cov, lent = self._outer_product.copy(), self._borrowed
+        if lent.any():  # the linear estimator's scores are correlated even so
+            score_cov[np.ix_(lent, lent)] = kernel_covariance(self.value.score_obs[:, lent]).cov
+        return self._hessian, score_cov, text
 
     def _simulated(
         self, repetitions: int | None = None, rng: Any = None, random_state: Any = None
     ) -> tuple[Array, Array, str]:
+        if self._borrowed.any():
+            raise ValueError(
+                'cov_type="simulated" does not cover parameters that are taken from the linear '
+                'estimator. Use "hac", or hold them with fit_constrained.'
+            )
         spec, sample = self.criterion.spec, self.criterion.sample
         rows, params = len(sample.steps), self.estimate.params
         stream = generator(0 if rng is None and random_state is None else rng, random_state)
@@ -194,6 +227,7 @@ class Sandwich:
         )
         return hessian, self._outer_product if robust else -hessian, text
 
+    @cached_property
     def _missing_moments(self) -> str:
         """Why the linear estimator's score has no variance at the estimate, or ""."""
         structure = self.criterion.spec.structure
@@ -211,7 +245,7 @@ class Sandwich:
         if self.criterion.estimator == "conditional":
             revealed = reveals_state(self.criterion, self._params)
             return self.compute(BOLLERSLEV_WOOLDRIDGE if revealed else "hac")
-        if self._missing_moments():
+        if self._missing_moments:
             return self.compute("hac")
         reason = self._not_covered
         if not reason:
@@ -245,56 +279,46 @@ class Sandwich:
             return self._finish(kind, *self._gaussian(kind))
         return self._finish(kind, *getattr(self, "_" + kind.replace("-", "_"))(**options))
 
-    def _finish(self, kind: str, hessian: Array, score_cov: Array, text: str) -> Covariance:
-        criterion, estimate = self.criterion, self.estimate
-        information = -hessian if kind == "explicit" else self._information
-        found = flat_directions(criterion.spec, self._params, self._step, self._free, information)
-        on_bound = estimate.on_bound[self._free]
+    def _identification(self, information: Array) -> Identification:
+        free, own, nobs = self._free, ~self._borrowed, self.criterion.nobs
+        unidentified, kept = np.zeros(len(free), dtype=bool), self.value.score_obs.any(axis=0) if not own.all() else own.copy()
+        unidentified[~own] = ~kept[~own]
+        unidentified[own], kept[own] = flat_directions(
+            self.criterion.spec, self._params, self._step, free[own], information[np.ix_(own, own)]
+        )
         # A parameter that barely acts over its whole range is not determined in this sample.
-        spread = (
-            information.diagonal()
-            * criterion.nobs
-            * self.space.slope(self._params)[self._free] ** 2
-        )
-        weak = (
-            self.space.bounded[self._free]
-            & (spread > 0)
-            & (spread < 1e-8)
-            & (estimate.retvals is not None)
-        )
-        found = Identification(
-            (found.unidentified | weak) & ~on_bound, found.kept & ~weak & ~on_bound
-        )
-        if (correction := estimate.correction) is not None:
-            moved = np.isin(self._free, correction.moved)
-            hessian, found = hessian.copy(), found._replace(kept=found.kept & moved)
-            hessian[np.ix_(moved, moved)] = -correction.jacobian
-            score_cov = score_cov * (1 + 1 / correction.copies)
-            text += " They include the Jacobian and the noise of the bias correction."
+        spread = information.diagonal() * nobs * self.space.slope(self._params)[free] ** 2
+        weak = own & self.space.bounded[free] & (spread < 1e-8) & (self.estimate.retvals is not None)
+        on_bound = self.estimate.on_bound[free]
+        return Identification((unidentified | weak) & ~on_bound, kept & ~weak & ~on_bound)
 
-        findings = []
-        if (
-            criterion.estimator == "linear"
-            and kind != "explicit"
-            and (reason := self._missing_moments())
-        ):
-            remedy = (
-                f'{reason} The theory does not back these "{kind}" standard errors, which may be '
-                'far too small. fit(estimator="conditional") needs fewer moments.'
+    def _flaws(self, kind: str, hessian: Array, score_cov: Array, kept: Array) -> list[Finding]:
+        texts = []
+        if self.criterion.estimator == "linear" and kind != "explicit" and self._missing_moments:
+            texts.append(
+                f'{self._missing_moments} The theory does not back these "{kind}" standard errors, '
+                'which may be far too small. fit(estimator="conditional") needs fewer moments.'
             )
-            findings.append(finding(CovarianceWarning, remedy))
-        matrix = sandwich(hessian, score_cov, found.kept) / criterion.nobs
-        block = np.ix_(found.kept, found.kept)
-        flaws = {
-            "U": score_cov[block],
-            "The Hessian": -hessian[block] if correction is None else np.eye(1),
-        }
-        for name in (name for name, part in flaws.items() if not is_semidefinite(part)):
-            advice = (
-                f'{name} is indefinite with cov_type="{kind}", so the standard errors are not '
-                "reliable, and NaN where a variance is negative. Use the default cov_type."
-            )
-            findings.append(finding(CovarianceWarning, advice))
+        own = kept & ~self._borrowed
+        parts = {"U": score_cov[np.ix_(kept, kept)], "The Hessian": -hessian[np.ix_(own, own)]}
+        texts += [
+            f'{name} is indefinite with cov_type="{kind}", so the standard errors are not '
+            "reliable, and NaN where a variance is negative. Try another cov_type."
+            for name, part in parts.items()
+            if not is_semidefinite(part)
+        ]
+        return [finding(CovarianceWarning, text) for text in texts]
+
+    def _finish(self, kind: str, hessian: Array, score_cov: Array, text: str) -> Covariance:
+        found = self._identification(-hessian if kind == "explicit" else self._information)
+        findings = self._flaws(kind, hessian, score_cov, found.kept)
+        hessian = np.where(self._borrowed[:, None], -np.eye(len(hessian)), hessian)
+        if (correction := self.estimate.correction) is not None:
+            moved = np.isin(self._free, correction.moved)
+            hessian[moved] = -correction.jacobian[:, self._free]
+            score_cov = score_cov * (1 + np.outer(moved, moved) / correction.copies)
+            text += " They include the Jacobian and the noise of the bias correction."
+        matrix = sandwich(hessian, score_cov, found.kept) / self.criterion.nobs
         matrix = blank(matrix, found.unidentified | ~found.kept | ~(matrix.diagonal() >= 0))
         return Covariance(kind, hessian, score_cov, matrix, found, text, tuple(findings))
 

@@ -106,7 +106,7 @@ class Criterion:
         blocks = list(slot_blocks(system, self._schedule, start))
         for values in datasets:
             data = self._observations(params, wrt, values)
-            yield likelihood(blocks, data, start.mean.copy(), keep=1, repeats=100)
+            yield likelihood(blocks, data, start.mean.copy(), keep=1)
 
     def _noise(self, assembly: Assembly, params: Array) -> Array:
         if self.spec.initial is None:

@@ -11,8 +11,10 @@ from .covariance import GAUSSIAN, Covariance, Sandwich
 from .dates import show
 from .findings import BoundaryWarning, Finding, IdentificationWarning, InfluenceWarning, finding
 
-# A fit is reported when a few rows together move an estimate by so many standard errors.
-FEW_ROWS, INFLUENCE_LIMIT = 5, 2.0
+# So many rows decide a fit if together they move an estimate by so many standard errors, or
+# carry such a share of its variance. A lower share is common with the linear estimator, and only
+# earns a note.
+_FEW_ROWS, _LARGE_MOVE, _LARGE_SHARE, _NOTABLE_SHARE = 5, 2.5, 0.9, 2 / 3
 
 
 def unidentified_text(names: list[str], advice: str) -> str:
@@ -35,22 +37,44 @@ def influence(sandwich: Sandwich, covariance: Covariance) -> Array:
 
 def _influential(sandwich: Sandwich, covariance: Covariance, index: pd.Index) -> list[Finding]:
     # In a short sample a few rows are rightly a large part of the evidence.
-    if sandwich.criterion.nobs < 40 * FEW_ROWS or covariance.kind in ("none", *GAUSSIAN):
+    if sandwich.criterion.nobs < 50 * _FEW_ROWS or covariance.kind in ("none", *GAUSSIAN):
         return []
     effects = np.nan_to_num(influence(sandwich, covariance))
-    rows = np.argpartition(-np.abs(effects), FEW_ROWS, axis=0)[:FEW_ROWS]
-    totals = np.abs(np.take_along_axis(effects, rows, axis=0).sum(axis=0))
-    worst = int(np.argmax(totals))
-    if totals[worst] < INFLUENCE_LIMIT:
+    rows = np.argpartition(-np.abs(effects), _FEW_ROWS, axis=0)[:_FEW_ROWS]
+    largest = np.take_along_axis(effects, rows, axis=0)
+    moves = np.abs(largest.sum(axis=0))
+    shares = (largest**2).sum(axis=0) / ((effects**2).sum(axis=0) + 1e-300)
+    # The first row of a persistent series rightly tells most about its mean.
+    shares[(np.abs(effects).argmax(axis=0) == 0) | (moves < 0.5)] = 0
+    severity = np.maximum(moves / _LARGE_MOVE, shares / _LARGE_SHARE)
+    worst = int(np.argmax(severity if severity.max() >= 1 else shares))
+    if severity[worst] < 1 and shares[worst] < _NOTABLE_SHARE:
         return []
+    labels = ", ".join(show(index[i]) for i in sorted(rows[:, worst]))
     name = sandwich.space.names[sandwich.estimate.free[worst]]
-    linear = sandwich.criterion.estimator == "linear"
     text = (
-        f"A few observations decide this fit: {', '.join(show(index[i]) for i in sorted(rows[:, worst]))} "
-        f"together move {name} by {totals[worst]:.1f} standard errors. Check them with influence()."
-        + (' fit(estimator="conditional") gives turbulent periods less weight.' if linear else "")
+        f"The rows {labels} move {name} by {moves[worst]:.1f} standard errors and carry "
+        f"{(largest[:, worst] ** 2).sum() / (effects[:, worst] ** 2).sum():.0%} of its variance; see influence()."
     )
-    return [finding(InfluenceWarning, text)]
+    if sandwich.criterion.estimator == "linear":
+        text += ' fit(estimator="conditional") gives turbulent periods less weight.'
+    if severity[worst] < 1:
+        return [Finding("", f"A few observations weigh heavily. {text}")]
+    return [finding(InfluenceWarning, f"A few observations decide this fit. {text}")]
+
+
+def _barely_determined(sandwich: Sandwich, covariance: Covariance, advice: str) -> list[Finding]:
+    """Report a near ridge: several parameters whose errors dwarf their distance from the bounds."""
+    space, estimate = sandwich.space, sandwich.estimate
+    loose = np.sqrt(covariance.matrix.diagonal()) > 5 * space.room(estimate.params)[estimate.free]
+    if loose.sum() < 2:
+        return []
+    text = (
+        f"The data barely determine {', '.join(space.names[i] for i in estimate.free[loose])}: "
+        "each standard error is over five times the distance to the bound, so very different "
+        f"values fit almost as well. Hold one of them with fit_constrained. {advice}"
+    )
+    return [finding(IdentificationWarning, text.strip())]
 
 
 def diagnose(
@@ -72,5 +96,6 @@ def diagnose(
         findings.append(finding(BoundaryWarning, text))
     findings += covariance.findings
     if estimate.retvals is not None:
+        findings += _barely_determined(sandwich, covariance, advice)
         findings += _influential(sandwich, covariance, index)
     return findings

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..inference.sandwich import identification
+from ..inference.sandwich import bread, identification, sandwich
 from ..processes.expressions import Array
-from .correction import Correction, correct_bias, is_unbiased
+from .correction import correct_bias, is_unbiased
+from .covariance import Sandwich
 from .criteria import UNDEFINED
 from .findings import ConvergenceWarning, Finding, finding
-from .optimize import Objective, Outcome, climb, general, scoring
+from .optimize import Objective, Outcome, Point, climb, general, scoring
+from .records import Borrowed, Estimate, given
 
 if TYPE_CHECKING:
     from .model import PolynomialSSM
@@ -20,6 +22,11 @@ if TYPE_CHECKING:
 # Competing starts are compared on so many rows, and to this tolerance.
 _PILOT_ROWS = 10_000
 _PILOT_TOLERANCE = 1e-2
+# A conditional fit takes a jump or shock parameter from the linear one if that is so many times
+# more precise.
+_BORROW_RATIO = 2
+# A standard error above this, on the log or logit scale, dwarfs any bias and defeats Newton steps.
+_LOOSE = 0.7
 
 
 class Search(NamedTuple):
@@ -33,32 +40,6 @@ class Search(NamedTuple):
     like: Array | None = None  # among equivalent parameters, report those nearest to these
     bias_correction: bool = True
     seed: int = 0
-
-
-class Estimate(NamedTuple):
-    """Parameters, the positions of the free ones, and how they were found."""
-
-    params: Array
-    free: Array
-    on_bound: Array
-    findings: tuple[Finding, ...] = ()
-    retvals: dict[str, Any] | None = None  # None if the parameters were given, not estimated
-    correction: Correction | None = None
-
-    @property
-    def anchor(self) -> Array:
-        """The parameters at which the score vanishes."""
-        return self.params if self.correction is None else self.correction.uncorrected
-
-    @property
-    def converged(self) -> bool:
-        """Whether the search, if there was one, succeeded."""
-        return self.retvals is None or bool(self.retvals["converged"])
-
-
-def given(params: Array, free: Array) -> Estimate:
-    """Return parameters that were not estimated."""
-    return Estimate(params, free, np.zeros(len(params), dtype=bool))
 
 
 def _check_sample(model: PolynomialSSM, free: Array) -> None:
@@ -113,20 +94,22 @@ def pilot(model: PolynomialSSM, free: Array) -> Objective:
 def _best_start(model: PolynomialSSM, free: Array, held: Array, maxiter: int) -> Array:
     objective = pilot(model, free)
     starts = ranked_starts(objective, model._start_sources(), held)
-    # Candidates in excess of a handful come from a blind search, and deserve more trials.
-    trials = 3 if len(starts) <= 10 else 8
-    best = None
+    # More than a handful of candidates come from a blind search, and deserve more trials.
+    trials = max(model._trials, 3 if len(starts) <= 10 else 8)
+    points: list[Point] = []
     for params in starts[:trials]:
-        point = scoring(objective, objective.at(params), min(maxiter, 40), _PILOT_TOLERANCE).point
-        if best is None or point.llf > best.llf + _PILOT_TOLERANCE:
-            best = point
-    if best is None or objective.criterion.nobs == model._criterion.nobs:
-        return starts[0] if best is None else best.params
+        points.append(scoring(objective, objective.at(params), min(maxiter, 50), _PILOT_TOLERANCE).point)
+        if trials == 3 and len(points) == 2 and abs(points[0].llf - points[1].llf) < 10 * _PILOT_TOLERANCE:
+            break
+    highest = max(point.llf for point in points)
+    best = next(point for point in points if point.llf > highest - _PILOT_TOLERANCE)
+    if objective.criterion.nobs == model._criterion.nobs:
+        return best.params
     # A part of the sample may push a parameter to a bound that the whole does not.
     return model._space.nudged(best.params) if not _on_bound(objective, best).any() else starts[0]
 
 
-def _on_bound(objective: Objective, point: Any) -> Array:
+def _on_bound(objective: Objective, point: Point) -> Array:
     """Mark the parameters that are next to a bound, and that the score pushes against it."""
     free, space = objective.free, objective.space
     information = point.information.diagonal()
@@ -147,7 +130,7 @@ def _relabelled(model: PolynomialSSM, params: Array, held: Array, like: Array | 
     )
 
 
-def _verdict(objective: Objective, outcome: Outcome, search: Search) -> list[Finding]:
+def _verdict(objective: Objective, outcome: Outcome, search: Search, advice: str) -> list[Finding]:
     if outcome.status == "converged":
         return []
     point = outcome.point
@@ -164,41 +147,23 @@ def _verdict(objective: Objective, outcome: Outcome, search: Search) -> list[Fin
         "stalled": f"no step improves the fit although the score is not zero, mainly in {moving}. "
         'Try other start_params or method="scoring", or hold it with fit_constrained',
     }[outcome.status]
-    return [finding(ConvergenceWarning, f"The fit did not converge: {cause}.")]
+    advice = f" {advice}" if outcome.status == "drifting" and advice else ""
+    return [finding(ConvergenceWarning, f"The fit did not converge: {cause}.{advice}")]
 
 
-def estimate(model: PolynomialSSM, held: Array, search: Search) -> Estimate:
-    """Maximize the model's criterion over the parameters where ``held`` is NaN."""
-    space, criterion = model._space, model._criterion
-    free = np.flatnonzero(np.isnan(held))
-    if not len(free):
-        retvals = {"converged": True, "iterations": 0, "fcalls": 0, "status": "converged"}
-        return given(space.check(held), free)._replace(retvals=retvals)
-    _check_sample(model, free)
-    if search.start is not None:
-        start = space.check(np.where(np.isnan(held), search.start, held), strict=free)
-    else:
-        start = _best_start(model, free, held, search.maxiter)
-        if criterion.estimator != "linear":
-            linear = Objective(model._as("linear")._criterion, space, free)
-            found = scoring(linear, linear.at(start), search.maxiter, _PILOT_TOLERANCE).point.params
-            others = ranked_starts(pilot(model, free), model._start_sources(), held)[:1]
-            own = Objective(criterion, space, free)
-            start = ranked_starts(own, [[space.nudged(found), *others]], held)[0]
-
-    objective = Objective(criterion, space, free)
+def _maximize(model: PolynomialSSM, held: Array, start: Array, search: Search) -> tuple[Estimate, Point]:
+    criterion, free = model._criterion, np.flatnonzero(np.isnan(held))
+    objective = Objective(criterion, model._space, free)
     if search.method == "scoring":
         outcome = climb(objective, objective.at(start), search.maxiter, search.callback)
     else:
         options = dict(search.options, callback=search.callback)
         outcome = general(objective, objective.at(start), search.method, search.maxiter, options)
-    point = outcome.point
-    params = _relabelled(
-        model, point.params, held, search.start if search.like is None else search.like
-    )
+    point, like = outcome.point, search.start if search.like is None else search.like
+    params = _relabelled(model, point.params, held, like)
     if not np.array_equal(params, point.params):
         point = objective.at(params)
-    findings = _verdict(objective, outcome, search)
+    findings = _verdict(objective, outcome, search, model._identification_advice())
     retvals = {
         "converged": not findings,
         "status": outcome.status,
@@ -207,21 +172,95 @@ def estimate(model: PolynomialSSM, held: Array, search: Search) -> Estimate:
         "fopt": -point.llf / criterion.nobs,
         "gopt": -point.gradient / criterion.nobs,
     }
-    result = Estimate(params, free, _on_bound(objective, point), tuple(findings), retvals)
-    if criterion.estimator == "linear":
-        return result
-    retvals["consistent"] = is_unbiased(criterion, params)
-    if retvals["consistent"] or not search.bias_correction:
-        return result
+    return Estimate(params, free, _on_bound(objective, point), tuple(findings), retvals), point
 
-    idle = result.on_bound[free] | (objective.bounded & (point.information.diagonal() < 1e-8))
-    movable = free[identification(point.information, idle).kept]
-    params, correction = correct_bias(Objective(criterion, space, movable), params, search.seed)
-    if not correction.converged:
-        text = (
-            "The bias correction did not converge: no parameters make the simulated estimate "
-            "match that of the data. The model may not suit them; try bias_correction=False."
-        )
-        findings.append(finding(ConvergenceWarning, text))
-        retvals |= {"converged": False, "status": "correction"}
-    return result._replace(params=params, findings=tuple(findings), correction=correction)
+
+def _to_borrow(model: PolynomialSSM, linear: Estimate) -> Array:
+    """Return the parameters of jumps and shocks that the conditional score can hardly see.
+
+    It scores a mean and a variance, and these shape the higher moments.
+    """
+    free = linear.free
+    shapes = np.isin(free, model._space.positions(model.process._law_params))
+    if not shapes.any():
+        return free[:0]
+    kept = np.ones(len(free), dtype=bool)
+    # First go those that leave the drift, the covariance and the measurements as they are.
+    slopes = model._structure.low_order_slopes(linear.params, model._dataset.step, free)
+    slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
+    kept[shapes] = False
+    for i in np.flatnonzero(shapes):
+        others = np.linalg.matrix_rank(slopes[kept], 1e-7) if kept.any() else 0
+        kept[i] = np.linalg.matrix_rank(np.vstack([slopes[kept], slopes[i]]), 1e-7) > others
+
+    source = Sandwich(model._as("linear"), linear)
+    variances = source.compute(None if source.is_covered else "hac").matrix.diagonal()
+    value = model._criterion.evaluate(linear.params, free, keep=1)
+    information = value.information + np.diag(1e-10 * value.information.diagonal() + 1e-200)
+    outer = value.score_obs.T @ value.score_obs
+    while (shapes & kept).any() and kept.sum() > 1:
+        own = sandwich(-information, outer, kept).diagonal()
+        loose = own * model._space.bounded[free] / model._space.slope(linear.params)[free] ** 2
+        ratio = np.maximum(own / variances, _BORROW_RATIO**2 * loose / _LOOSE**2)
+        # Without a linear standard error there is nothing to compare, and nothing to gain here.
+        ratio = np.where(shapes & kept, np.nan_to_num(ratio, nan=1e300), 0)
+        if ratio.max() < _BORROW_RATIO**2:
+            break
+        kept[np.argmax(ratio)] = False
+    return free[~kept]
+
+
+def _conditional(model: PolynomialSSM, held: Array, start: Array | None, search: Search) -> Estimate:
+    space, criterion, free = model._space, model._criterion, np.flatnonzero(np.isnan(held))
+    borrowed, notes, on_bound = None, [], np.zeros(len(held), dtype=bool)
+    if start is None or (model.process._law_params and model._as("linear")._is_defined(start)):
+        linear = estimate(model._as("linear"), held, Search(start, like=search.like))
+        if len(positions := _to_borrow(model, linear)):
+            borrowed, held = Borrowed(positions, linear.params), held.copy()
+            held[positions], on_bound[positions] = linear.params[positions], linear.on_bound[positions]
+            text = (
+                f"{', '.join(space.names[i] for i in positions)}: taken from the linear estimator, "
+                "with its uncertainty, since the conditional one sees little of the higher moments."
+            )
+            notes = [Finding("", text), *linear.findings]
+        candidates = [start]
+        if start is None:
+            others = ranked_starts(pilot(model, free), model._start_sources(), held)[:1]
+            candidates = [space.nudged(linear.params), *others]
+        own = Objective(criterion, space, np.flatnonzero(np.isnan(held)))
+        start = ranked_starts(own, [candidates], held)[0]
+    fitted, point = _maximize(model, held, start, search)
+    notes += fitted.findings
+    retvals = dict(fitted.retvals or {}, consistent=is_unbiased(criterion, fitted.params))
+    params, correction, movable = fitted.params, None, free[:0]
+    if search.bias_correction and fitted.converged and not retvals["consistent"]:
+        kept = identification(point.information, fitted.on_bound[fitted.free]).kept
+        spread = bread(-point.information, kept).diagonal()
+        movable = fitted.free[kept & ~(space.bounded[fitted.free] & (spread > _LOOSE**2))]
+    if len(movable):
+        others = np.setdiff1d(free, [*movable, *np.flatnonzero(fitted.on_bound | on_bound)])
+        params, correction = correct_bias(Objective(criterion, space, movable), params, others, search.seed)
+        if not correction.converged:
+            text = (
+                "The bias correction did not converge: no parameters make the simulated estimate "
+                "match that of the data. The model may not suit them; try bias_correction=False."
+            )
+            notes.append(finding(ConvergenceWarning, text))
+            retvals["status"] = "correction"
+    retvals["converged"] = not any(note.category for note in notes)
+    return Estimate(params, free, fitted.on_bound | on_bound, tuple(notes), retvals, correction, borrowed)
+
+
+def estimate(model: PolynomialSSM, held: Array, search: Search) -> Estimate:
+    """Maximize the model's criterion over the parameters where ``held`` is NaN."""
+    space, free, start = model._space, np.flatnonzero(np.isnan(held)), search.start
+    if not len(free):
+        retvals = {"converged": True, "iterations": 0, "fcalls": 0, "status": "converged"}
+        return given(space.check(held), free)._replace(retvals=retvals)
+    _check_sample(model, free)
+    if start is not None:
+        start = space.check(np.where(np.isnan(held), start, held), strict=free)
+    if model._estimator == "conditional":
+        return _conditional(model, held, start, search)
+    start = _best_start(model, free, held, search.maxiter) if start is None else start
+    return _maximize(model, held, start, search)[0]

@@ -16,7 +16,8 @@ from ..inference.sandwich import bread, sandwich
 from ..inference.statistics import jacobian, quadratic_statistic, ratio_weights, weighted_chi2_sf
 from ..processes.expressions import Array
 from .covariance import Covariance, Sandwich
-from .estimation import Estimate, Search, estimate, given
+from .estimation import Search, estimate
+from .records import Estimate, given
 from .findings import warn
 from .optimize import Objective, Whitened
 from .parameters import ParameterSpace
@@ -226,7 +227,7 @@ class Tests:
     def _at_null(self) -> tuple[Array, Array, Array, Array]:
         """Return R, ``-W^-1``, V and the score at the constrained estimate."""
         params, kept = self._constrained, self._covariance.identification.kept
-        source = Sandwich(self._model._criterion, self._space, given(params, self._free))
+        source = Sandwich(self._model, given(params, self._free))
         covariance = source.compute(self._covariance.kind, **self._options)
         if np.any(kept & ~covariance.identification.kept):
             raise ValueError(

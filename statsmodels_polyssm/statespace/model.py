@@ -16,7 +16,8 @@ from . import repeated
 from .arguments import choice, count, generator, probability
 from .covariance import check_cov_type
 from .criteria import CRITERIA
-from .estimation import Search, estimate, given
+from .estimation import Search, estimate
+from .records import given
 from .findings import warn
 from .formula import Formula
 from .model_design import DesignMethods

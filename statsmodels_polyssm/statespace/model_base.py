@@ -41,6 +41,7 @@ class ModelBase(MLEModel):
 
     _estimator = "linear"
     _formula: Formula | None = None
+    _trials = 3  # how many of the candidates for start values to climb from
     _options: dict[str, Any]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
@@ -60,7 +61,7 @@ class ModelBase(MLEModel):
     def _build(
         self, structure: Structure, endog: Any, exog: Any, dt: Any, initial_state: Any
     ) -> None:
-        self._structure = structure
+        self._structure = self._declared = structure
         names = self._column_names()
         if endog is None:
             if exog is not None:
@@ -83,7 +84,8 @@ class ModelBase(MLEModel):
         """Attach data, and set up statsmodels' representation for them."""
         for name in _PER_DATASET:
             self.__dict__.pop(name, None)
-        structure = self._structure
+        linear = self._estimator == "linear"
+        self._structure = structure = self._declared if linear else self._declared.for_conditional
         self._dataset, self._has_data = dataset, has_data
         bounds = {symbol.name: pair for symbol, pair in structure.params.items()}
         self._space = ParameterSpace(bounds | dict.fromkeys(dataset.exog_names, (-np.inf, np.inf)))

@@ -112,6 +112,16 @@ def _gain(point: Point, curvature: Array, step: Array) -> float:
     return float(point.gradient @ step - step @ curvature @ step / 2)
 
 
+def _back_to_ridge(objective: Objective, point: Point, step: Array) -> Point:
+    """Follow a disappointing step by a short one, since it may only have left a curved ridge."""
+    longest = np.abs(step[objective.bounded]).max(initial=0)
+    if longest < 0.02:
+        return point
+    reach = np.where(objective.bounded, longest / 4, np.inf)
+    new = objective.moved(point, _newton_step(point.gradient, point.information, reach))
+    return new if new is not None and new.llf > point.llf else point
+
+
 def _leaving(objective: Objective, point: Point, step: Array) -> bool:
     """Tell whether a parameter moves at full speed away from its bounds."""
     inward = np.where(objective.space.interval[objective.free], -np.sign(point.position), 1)
@@ -130,7 +140,9 @@ def scoring(
     pairs: deque[tuple[Array, Array]] = deque(maxlen=2 * len(widest))
     noise = 1e-12 * objective.criterion.sample.values.size
     reach, idle, iteration = widest, 0, 0
+    history: list[float] = []
     while True:
+        history.append(point.llf)
         curvature = _with_secants(point.information, pairs)
         wanted = _newton_step(point.gradient, curvature, widest)
         promise = _gain(point, curvature, wanted)
@@ -141,6 +153,8 @@ def scoring(
             status = "converged" if promise < _ACCEPTABLE else "stalled"
             status = "maxiter" if idle < 12 else "drifting" if leaving else status
             return Outcome(point, status, iteration, wanted)
+        if iteration >= 150 and point.llf - history[-100] < 0.1 and promise > _ACCEPTABLE:
+            return Outcome(point, "drifting", iteration, wanted)
         iteration += 1
 
         for _ in range(12):
@@ -150,7 +164,10 @@ def scoring(
                 else _newton_step(point.gradient, curvature, reach)
             )
             expected, new = _gain(point, curvature, step), objective.moved(point, step)
+            if new is not None and new.llf - point.llf < expected / 4 - noise:
+                new = _back_to_ridge(objective, new, step)
             if new is not None and new.llf - point.llf > 1e-4 * expected - noise:
+                step = new.position - point.position
                 break
             # A parameter without bounds has no scale but the length of the step that failed.
             longest = np.abs(step[objective.bounded]).max(initial=1e-12)

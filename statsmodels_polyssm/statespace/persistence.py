@@ -19,10 +19,9 @@ from ..inference.sandwich import Identification
 from ..processes.laws import Law, as_law
 from ..processes.plain import check_format, pack, unpack
 from .calendar import Calendar
-from .correction import Correction
 from .covariance import Covariance
 from .dataset import Dataset
-from .estimation import Estimate
+from .records import Borrowed, Correction, Estimate
 from .findings import Finding
 from .formula import Formula
 from .sample import Sample
@@ -172,6 +171,7 @@ def estimate_state(estimate: Estimate, covariance: Covariance) -> dict[str, Any]
         | {
             "findings": [tuple(note) for note in estimate.findings],
             "correction": estimate.correction and estimate.correction._asdict(),
+            "borrowed": estimate.borrowed and estimate.borrowed._asdict(),
         },
         "covariance": covariance._asdict()
         | {
@@ -188,6 +188,7 @@ def restore_results(cls: Any, model: Any, state: dict[str, Any]) -> Any:
     estimate = Estimate(**fitted)._replace(
         findings=tuple(Finding(*note) for note in fitted["findings"]),
         correction=fitted["correction"] and Correction(**fitted["correction"]),
+        borrowed=fitted["borrowed"] and Borrowed(**fitted["borrowed"]),
     )
     covariance = Covariance(**errors)._replace(
         findings=tuple(Finding(*note) for note in errors["findings"]),

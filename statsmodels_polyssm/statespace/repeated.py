@@ -11,7 +11,8 @@ import pandas as pd
 from ..processes.expressions import Array
 from .arguments import generator
 from .covariance import Sandwich, check_cov_type
-from .estimation import Estimate, Search, estimate
+from .estimation import Search, estimate
+from .records import Estimate
 from .findings import ConvergenceWarning, finding, silenced, warn
 from .hypotheses import Tests
 from .sample import Sample
@@ -85,7 +86,7 @@ def _one_fit(model: PolynomialSSM, study: Study, rng: np.random.Generator) -> Ru
     except ValueError as error:
         return Run(errors[0].copy(), errors, pvalues, kinds, str(error), [])
     failure = " ".join(note.text for note in fitted.findings)
-    source, first = Sandwich(model._criterion, model._space, fitted), None
+    source, first = Sandwich(model, fitted), None
     for i, kind in enumerate(() if failure else study.kinds):
         try:
             covariance = source.compute(kind, **({"rng": rng} if kind == "simulated" else {}))

@@ -36,8 +36,8 @@ def represent(ssm: Representation, criterion: Criterion, params: Array, next_ste
     (frame, system, start), steps, noise = criterion.noise_path(params, next_step)
     shift, matrix, inverse = coordinates(structure, frame)
     intercept, slope = system.transition[:, 0, :, 0], system.transition[:, 0, :, 1:]
-    mean = intercept[steps[0]] + slope[steps[0]] @ start.mean[0]
-    cov = slope[steps[0]] @ start.cov[0] @ slope[steps[0]].T + noise[0]
+    first = slope[steps[0], :, : start.mean.shape[1]]
+    mean, cov = intercept[steps[0]] + first @ start.mean[0], first @ start.cov[0] @ first.T + noise[0]
     ssm.initialize_known(shift + matrix @ mean, matrix @ cov @ matrix.T)
 
     slope = matrix @ slope @ inverse

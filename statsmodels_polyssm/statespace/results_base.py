@@ -18,7 +18,7 @@ from . import persistence
 from .covariance import Covariance, Sandwich
 from .dates import show
 from .diagnostics import diagnose
-from .estimation import Estimate
+from .records import Estimate
 from .findings import Finding, warn
 
 if TYPE_CHECKING:
@@ -119,7 +119,7 @@ class ResultsBase(MLEResults):
     _cov_request: str | None = None
 
     def _sandwich(self) -> Sandwich:
-        return Sandwich(self.model._criterion, self.model._space, self._estimate)
+        return Sandwich(self.model, self._estimate)
 
     def _padded(self, matrix: Array) -> pd.DataFrame:
         """Return a matrix on the free parameters with NaN for the fixed ones."""

@@ -206,7 +206,7 @@ class ForecastMethods(LatentMethods):
         estimate = self._estimate._replace(retvals=None)
         out = type(self)(model, estimate, self._output, self._covariance, self._cov_options)
         out._facts |= {
-            "borrowed": True,
+            "applied": True,
             "bias_correction": self._facts.get("bias_correction", True),
         }
         out._cov_request = self._cov_request

@@ -43,7 +43,7 @@ class InferenceMethods(ResultsBase):
     cov_params_robust_approx = _gaussian("robust_approx")
 
     def _require_own_fit(self, what: str) -> None:
-        if self._facts.get("borrowed"):
+        if self._facts.get("applied"):
             raise ValueError(
                 f"{what} needs the data that gave the estimates, and these results hold others. "
                 "Call it on the original results, or pass refit=True."
@@ -267,7 +267,7 @@ class InferenceMethods(ResultsBase):
     def tic(self) -> float:
         """Takeuchi's criterion, ``-2 llf + 2 tr(-W^-1 U)``: AIC for a quasi-likelihood."""
         covariance = self._covariance
-        if self._facts.get("borrowed") or np.isnan(covariance.hessian).any():
+        if self._facts.get("applied") or np.isnan(covariance.hessian).any():
             return np.nan
         inverse = bread(covariance.hessian, covariance.identification.kept)
         return -2 * self.llf + 2 * float(np.sum(inverse * covariance.score_cov))

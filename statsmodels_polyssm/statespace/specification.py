@@ -122,7 +122,8 @@ class Specification(NamedTuple):
         frame, system, start = self._replace(initial=None).assemble(params, np.array([step]))
         _, matrix, inverse = coordinates(self.structure, frame)
         slope, noise = system.transition[0, 0, :, 1:], system.noise[0, 0, ..., 0]
-        cov = slope @ start.cov[0] @ slope.T + noise
+        lasting = slope[:, : start.mean.shape[1]]
+        cov = lasting @ start.cov[0] @ lasting.T + noise
         noise, cov = (matrix @ part @ matrix.T for part in (noise, cov))
         design = system.design[0, :, 1:] @ inverse
         return StationaryForm(matrix @ slope @ inverse, noise, design, system.obs_var[0], cov)

@@ -202,7 +202,7 @@ def _estimator_note(results: PolynomialSSMResults) -> str:
         return f"The bias was corrected on a simulated path {correction.copies} times as long as the sample."
     if results.mle_retvals.get("consistent", True):
         return "The conditional estimator is consistent for this model, so no correction was made."
-    return "The bias correction was turned off, so the estimates keep a small asymptotic bias."
+    return "No bias correction was made, so the estimates keep a small asymptotic bias."
 
 
 def summarize(results: PolynomialSSMResults, alpha: float, title: str | None) -> FitSummary:
@@ -215,7 +215,7 @@ def summarize(results: PolynomialSSMResults, alpha: float, title: str | None) ->
         "" if invalid else results.cov_kwds["description"],
         _estimator_note(results),
         "The estimates and their standard errors come from another sample."
-        if results._facts.get("borrowed")
+        if results._facts.get("applied")
         else "",
         source,
         *model._dataset.notes,
