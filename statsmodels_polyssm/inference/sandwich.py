@@ -70,3 +70,19 @@ def sandwich(hessian: Array, score_cov: Array, kept: Array) -> Array:
 def blank(matrix: Array, mask: Array) -> Array:
     """Return a copy with NaN in the masked rows and columns."""
     return np.where(mask[:, None] | mask, np.nan, matrix)
+
+
+def symmetric_power(correlation: Array, power: float) -> Array:
+    """Return a power of a correlation matrix, with its eigenvalues kept away from zero."""
+    values, vectors = np.linalg.eigh(correlation)
+    return (vectors * np.maximum(values, _RANK_TOLERANCE) ** power) @ vectors.T
+
+
+def with_block(cov: Array, mask: Array, block: Array) -> Array:
+    """Transform the masked variables linearly so that their covariance becomes ``block``."""
+    inner = np.ix_(mask, mask)
+    old, new = np.sqrt(cov.diagonal()[mask]), np.sqrt(block.diagonal())
+    whiten = symmetric_power(cov[inner] / np.outer(old, old), -0.5) / old
+    change = np.eye(len(cov))
+    change[inner] = new[:, None] * symmetric_power(block / np.outer(new, new), 0.5) @ whiten
+    return change @ cov @ change.T

@@ -14,6 +14,7 @@ from scipy import linalg
 
 from ..filtering.steady import steady_state
 from ..filtering.support import moments_inside
+from ..inference.longrun import kernel_covariance
 from ..inference.sandwich import scaled_inverse
 from ..processes.expressions import Array
 from .criteria import UNDEFINED, Criterion
@@ -34,7 +35,7 @@ def reveals_state(criterion: Criterion, params: Array) -> bool:
     levels = spec.levels(params, frame)
     relevant = levels.powers.any(axis=0)
     place = levels.place[relevant]
-    if np.any(place < 0) or np.any(gaps.any(axis=1) != gaps.all(axis=1)):
+    if np.any(place < 0) or np.mean(gaps.any(axis=1) != gaps.all(axis=1)) > 0.01:
         return False
     typical = moments_inside(levels, np.zeros_like(start.mean), np.eye(len(start.cov[0]))[None])[0]
     slope, design = system.transition[0, ..., 1:], system.design[..., 1:]
@@ -43,7 +44,7 @@ def reveals_state(criterion: Criterion, params: Array) -> bool:
     except UNDEFINED:
         return False
     before = steady.cov.diagonal()[place]
-    return bool(np.all(before - (steady.gain[0, place] ** 2).sum(axis=1) <= 1e-9 * before))
+    return bool(np.all(before - (steady.gain[0, place] ** 2).sum(axis=1) <= 1e-6 * before))
 
 
 def is_unbiased(criterion: Criterion, params: Array) -> bool:
@@ -65,6 +66,7 @@ class _Mismatch:
                 "Give it a law such as Normal or Gamma, or pass bias_correction=False."
             )
         self.copies = max(min(_COPIES, _MOST_ROWS // rows), -(-_FEWEST_ROWS // rows), 2)
+        self.scores = np.zeros((3, len(self._free)))  # those of the last path
         self._pattern = criterion.sample.rows(np.tile(np.arange(rows), self.copies))
 
     def __call__(self, theta: Array) -> Array:
@@ -73,7 +75,8 @@ class _Mismatch:
             rng = np.random.default_rng(self._seed)
             values = self._spec.simulate(theta, self._pattern, 1, rng, self._uncorrected).values[0]
             path = type(self._criterion)(self._spec, self._pattern.like(values))
-            return path.evaluate(self._uncorrected, self._free).score / self.copies
+            self.scores = path.evaluate(self._uncorrected, self._free, keep=1).score_obs
+            return self.scores.sum(axis=0) / self.copies
         except UNDEFINED:
             return np.full(len(self._free), np.nan)
 
@@ -86,6 +89,12 @@ class _Mismatch:
         return np.array(columns).reshape(len(moves), len(value)).T
 
 
+def _per_parameter(changes: Array, moves: Array) -> Array:
+    """Return the Jacobian that turns each row of ``moves`` into a column of ``changes``."""
+    scale = np.abs(moves).max(axis=0)
+    return np.linalg.solve(moves / scale, changes.T).T / scale
+
+
 class _Solver:
     """Newton's method for ``m(theta) = 0``, with lengths in standard deviations of the score."""
 
@@ -96,6 +105,7 @@ class _Solver:
         self._root = np.linalg.cholesky(outer + 1e-12 * np.diag(outer.diagonal()))
         self._whitener = linalg.solve_triangular(self._root, np.eye(len(outer)), lower=True)
         self.theta, self.value = uncorrected, mismatch(uncorrected)
+        self.scores = mismatch.scores
         # Without a bias the Jacobian would be the information, which serves for a first step.
         self.jacobian = own.information
 
@@ -130,8 +140,7 @@ class _Solver:
         moves, free = self._moves, self._objective.free
         changes = self._mismatch.slopes(self.theta, self.value, moves)
         if not np.isnan(changes).any():
-            scale = np.abs(moves[:, free]).max(axis=0)
-            self.jacobian = np.linalg.solve(moves[:, free] / scale, changes.T).T / scale
+            self.jacobian = _per_parameter(changes, moves[:, free])
 
     def _step(self, theta: Array, value: Array, share: float) -> tuple[Array, Array]:
         space, free = self._objective.space, self._objective.free
@@ -152,7 +161,7 @@ class _Solver:
                     break
                 theta, value = self._step(theta, value, 1)
             if self.size(value) < self.size(self.value):
-                self.theta, self.value = theta, value
+                self.theta, self.value, self.scores = theta, value, self._mismatch.scores
                 return
 
     def run(self) -> None:
@@ -169,10 +178,10 @@ class _Solver:
                 renewals += 1
 
 
-def correct_bias(objective: Objective, uncorrected: Array, others: Array, seed: int) -> tuple[Array, Correction]:
+def correct_bias(objective: Objective, uncorrected: Array, moves: Array, seed: int) -> tuple[Array, Correction]:
     """Solve ``m(theta) = 0`` for the objective's free parameters.
 
-    ``others`` are estimated parameters that stay as they are, but belong in the Jacobian.
+    ``moves`` are rows of changes in other parameters, which belong in the Jacobian too.
     """
     criterion, free = objective.criterion, objective.free
     mismatch = _Mismatch(objective, uncorrected, seed)
@@ -180,11 +189,13 @@ def correct_bias(objective: Objective, uncorrected: Array, others: Array, seed: 
     solver.run()
     theta, jacobian = solver.theta, np.zeros((len(free), len(uncorrected)))
     jacobian[:, free] = solver.jacobian
-    if len(others):
-        widths = (criterion.evaluate(uncorrected, others).information.diagonal() + 1e-200) ** -0.5
-        widths = np.minimum(widths, _STEP_SHARE * objective.space.room(theta)[others])
-        changes = mismatch.slopes(theta, solver.value, widths[:, None] * np.eye(len(theta))[others])
-        jacobian[:, others] = np.nan_to_num(changes / widths)
+    if len(moves):
+        others, room = moves.any(axis=0), objective.space.room(theta)
+        reach = np.abs(moves[:, others] / (_STEP_SHARE * room[others])).max(axis=1, initial=4)
+        moves = moves / reach[:, None]
+        changes = np.nan_to_num(mismatch.slopes(theta, solver.value, moves))
+        jacobian[:, others] = _per_parameter(changes, moves[:, others])
+    score_cov = kernel_covariance(solver.scores).cov * len(criterion.sample.steps) / criterion.nobs
     # What is left need only be small against the noise of the simulation itself.
     converged = solver.size(solver.value) < max(0.1, np.sqrt(len(free) / mismatch.copies) / 2)
-    return theta, Correction(uncorrected, free, jacobian / criterion.nobs, mismatch.copies, seed, converged)
+    return theta, Correction(uncorrected, free, jacobian / criterion.nobs, score_cov, mismatch.copies, seed, converged)

@@ -11,7 +11,7 @@ import numpy as np
 from ..filtering.likelihood import Likelihood
 from ..inference.longrun import kernel_covariance, poisson_covariance
 from ..inference.poisson import SteadyScore
-from ..inference.sandwich import Identification, blank, bread, identification, is_semidefinite, sandwich
+from ..inference.sandwich import Identification, blank, bread, identification, is_semidefinite, sandwich, with_block
 from ..inference.statistics import jacobian
 from ..processes.errors import MomentError, TooLargeError
 from ..processes.expressions import Array
@@ -88,6 +88,11 @@ class Sandwich:
     def _borrowed(self) -> Array:
         borrowed = self.estimate.borrowed
         return np.isin(self._free, [] if borrowed is None else borrowed.positions)
+
+    @property
+    def _all_corrected(self) -> bool:
+        correction = self.estimate.correction
+        return correction is not None and len(correction.moved) == len(self._free)
 
     @cached_property
     def _information(self) -> Array:
@@ -167,10 +172,7 @@ class Sandwich:
                 'that reveal the state give. Use "hac" or "simulated".'
             )
         text = "Standard errors are the Bollerslev-Wooldridge sandwich, with the observed Hessian."
-        score_cov, lent = self._outer_product.copy(), self._borrowed
-        if lent.any():  # the linear estimator's scores are correlated even so
-            score_cov[np.ix_(lent, lent)] = kernel_covariance(self.value.score_obs[:, lent]).cov
-        return self._hessian, score_cov, text
+        return self._hessian, self._outer_product, text
 
     def _simulated(
         self, repetitions: int | None = None, rng: Any = None, random_state: Any = None
@@ -180,6 +182,10 @@ class Sandwich:
                 'cov_type="simulated" does not cover parameters that are taken from the linear '
                 'estimator. Use "hac", or hold them with fit_constrained.'
             )
+        correction = self.estimate.correction
+        if correction and self._all_corrected and repetitions is None:
+            text = "Standard errors are the sandwich from the bias correction's simulated path."
+            return -self._information, correction.score_cov, text
         spec, sample = self.criterion.spec, self.criterion.sample
         rows, params = len(sample.steps), self.estimate.params
         stream = generator(0 if rng is None and random_state is None else rng, random_state)
@@ -243,6 +249,8 @@ class Sandwich:
 
     def _default(self) -> Covariance:
         if self.criterion.estimator == "conditional":
+            if self._all_corrected:
+                return self.compute("simulated")
             revealed = reveals_state(self.criterion, self._params)
             return self.compute(BOLLERSLEV_WOOLDRIDGE if revealed else "hac")
         if self._missing_moments:
@@ -313,6 +321,12 @@ class Sandwich:
         found = self._identification(-hessian if kind == "explicit" else self._information)
         findings = self._flaws(kind, hessian, score_cov, found.kept)
         hessian = np.where(self._borrowed[:, None], -np.eye(len(hessian)), hessian)
+        if (borrowed := self.estimate.borrowed) is not None:
+            # Their own covariance is the linear fit's, which sample moments would understate.
+            known = (borrowed.cov.diagonal() > 0) & found.kept[self._borrowed]
+            found.kept[self._borrowed] = known
+            block = borrowed.cov[np.ix_(known, known)] * self.criterion.nobs
+            score_cov = with_block(score_cov, self._borrowed & found.kept, block)
         if (correction := self.estimate.correction) is not None:
             moved = np.isin(self._free, correction.moved)
             hessian[moved] = -correction.jacobian[:, self._free]

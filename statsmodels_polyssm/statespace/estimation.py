@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..inference.sandwich import bread, identification, sandwich
+from ..inference.sandwich import bread, identification
 from ..processes.expressions import Array
+from .borrowing import borrow, error_directions
 from .correction import correct_bias, is_unbiased
-from .covariance import Sandwich
 from .criteria import UNDEFINED
 from .findings import ConvergenceWarning, Finding, finding
 from .optimize import Objective, Outcome, Point, climb, general, scoring
-from .records import Borrowed, Estimate, given
+from .records import Estimate, given
 
 if TYPE_CHECKING:
     from .model import PolynomialSSM
@@ -22,9 +22,6 @@ if TYPE_CHECKING:
 # Competing starts are compared on so many rows, and to this tolerance.
 _PILOT_ROWS = 10_000
 _PILOT_TOLERANCE = 1e-2
-# A conditional fit takes a jump or shock parameter from the linear one if that is so many times
-# more precise.
-_BORROW_RATIO = 2
 # A standard error above this, on the log or logit scale, dwarfs any bias and defeats Newton steps.
 _LOOSE = 0.7
 
@@ -175,48 +172,13 @@ def _maximize(model: PolynomialSSM, held: Array, start: Array, search: Search) -
     return Estimate(params, free, _on_bound(objective, point), tuple(findings), retvals), point
 
 
-def _to_borrow(model: PolynomialSSM, linear: Estimate) -> Array:
-    """Return the parameters of jumps and shocks that the conditional score can hardly see.
-
-    It scores a mean and a variance, and these shape the higher moments.
-    """
-    free = linear.free
-    shapes = np.isin(free, model._space.positions(model.process._law_params))
-    if not shapes.any():
-        return free[:0]
-    kept = np.ones(len(free), dtype=bool)
-    # First go those that leave the drift, the covariance and the measurements as they are.
-    slopes = model._structure.low_order_slopes(linear.params, model._dataset.step, free)
-    slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
-    kept[shapes] = False
-    for i in np.flatnonzero(shapes):
-        others = np.linalg.matrix_rank(slopes[kept], 1e-7) if kept.any() else 0
-        kept[i] = np.linalg.matrix_rank(np.vstack([slopes[kept], slopes[i]]), 1e-7) > others
-
-    source = Sandwich(model._as("linear"), linear)
-    variances = source.compute(None if source.is_covered else "hac").matrix.diagonal()
-    value = model._criterion.evaluate(linear.params, free, keep=1)
-    information = value.information + np.diag(1e-10 * value.information.diagonal() + 1e-200)
-    outer = value.score_obs.T @ value.score_obs
-    while (shapes & kept).any() and kept.sum() > 1:
-        own = sandwich(-information, outer, kept).diagonal()
-        loose = own * model._space.bounded[free] / model._space.slope(linear.params)[free] ** 2
-        ratio = np.maximum(own / variances, _BORROW_RATIO**2 * loose / _LOOSE**2)
-        # Without a linear standard error there is nothing to compare, and nothing to gain here.
-        ratio = np.where(shapes & kept, np.nan_to_num(ratio, nan=1e300), 0)
-        if ratio.max() < _BORROW_RATIO**2:
-            break
-        kept[np.argmax(ratio)] = False
-    return free[~kept]
-
-
 def _conditional(model: PolynomialSSM, held: Array, start: Array | None, search: Search) -> Estimate:
     space, criterion, free = model._space, model._criterion, np.flatnonzero(np.isnan(held))
     borrowed, notes, on_bound = None, [], np.zeros(len(held), dtype=bool)
     if start is None or (model.process._law_params and model._as("linear")._is_defined(start)):
         linear = estimate(model._as("linear"), held, Search(start, like=search.like))
-        if len(positions := _to_borrow(model, linear)):
-            borrowed, held = Borrowed(positions, linear.params), held.copy()
+        if (borrowed := borrow(model, linear)) is not None:
+            positions, held = borrowed.positions, held.copy()
             held[positions], on_bound[positions] = linear.params[positions], linear.on_bound[positions]
             text = (
                 f"{', '.join(space.names[i] for i in positions)}: taken from the linear estimator, "
@@ -233,21 +195,25 @@ def _conditional(model: PolynomialSSM, held: Array, start: Array | None, search:
     notes += fitted.findings
     retvals = dict(fitted.retvals or {}, consistent=is_unbiased(criterion, fitted.params))
     params, correction, movable = fitted.params, None, free[:0]
-    if search.bias_correction and fitted.converged and not retvals["consistent"]:
+    retvals["converged"] = not any(note.category for note in notes)
+    if search.bias_correction and retvals["converged"] and not retvals["consistent"]:
         kept = identification(point.information, fitted.on_bound[fitted.free]).kept
         spread = bread(-point.information, kept).diagonal()
         movable = fitted.free[kept & ~(space.bounded[fitted.free] & (spread > _LOOSE**2))]
     if len(movable):
-        others = np.setdiff1d(free, [*movable, *np.flatnonzero(fitted.on_bound | on_bound)])
-        params, correction = correct_bias(Objective(criterion, space, movable), params, others, search.seed)
+        # The other estimates stay as they are, but their errors pass through the correction.
+        loose = np.setdiff1d(fitted.free[kept], movable)
+        moves = np.eye(len(params))[loose] * space.room(params)
+        if borrowed is not None:
+            moves = np.vstack([moves, error_directions(borrowed)])
+        params, correction = correct_bias(Objective(criterion, space, movable), params, moves, search.seed)
         if not correction.converged:
             text = (
                 "The bias correction did not converge: no parameters make the simulated estimate "
                 "match that of the data. The model may not suit them; try bias_correction=False."
             )
             notes.append(finding(ConvergenceWarning, text))
-            retvals["status"] = "correction"
-    retvals["converged"] = not any(note.category for note in notes)
+            retvals |= {"status": "correction", "converged": False}
     return Estimate(params, free, fitted.on_bound | on_bound, tuple(notes), retvals, correction, borrowed)
 
 

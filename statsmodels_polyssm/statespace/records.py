@@ -14,21 +14,24 @@ class Correction(NamedTuple):
     """The uncorrected estimate, and the parameters that the bias correction moved.
 
     ``jacobian`` has their mean scores as rows, and all parameters of the simulation as columns.
+    ``score_cov`` is the long-run covariance of those scores on the simulated path.
     """
 
     uncorrected: Array
     moved: Array
     jacobian: Array
+    score_cov: Array
     copies: int
     seed: int
     converged: bool
 
 
 class Borrowed(NamedTuple):
-    """The parameters that a conditional fit takes from the linear estimate, and that estimate."""
+    """The parameters that a conditional fit takes from the linear estimate, with its covariance."""
 
     positions: Array
-    linear: Array
+    cov: Array
+    linear: Array  # the whole linear estimate
 
 
 class Estimate(NamedTuple):

@@ -1,0 +1,69 @@
+"""The parameters of jumps and shocks that a conditional fit takes from the linear one.
+
+The conditional score sees a mean and a variance, while such parameters shape higher moments.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..inference.sandwich import sandwich, symmetric_power
+from ..processes.expressions import Array
+from .correction import is_unbiased
+from .covariance import Sandwich
+from .records import Borrowed, Estimate
+
+if TYPE_CHECKING:
+    from .model import PolynomialSSM
+
+# A parameter is borrowed if its linear estimate is so many times more precise.
+_RATIO = 2
+
+
+def _seen(model: PolynomialSSM, linear: Estimate, shapes: Array, variances: Array) -> Array:
+    """Mark the free parameters that a consistent conditional estimator can determine itself."""
+    # A shape parameter must move the drift, the covariance or a measurement in a way of its own.
+    slopes = model._structure.low_order_slopes(linear.params, model._dataset.step, linear.free)
+    slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
+    kept = ~shapes
+    for i in np.flatnonzero(shapes):
+        others = np.linalg.matrix_rank(slopes[kept], 1e-7) if kept.any() else 0
+        kept[i] = np.linalg.matrix_rank(np.vstack([slopes[kept], slopes[i]]), 1e-7) > others
+
+    value = model._criterion.evaluate(linear.params, linear.free, keep=1)
+    information = value.information + np.diag(1e-10 * value.information.diagonal() + 1e-200)
+    while (shapes & kept).any():
+        own = sandwich(-information, value.score_obs.T @ value.score_obs, kept).diagonal()
+        ratio = np.where(shapes & kept, np.nan_to_num(own / variances, nan=1e300), 0)
+        if ratio.max() < _RATIO**2:
+            break
+        kept[np.argmax(ratio)] = False
+    return kept
+
+
+def borrow(model: PolynomialSSM, linear: Estimate) -> Borrowed | None:
+    """Return what to borrow, if anything."""
+    free = linear.free
+    lent = np.isin(free, model._space.positions(model.process._law_params))
+    if not lent.any():
+        return None
+    source = Sandwich(model._as("linear"), linear)
+    matrix = source.compute(None if source.is_covered else "hac").matrix
+    # Behind a hidden state they act through the filter's gain alone, and the bias correction
+    # then has next to no slope to invert.
+    if is_unbiased(model._criterion, linear.params):
+        lent = ~_seen(model, linear, lent, matrix.diagonal())
+    if lent.all() or not lent.any():
+        return None
+    return Borrowed(free[lent], matrix[np.ix_(lent, lent)], linear.params)
+
+
+def error_directions(borrowed: Borrowed) -> Array:
+    """Return independent moves of one standard error in the borrowed parameters, as rows."""
+    known = borrowed.cov.diagonal() > 0
+    cov = borrowed.cov[np.ix_(known, known)]
+    errors = np.sqrt(cov.diagonal())
+    root = symmetric_power(cov / np.outer(errors, errors), 0.5) * errors
+    return root @ np.eye(len(borrowed.linear))[borrowed.positions[known]]

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate
+
+import statsmodels_polyssm as pssm
+
+MATURITIES = np.array([1, 2, 3, 5, 6, 11, 12, 36, 60, 120]) / 12
+# The early 1980s weigh on every fit of these yields.
+pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_polyssm.InfluenceWarning")
+
+
+@pytest.fixture(scope="module")
+def curve(irates):
+    return pssm.AffineTermStructure(irates, MATURITIES, ["vasicek"] * 2).fit()
+
+
+@pytest.mark.parametrize("kind", ["vasicek", "cir"])
+@pytest.mark.parametrize("lam", [-0.7, 0.2])
+def test_bond_prices_solve_the_riccati_equations(kind, lam):
+    kappa, theta, sigma = 0.4, 0.05, 0.1
+
+    def slopes(_, ab):
+        b = ab[1]
+        if kind == "cir":
+            return [-kappa * theta * b, 1 - (kappa + lam) * b - (sigma * b) ** 2 / 2]
+        return [-(kappa * theta - lam * sigma) * b + (sigma * b) ** 2 / 2, 1 - kappa * b]
+
+    years = np.array([0.1, 1, 7, 30])
+    a, b = integrate.solve_ivp(slopes, (0, 30), [0, 0], t_eval=years, rtol=1e-12, atol=1e-14).y
+    model = pssm.AffineTermStructure(maturities=years, factors=[kind])
+    params = [kappa, theta, sigma, lam, 0.001]
+    assert_allclose(model.loadings(params), np.column_stack([-a, b]) / years[:, None], rtol=1e-7)
+    model.update(params)
+    assert_allclose(model["obs_intercept"], -a / years, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "factors", [["cir"], ["cir", "vasicek"], ["cir", "cir"], ["vasicek"] * 3, ["cir", "vasicek", "vasicek"], ["cir"] * 3]
+)
+@pytest.mark.filterwarnings("ignore:The data barely determine")
+def test_real_yields_converge_from_the_models_own_starts(irates, factors):
+    res = pssm.AffineTermStructure(irates, MATURITIES, factors).fit()
+    assert res.mle_retvals["converged"]
+    assert res.cov_type == "explicit"
+    assert np.isfinite(res.bse).all()
+    speeds = [res.params[f"kappa_{i + 1}"] for i, kind in enumerate(factors) if kind == factors[-1]]
+    assert speeds == sorted(speeds)
+    assert np.sqrt(((res.yield_curve().to_numpy() - irates.to_numpy()) ** 2).mean()) < 100 * res.params["error"]
+
+
+def test_percent_and_decimals_give_the_same_parameters(irates, curve):
+    decimal = pssm.AffineTermStructure(irates / 100, MATURITIES, ["vasicek"] * 2).fit()
+    assert_allclose(decimal.params, curve.params, rtol=1e-4)
+    assert_allclose(100 * decimal.forecast(2), curve.forecast(2), rtol=1e-5)
+    assert "read as percent" in " ".join(curve.summary().as_text().split())
+    with pytest.raises(ValueError, match="Cannot tell the units"):
+        pssm.AffineTermStructure(irates / 20, MATURITIES)
+    with pytest.raises(ValueError, match="inconsistent units"):
+        pssm.AffineTermStructure(irates.assign(r1=irates["r1"] / 100), MATURITIES)
+    for res, wrong in ((curve, 0.01), (decimal, 1)):
+        with pytest.raises(ValueError, match="inconsistent units"):
+            res.append(wrong * irates.to_numpy()[-1:])
+    with pytest.raises(ValueError, match="Divide months by 12"):
+        pssm.AffineTermStructure(irates, 12 * MATURITIES)
+
+
+def test_curves_at_any_maturity(curve):
+    assert_allclose(curve.forecast_curve(6), curve.forecast(6))
+    assert_allclose(curve.yield_curve(), curve.predict(information_set="smoothed"))
+    assert_allclose(curve.yield_curve([1e-6]).iloc[:, 0], 100 * curve.latent().sum(axis=1), atol=1e-4)
+
+
+def test_swapping_factors_keeps_the_likelihood(curve):
+    first, second = curve.model._equivalents(curve.params.to_numpy())
+    assert curve.model.loglike(second) == pytest.approx(curve.model.loglike(first), rel=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_polyssm.BoundaryWarning")
+def test_missing_yields_and_errors_by_maturity(irates, curve):
+    data = irates.copy()
+    data.iloc[:100, -1] = np.nan
+    res = pssm.AffineTermStructure(data, MATURITIES, ["vasicek"] * 2, errors="individual").fit()
+    assert res.mle_retvals["converged"]
+    assert res.model.param_names[-1] == "error_10"
+    assert res.llf > curve.apply(data).llf
+    assert np.isfinite(res.yield_curve()).all(axis=None)

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from helpers import HESTON, assert_share
+from numpy.testing import assert_allclose
+
+import statsmodels_polyssm as pssm
+
+
+def text(res):
+    return " ".join(res.summary().as_text().split())
+
+
+def test_a_singular_w_names_the_parameters(returns):
+    with pytest.warns(pssm.IdentificationWarning, match=r"kappa, sigma, rho are not identified.*powers=\(1, 2\)"):
+        res = pssm.Heston(returns, powers=(1,), drift="zero").fit()
+    assert res.bse.isna().tolist() == [True, False, True, True]
+    assert res.params["theta"] == pytest.approx(252 * (returns**2).mean(), rel=1e-5)
+    assert "rho (not identified)" in text(res)
+    with pytest.raises(ValueError, match="rho has no standard error"):
+        res.wald_test("rho = 0")
+
+
+def test_a_ridge_leaves_the_other_errors_as_they_are():
+    params = {"lam": 1, "kappa": 0.5, "delta": 3, "alpha": 1}
+    with pytest.warns(pssm.IdentificationWarning, match="delta, alpha are not identified"):
+        cov = pssm.TwoFactorOU(alpha=None, powers=(1,), mean=False).asymptotic_cov(params)
+    held = pssm.TwoFactorOU(mean=False).asymptotic_cov([1, 0.5, 3])
+    assert_allclose(cov.iloc[:2, :2], held.iloc[:2, :2], rtol=1e-6)
+
+
+def test_an_estimate_on_a_bound():
+    shocks = np.random.default_rng(0).standard_normal(2000)
+    # Large and small returns alternate, which asks for a negative alpha.
+    data = shocks * np.resize([1.3, 0.7], 2000)
+    with pytest.warns(pssm.BoundaryWarning, match="alpha lies on its bound 0"):
+        res = pssm.GARCH(data).fit_constrained({"beta": 0.5})
+    assert np.isnan(res.bse["alpha"])
+    assert res.bse[["omega", "mu"]].notna().all()
+    assert "alpha (on bound)" in text(res)
+
+
+def test_moments_that_do_not_exist(markpound):
+    model = pssm.GARCH(markpound)
+    with pytest.warns(pssm.CovarianceWarning, match="theory does not back"):
+        res = model.fit()
+    assert res.cov_type == "hac"
+    assert "theory does not back" in text(res)
+    with pytest.raises(ValueError, match=r'"explicit" is not available.*order 4'):
+        model.fit(cov_type="explicit")
+
+
+def test_a_fit_decided_by_one_day(returns):
+    crash = returns.mask(returns.index == "2004-03-01", -0.25)
+    with pytest.warns(pssm.PolySSMWarning) as caught:
+        res = pssm.Heston(crash, drift="zero").fit()
+    (message,) = [str(w.message) for w in caught if w.category is pssm.InfluenceWarning]
+    assert "2004-03-01" in message
+    assert 'estimator="conditional"' in text(res)
+    assert caught[0].filename == __file__
+
+
+def test_real_returns_earn_a_note_and_simulated_ones_do_not(sp500_fit, fit):
+    assert 'estimator="conditional"' in text(sp500_fit)
+    assert "influence()" not in text(fit)
+
+
+def test_influence_is_the_effect_of_leaving_a_row_out():
+    data = pssm.Vasicek().simulate([8, 1, 4], 2000, rng=0)  # rows all but independent
+    model, held = pssm.Vasicek(data), {"kappa": 8}
+    res = model.fit_constrained(held)
+    row = data.abs().idxmax()
+    without = model.clone(data.mask(data.index == row)).fit_constrained(held)
+    expected = ((res.params - without.params) / res.bse).dropna()
+    assert_allclose(res.influence().loc[row], expected, rtol=0.02)
+
+
+def test_the_moment_test_rejects_a_wrong_model_and_keeps_its_size():
+    design, params = pssm.Vasicek(), [1, 0, 1]
+    jumps = pssm.LevyOU(driver="compound_poisson").simulate([1, 1, 2, 0], 500, rng=0)
+    wrong = design.clone(jumps).fit(cov_type="none").test_moments(99, rng=0, progress=False)
+    assert wrong.pvalue <= 0.05
+    assert wrong.table.loc["kurtosis", "model"] == pytest.approx(3)
+    assert wrong.table.loc["kurtosis", "sample"] > 3
+    fits = (design.clone(design.simulate(params, 200, rng=seed)).fit(cov_type="none") for seed in range(40))
+    pvalues = np.array([res.test_moments(19, rng=i, progress=False).pvalue for i, res in enumerate(fits)])
+    assert_share(np.mean(pvalues <= 0.5), 40, 0.5)
+    assert_share(np.mean(pvalues <= 0.1), 40, 0.1)
+
+
+def test_the_serial_correlation_test_keeps_its_size_under_clustering(design):
+    samples = (design.clone(design.simulate(HESTON | {"sigma": 1}, 1000, rng=seed)) for seed in range(150))
+    tests = (m.filter(HESTON | {"sigma": 1}, cov_type="none").test_serial_correlation() for m in samples)
+    assert_share(np.mean([test[0, 1, -1] < 0.05 for test in tests]), 150, 0.05)

@@ -1,0 +1,82 @@
+import pickle
+
+import joblib
+import numpy as np
+import pytest
+from helpers import HESTON, Z, assert_share
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+import statsmodels_polyssm as pssm
+
+CIR = [2, 0.05, 0.2]
+
+
+@pytest.mark.parametrize("repetitions", [150, pytest.param(1000, marks=pytest.mark.slow)])
+def test_heston_intervals_cover_and_the_tests_keep_their_size(design, repetitions):
+    study = design.monte_carlo(HESTON, 5000, repetitions, null=["sigma"], cov_type=[None, "opg"], rng=0, progress=False)
+    assert study.n_failed == 0
+    assert_share(study.coverage.loc["explicit", ["kappa", "sigma", "rho"]], repetitions, 0.95)
+    assert_share(study.coverage.loc["explicit", "theta"], repetitions, 0.926)  # skewed at this length
+    assert study.coverage.loc["opg", "theta"] < 0.5
+    assert list(study.size.index) == ["wald", "lm", "lr"]
+    assert_share(study.size, repetitions, 0.05)
+    table = study.summary()
+    assert_allclose(table["std"], table["asymptotic std"], rtol=Z / np.sqrt(repetitions))
+
+
+def test_a_seed_gives_the_same_result_whatever_the_workers(capsys):
+    design = pssm.CIR(dt=1 / 12)
+    serial = design.monte_carlo(CIR, 300, 12, free=["kappa", "sigma"], rng=3)
+    assert "/12" in capsys.readouterr().err
+    parallel = design.monte_carlo(CIR, 300, 12, free=["kappa", "sigma"], rng=3, n_jobs=2, progress=False)
+    assert_frame_equal(serial.estimates, parallel.estimates, check_exact=True)
+    assert_frame_equal(serial.pvalues, parallel.pvalues, check_exact=True)
+    assert repr(pickle.loads(pickle.dumps(serial))) == repr(serial)
+
+
+def test_the_dask_backend():
+    from distributed import Client, LocalCluster
+
+    design = pssm.CIR(dt=1 / 12)
+    res = design.clone(design.simulate(CIR, 300, rng=0)).fit()
+
+    def everything(n_jobs):
+        options = {"n_jobs": n_jobs, "rng": 1, "progress": False}
+        runs = design.monte_carlo(CIR, 300, 4, **options), res.bootstrap(4, **options), res.model.fit_expanding(150, **options)
+        return [run.estimates for run in runs]
+
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        found = everything(2)
+    for remote, local in zip(found, everything(1)):
+        assert_frame_equal(remote, local, check_exact=True)
+
+
+def test_failed_fits_are_counted(design):
+    with pytest.warns(pssm.ConvergenceWarning, match="3 of 3 fits failed"):
+        study = design.monte_carlo(HESTON, 10, 3, rng=0, progress=False)
+    assert (study.n_failed, len(study.estimates)) == (3, 3)
+    assert study.failures.str.contains("Too few").all()
+    assert (study.coverage == 0).all(axis=None)
+
+
+def test_the_bootstrap_agrees_with_the_sandwich():
+    design = pssm.CIR(dt=1 / 12)
+    res = design.clone(design.simulate(CIR, 3000, rng=0)).fit()
+    boot = res.bootstrap(200, rng=0, progress=False)
+    assert_allclose(boot.bse, res.bse, rtol=Z / np.sqrt(2 * 200))
+    assert ((boot.conf_int()["lower"] < res.params) & (res.params < boot.conf_int()["upper"])).all()
+
+
+def test_expanding_windows_are_ordinary_fits(returns, fit):
+    with pytest.warns(pssm.ConvergenceWarning, match="1 of 3 fits failed"):
+        path = fit.model.fit_expanding(every=2000, min_nobs=5, progress=False)
+    assert list(path.params.index) == list(returns.index[[4, 2004, -1]])
+    middle = fit.model.clone(returns[:2005]).fit()
+    assert_allclose(path.params.iloc[1:], [middle.params, fit.params])
+    assert_allclose(path.bse.iloc[1:], [middle.bse, fit.bse])
+    assert path.params.iloc[0].isna().all()

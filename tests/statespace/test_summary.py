@@ -1,0 +1,81 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import HESTON
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+
+import statsmodels_polyssm as pssm
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def test_the_summary_names_what_it_rests_on(sp500_fit):
+    summary = sp500_fit.summary().as_text()
+    kappa, theta, sigma = sp500_fit.params[:3]
+    for part in ("explicit", "1/252 year", "trading days", "TIC", "AIC (Gaussian)", f"{np.log(2) / kappa:.4g}", f"{2 * kappa * theta / sigma**2:.4g}"):
+        assert part in summary
+    assert sp500_fit.implied["Long-run volatility"] == pytest.approx(theta**0.5)
+    assert "Jarque" not in summary
+    assert max(map(len, summary.splitlines())) <= 78
+
+
+def test_without_dates_the_unit_is_the_row(returns):
+    summary = pssm.Heston(returns.to_numpy()).fit().summary().as_text()
+    assert "Half-life (rows)" in summary
+    assert "per row, not per year" in " ".join(summary.split())
+
+
+def test_names_stay_text(returns):
+    exog = pd.Series(np.cos(np.arange(3000)), returns.index, name=r"$\input{x}_<i>")
+    model = pssm.Heston(returns.rename("<b>S&P 5%</b>"), exog=exog, drift="zero")
+    summary = model.smooth([*HESTON.values(), 0], cov_type="hac").summary()
+    html, latex = summary._repr_html_(), summary.as_latex()
+    assert "&lt;b&gt;S&amp;P 5%&lt;/b&gt;" in html
+    assert "<i>" not in html
+    assert r"S\&P 5\%" in latex
+    assert r"\$\textbackslash{}input\{x\}\_" in latex
+    assert "<b>S&P 5%</b>" in summary.as_text()
+    assert "kappa" in summary.as_csv()
+
+
+def test_matplotlib_is_imported_only_for_plots():
+    code = (
+        "import sys, statsmodels_polyssm as p; m = p.Vasicek();"
+        "m.clone(m.simulate([1, 0, 1], 50, rng=0)).fit().summary(); print('matplotlib' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "False"
+
+
+def test_the_plots_show_the_results(fit):
+    assert_allclose(fit.plot_latent().axes[1].lines[0].get_ydata(), fit.volatility())
+    assert_allclose(fit.plot_forecast(10, "ret^2").axes[0].lines[1].get_ydata(), fit.forecast(10)["ret^2"])
+    assert [ax.get_ylabel() for ax in fit.plot_influence().axes] == list(HESTON)
+    assert len(fit.plot_diagnostics("ret^2").axes) == 4
+    profile = fit.plot_profile("sigma", points=5).axes[0].lines[0]
+    assert profile.get_xdata()[np.argmax(profile.get_ydata())] == fit.params["sigma"]
+
+
+def test_the_model_autocorrelations_have_their_closed_form(fit):
+    squares, leverage = (ax.lines[0].get_ydata() for ax in fit.plot_autocorrelations(30).axes)
+    kappa, theta, sigma, rho = fit.params
+    assert_allclose(squares[1:] / squares[:-1], np.exp(-kappa / 252))
+    assert leverage[0] / squares[0] == pytest.approx(
+        2 * kappa * rho / sigma * np.sqrt(fit.model.clone([np.nan]).filter(fit.params, cov_type="none").forecasts_error_cov[1, 1, 0] * 252 / theta)
+    )
+
+
+def test_plots_of_levels_and_of_repeated_fits(irates):
+    res = pssm.CIR(irates["r3"] / 100).fit(estimator="conditional")
+    for figure in (res.plot_latent(), res.plot_forecast(12), res.plot_autocorrelations(), res.plot_diagnostics()):
+        figure.canvas.draw()
+    options = {"rng": 0, "progress": False}
+    for runs in (res.bootstrap(5, **options), res.model.monte_carlo(res.params, 500, 5, **options), res.model.fit_expanding(200, **options)):
+        assert len(runs.plot().axes) == 3
