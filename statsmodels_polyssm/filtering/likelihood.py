@@ -103,9 +103,7 @@ def _means(
                     for i in range(m):
                         curved += d_cov[j, r, i] * w[i]
                         if j >= shifting:
-                            total += (
-                                to_w[0, 1 + n + i, r] * derivatives[t, j - shifting, i]
-                            )
+                            total += to_w[0, 1 + n + i, r] * derivatives[t, j - shifting, i]
                     dw[j, r], dsw[j, r] = total, curved
                     row_score += (0.5 * curved - total) * w[r]
                 for r in range(n):

@@ -30,7 +30,7 @@ def identification(information: Array, idle: Array) -> Identification:
     kept, rest = ~unidentified, np.flatnonzero(~unidentified)
     scale = np.sqrt(information.diagonal()[rest])
     values, vectors = np.linalg.eigh(information[np.ix_(rest, rest)] / np.outer(scale, scale))
-    flat = vectors[:, values < _RANK_TOLERANCE]
+    flat = vectors[:, np.abs(values) < _RANK_TOLERANCE]
     if flat.size:
         unidentified[rest] = np.linalg.norm(flat, axis=1) > 1e-3
         kept[rest[linalg.qr(flat.T, pivoting=True)[2][: flat.shape[1]]]] = False

@@ -302,7 +302,9 @@ class AffineTermStructure(PolynomialSSM):
             name: 0.1 * np.nanstd(yields) for name in self.param_names if name.startswith("error")
         }
         starts = {}
-        for speeds in [[0.03, 0.6, 3.0], [0.15, 1.5, 6.0]][: 2 if count < 3 or len({*self._factors}) == 1 else 1]:
+        for speeds in [[0.03, 0.6, 3.0], [0.15, 1.5, 6.0]][
+            : 2 if count < 3 or len({*self._factors}) == 1 else 1
+        ]:
             for order in itertools.permutations(speeds[:count]):
                 start = dict(errors)
                 for i, (kind, speed) in enumerate(zip(self._factors, order), 1):

@@ -76,7 +76,9 @@ class Law(Definition):
         """Draw a row per entry of ``time``: the increment of the Levy process over that time."""
         raise NotImplementedError
 
-    def _ranked(self, values: Array, rng: np.random.Generator, rows: int) -> tuple[float, float, Array] | None:
+    def _ranked(
+        self, values: Array, rng: np.random.Generator, rows: int
+    ) -> tuple[float, float, Array] | None:
         """Return a, p and draws b such that ``a + b E^p`` has this law for a standard exponential E.
 
         The simulator takes E from a jump's place within its step. A jump that a slightly higher
@@ -114,7 +116,9 @@ class Normal(Law):
     def _draw(self, values: Array, rng: np.random.Generator, time: Array, width: int) -> Array:
         return values[0] + values[1] * rng.standard_normal((len(time), 1))
 
-    def _ranked(self, values: Array, rng: np.random.Generator, rows: int) -> tuple[float, float, Array]:
+    def _ranked(
+        self, values: Array, rng: np.random.Generator, rows: int
+    ) -> tuple[float, float, Array]:
         return values[0], 0.5, values[1] * math.sqrt(2) * np.cos(np.pi * rng.random((rows, 1)))
 
 
@@ -166,7 +170,9 @@ class Exponential(Law):
     def _draw(self, values: Array, rng: np.random.Generator, time: Array, width: int) -> Array:
         return rng.gamma(time, values[0])[:, None]
 
-    def _ranked(self, values: Array, rng: np.random.Generator, rows: int) -> tuple[float, float, Array]:
+    def _ranked(
+        self, values: Array, rng: np.random.Generator, rows: int
+    ) -> tuple[float, float, Array]:
         return 0.0, 1.0, np.full((rows, 1), values[0])
 
 

@@ -97,7 +97,11 @@ class BaseProcess(Definition):
             )
         self._used = used
         in_laws = [e for m in self._moves for e in m._expressions()[len(m.size) :]]
-        self._law_params = [p for p in self.params if any(e.has(p) for e in in_laws) and not any(e.has(p) for e in expressions)]
+        self._law_params = [
+            p
+            for p in self.params
+            if any(e.has(p) for e in in_laws) and not any(e.has(p) for e in expressions)
+        ]
         size = len(self.variables)
         # Low orders show nearly every mistake; higher ones are checked when they are needed.
         for order in (1, 2):

@@ -130,7 +130,9 @@ class Simulator:
         mean, cov = np.ascontiguousarray(mean), np.ascontiguousarray(cov)
         return stepping.Flow(mean, cov, pairs, levels, lower, upper, centre, scale, support)
 
-    def _marks(self, params: Array, times: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    def _marks(
+        self, params: Array, times: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array, Array]:
         """Return a row of marks and clocks per time, and the ``ranked`` tables of `Moves`."""
         # A stream per law, so that one law's parameters do not shift another's numbers.
         *streams, clock = rng.spawn(len(self._laws) + 1)
@@ -139,8 +141,14 @@ class Simulator:
         for (source, marks, law), compiled, stream in zip(self._laws, self._law_values, streams):
             move, values = self._moves[source], compiled(params)
             # Ranking also orders the jumps within a step, which is harmless only if they commute.
-            commute = isinstance(move, Jumps) and not any(e.has(*self._process.variables) for e in move._expressions())
-            if commute and ranked[source] < 0 and (parts := law._ranked(values, stream, len(times))):
+            commute = isinstance(move, Jumps) and not any(
+                e.has(*self._process.variables) for e in move._expressions()
+            )
+            if (
+                commute
+                and ranked[source] < 0
+                and (parts := law._ranked(values, stream, len(times)))
+            ):
                 ranked[source], form[source] = sum(c.shape[1] for c in columns), parts[:2]
                 columns.append(parts[2])
             else:
@@ -170,7 +178,9 @@ class Simulator:
         registers = np.zeros((len(rows), self._assembler.size))
         for values, period in zip(registers, rows):
             values[list(self._assembler.constants.values())] = self._constants(params, period)
-        moves = stepping.Moves(self._assembler.code, registers, *self._tables, np.zeros(0, int), np.zeros((0, 2)))
+        moves = stepping.Moves(
+            self._assembler.code, registers, *self._tables, np.zeros(0, int), np.zeros((0, 2))
+        )
 
         out = np.empty((len(start), len(steps) + 1, len(self._order)))
         out[:, 0] = (start[:, self._order] - flow.centre) / flow.scale

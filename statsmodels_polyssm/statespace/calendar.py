@@ -26,7 +26,7 @@ class Calendar(NamedTuple):
     kind: str = "rows"
     years: float = 1.0
     name: str = "no dates"
-    seconds: float = 0.0  # the typical gap
+    seconds: float = 1.0  # the typical gap; without dates, the stride of the row numbers
     weekdays: tuple[int, ...] = _WEEKDAYS
     times: tuple[float, ...] = ()  # of a session's bars, in seconds after midnight
     anchor: str = ""  # the pandas offset that monthly dates lie on
@@ -110,7 +110,8 @@ def _monthly(stamps: pd.DatetimeIndex, months: int) -> Calendar:
 def infer_calendar(index: pd.Index) -> Calendar:
     """Recognize the spacing of increasing labels."""
     if not is_dated(index):
-        return Calendar()
+        strides = np.unique(np.diff(index[-20:])) if pd.api.types.is_integer_dtype(index) else []
+        return Calendar(seconds=float(strides[0]) if len(strides) == 1 and strides[0] > 0 else 1.0)
     if len(index) == 1 and index.freq is not None:
         index = future_labels(index, 20, Calendar())
     stamps, gaps = _stamps(index), _gaps(index)
@@ -149,8 +150,7 @@ def future_labels(index: pd.Index, count: int, calendar: Calendar) -> pd.Index:
     if not is_dated(index):
         if not len(index) or not pd.api.types.is_integer_dtype(index):
             return pd.RangeIndex(len(index), len(index) + count)
-        strides = np.unique(np.diff(index[-20:]))
-        stride = int(strides[0]) if len(strides) == 1 and strides[0] > 0 else 1
+        stride = int(calendar.seconds)
         first = int(index.max()) + stride
         return pd.RangeIndex(first, first + count * stride, stride, name=index.name)
     if isinstance(index, pd.PeriodIndex) and calendar.kind not in ("trading", "session"):

@@ -22,8 +22,8 @@ from .optimize import Objective
 from .records import Correction
 
 # The path has so many copies of the sample, within these limits on its rows.
-_COPIES, _FEWEST_ROWS, _MOST_ROWS = 20, 20_000, 800_000
-_TOLERANCE, _MOST_RENEWALS = 0.03, 4
+_COPIES, _FEWEST_ROWS, _MOST_ROWS = 40, 40_000, 800_000
+_TOLERANCE, _MOST_RENEWALS = 0.07, 4
 # A difference covers at most this share of the way to a bound, and bends by at most this share.
 _STEP_SHARE, _BEND = 0.2, 0.02
 
@@ -56,8 +56,8 @@ def is_unbiased(criterion: Criterion, params: Array) -> bool:
 class _Mismatch:
     """The score of the uncorrected estimate on simulated data, scaled to the sample's size."""
 
-    def __init__(self, objective: Objective, uncorrected: Array, seed: int) -> None:
-        criterion, self._space, self._free = objective.criterion, objective.space, objective.free
+    def __init__(self, objective: Objective, uncorrected: Array, seed: int, copies: int) -> None:
+        criterion, self._free, self.copies = objective.criterion, objective.free, copies
         self._criterion, self._uncorrected, self._seed = criterion, uncorrected, seed
         self._spec, rows = criterion.spec._replace(initial=None), len(criterion.sample.steps)
         if not self._spec.can_simulate:
@@ -65,7 +65,6 @@ class _Mismatch:
                 "The bias correction needs a simulator, but a law is given by its moments only. "
                 "Give it a law such as Normal or Gamma, or pass bias_correction=False."
             )
-        self.copies = max(min(_COPIES, _MOST_ROWS // rows), -(-_FEWEST_ROWS // rows), 2)
         self.scores = np.zeros((3, len(self._free)))  # those of the last path
         self._pattern = criterion.sample.rows(np.tile(np.arange(rows), self.copies))
 
@@ -118,7 +117,11 @@ class _Solver:
 
         Long differences average over the kinks that jumps and bounds put into m.
         """
-        criterion, space, free = self._objective.criterion, self._objective.space, self._objective.free
+        criterion, space, free = (
+            self._objective.criterion,
+            self._objective.space,
+            self._objective.free,
+        )
         moves = np.zeros((len(free), len(self.theta)))
         moves[:, free] = (scaled_inverse(self._own.information) @ self._root).T
         room = np.minimum(space.room(self.theta), space.room(self._uncorrected))[free]
@@ -126,7 +129,10 @@ class _Solver:
             length = 1 / max(4, np.max(np.abs(move[free]) / (_STEP_SHARE * room)))
             for _ in range(3):
                 try:
-                    ends = [criterion.evaluate(self._uncorrected + s * length * move, free).score for s in (1, -1)]
+                    ends = [
+                        criterion.evaluate(self._uncorrected + s * length * move, free).score
+                        for s in (1, -1)
+                    ]
                     bend = self.size((ends[0] + ends[1]) / 2 - self._own.score) / length
                 except UNDEFINED:
                     bend = 4 * _BEND
@@ -164,29 +170,44 @@ class _Solver:
                 self.theta, self.value, self.scores = theta, value, self._mismatch.scores
                 return
 
-    def run(self) -> None:
-        fresh, renewals = False, 0
-        while np.isfinite(before := self.size(self.value)):
+    def approach(self) -> None:
+        """Take a first step, and find the Jacobian there."""
+        if np.isfinite(self.size(self.value)):
+            self._advance((1,))
+            self._renew()
+
+    def finish(self, mismatch: _Mismatch) -> None:
+        """Iterate on another path, and renew the Jacobian only if progress is slow."""
+        self._mismatch, self.value = mismatch, mismatch(self.theta)
+        self.scores, fresh, renewals = mismatch.scores, False, 0
+        while _TOLERANCE < (before := self.size(self.value)) < np.inf:
             self._advance((1, 0.3, 0.1) if fresh else (1,))
             after = self.size(self.value)
-            if renewals and (after < _TOLERANCE or (fresh and after == before)):
+            if fresh and after == before:
                 return
-            if fresh := not renewals or after > before / 2:
-                if renewals == _MOST_RENEWALS or (renewals and after < 3 * _TOLERANCE):
+            if fresh := after > before / 2:
+                if renewals == _MOST_RENEWALS or after < 2 * _TOLERANCE:
                     return
                 self._renew()
                 renewals += 1
 
 
-def correct_bias(objective: Objective, uncorrected: Array, moves: Array, seed: int) -> tuple[Array, Correction]:
+def correct_bias(
+    objective: Objective, uncorrected: Array, moves: Array, seed: int
+) -> tuple[Array, Correction]:
     """Solve ``m(theta) = 0`` for the objective's free parameters.
 
     ``moves`` are rows of changes in other parameters, which belong in the Jacobian too.
     """
     criterion, free = objective.criterion, objective.free
-    mismatch = _Mismatch(objective, uncorrected, seed)
-    solver = _Solver(objective, uncorrected, mismatch)
-    solver.run()
+    rows = len(criterion.sample.steps)
+    copies = max(min(_COPIES, _MOST_ROWS // rows), -(-_FEWEST_ROWS // rows), 2)
+    # The Jacobian takes the most simulations and needs the least precision, so it gets a short path.
+    solver = _Solver(
+        objective, uncorrected, _Mismatch(objective, uncorrected, seed + 1, -(-copies // 4))
+    )
+    solver.approach()
+    solver.finish(mismatch := _Mismatch(objective, uncorrected, seed, copies))
     theta, jacobian = solver.theta, np.zeros((len(free), len(uncorrected)))
     jacobian[:, free] = solver.jacobian
     if len(moves):
@@ -195,7 +216,9 @@ def correct_bias(objective: Objective, uncorrected: Array, moves: Array, seed: i
         moves = moves / reach[:, None]
         changes = np.nan_to_num(mismatch.slopes(theta, solver.value, moves))
         jacobian[:, others] = _per_parameter(changes, moves[:, others])
-    score_cov = kernel_covariance(solver.scores).cov * len(criterion.sample.steps) / criterion.nobs
+    score_cov = kernel_covariance(solver.scores).cov * rows / criterion.nobs
     # What is left need only be small against the noise of the simulation itself.
-    converged = solver.size(solver.value) < max(0.1, np.sqrt(len(free) / mismatch.copies) / 2)
-    return theta, Correction(uncorrected, free, jacobian / criterion.nobs, score_cov, mismatch.copies, seed, converged)
+    converged = solver.size(solver.value) < max(2 * _TOLERANCE, np.sqrt(len(free) / copies) / 2)
+    return theta, Correction(
+        uncorrected, free, jacobian / criterion.nobs, score_cov, copies, seed, converged
+    )

@@ -11,7 +11,15 @@ import numpy as np
 from ..filtering.likelihood import Likelihood
 from ..inference.longrun import kernel_covariance, poisson_covariance
 from ..inference.poisson import SteadyScore
-from ..inference.sandwich import Identification, blank, bread, identification, is_semidefinite, sandwich, with_block
+from ..inference.sandwich import (
+    Identification,
+    blank,
+    bread,
+    identification,
+    is_semidefinite,
+    sandwich,
+    with_block,
+)
 from ..inference.statistics import jacobian
 from ..processes.errors import MomentError, TooLargeError
 from ..processes.expressions import Array
@@ -78,7 +86,9 @@ class Sandwich:
         value = self.criterion.evaluate(self._params, self._free, keep=1)
         if self.estimate.borrowed is not None:
             lent = self._borrowed
-            linear = self._model._as("linear")._criterion.evaluate(self.estimate.borrowed.linear, self._free, 1)
+            linear = self._model._as("linear")._criterion.evaluate(
+                self.estimate.borrowed.linear, self._free, 1
+            )
             kept = identification(linear.information, np.zeros(len(lent), dtype=bool)).kept
             effects = linear.score_obs @ bread(-linear.information, kept)
             value.score_obs[:, lent] = self.criterion.nobs * effects[:, lent]
@@ -289,14 +299,19 @@ class Sandwich:
 
     def _identification(self, information: Array) -> Identification:
         free, own, nobs = self._free, ~self._borrowed, self.criterion.nobs
-        unidentified, kept = np.zeros(len(free), dtype=bool), self.value.score_obs.any(axis=0) if not own.all() else own.copy()
+        unidentified, kept = (
+            np.zeros(len(free), dtype=bool),
+            self.value.score_obs.any(axis=0) if not own.all() else own.copy(),
+        )
         unidentified[~own] = ~kept[~own]
         unidentified[own], kept[own] = flat_directions(
             self.criterion.spec, self._params, self._step, free[own], information[np.ix_(own, own)]
         )
         # A parameter that barely acts over its whole range is not determined in this sample.
         spread = information.diagonal() * nobs * self.space.slope(self._params)[free] ** 2
-        weak = own & self.space.bounded[free] & (spread < 1e-8) & (self.estimate.retvals is not None)
+        weak = (
+            own & self.space.bounded[free] & (spread < 1e-8) & (self.estimate.retvals is not None)
+        )
         on_bound = self.estimate.on_bound[free]
         return Identification((unidentified | weak) & ~on_bound, kept & ~weak & ~on_bound)
 
@@ -318,7 +333,9 @@ class Sandwich:
         return [finding(CovarianceWarning, text) for text in texts]
 
     def _finish(self, kind: str, hessian: Array, score_cov: Array, text: str) -> Covariance:
-        found = self._identification(-hessian if kind == "explicit" else self._information)
+        found = self._identification(
+            -hessian if kind in ("explicit", "simulated") else self._information
+        )
         findings = self._flaws(kind, hessian, score_cov, found.kept)
         hessian = np.where(self._borrowed[:, None], -np.eye(len(hessian)), hessian)
         if (borrowed := self.estimate.borrowed) is not None:

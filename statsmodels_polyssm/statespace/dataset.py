@@ -52,6 +52,11 @@ class Dataset(NamedTuple):
         index = self.index.append(labels).rename(self.index.name) if len(self.index) else labels
         return self._replace(sample=self.sample.then(later), index=index)
 
+    def emptied(self) -> Dataset:
+        """Return the description of the data without any of their values."""
+        sample = Sample(*(array[:0].copy() for array in self.sample))
+        return self._replace(sample=sample, index=pd.RangeIndex(0), history=None, last_price=None)
+
     def labels_after(self, count: int) -> pd.Index:
         """Return the labels of the rows that follow."""
         return future_labels(self.index, count, self.calendar)
@@ -275,4 +280,7 @@ def continued(dataset: Dataset, table: Table, exog: Any, dt: Any) -> Dataset:
             )
         joined, place = fill_skipped(joined, dataset.calendar)
         labels, sample = joined[1:], _spread(sample, place[1:] - 1, dataset.step)
-    return dataset.then(sample, labels)
+    dataset = dataset.then(sample, labels)
+    if dataset.calendar.kind == "irregular":  # a longer sample may show its pattern
+        dataset = dataset._replace(calendar=infer_calendar(dataset.index))
+    return dataset

@@ -44,6 +44,8 @@ def looks_like_dates(labels: pd.Index) -> bool:
     if is_dated(labels) or not len(present):
         return is_dated(labels)
     first = present[0]
+    if pd.api.types.is_integer_dtype(labels):
+        return is_dated(_compact(present))
     if isinstance(first, str):
         return any(p.fullmatch(first.strip()) for p in (_ISO, _NUMERIC, _QUARTER, _NAMED))
     return isinstance(first, (datetime.date, np.datetime64, pd.Period))

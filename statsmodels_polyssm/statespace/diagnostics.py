@@ -39,13 +39,18 @@ def _influential(sandwich: Sandwich, covariance: Covariance, index: pd.Index) ->
     # In a short sample a few rows are rightly a large part of the evidence.
     if sandwich.criterion.nobs < 50 * _FEW_ROWS or covariance.kind in ("none", *GAUSSIAN):
         return []
-    effects = np.nan_to_num(influence(sandwich, covariance))
-    rows = np.argpartition(-np.abs(effects), _FEW_ROWS, axis=0)[:_FEW_ROWS]
+    effects = np.nan_to_num(influence(sandwich, covariance), copy=False)
+    # A column at a time, since samples can have millions of rows.
+    rows = np.column_stack(
+        [np.argpartition(np.abs(e), -_FEW_ROWS)[-_FEW_ROWS:].copy() for e in effects.T]
+    )
     largest = np.take_along_axis(effects, rows, axis=0)
     moves = np.abs(largest.sum(axis=0))
-    shares = (largest**2).sum(axis=0) / ((effects**2).sum(axis=0) + 1e-300)
+    carried = (largest**2).sum(axis=0) / (np.einsum("tj,tj->j", effects, effects) + 1e-300)
     # The first row of a persistent series rightly tells most about its mean.
-    shares[(np.abs(effects).argmax(axis=0) == 0) | (moves < 0.5)] = 0
+    shares = np.where(
+        (np.abs(effects[0]) == np.abs(largest).max(axis=0)) | (moves < 0.5), 0, carried
+    )
     severity = np.maximum(moves / _LARGE_MOVE, shares / _LARGE_SHARE)
     worst = int(np.argmax(severity if severity.max() >= 1 else shares))
     if severity[worst] < 1 and shares[worst] < _NOTABLE_SHARE:
@@ -54,7 +59,7 @@ def _influential(sandwich: Sandwich, covariance: Covariance, index: pd.Index) ->
     name = sandwich.space.names[sandwich.estimate.free[worst]]
     text = (
         f"The rows {labels} move {name} by {moves[worst]:.1f} standard errors and carry "
-        f"{(largest[:, worst] ** 2).sum() / (effects[:, worst] ** 2).sum():.0%} of its variance; see influence()."
+        f"{carried[worst]:.0%} of its variance; see influence()."
     )
     if sandwich.criterion.estimator == "linear":
         text += ' fit(estimator="conditional") gives turbulent periods less weight.'

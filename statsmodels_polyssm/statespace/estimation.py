@@ -91,19 +91,29 @@ def pilot(model: PolynomialSSM, free: Array) -> Objective:
 def _best_start(model: PolynomialSSM, free: Array, held: Array, maxiter: int) -> Array:
     objective = pilot(model, free)
     starts = ranked_starts(objective, model._start_sources(), held)
-    # More than a handful of candidates come from a blind search, and deserve more trials.
-    trials = max(model._trials, 3 if len(starts) <= 10 else 8)
+    trials = model._trials
+    if len(starts) > 12:
+        # The best candidates of a blind search tend to share a basin, so reach down the list.
+        trials, starts = 8, starts[:4] + starts[4 :: max(len(starts) // 40, 1)]
     points: list[Point] = []
-    for params in starts[:trials]:
-        points.append(scoring(objective, objective.at(params), min(maxiter, 50), _PILOT_TOLERANCE).point)
-        if trials == 3 and len(points) == 2 and abs(points[0].llf - points[1].llf) < 10 * _PILOT_TOLERANCE:
+    for params in starts[: 3 * trials]:
+        points.append(
+            scoring(objective, objective.at(params), min(maxiter, 50), _PILOT_TOLERANCE).point
+        )
+        highest = max(point.llf for point in points)
+        best = next(point for point in points if point.llf > highest - _PILOT_TOLERANCE)
+        agree = trials == 3 and len(points) == 2 and highest - min(p.llf for p in points) < 0.1
+        if (agree or len(points) >= trials) and not _near_bound(objective, best):
             break
-    highest = max(point.llf for point in points)
-    best = next(point for point in points if point.llf > highest - _PILOT_TOLERANCE)
     if objective.criterion.nobs == model._criterion.nobs:
         return best.params
     # A part of the sample may push a parameter to a bound that the whole does not.
-    return model._space.nudged(best.params) if not _on_bound(objective, best).any() else starts[0]
+    return starts[0] if _near_bound(objective, best) else best.params
+
+
+def _near_bound(objective: Objective, point: Point) -> bool:
+    """Tell whether a rough maximum has a parameter within a fraction of its error from a bound."""
+    return bool(np.any(objective.bounded & (point.information.diagonal() < 0.05)))
 
 
 def _on_bound(objective: Objective, point: Point) -> Array:
@@ -148,7 +158,9 @@ def _verdict(objective: Objective, outcome: Outcome, search: Search, advice: str
     return [finding(ConvergenceWarning, f"The fit did not converge: {cause}.{advice}")]
 
 
-def _maximize(model: PolynomialSSM, held: Array, start: Array, search: Search) -> tuple[Estimate, Point]:
+def _maximize(
+    model: PolynomialSSM, held: Array, start: Array, search: Search
+) -> tuple[Estimate, Point]:
     criterion, free = model._criterion, np.flatnonzero(np.isnan(held))
     objective = Objective(criterion, model._space, free)
     if search.method == "scoring":
@@ -172,14 +184,19 @@ def _maximize(model: PolynomialSSM, held: Array, start: Array, search: Search) -
     return Estimate(params, free, _on_bound(objective, point), tuple(findings), retvals), point
 
 
-def _conditional(model: PolynomialSSM, held: Array, start: Array | None, search: Search) -> Estimate:
+def _conditional(
+    model: PolynomialSSM, held: Array, start: Array | None, search: Search
+) -> Estimate:
     space, criterion, free = model._space, model._criterion, np.flatnonzero(np.isnan(held))
     borrowed, notes, on_bound = None, [], np.zeros(len(held), dtype=bool)
     if start is None or (model.process._law_params and model._as("linear")._is_defined(start)):
         linear = estimate(model._as("linear"), held, Search(start, like=search.like))
         if (borrowed := borrow(model, linear)) is not None:
             positions, held = borrowed.positions, held.copy()
-            held[positions], on_bound[positions] = linear.params[positions], linear.on_bound[positions]
+            held[positions], on_bound[positions] = (
+                linear.params[positions],
+                linear.on_bound[positions],
+            )
             text = (
                 f"{', '.join(space.names[i] for i in positions)}: taken from the linear estimator, "
                 "with its uncertainty, since the conditional one sees little of the higher moments."
@@ -206,7 +223,9 @@ def _conditional(model: PolynomialSSM, held: Array, start: Array | None, search:
         moves = np.eye(len(params))[loose] * space.room(params)
         if borrowed is not None:
             moves = np.vstack([moves, error_directions(borrowed)])
-        params, correction = correct_bias(Objective(criterion, space, movable), params, moves, search.seed)
+        params, correction = correct_bias(
+            Objective(criterion, space, movable), params, moves, search.seed
+        )
         if not correction.converged:
             text = (
                 "The bias correction did not converge: no parameters make the simulated estimate "
@@ -214,7 +233,9 @@ def _conditional(model: PolynomialSSM, held: Array, start: Array | None, search:
             )
             notes.append(finding(ConvergenceWarning, text))
             retvals |= {"status": "correction", "converged": False}
-    return Estimate(params, free, fitted.on_bound | on_bound, tuple(notes), retvals, correction, borrowed)
+    return Estimate(
+        params, free, fitted.on_bound | on_bound, tuple(notes), retvals, correction, borrowed
+    )
 
 
 def estimate(model: PolynomialSSM, held: Array, search: Search) -> Estimate:

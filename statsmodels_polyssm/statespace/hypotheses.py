@@ -17,10 +17,10 @@ from ..inference.statistics import jacobian, quadratic_statistic, ratio_weights,
 from ..processes.expressions import Array
 from .covariance import Covariance, Sandwich
 from .estimation import Search, estimate
-from .records import Estimate, given
 from .findings import warn
 from .optimize import Objective, Whitened
 from .parameters import ParameterSpace
+from .records import Estimate, given
 
 if TYPE_CHECKING:
     from .model import PolynomialSSM

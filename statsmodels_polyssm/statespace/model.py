@@ -17,11 +17,11 @@ from .arguments import choice, count, generator, probability
 from .covariance import check_cov_type
 from .criteria import CRITERIA
 from .estimation import Search, estimate
-from .records import given
 from .findings import warn
 from .formula import Formula
 from .model_design import DesignMethods
 from .observed import check_collinearity, read_structure
+from .records import given
 from .repeated_results import ExpandingResults, MonteCarloResults
 from .results import PolynomialSSMResults
 from .table import index_by_date_column
@@ -332,6 +332,10 @@ class PolynomialSSM(DesignMethods):
         self, params: Any, output: str, estimator: str | None, return_ssm: bool, *covariance: Any
     ) -> Any:
         model = self._as(choice(estimator or self._estimator, "estimator", CRITERIA))
+        if return_ssm and output == "low_memory":
+            raise ValueError(
+                "return_ssm asks for the output that low_memory leaves out. Choose one."
+            )
         if return_ssm:
             return model._kalman(params, output)
         return self._results_class(model, given(params, self._wrt(False)), output, *covariance)

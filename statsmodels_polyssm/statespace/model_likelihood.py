@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Literal, NoReturn
 
 import numpy as np
-from statsmodels.tsa.statespace.kalman_filter import MEMORY_CONSERVE
 
 from ..filtering.likelihood import Likelihood
 from ..processes.expressions import Array
@@ -159,17 +158,9 @@ class LikelihoodMethods(ModelBase):
         return params
 
     def _kalman(self, params: Array, output: str) -> Any:
-        """Run statsmodels' own "smooth", "filter" or "low_memory" pass."""
+        """Run statsmodels' own smoother or, unless ``output`` is "smooth", its filter."""
         self.update(params, includes_fixed=True)
-        if output == "smooth":
-            return self.ssm.smooth()
-        if output == "filter":
-            return self.ssm.filter()
-        try:
-            self.ssm.set_conserve_memory(MEMORY_CONSERVE)
-            return self.ssm.filter()
-        finally:
-            self.ssm.set_conserve_memory(0)
+        return self.ssm.smooth() if output == "smooth" else self.ssm.filter()
 
     def _evaluate(
         self, params: Any, transformed: Any, includes_fixed: bool, derivatives: bool, keep: int = 0

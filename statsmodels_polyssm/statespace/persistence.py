@@ -21,9 +21,9 @@ from ..processes.plain import check_format, pack, unpack
 from .calendar import Calendar
 from .covariance import Covariance
 from .dataset import Dataset
-from .records import Borrowed, Correction, Estimate
 from .findings import Finding
 from .formula import Formula
+from .records import Borrowed, Correction, Estimate
 from .sample import Sample
 
 if TYPE_CHECKING:

@@ -12,9 +12,9 @@ from ..processes.expressions import Array
 from .arguments import generator
 from .covariance import Sandwich, check_cov_type
 from .estimation import Search, estimate
-from .records import Estimate
 from .findings import ConvergenceWarning, finding, silenced, warn
 from .hypotheses import Tests
+from .records import Estimate
 from .sample import Sample
 
 if TYPE_CHECKING:

@@ -37,7 +37,10 @@ def represent(ssm: Representation, criterion: Criterion, params: Array, next_ste
     shift, matrix, inverse = coordinates(structure, frame)
     intercept, slope = system.transition[:, 0, :, 0], system.transition[:, 0, :, 1:]
     first = slope[steps[0], :, : start.mean.shape[1]]
-    mean, cov = intercept[steps[0]] + first @ start.mean[0], first @ start.cov[0] @ first.T + noise[0]
+    mean, cov = (
+        intercept[steps[0]] + first @ start.mean[0],
+        first @ start.cov[0] @ first.T + noise[0],
+    )
     ssm.initialize_known(shift + matrix @ mean, matrix @ cov @ matrix.T)
 
     slope = matrix @ slope @ inverse

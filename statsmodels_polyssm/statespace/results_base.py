@@ -18,8 +18,8 @@ from . import persistence
 from .covariance import Covariance, Sandwich
 from .dates import show
 from .diagnostics import diagnose
-from .records import Estimate
 from .findings import Finding, warn
+from .records import Estimate
 
 if TYPE_CHECKING:
     from .model import PolynomialSSM
@@ -48,6 +48,8 @@ class ResultsBase(MLEResults):
     """The parts of `PolynomialSSMResults`."""
 
     model: PolynomialSSM
+    loglikelihood_burn = 0
+    _cov_request: str | None = None
 
     def __init__(
         self,
@@ -72,8 +74,16 @@ class ResultsBase(MLEResults):
     def _attach(self, model: PolynomialSSM) -> None:
         """Run statsmodels' filter, and let ``MLEResults`` take it in."""
         estimate, names = self._estimate, model._space.names
-        output = model._kalman(estimate.params, self._output)
-        MLEResults.__init__(self, model, estimate.params, output, cov_type="none")
+        if self._output == "low_memory":
+            # Nothing of the filter's output is kept, so one empty row can stand in for the data.
+            stand_in = model._with(model._dataset.emptied(), False)
+            output = stand_in._kalman(estimate.params, "filter")
+            MLEResults.__init__(self, stand_in, estimate.params, output, cov_type="none")
+            self.__dict__.update(dict.fromkeys(self._data_attr), model=model, data=model.data)
+            self._states = SimpleNamespace(**dict.fromkeys(vars(self._states)))
+        else:
+            output = model._kalman(estimate.params, self._output)
+            MLEResults.__init__(self, model, estimate.params, output, cov_type="none")
         self.params = pd.Series(estimate.params, names, copy=True)
         self._free_params_index = estimate.free.tolist()
         self._fixed_params_index = [i for i in range(len(names)) if i not in estimate.free]
@@ -114,9 +124,7 @@ class ResultsBase(MLEResults):
         self._covariance, self.cov_type = covariance, covariance.kind
         self.cov_kwds = {"description": covariance.description, **self._cov_options}
         self.cov_params_default = self._padded(covariance.matrix)
-        self._cache = {}
-
-    _cov_request: str | None = None
+        self._cache: dict[str, Any] = {}
 
     def _sandwich(self) -> Sandwich:
         return Sandwich(self.model, self._estimate)
@@ -247,12 +255,11 @@ class ResultsBase(MLEResults):
         fitted keeps its data.
         """
         dataset = self.model._dataset
-        empty = dataset.window(0, 0)._replace(history=None, index=pd.RangeIndex(0), last_price=None)
         options = self.model._options | ({"dt": dataset.step} if dataset.spacing == "array" else {})
         settings, covariance = self.mle_settings, self._covariance
         self.__dict__.pop("llf_obs", None)
         self._output = "low_memory"
-        self._attach(self.model._with(empty, False, _formula=None, _options=options))
+        self._attach(self.model._with(dataset.emptied(), False, _formula=None, _options=options))
         self._set_covariance(covariance, self._cov_options)
         self.mle_settings = settings
 

@@ -253,17 +253,22 @@ class LatentMethods(ResultsBase):
         refuse_shocks(others)
         if others:
             raise TypeError(f"simulate() has no argument {next(iter(others))!r}.")
-        model, stream = self.model, generator(rng, random_state)
-        first = model._anchor(anchor)
+        model, first = self.model, self.model._anchor(anchor)
         if initial_state is not None or (anchor is None and model._dataset.history is None):
             options = {"initial_state": initial_state, "anchor": anchor, "repetitions": repetitions}
             return model.simulate(
-                self._estimate.params, nsimulations, exog=exog, dt=dt, rng=stream, **options
+                self._estimate.params,
+                nsimulations,
+                exog=exog,
+                dt=dt,
+                rng=rng,
+                random_state=random_state,
+                **options,
             )
         model._criterion  # noqa: B018 (raises if the data were removed)
         rows, labels = model._rows_from(first, count(nsimulations, "nsimulations"), exog, dt)
         paths = 1 if repetitions is None else count(repetitions, "repetitions")
-        values = self._simulated_values(first, rows, paths, stream)
+        values = self._simulated_values(first, rows, paths, generator(rng, random_state))
         return as_table(values, labels, model._dataset.names, repetitions)
 
     def impulse_responses(

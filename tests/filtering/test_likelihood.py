@@ -10,7 +10,11 @@ from statsmodels_polyssm.filtering import system
 from statsmodels_polyssm.filtering.steady import steady_state
 
 PARAMS = np.array([5, 0.04, 0.5, -0.7, 0.05])
-STEPS = {"daily": DAY, "five minutes": 1 / 24000, "irregular": np.random.default_rng(0).uniform(0.5, 3, 1500) * DAY}
+STEPS = {
+    "daily": DAY,
+    "five minutes": 1 / 24000,
+    "irregular": np.random.default_rng(0).uniform(0.5, 3, 1500) * DAY,
+}
 
 
 def heston(dt=DAY, gaps=False, scale=1, **options):
@@ -51,12 +55,16 @@ def test_measurement_errors_and_partly_missing_rows():
     model.update(params)
     assert model.loglike(params) == pytest.approx(model.ssm.loglike(), rel=1e-9)
     spread = np.sqrt(np.diag(model.information(params)))
-    assert_allclose(model.score(params) / spread, numerical_gradient(model.loglike, params) / spread, atol=1e-5)
+    assert_allclose(
+        model.score(params) / spread, numerical_gradient(model.loglike, params) / spread, atol=1e-5
+    )
 
 
 def test_the_information_is_harveys_matrix():
     model = heston(initial_state={"v": 0.09})
-    expected = MLEModel.observed_information_matrix(model, PARAMS, approx_complex_step=False, approx_centered=True)
+    expected = MLEModel.observed_information_matrix(
+        model, PARAMS, approx_complex_step=False, approx_centered=True
+    )
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
     assert_allclose(model.observed_information_matrix(PARAMS) / scale, expected / scale, atol=1e-5)
 
@@ -67,14 +75,21 @@ def test_irregular_spacing_gives_the_exact_gaussian_density():
     times = steps.cumsum()
     cov = 1.5**2 / (2 * 0.7) * np.exp(-0.7 * np.abs(times[:, None] - times))
     expected = stats.multivariate_normal(np.full(40, 0.3), cov).logpdf(data)
-    assert pssm.Vasicek(data, dt=steps).loglike([0.7, 0.3, 1.5]) == pytest.approx(expected, rel=1e-12)
+    assert pssm.Vasicek(data, dt=steps).loglike([0.7, 0.3, 1.5]) == pytest.approx(
+        expected, rel=1e-12
+    )
 
 
 def test_a_longer_step_is_a_gap():
     data = pssm.CIR(dt=0.25).simulate([0.5, 0.05, 0.1], 50, rng=0)
     steps = np.where(np.arange(49) == 10, 0.5, 0.25)
-    with_gap, with_step = pssm.CIR(data.mask(data.index == 10), dt=0.25), pssm.CIR(data.drop(10), dt=steps)
-    assert with_step.loglike([0.5, 0.05, 0.1]) == pytest.approx(with_gap.loglike([0.5, 0.05, 0.1]), rel=1e-12)
+    with_gap, with_step = (
+        pssm.CIR(data.mask(data.index == 10), dt=0.25),
+        pssm.CIR(data.drop(10), dt=steps),
+    )
+    assert with_step.loglike([0.5, 0.05, 0.1]) == pytest.approx(
+        with_gap.loglike([0.5, 0.05, 0.1]), rel=1e-12
+    )
 
 
 def test_statsmodels_thresholds_do_not_bite_in_tiny_units():
@@ -84,7 +99,10 @@ def test_statsmodels_thresholds_do_not_bite_in_tiny_units():
     assert model.ssm.loglike() == pytest.approx(model.loglike(params), rel=1e-12)
     small, unit = heston(scale=1e-3), heston()
     scaled = PARAMS * [1, 1e-6, 1e-3, 1, 1e-3]
-    found, expected = (m.smooth(p, cov_type="none").states.smoothed["v"] for m, p in [(small, scaled), (unit, PARAMS)])
+    found, expected = (
+        m.smooth(p, cov_type="none").states.smoothed["v"]
+        for m, p in [(small, scaled), (unit, PARAMS)]
+    )
     assert_allclose(found * 1e6, expected, atol=1e-10)
 
 
@@ -98,10 +116,18 @@ def test_unrolled_kernels_round_like_the_general_one(monkeypatch):
 
 def test_the_steady_state_solves_scipys_riccati_equation():
     rng = np.random.default_rng(0)
-    slope, root, design = 0.3 * rng.standard_normal((3, 3)), rng.standard_normal((3, 3)), rng.standard_normal((2, 3))
+    slope, root, design = (
+        0.3 * rng.standard_normal((3, 3)),
+        rng.standard_normal((3, 3)),
+        rng.standard_normal((2, 3)),
+    )
     errors = np.array([0.5, 0.0])
     found = steady_state(*(x[None] for x in (slope, root @ root.T, design, errors)))
-    assert_allclose(found.cov, linalg.solve_discrete_are(slope.T, design.T, root @ root.T, np.diag(errors)), rtol=1e-9)
+    assert_allclose(
+        found.cov,
+        linalg.solve_discrete_are(slope.T, design.T, root @ root.T, np.diag(errors)),
+        rtol=1e-9,
+    )
 
 
 def test_a_singular_innovation_covariance_is_an_error():

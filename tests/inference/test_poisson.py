@@ -8,12 +8,16 @@ from statsmodels_polyssm.inference.poisson import SteadyScore
 
 MATURITIES = [0.25, 1, 3, 10]
 x, kappa, noise = sympy.symbols("x kappa noise")
-SQUARE_ROOT = pssm.Process({x: kappa * (1 - x)}, {x: [sympy.sqrt(x)]}, params={kappa: (0, None)}, support={x: (0, None)})
+SQUARE_ROOT = pssm.Process(
+    {x: kappa * (1 - x)}, {x: [sympy.sqrt(x)]}, params={kappa: (0, None)}, support={x: (0, None)}
+)
 NOISY = pssm.Measurement(x, noise, params={noise: (0, None)})
 
 
 def matrices(model, params):
-    score = SteadyScore(model._structure, np.array(params, dtype=float), model.dt, np.arange(len(params)))
+    score = SteadyScore(
+        model._structure, np.array(params, dtype=float), model.dt, np.arange(len(params))
+    )
     return score.hessian(), score.covariance()
 
 
@@ -22,7 +26,10 @@ def matrices(model, params):
     [
         (pssm.Vasicek(dt=1 / 252), [0.5, 0.05, 0.02]),
         (pssm.LevyOU(dim=2, observed=[0], dt=0.25), [2, 0.3, 1, 0.7, 5]),
-        (pssm.AffineTermStructure(None, MATURITIES, ["vasicek"] * 2, dt=1 / 12), [0.1, 0.05, 0.01, -0.1, 1.2, 0.02, -0.4, 0.001]),
+        (
+            pssm.AffineTermStructure(None, MATURITIES, ["vasicek"] * 2, dt=1 / 12),
+            [0.1, 0.05, 0.01, -0.1, 1.2, 0.02, -0.4, 0.001],
+        ),
     ],
 )
 def test_gaussian_models_have_u_equal_to_minus_w(model, params):
@@ -53,7 +60,10 @@ def test_u_is_the_variance_of_the_simulated_score(model, params):
     assert_mean(sums, 0)
     assert_mean((sums[:, :, None] * sums[:, None]).reshape(paths, -1), score_cov.ravel())
     # The information also holds the first rows, which differ from the steady state by O(1).
-    assert scaled_difference(np.mean([run.information for run in runs], axis=0) / rows, -hessian) < 10 / rows
+    assert (
+        scaled_difference(np.mean([run.information for run in runs], axis=0) / rows, -hessian)
+        < 10 / rows
+    )
 
 
 def test_missing_moments_are_detected():

@@ -12,7 +12,10 @@ import statsmodels_polyssm as pssm
 def test_parameter_names():
     heston = list(HESTON)
     expected = [
-        (pssm.Heston(drift="variance", observe=["vix"]), [*heston, "mu", "delta", "vix_intercept", "vix_slope", "vix_noise"]),
+        (
+            pssm.Heston(drift="variance", observe=["vix"]),
+            [*heston, "mu", "delta", "vix_intercept", "vix_slope", "vix_noise"],
+        ),
         (pssm.Bates(), [*heston, "mu", "jump_intensity", "jump_mean", "jump_std"]),
         (pssm.BNS(drift="zero"), ["kappa", "theta", "jump_mean", "leverage"]),
         (pssm.GARCH(), ["omega", "alpha", "beta", "mu"]),
@@ -63,7 +66,9 @@ def test_the_two_factor_swap():
     res = model.fit()
     assert res.params["lam"] < res.params["kappa"]
     assert "lam <= kappa" in " ".join(res.summary().as_text().split())
-    assert_allclose(model.fit([2, 0.2, 3], return_params=True), res.params.iloc[[1, 0, 2]], rtol=1e-3)
+    assert_allclose(
+        model.fit([2, 0.2, 3], return_params=True), res.params.iloc[[1, 0, 2]], rtol=1e-3
+    )
     assert model.fit_constrained({"lam": 2}).params["lam"] == 2
     with pytest.warns(pssm.IdentificationWarning, match="lam equals kappa"):
         design.asymptotic_cov([1, 1, 3])
@@ -79,7 +84,9 @@ def test_bates_from_two_powers_says_what_to_fix():
 
 
 def test_bates_volatility_includes_the_jumps(returns):
-    res = pssm.Bates(returns, drift="zero").smooth([*HESTON.values(), 5, -0.03, 0.04], cov_type="none")
+    res = pssm.Bates(returns, drift="zero").smooth(
+        [*HESTON.values(), 5, -0.03, 0.04], cov_type="none"
+    )
     assert_allclose(res.volatility() ** 2, res.latent()["v"] + 5 * 0.05**2)
 
 
@@ -99,7 +106,11 @@ def test_vix_on_part_of_the_sample(sp500, sp500_fit):
     [
         ("realized_variance", lambda f: f * [100, 1], "inconsistent units"),
         ("realized_variance", lambda f: f * [1, 252], "not annualized"),
-        ("realized_variance", lambda f: f.assign(x=f.pop("realized_variance") ** 0.5), "not a volatility"),
+        (
+            "realized_variance",
+            lambda f: f.assign(x=f.pop("realized_variance") ** 0.5),
+            "not a volatility",
+        ),
         ("realized_variance", lambda f: f.iloc[:, ::-1], "looks like prices|returns first"),
         ("variance", lambda f: f * [1, DAY], "variance per year"),
         ("vix", lambda f: f * [1, 0.01], "as quoted"),

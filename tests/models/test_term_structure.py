@@ -36,7 +36,15 @@ def test_bond_prices_solve_the_riccati_equations(kind, lam):
 
 
 @pytest.mark.parametrize(
-    "factors", [["cir"], ["cir", "vasicek"], ["cir", "cir"], ["vasicek"] * 3, ["cir", "vasicek", "vasicek"], ["cir"] * 3]
+    "factors",
+    [
+        ["cir"],
+        ["cir", "vasicek"],
+        ["cir", "cir"],
+        ["vasicek"] * 3,
+        ["cir", "vasicek", "vasicek"],
+        ["cir"] * 3,
+    ],
 )
 @pytest.mark.filterwarnings("ignore:The data barely determine")
 def test_real_yields_converge_from_the_models_own_starts(irates, factors):
@@ -46,7 +54,10 @@ def test_real_yields_converge_from_the_models_own_starts(irates, factors):
     assert np.isfinite(res.bse).all()
     speeds = [res.params[f"kappa_{i + 1}"] for i, kind in enumerate(factors) if kind == factors[-1]]
     assert speeds == sorted(speeds)
-    assert np.sqrt(((res.yield_curve().to_numpy() - irates.to_numpy()) ** 2).mean()) < 100 * res.params["error"]
+    assert (
+        np.sqrt(((res.yield_curve().to_numpy() - irates.to_numpy()) ** 2).mean())
+        < 100 * res.params["error"]
+    )
 
 
 def test_percent_and_decimals_give_the_same_parameters(irates, curve):
@@ -68,7 +79,9 @@ def test_percent_and_decimals_give_the_same_parameters(irates, curve):
 def test_curves_at_any_maturity(curve):
     assert_allclose(curve.forecast_curve(6), curve.forecast(6))
     assert_allclose(curve.yield_curve(), curve.predict(information_set="smoothed"))
-    assert_allclose(curve.yield_curve([1e-6]).iloc[:, 0], 100 * curve.latent().sum(axis=1), atol=1e-4)
+    assert_allclose(
+        curve.yield_curve([1e-6]).iloc[:, 0], 100 * curve.latent().sum(axis=1), atol=1e-4
+    )
 
 
 def test_swapping_factors_keeps_the_likelihood(curve):

@@ -15,7 +15,9 @@ def test_heston_has_the_closed_forms_of_the_paper():
     model.update([kappa, theta, 0.3, -0.5])
     decay = np.exp(-kappa)
     weight = (1 - decay) / kappa
-    assert_allclose(model["state_intercept"], theta * np.array([1 - decay, 0, 1 - weight]), atol=1e-15)
+    assert_allclose(
+        model["state_intercept"], theta * np.array([1 - decay, 0, 1 - weight]), atol=1e-15
+    )
     assert_allclose(model["transition"], [[decay, 0, 0], [0, 0, 0], [weight, 0, 0]], atol=1e-15)
 
 
@@ -65,12 +67,17 @@ def test_garch_kurtosis():
     omega, alpha, beta = params = np.array([0.1, 0.1, 0.8])
     found = central_moments(pssm.GARCH(drift="zero")._structure, params, 1, 4)
     left = 1 - (alpha + beta) ** 2
-    assert_allclose([found[2], found[4] / found[2] ** 2], [omega / (1 - alpha - beta), 3 * left / (left - 2 * alpha**2)])
+    assert_allclose(
+        [found[2], found[4] / found[2] ** 2],
+        [omega / (1 - alpha - beta), 3 * left / (left - 2 * alpha**2)],
+    )
 
 
 def test_a_huge_mean_costs_no_precision():
     model = pssm.Vasicek(dt=DAY)
-    assert_allclose(model.asymptotic_cov([1, 1e7, 1]), model.asymptotic_cov([1, 0, 1]), rtol=1e-6, atol=1e-6)
+    assert_allclose(
+        model.asymptotic_cov([1, 1e7, 1]), model.asymptotic_cov([1, 0, 1]), rtol=1e-6, atol=1e-6
+    )
 
 
 def test_the_closed_form_reports_when_rounding_defeats_it():
@@ -80,7 +87,11 @@ def test_the_closed_form_reports_when_rounding_defeats_it():
 
 @pytest.mark.parametrize(
     ("start", "message"),
-    [({"w": 1}, "names 'w'"), ({"v": -1}, "outside its support"), ({"r": 1, "v": "x"}, "Text is never")],
+    [
+        ({"w": 1}, "names 'w'"),
+        ({"v": -1}, "outside its support"),
+        ({"r": 1, "v": "x"}, "Text is never"),
+    ],
 )
 def test_bad_initial_states(start, message):
     with pytest.raises((ValueError, TypeError), match=message):

@@ -45,14 +45,18 @@ def test_mistakes_are_named(changes, error, message):
 
 
 def test_high_jump_moments_are_checked_when_needed():
-    jumps = pssm.Jumps({r: sympy.sqrt(x) * J}, {J: laws.Exponential()}, intensity=1, compensated=True)
+    jumps = pssm.Jumps(
+        {r: sympy.sqrt(x) * J}, {J: laws.Exponential()}, intensity=1, compensated=True
+    )
     skewed = process(jumps=[jumps], increments=[r], support={x: (0, None)})
     with pytest.raises(ValueError, match="moment of order 3 of r"):
         pssm.PolynomialSSM(process=skewed, observed=[r])
 
 
 def test_an_explosive_equation_is_refused_when_fitted():
-    model = pssm.PolynomialSSM(np.sin(np.arange(99.0)), process=process(drift={x: kappa * x}), observed=[x])
+    model = pssm.PolynomialSSM(
+        np.sin(np.arange(99.0)), process=process(drift={x: kappa * x}), observed=[x]
+    )
     with pytest.raises(ValueError, match="no stationary law"):
         model.fit()
 
@@ -111,7 +115,7 @@ def test_large_monomial_sets_are_refused_at_once():
 )
 def test_moments_of_laws(law, frozen):
     orders = range(1, 7)
-    expected = [frozen.moment(n) for n in orders]
+    expected = [frozen.expect(lambda x, n=n: x**n) for n in orders]
     assert_allclose([float(law._moment(n)) for n in orders], expected, rtol=1e-6, atol=1e-9)
 
 

@@ -13,7 +13,9 @@ x, J, kappa = sympy.symbols("x J kappa")
 
 
 def jumping(jumps, support=(None, None)):
-    process = pssm.Process({x: kappa * (1 - x)}, jumps=[jumps], params={kappa: (0, None)}, support={x: support})
+    process = pssm.Process(
+        {x: kappa * (1 - x)}, jumps=[jumps], params={kappa: (0, None)}, support={x: support}
+    )
     return pssm.PolynomialSSM(process=process, observed=[x], dt=0.5)
 
 
@@ -30,8 +32,14 @@ CASES = {
     "nig": (pssm.TwoFactorOU(dt=1), [1, 0.5, 3, 2]),
     "gamma driver": (jumping(pssm.LevyJumps({x: J}, {J: laws.Gamma(3, 0.5)}), (0, None)), [1]),
     "skewed nig": (jumping(pssm.LevyJumps({x: J}, {J: laws.NIG(3, 2, 1)}, compensated=True)), [1]),
-    "self-exciting": (jumping(pssm.Jumps({x: J}, {J: laws.Gamma(2, 0.1)}, intensity=2 * x), (0, None)), [1]),
-    "proportional": (jumping(pssm.Jumps({x: x * J}, {J: stats.uniform(-0.5, 0.6)}, intensity=2), (0, None)), [1]),
+    "self-exciting": (
+        jumping(pssm.Jumps({x: J}, {J: laws.Gamma(2, 0.1)}, intensity=2 * x), (0, None)),
+        [1],
+    ),
+    "proportional": (
+        jumping(pssm.Jumps({x: x * J}, {J: stats.uniform(-0.5, 0.6)}, intensity=2), (0, None)),
+        [1],
+    ),
 }
 
 
@@ -40,7 +48,9 @@ def test_simulated_moments_match_the_model(model, params):
     paths = model.simulate(params, 300, repetitions=600, rng=0).to_numpy().T
     mean = model.clone([np.nan]).filter(params, cov_type="none").fittedvalues.to_numpy().ravel()[0]
     expected = central_moments(model._structure, np.array(params, dtype=float), model.dt, 4)
-    assert_mean(np.column_stack([((paths - mean) ** n).mean(axis=1) for n in range(1, 5)]), expected[1:])
+    assert_mean(
+        np.column_stack([((paths - mean) ** n).mean(axis=1) for n in range(1, 5)]), expected[1:]
+    )
     assert_mean((paths[:, 0] - mean) ** 2, expected[2])  # the first row is stationary already
 
 
@@ -52,7 +62,11 @@ def test_heston_dynamics_match_their_closed_forms(design, sigma):
     assert v.min() >= 0
     weight, variance = (1 - np.exp(-kappa * DAY)) / kappa, theta * sigma**2 / (2 * kappa)
     draws = [(v[1:] - theta) * (v[:-1] - theta), r * (v - theta), r[:-1] * r[1:] ** 2]
-    expected = [variance * np.exp(-kappa * DAY), rho * sigma * theta * weight, rho * sigma * theta * weight**2]
+    expected = [
+        variance * np.exp(-kappa * DAY),
+        rho * sigma * theta * weight,
+        rho * sigma * theta * weight**2,
+    ]
     assert_mean(np.column_stack([draw.mean(axis=0) for draw in draws]), expected)
 
 
@@ -71,7 +85,9 @@ def test_seeds(design):
     assert_array_equal(first, design.simulate(HESTON, 50, random_state=1))
     assert_array_equal(first, design.simulate(HESTON, 50, rng=np.random.default_rng(1)))
     for stream in (np.random.default_rng(1), np.random.RandomState(1)):
-        assert not design.simulate(HESTON, 50, rng=stream).equals(design.simulate(HESTON, 50, rng=stream))
+        assert not design.simulate(HESTON, 50, rng=stream).equals(
+            design.simulate(HESTON, 50, rng=stream)
+        )
     with pytest.raises(TypeError, match="not both"):
         design.simulate(HESTON, 50, rng=1, random_state=1)
 
@@ -91,7 +107,9 @@ def test_leaving_the_support_is_an_error():
 def test_a_law_of_moments_fits_but_does_not_simulate():
     known = jumping(pssm.Jumps({x: J}, {J: laws.Exponential(0.5)}, intensity=2))
     moments = jumping(pssm.Jumps({x: J}, {J: laws.Moments([0.5, 0.5, 0.75, 1.5])}, intensity=2))
-    assert moments.asymptotic_cov([1]).to_numpy() == pytest.approx(known.asymptotic_cov([1]).to_numpy())
+    assert moments.asymptotic_cov([1]).to_numpy() == pytest.approx(
+        known.asymptotic_cov([1]).to_numpy()
+    )
     with pytest.raises(ValueError, match="moments only"):
         moments.simulate([1], 10)
     gaps = known.simulate([1], 2000, rng=0).where(np.arange(2000) % 5 > 0)

@@ -34,7 +34,9 @@ def test_garch_is_that_of_arch(sp500):
 
 def test_garch_needs_no_fourth_moment():
     design, params = pssm.GARCH(drift="zero"), [0.1, 0.35, 0.62]
-    assert_recovers(design.clone(design.simulate(params, 4000, rng=0)).fit(estimator="conditional"), params)
+    assert_recovers(
+        design.clone(design.simulate(params, 4000, rng=0)).fit(estimator="conditional"), params
+    )
 
 
 def test_cir_is_the_usual_conditional_gaussian_likelihood(tbill):
@@ -70,8 +72,8 @@ def test_the_correction_is_repeatable_and_can_be_turned_off(conditional):
     model = conditional.model
     assert_array_equal(model.fit(estimator="conditional", return_params=True), conditional.params)
     other = model.fit(estimator="conditional", rng=1, return_params=True)
-    # Two paths of 20 copies each.
-    assert 0 < np.abs((other - conditional.params) / conditional.bse).max() < Z * np.sqrt(2 / 20)
+    # Two paths of 40 copies each.
+    assert 0 < np.abs((other - conditional.params) / conditional.bse).max() < Z * np.sqrt(2 / 40)
     raw = model.fit(estimator="conditional", bias_correction=False)
     assert np.abs(model.score(raw.params) * raw.bse).max() < 1e-3
     assert raw.params["sigma"] > conditional.params["sigma"]
@@ -87,7 +89,10 @@ def test_the_correction_is_repeatable_and_can_be_turned_off(conditional):
         (lambda res: res.get_robustcov_results("empirical"), "Poisson equation"),
         (lambda res: res.get_robustcov_results("bollerslev-wooldridge"), "reveal the state"),
         (lambda res: res.news(res.append([0.01])), "linear in the data"),
-        (lambda res: res.model.clone([0.1] * 30, powers=(2,)).fit(estimator="conditional"), "include 1"),
+        (
+            lambda res: res.model.clone([0.1] * 30, powers=(2,)).fit(estimator="conditional"),
+            "include 1",
+        ),
     ],
 )
 def test_what_does_not_carry_over_says_why(conditional, call, message):
@@ -106,7 +111,9 @@ def test_shape_parameters_come_from_the_linear_fit():
 
 
 def test_monte_carlo_uses_the_conditional_estimator():
-    study = pssm.CIR(dt=1 / 12).monte_carlo([2, 0.05, 0.3], 1500, 100, estimator="conditional", rng=0, progress=False)
+    study = pssm.CIR(dt=1 / 12).monte_carlo(
+        [2, 0.05, 0.3], 1500, 100, estimator="conditional", rng=0, progress=False
+    )
     assert list(study.size.index) == ["wald"]
     assert_share(study.coverage.loc["bollerslev-wooldridge"], 100, 0.95)
 

@@ -20,12 +20,17 @@ def test_tic_is_aic_for_a_gaussian_model():
 
 @pytest.mark.parametrize(
     ("design", "params"),
-    [(pssm.Jacobi(dt=0.25), [2, 0.3, 1.2]), (pssm.Heston(dt=0.1, drift="zero"), [2, 0.04, 0.2, -0.5])],
+    [
+        (pssm.Jacobi(dt=0.25), [2, 0.3, 1.2]),
+        (pssm.Heston(dt=0.1, drift="zero"), [2, 0.04, 0.2, -0.5]),
+    ],
 )
 def test_the_other_types_approach_the_explicit_one(design, params):
     samples = [design.clone(design.simulate(params, 40_000, rng=seed)) for seed in range(8)]
     kinds = ["explicit", "empirical", "hac", "simulated"]
-    tables = np.array([m.filter(params, low_memory=True).compare_cov_types(kinds[:3]) for m in samples])
+    tables = np.array(
+        [m.filter(params, low_memory=True).compare_cov_types(kinds[:3]) for m in samples]
+    )
     ratios = tables[..., 1:] / tables[..., :1]
     # Both keep a bias, of up to 5% by the paper: a filtered state in one, a kernel in the other.
     allowance = 0.05 + Z * ratios.std(axis=0, ddof=1) / np.sqrt(len(ratios))
@@ -65,11 +70,17 @@ def test_the_names_of_statsmodels_work_with_a_note(tbill, kind):
     kappa, theta, sigma = res.params
     root = np.exp(-kappa / 4)
     params = [100 * theta, root, 1e4 * sigma**2 * (1 - root**2) / (2 * kappa)]
-    assert 100 * res.bse["theta"] == pytest.approx(theirs.smooth(params, cov_type=kind).bse[0], rel=1e-3)
+    assert 100 * res.bse["theta"] == pytest.approx(
+        theirs.smooth(params, cov_type=kind).bse[0], rel=1e-3
+    )
 
 
 def test_custom_and_none(fit):
-    keywords = {"custom_cov_type": "mine", "custom_cov_params": 4 * np.eye(4), "custom_description": "Mine."}
+    keywords = {
+        "custom_cov_type": "mine",
+        "custom_cov_params": 4 * np.eye(4),
+        "custom_description": "Mine.",
+    }
     custom = fit.model.smooth(HESTON, cov_type="custom", cov_kwds=keywords)
     assert (custom.cov_type, custom.bse.tolist()) == ("mine", [2] * 4)
     none = fit.model.fit(cov_type="none")
@@ -80,7 +91,10 @@ def test_custom_and_none(fit):
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
-        (lambda r: {"endog": r.mask(np.arange(len(r)) % 10 == 3)}, "10.0% of the values are missing"),
+        (
+            lambda r: {"endog": r.mask(np.arange(len(r)) % 10 == 3)},
+            "10.0% of the values are missing",
+        ),
         (lambda r: {"endog": r, "dt": np.resize([DAY, 1.1 * DAY], len(r))}, "irregularly spaced"),
     ],
 )
@@ -99,7 +113,9 @@ def test_simulated_errors_see_the_gaps():
     data = pssm.Jacobi(dt=1 / 12).simulate(params, 2000, rng=0)
     gaps = pssm.Jacobi(data.where(data.index % 2 == 0), dt=1 / 12).smooth(params)
     assert gaps.nobs == 1000
-    assert_allclose(gaps.bse, pssm.Jacobi(data[::2], dt=1 / 6).smooth(params).bse, rtol=Z / np.sqrt(1000))
+    assert_allclose(
+        gaps.bse, pssm.Jacobi(data[::2], dt=1 / 6).smooth(params).bse, rtol=Z / np.sqrt(1000)
+    )
 
 
 def test_an_indefinite_estimate_is_reported(design):

@@ -16,8 +16,9 @@ def heston(data, **options):
 
 
 def through_csv(series, date_format=None, **options):
-    text = series.rename_axis("date").to_csv(date_format=date_format)
-    return pd.read_csv(io.StringIO(text), float_precision="round_trip", **options)
+    return pd.read_csv(
+        io.StringIO(series.rename_axis("date").to_csv(date_format=date_format)), **options
+    )
 
 
 def with_leading_gap(series):
@@ -49,7 +50,8 @@ def test_data_as_read_csv_leaves_them(returns, spoil):
     data = spoil(returns[:400])
     before = copy.deepcopy(data)
     res = heston(data, initial_state={"v": 0.09}).smooth(HESTON)
-    assert res.llf == heston(returns[:400], initial_state={"v": 0.09}).loglike(HESTON)
+    clean = heston(returns[:400], initial_state={"v": 0.09})
+    assert res.llf == pytest.approx(clean.loglike(HESTON), rel=1e-13)  # text loses the last bit
     assert res.nobs == 400
     assert list(res.latent().index) == list(returns.index[:400])
     assert data.equals(before)
@@ -73,7 +75,9 @@ def test_gaps_are_not_observations(returns):
     from statsmodels.stats.stattools import jarque_bera
 
     assert_allclose(res.test_normality()[0], jarque_bera(seen))
-    assert res.test_heteroskedasticity()[0, 0] == pytest.approx((seen[-980:] ** 2).sum() / (seen[:980] ** 2).sum())
+    assert res.test_heteroskedasticity()[0, 0] == pytest.approx(
+        (seen[-980:] ** 2).sum() / (seen[:980] ** 2).sum()
+    )
     assert np.isfinite(res.test_serial_correlation()).all()
     assert res.mse["ret"] == pytest.approx((data**2).mean())
     assert res.bic == pytest.approx(-2 * res.llf + 4 * np.log(2940))
@@ -90,7 +94,10 @@ def replaced(series, position, value):
     [
         (lambda s: s.iloc[[0, 1, 2, 2, 3]], r"row 3 \(1999-01-07\) is a duplicate"),
         (lambda s: s.iloc[[0, 1, 3, 2, 4, 5]], r"out of order at row 3 \(1999-01-07\).*sort_index"),
-        (lambda s: through_csv(s[:5], "%d/%m/%Y", index_col=0), "Cannot tell day from month.*row 0"),
+        (
+            lambda s: through_csv(s[:5], "%d/%m/%Y", index_col=0),
+            "Cannot tell day from month.*row 0",
+        ),
         (lambda s: s[:3].set_axis(["2020-01-02", "total", "2020-01-06"]), "row 1, 'total'"),
         (lambda s: replaced(s, 2, "."), r"row 2 \(1999-01-07\) holds '\.'.*na_values"),
         (lambda s: replaced(s, 4, "0,013"), r"row 4 .* holds '0,013'.*decimal=\",\""),
@@ -106,7 +113,9 @@ def test_ambiguous_data_are_refused(returns, spoil, message):
         heston(spoil(returns))
 
 
-@pytest.mark.parametrize(("dt", "message"), [(0, "positive"), ([DAY] * 3, "3 entries"), ("daily", "years per row")])
+@pytest.mark.parametrize(
+    ("dt", "message"), [(0, "positive"), ([DAY] * 3, "3 entries"), ("daily", "years per row")]
+)
 def test_bad_spacing(returns, dt, message):
     with pytest.raises((ValueError, TypeError), match=message):
         heston(returns, dt=dt)
@@ -114,7 +123,9 @@ def test_bad_spacing(returns, dt, message):
 
 def test_an_array_dt_follows_reversed_rows(returns):
     steps = np.linspace(1, 2, 50) * DAY
-    assert heston(returns[:50][::-1], dt=steps[::-1]).loglike(HESTON) == heston(returns[:50], dt=steps).loglike(HESTON)
+    assert heston(returns[:50][::-1], dt=steps[::-1]).loglike(HESTON) == heston(
+        returns[:50], dt=steps
+    ).loglike(HESTON)
 
 
 def test_from_prices_drops_and_counts_days_without_a_price(prices, sp500, sp500_fit):

@@ -18,13 +18,21 @@ def bare(index):
 
 def session(days, zone=None):
     bars = pd.timedelta_range("09:35:00", "16:00:00", freq="5min")
-    return pd.DatetimeIndex([day + bar for day in pd.bdate_range("2021-03-08", periods=days) for bar in bars]).tz_localize(zone)
+    return pd.DatetimeIndex(
+        [day + bar for day in pd.bdate_range("2021-03-08", periods=days) for bar in bars]
+    ).tz_localize(zone)
 
 
 CALENDARS = {
     "business days": (bare(pd.bdate_range("2020-01-01", periods=160)), 1 / 252),
-    "in a time zone": (bare(pd.bdate_range("2020-01-01", periods=160, tz="Europe/Berlin")), 1 / 252),
-    "sunday to thursday": (bare(pd.bdate_range("2020-01-01", periods=160, freq="C", weekmask="Sun Mon Tue Wed Thu")), 1 / 252),
+    "in a time zone": (
+        bare(pd.bdate_range("2020-01-01", periods=160, tz="Europe/Berlin")),
+        1 / 252,
+    ),
+    "sunday to thursday": (
+        bare(pd.bdate_range("2020-01-01", periods=160, freq="C", weekmask="Sun Mon Tue Wed Thu")),
+        1 / 252,
+    ),
     "all days": (bare(pd.date_range("2020-01-01", periods=160, tz="America/New_York")), 1 / 365),
     "weeks": (bare(pd.date_range("2020-01-03", periods=60, freq="W-FRI")), 1 / 52),
     "month ends": (bare(pd.date_range("2010-01-31", periods=60, freq="ME")), 1 / 12),
@@ -34,9 +42,18 @@ CALENDARS = {
     "years": (bare(pd.date_range("1950-12-31", periods=60, freq="YE")), 1),
     "monthly periods": (pd.period_range("2010-01", periods=60, freq="M"), 1 / 12),
     "quarterly periods": (pd.period_range("2000Q1", periods=60, freq="Q"), 1 / 4),
-    "daily periods on weekdays": (pd.bdate_range("2020-01-01", periods=160).to_period("D"), 1 / 252),
-    "five-minute bars": (session(5, "America/New_York").append(session(6, "America/New_York")[390:400]), 1 / (252 * 78)),
-    "hours around the clock": (bare(pd.date_range("2020-01-01", periods=400, freq="h", tz="UTC")), 1 / (365 * 24)),
+    "daily periods on weekdays": (
+        pd.bdate_range("2020-01-01", periods=160).to_period("D"),
+        1 / 252,
+    ),
+    "five-minute bars": (
+        session(5, "America/New_York").append(session(6, "America/New_York")[390:400]),
+        1 / (252 * 78),
+    ),
+    "hours around the clock": (
+        bare(pd.date_range("2020-01-01", periods=400, freq="h", tz="UTC")),
+        1 / (365 * 24),
+    ),
     "numbers": (pd.RangeIndex(100, 220, 2), 1),
 }
 
@@ -59,19 +76,34 @@ def test_spacing_is_inferred_and_labels_go_on(index, dt):
 @pytest.mark.filterwarnings("error")
 def test_trading_days_with_holidays(sp500_fit):
     assert sp500_fit.model.dt == 1 / 252
-    assert list(sp500_fit.forecast(np.int64(5)).index) == list(pd.bdate_range("2019-01-01", periods=5))
+    assert list(sp500_fit.forecast(np.int64(5)).index) == list(
+        pd.bdate_range("2019-01-01", periods=5)
+    )
     assert len(sp500_fit.forecast("2019-01-10")) == 8
     own = pd.DatetimeIndex(["2019-01-02", "2019-01-03"])
-    assert list(sp500_fit.forecast(2, index=own).index) == list(sp500_fit.forecast_variance(2, index=own).index) == list(own)
-    assert_allclose(sp500_fit.predict("2008-10-04", "2008-10"), sp500_fit.fittedvalues["2008-10-06":"2008-10-31"])
+    assert (
+        list(sp500_fit.forecast(2, index=own).index)
+        == list(sp500_fit.forecast_variance(2, index=own).index)
+        == list(own)
+    )
+    assert_allclose(
+        sp500_fit.predict("2008-10-04", "2008-10"),
+        sp500_fit.fittedvalues["2008-10-06":"2008-10-31"],
+    )
     with pytest.raises(KeyError, match="before the first row"):
         sp500_fit.predict("1980-01-01")
 
 
 def test_skipped_months_are_gaps():
-    data = pssm.Vasicek().simulate(PARAMS, 40, rng=0).set_axis(pd.date_range("2010-01-31", periods=40, freq="ME"))
+    data = (
+        pssm.Vasicek()
+        .simulate(PARAMS, 40, rng=0)
+        .set_axis(pd.date_range("2010-01-31", periods=40, freq="ME"))
+    )
     res = pssm.Vasicek(data.drop(data.index[[5, 6, 20]])).smooth(PARAMS)
-    assert res.llf == pssm.Vasicek(data.mask(data.index.isin(data.index[[5, 6, 20]]))).loglike(PARAMS)
+    assert res.llf == pssm.Vasicek(data.mask(data.index.isin(data.index[[5, 6, 20]]))).loglike(
+        PARAMS
+    )
     assert list(res.resid.index) == list(data.index)
     assert "3 periods without a row" in res.summary().as_text()
 

@@ -11,7 +11,9 @@ def text(res):
 
 
 def test_a_singular_w_names_the_parameters(returns):
-    with pytest.warns(pssm.IdentificationWarning, match=r"kappa, sigma, rho are not identified.*powers=\(1, 2\)"):
+    with pytest.warns(
+        pssm.IdentificationWarning, match=r"kappa, sigma, rho are not identified.*powers=\(1, 2\)"
+    ):
         res = pssm.Heston(returns, powers=(1,), drift="zero").fit()
     assert res.bse.isna().tolist() == [True, False, True, True]
     assert res.params["theta"] == pytest.approx(252 * (returns**2).mean(), rel=1e-5)
@@ -81,13 +83,22 @@ def test_the_moment_test_rejects_a_wrong_model_and_keeps_its_size():
     assert wrong.pvalue <= 0.05
     assert wrong.table.loc["kurtosis", "model"] == pytest.approx(3)
     assert wrong.table.loc["kurtosis", "sample"] > 3
-    fits = (design.clone(design.simulate(params, 200, rng=seed)).fit(cov_type="none") for seed in range(40))
-    pvalues = np.array([res.test_moments(19, rng=i, progress=False).pvalue for i, res in enumerate(fits)])
+    fits = (
+        design.clone(design.simulate(params, 200, rng=seed)).fit(cov_type="none")
+        for seed in range(40)
+    )
+    pvalues = np.array(
+        [res.test_moments(19, rng=i, progress=False).pvalue for i, res in enumerate(fits)]
+    )
     assert_share(np.mean(pvalues <= 0.5), 40, 0.5)
     assert_share(np.mean(pvalues <= 0.1), 40, 0.1)
 
 
 def test_the_serial_correlation_test_keeps_its_size_under_clustering(design):
-    samples = (design.clone(design.simulate(HESTON | {"sigma": 1}, 1000, rng=seed)) for seed in range(150))
-    tests = (m.filter(HESTON | {"sigma": 1}, cov_type="none").test_serial_correlation() for m in samples)
+    samples = (
+        design.clone(design.simulate(HESTON | {"sigma": 1}, 1000, rng=seed)) for seed in range(150)
+    )
+    tests = (
+        m.filter(HESTON | {"sigma": 1}, cov_type="none").test_serial_correlation() for m in samples
+    )
     assert_share(np.mean([test[0, 1, -1] < 0.05 for test in tests]), 150, 0.05)

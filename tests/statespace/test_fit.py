@@ -58,7 +58,9 @@ def test_fixed_parameters(fit):
     assert np.isnan(res.bse["rho"])
     expected = model.asymptotic_cov(res.params, ["kappa", "theta", "sigma"]) / res.nobs
     assert_allclose(res.cov_params().iloc[:3, :3], expected)
-    assert res.t_test("kappa = 5").tvalue ** 2 == pytest.approx(res.wald_test("kappa = 5").statistic)
+    assert res.t_test("kappa = 5").tvalue ** 2 == pytest.approx(
+        res.wald_test("kappa = 5").statistic
+    )
     assert "rho (fixed)" in res.summary().as_text()
     assert (res.df_model, list(res.W)) == (3, ["kappa", "theta", "sigma"])
 
@@ -85,7 +87,11 @@ def test_parameters_by_name_and_unconstrained(fit):
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda m: m.loglike(HESTON | {"rho": 1.2}), ValueError, r"rho is 1.2, but its bounds are \(-1, 1\)"),
+        (
+            lambda m: m.loglike(HESTON | {"rho": 1.2}),
+            ValueError,
+            r"rho is 1.2, but its bounds are \(-1, 1\)",
+        ),
         (lambda m: m.fit(HESTON | {"rho": 1}), ValueError, "rho is 1"),
         (lambda m: m.fit_constrained({"kappa": -1}), ValueError, "kappa is -1"),
         (lambda m: m.fit_constrained({"nu": 1}), ValueError, "no parameter 'nu'"),

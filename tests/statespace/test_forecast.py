@@ -21,7 +21,13 @@ def twins(tbill):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"start": 180, "end": 200}, {"start": 100, "dynamic": True}, {"start": 100, "end": 195, "dynamic": 5}, {"start": 195, "end": 199}],
+    [
+        {},
+        {"start": 180, "end": 200},
+        {"start": 100, "dynamic": True},
+        {"start": 100, "end": 195, "dynamic": 5},
+        {"start": 195, "end": 199},
+    ],
 )
 def test_predictions_are_those_of_sarimax(twins, options):
     ours, theirs = (res.get_prediction(**options).summary_frame() for res in twins)
@@ -32,7 +38,9 @@ def test_predictions_are_those_of_sarimax(twins, options):
 def test_impulse_responses_and_news_are_those_of_sarimax(twins, tbill):
     for options in ({}, {"orthogonalized": True, "cumulative": True}):
         assert_allclose(*(res.impulse_responses(5, **options) for res in twins))
-    ours, theirs = (res.news(res.append(100 * tbill[190:193]), start=193, periods=3) for res in twins)
+    ours, theirs = (
+        res.news(res.append(100 * tbill[190:193]), start=193, periods=3) for res in twins
+    )
     assert_allclose(ours.total_impacts, theirs.total_impacts)
     assert_allclose(ours.weights, theirs.weights, atol=1e-9)
 
@@ -42,15 +50,21 @@ def test_impulse_responses_and_news_are_those_of_sarimax(twins, tbill):
 def test_extending_equals_filtering_the_whole_from_a_given_start(returns, estimator, pieces):
     data, model = returns[:40], pssm.Heston(drift="zero", initial_state={"v": 0.3}, dt=DAY)
     whole = model.clone(data).smooth(HESTON, estimator=estimator, cov_type="none")
-    res = appended = model.clone(data[: pieces[0]]).smooth(HESTON, estimator=estimator, cov_type="none")
+    res = appended = model.clone(data[: pieces[0]]).smooth(
+        HESTON, estimator=estimator, cov_type="none"
+    )
     llf = res.llf
     for first, stop in zip(pieces, [*pieces[1:], 40]):
         res, appended = res.extend(data[first:stop]), appended.append(data[first:stop])
         llf += res.llf
     assert llf == pytest.approx(whole.llf) == appended.llf
-    assert_frame_equal(res.states.filtered, whole.states.filtered[pieces[-1] :], rtol=1e-9, atol=1e-14)
+    assert_frame_equal(
+        res.states.filtered, whole.states.filtered[pieces[-1] :], rtol=1e-9, atol=1e-14
+    )
     for other in (res, appended):
-        assert_allclose(other.get_forecast(7).var_pred_mean, whole.get_forecast(7).var_pred_mean, rtol=1e-9)
+        assert_allclose(
+            other.get_forecast(7).var_pred_mean, whole.get_forecast(7).var_pred_mean, rtol=1e-9
+        )
         assert_frame_equal(other.forecast(7), whole.forecast(7))
         assert_allclose(other.forecast_variance(7), whole.forecast_variance(7))
 
@@ -63,9 +77,13 @@ def test_forecast_errors_follow_the_time_varying_noise(returns):
 
 
 def test_refitting_keeps_the_choices(returns):
-    res = pssm.Heston(returns[:2500], drift="zero").fit_constrained({"rho": -0.7}, cov_type="hac", cov_kwds={"maxlags": 9})
+    res = pssm.Heston(returns[:2500], drift="zero").fit_constrained(
+        {"rho": -0.7}, cov_type="hac", cov_kwds={"maxlags": 9}
+    )
     again = res.append(returns[2500:].rename("other name"), refit=True)
-    expected = pssm.Heston(returns, drift="zero").fit_constrained({"rho": -0.7}, cov_type="hac", cov_kwds={"maxlags": 9})
+    expected = pssm.Heston(returns, drift="zero").fit_constrained(
+        {"rho": -0.7}, cov_type="hac", cov_kwds={"maxlags": 9}
+    )
     assert again.cov_type == "hac"
     assert_allclose(again.bse, expected.bse)
     applied = res.apply(returns[2500:].to_numpy())
@@ -118,20 +136,29 @@ def test_news_sees_revisions_of_any_size(returns):
     assert news.n_revisions == 2
     later = res.apply(revised)
     assert_allclose(news.post_impacted_forecasts, later.forecast(2))
-    assert_allclose(news.update_impacts + news.revision_impacts, later.forecast(2) - res.forecast(4)[2:], atol=1e-22)
+    assert_allclose(
+        news.update_impacts + news.revision_impacts,
+        later.forecast(2) - res.forecast(4)[2:],
+        atol=1e-22,
+    )
     assert "e-1" in news.summary().as_text()
 
 
-def test_hidden_variance_stays_positive(sp500_fit):
+def test_hidden_variance_stays_positive(sp500):
+    sp500_fit = pssm.Heston(sp500, drift="zero").fit()
     raw = sp500_fit.states.filtered["v"]
     assert 0.03 < (raw < 0).mean() < 0.07
     for kind in ("filtered", "smoothed"):
         bands = sp500_fit.latent(kind, alpha=0.05)
-        assert ((bands["lower v"] > 0) & (bands["lower v"] < bands["v"]) & (bands["v"] < bands["upper v"])).all()
+        assert (
+            (bands["lower v"] > 0)
+            & (bands["lower v"] < bands["v"])
+            & (bands["v"] < bands["upper v"])
+        ).all()
         assert_allclose(sp500_fit.volatility(kind, 0.05), np.sqrt(bands))
     assert_allclose(sp500_fit.latent("filtered")["v"][raw > 0.02], raw[raw > 0.02])
     assert (sp500_fit.predict_variance() > 0).all()
-    calm = sp500_fit.apply(sp500_fit.model.data.orig_endog.iloc[:, 0][: raw.idxmin()])
+    calm = sp500_fit.apply(sp500[: raw.idxmin()])
     assert calm.forecast(1).iloc[0, 1] < 0 < calm.forecast_variance(5).min()
 
 
@@ -151,7 +178,10 @@ def test_the_smoother_tracks_the_true_variance(design):
     res = design.clone(paths["r"]).smooth(HESTON)
     for kind in ("filtered", "smoothed"):
         errors = (getattr(res.states, kind)["v"] - paths["v"]) ** 2
-        assert_mean(errors.to_numpy().reshape(20, -1).mean(axis=1), getattr(res, f"{kind}_state_cov")[0, 0].mean())
+        assert_mean(
+            errors.to_numpy().reshape(20, -1).mean(axis=1),
+            getattr(res, f"{kind}_state_cov")[0, 0].mean(),
+        )
 
 
 def test_intervals_come_from_the_process(fit, tbill):
@@ -162,14 +192,18 @@ def test_intervals_come_from_the_process(fit, tbill):
     from scipy import stats
 
     scale = sigma**2 * (1 - np.exp(-kappa)) / (4 * kappa)
-    law = stats.ncx2(4 * kappa * theta / sigma**2, tbill.iloc[-1] * np.exp(-kappa) / scale, scale=scale)
+    law = stats.ncx2(
+        4 * kappa * theta / sigma**2, tbill.iloc[-1] * np.exp(-kappa) / scale, scale=scale
+    )
     levels = law.cdf(res.get_forecast(4).conf_int(0.2, repetitions=5000).iloc[-1])
     assert_allclose(levels, [0.1, 0.9], atol=Z * np.sqrt(0.09 / 5000))
 
 
 @pytest.mark.parametrize("estimator", ["linear", "conditional"])
 def test_one_step_intervals_cover(returns, estimator):
-    res = pssm.Heston(returns[:1500], drift="zero").smooth(HESTON, estimator=estimator, cov_type="none")
+    res = pssm.Heston(returns[:1500], drift="zero").smooth(
+        HESTON, estimator=estimator, cov_type="none"
+    )
     ends = res.get_prediction().conf_int(0.1, repetitions=400)
     assert_share(returns[:1500].between(ends["lower ret"], ends["upper ret"]).mean(), 1500, 0.9)
     with pytest.raises(ValueError, match="Use latent"):
@@ -181,7 +215,9 @@ def test_value_at_risk_of_garch_is_normal_one_step_ahead(markpound):
     losses = res.value_at_risk(0.05, steps=10)
     from scipy import stats
 
-    level = stats.norm.cdf(-losses.iloc[0], res.params["mu"], res.forecast_variance().iloc[0] ** 0.5)
+    level = stats.norm.cdf(
+        -losses.iloc[0], res.params["mu"], res.forecast_variance().iloc[0] ** 0.5
+    )
     assert level == pytest.approx(0.05, abs=Z * np.sqrt(0.05 * 0.95 / 50_000))
     assert losses.is_monotonic_increasing
 

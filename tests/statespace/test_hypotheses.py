@@ -8,9 +8,13 @@ def test_every_form_of_a_null_gives_the_same_wald_test(fit):
     expected = ((fit.params["rho"] + 0.5) / fit.bse["rho"]) ** 2
     for null in ("rho = -0.5", {"rho": -0.5}, ([[0, 0, 0, 1]], [-0.5]), lambda p: p["rho"] + 0.5):
         test = fit.wald_test(null)
-        assert (test.statistic, test.pvalue) == pytest.approx((expected, stats.chi2.sf(expected, 1)))
+        assert (test.statistic, test.pvalue) == pytest.approx(
+            (expected, stats.chi2.sf(expected, 1))
+        )
     assert fit.wald_test(np.eye(4)[[3]]).statistic == pytest.approx(fit.zvalues["rho"] ** 2)
-    assert fit.f_test("rho = -0.5, kappa = 5").fvalue == pytest.approx(fit.wald_test("rho = -0.5, kappa = 5").statistic / 2)
+    assert fit.f_test("rho = -0.5, kappa = 5").fvalue == pytest.approx(
+        fit.wald_test("rho = -0.5, kappa = 5").statistic / 2
+    )
     assert "Wald test" in repr(test)
 
 
@@ -33,7 +37,9 @@ def test_lm_has_the_form_of_the_paper(fit):
 def test_lm_and_lr_do_not_depend_on_how_the_null_is_written(fit):
     for name in ("lm_test", "lr_test"):
         pinned = getattr(fit, name)("sigma = 0.45, rho = -0.6")
-        curved = getattr(fit, name)(lambda p: [np.log(p["sigma"] / 0.45), p["sigma"] * p["rho"] + 0.27])
+        curved = getattr(fit, name)(
+            lambda p: [np.log(p["sigma"] / 0.45), p["sigma"] * p["rho"] + 0.27]
+        )
         assert curved.statistic == pytest.approx(pinned.statistic, rel=1e-4)
 
 
@@ -45,7 +51,9 @@ def test_the_three_tests_agree_close_to_the_null(fit):
 
     ratio = fit.lr_test(feller)
     assert feller(ratio.constrained) == pytest.approx(0, abs=1e-6)
-    assert_allclose([fit.lm_test(feller).pvalue, ratio.pvalue], fit.wald_test(feller).pvalue, atol=0.03)
+    assert_allclose(
+        [fit.lm_test(feller).pvalue, ratio.pvalue], fit.wald_test(feller).pvalue, atol=0.03
+    )
 
 
 @pytest.mark.parametrize(
@@ -72,9 +80,14 @@ def test_a_fixed_parameter_cannot_be_tested(fit):
 
 
 def test_the_delta_method(fit):
-    table = fit.delta_method(lambda p: {"half-life": np.log(2) / p["kappa"], "vol": p["theta"] ** 0.5})
+    table = fit.delta_method(
+        lambda p: {"half-life": np.log(2) / p["kappa"], "vol": p["theta"] ** 0.5}
+    )
     kappa, theta = fit.params[["kappa", "theta"]]
-    assert_allclose(table["std err"], [np.log(2) / kappa**2 * fit.bse["kappa"], fit.bse["theta"] / (2 * theta**0.5)])
+    assert_allclose(
+        table["std err"],
+        [np.log(2) / kappa**2 * fit.bse["kappa"], fit.bse["theta"] / (2 * theta**0.5)],
+    )
     assert table.loc["half-life", "estimate"] == pytest.approx(fit.implied["Half-life (years)"])
 
 
@@ -84,4 +97,7 @@ def test_intervals_on_the_transformed_scale_respect_the_bounds(fit):
     assert fit.conf_int(1e-12).loc["kappa", 0] < 0 < wide.loc["kappa", 0]
     assert wide.loc["rho", 0] > -1
     factor = np.exp(stats.norm.isf(0.025) * fit.bse["sigma"] / fit.params["sigma"])
-    assert_allclose(fit.conf_int(respect_bounds=True).loc["sigma"], fit.params["sigma"] * factor ** np.array([-1, 1]))
+    assert_allclose(
+        fit.conf_int(respect_bounds=True).loc["sigma"],
+        fit.params["sigma"] * factor ** np.array([-1, 1]),
+    )

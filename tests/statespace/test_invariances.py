@@ -11,7 +11,11 @@ import statsmodels_polyssm as pssm
 
 seeded = settings(derandomize=True, deadline=None, max_examples=20, database=None)
 hestons = st.tuples(
-    st.floats(0.5, 30), st.floats(0.01, 0.3), st.floats(0.1, 1.5), st.floats(-0.95, 0.95), st.floats(-0.3, 0.3)
+    st.floats(0.5, 30),
+    st.floats(0.01, 0.3),
+    st.floats(0.1, 1.5),
+    st.floats(-0.95, 0.95),
+    st.floats(-0.3, 0.3),
 ).map(np.array)
 factors = st.floats(-4, 4).map(lambda power: 10**power)
 estimators = st.sampled_from(["linear", "conditional"])
@@ -67,4 +71,6 @@ def test_pickling(params, estimator, start):
     res = at(pssm.Heston(sample(params), dt=DAY, initial_state=start), params, estimator)
     loaded = pickle.loads(pickle.dumps(res))
     assert_array_equal(loaded.smoothed_state, res.smoothed_state)
-    assert_array_equal(loaded.simulate(3, anchor="end", rng=0), res.simulate(3, anchor="end", rng=0))
+    assert_array_equal(
+        loaded.simulate(3, anchor="end", rng=0), res.simulate(3, anchor="end", rng=0)
+    )

@@ -23,14 +23,24 @@ def saved_fits():
     frame = pd.DataFrame({"r": returns, "day": dates.day_name(), "x": np.cos(np.arange(600))})
     x, dL, kappa, size = sympy.symbols("x dL kappa size")
     driver = pssm.LevyJumps({x: dL}, {dL: pssm.laws.Gamma(3, size)})
-    process = pssm.Process({x: -kappa * x}, jumps=[driver], params={kappa: (0, None), size: (0, None)})
-    own = pssm.PolynomialSSM(process=process, observed=[pssm.Measurement(x, 0.1)], initial_state={x: stats.expon()})
+    process = pssm.Process(
+        {x: -kappa * x}, jumps=[driver], params={kappa: (0, None), size: (0, None)}
+    )
+    own = pssm.PolynomialSSM(
+        process=process, observed=[pssm.Measurement(x, 0.1)], initial_state={x: stats.expon()}
+    )
     levels = own.simulate([1, 0.5], 300, rng=0)
     return {
-        "conditional": pssm.Heston(returns, drift="zero").fit_constrained({"rho": -0.7}, estimator="conditional"),
-        "formula": pssm.Vasicek.from_formula("r ~ C(day) + np.exp(x)", frame).fit_constrained({"kappa": 900}, cov_type="hac"),
+        "conditional": pssm.Heston(returns, drift="zero").fit_constrained(
+            {"rho": -0.7}, estimator="conditional"
+        ),
+        "formula": pssm.Vasicek.from_formula("r ~ C(day) + np.exp(x)", frame).fit_constrained(
+            {"kappa": 900}, cov_type="hac"
+        ),
         "own": own.clone(levels[:290]).fit().extend(levels[290:]),
-        "garch": pssm.GARCH.from_prices(np.exp(returns.cumsum()), initial_state="sample").fit(estimator="conditional"),
+        "garch": pssm.GARCH.from_prices(np.exp(returns.cumsum()), initial_state="sample").fit(
+            estimator="conditional"
+        ),
     }
 
 
@@ -52,7 +62,13 @@ def test_results_come_back_whole(fits, fit):
 
 def test_the_saved_form_is_plain(fits):
     texts = {arg for op, arg, _ in pickletools.genops(pickle.dumps(fits)) if isinstance(arg, str)}
-    libraries = {text.split(".")[0] for text in texts} & {"pandas", "sympy", "statsmodels", "scipy", "patsy"}
+    libraries = {text.split(".")[0] for text in texts} & {
+        "pandas",
+        "sympy",
+        "statsmodels",
+        "scipy",
+        "patsy",
+    }
     assert not libraries
 
 

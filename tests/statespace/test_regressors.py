@@ -45,12 +45,19 @@ def test_regression_with_ar1_errors_is_that_of_statsmodels():
 def test_the_information_is_the_mean_hessian_with_an_uncentred_regressor():
     design, params = pssm.Heston(dt=0.1, drift="zero"), [2, 0.04, 0.25, -0.8, 0.0]
     model = design.clone(design.simulate(params[:4], 45_000, rng=0), exog=np.full(45_000, 2.0))
-    assert scaled_difference(-model.hessian(params), model.observed_information_matrix(params)) < 0.1
+    assert (
+        scaled_difference(-model.hessian(params), model.observed_information_matrix(params)) < 0.1
+    )
 
 
 def test_coefficients_are_covered():
     rng = np.random.default_rng(0)
-    exog = pd.DataFrame({"monday": np.arange(1500) % 5 == 0, "x": pssm.Vasicek().simulate([0.05, 1, 0.3], 1500, rng=rng)})
+    exog = pd.DataFrame(
+        {
+            "monday": np.arange(1500) % 5 == 0,
+            "x": pssm.Vasicek().simulate([0.05, 1, 0.3], 1500, rng=rng),
+        }
+    )
     model = pssm.Heston(np.sin(np.arange(1500.0)), exog=exog, dt=DAY)
     params = HESTON | {"mu": 0.05, "monday": -0.001, "x": 0.001}
     options = {"free": ["theta", "mu", "monday", "x"], "cov_type": "none", "progress": False}
@@ -66,7 +73,10 @@ def test_the_formulas_constant_is_mu(frame, formula_fit):
     assert formula_fit.cov_type == "simulated"
     assert abs(formula_fit.params["x"] - 0.002) < 4 * formula_fit.bse["x"]
     assert formula_fit.wald_test("C(weekday)[T.Monday] = 0, x = 0.002").df == 2
-    assert pssm.Heston.from_formula("ret ~ x", frame, drift="zero").param_names[4:] == ["Intercept", "x"]
+    assert pssm.Heston.from_formula("ret ~ x", frame, drift="zero").param_names[4:] == [
+        "Intercept",
+        "x",
+    ]
     assert pssm.Heston.from_formula("ret ~ 1", frame).k_exog == 0
 
 
@@ -74,7 +84,9 @@ def test_forecasts_and_new_data_go_through_the_formula(frame, formula_fit):
     for res in (formula_fit, pickle.loads(pickle.dumps(formula_fit))):
         future = frame[-5:]
         forecast = res.forecast(5, exog=future, index=future.index)["ret"]
-        effects = future["weekday"].map(lambda day, res=res: res.params.get(f"C(weekday)[T.{day}]", 0))
+        effects = future["weekday"].map(
+            lambda day, res=res: res.params.get(f"C(weekday)[T.{day}]", 0)
+        )
         assert_allclose(forecast, res.params["mu"] * DAY + effects + res.params["x"] * future["x"])
         whole = pssm.Heston.from_formula("ret ~ C(weekday) + x", frame).loglike(res.params)
         assert res.append(future["ret"], exog=future).llf == pytest.approx(whole)
@@ -87,7 +99,10 @@ def test_forecasts_and_new_data_go_through_the_formula(frame, formula_fit):
     ("call", "message"),
     [
         (lambda f: pssm.Heston(f["ret"], exog=f["x"], powers=(1, 2, 4)), "powers without a gap"),
-        (lambda f: pssm.Heston(f["ret"], exog=sm.add_constant(f["x"])).fit(), "'const' is a combination"),
+        (
+            lambda f: pssm.Heston(f["ret"], exog=sm.add_constant(f["x"])).fit(),
+            "'const' is a combination",
+        ),
         (lambda f: pssm.Heston.from_formula("ret ~ 0 + C(weekday)", f).fit(), "model's own mean"),
         (lambda f: pssm.Heston(f["ret"], exog=f["x"].shift()), r"no value for 'x' in row 0"),
         (lambda f: pssm.Heston(f["ret"], exog=f["x"].rename("mu")), "name of a parameter"),

@@ -14,10 +14,14 @@ CIR = [2, 0.05, 0.2]
 
 @pytest.mark.parametrize("repetitions", [150, pytest.param(1000, marks=pytest.mark.slow)])
 def test_heston_intervals_cover_and_the_tests_keep_their_size(design, repetitions):
-    study = design.monte_carlo(HESTON, 5000, repetitions, null=["sigma"], cov_type=[None, "opg"], rng=0, progress=False)
+    study = design.monte_carlo(
+        HESTON, 5000, repetitions, null=["sigma"], cov_type=[None, "opg"], rng=0, progress=False
+    )
     assert study.n_failed == 0
     assert_share(study.coverage.loc["explicit", ["kappa", "sigma", "rho"]], repetitions, 0.95)
-    assert_share(study.coverage.loc["explicit", "theta"], repetitions, 0.926)  # skewed at this length
+    assert_share(
+        study.coverage.loc["explicit", "theta"], repetitions, 0.926
+    )  # skewed at this length
     assert study.coverage.loc["opg", "theta"] < 0.5
     assert list(study.size.index) == ["wald", "lm", "lr"]
     assert_share(study.size, repetitions, 0.05)
@@ -29,7 +33,9 @@ def test_a_seed_gives_the_same_result_whatever_the_workers(capsys):
     design = pssm.CIR(dt=1 / 12)
     serial = design.monte_carlo(CIR, 300, 12, free=["kappa", "sigma"], rng=3)
     assert "/12" in capsys.readouterr().err
-    parallel = design.monte_carlo(CIR, 300, 12, free=["kappa", "sigma"], rng=3, n_jobs=2, progress=False)
+    parallel = design.monte_carlo(
+        CIR, 300, 12, free=["kappa", "sigma"], rng=3, n_jobs=2, progress=False
+    )
     assert_frame_equal(serial.estimates, parallel.estimates, check_exact=True)
     assert_frame_equal(serial.pvalues, parallel.pvalues, check_exact=True)
     assert repr(pickle.loads(pickle.dumps(serial))) == repr(serial)
@@ -43,11 +49,17 @@ def test_the_dask_backend():
 
     def everything(n_jobs):
         options = {"n_jobs": n_jobs, "rng": 1, "progress": False}
-        runs = design.monte_carlo(CIR, 300, 4, **options), res.bootstrap(4, **options), res.model.fit_expanding(150, **options)
+        runs = (
+            design.monte_carlo(CIR, 300, 4, **options),
+            res.bootstrap(4, **options),
+            res.model.fit_expanding(150, **options),
+        )
         return [run.estimates for run in runs]
 
     with (
-        LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(
+            n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
         Client(cluster),
         joblib.parallel_config(backend="dask"),
     ):

@@ -20,7 +20,15 @@ def close_figures():
 def test_the_summary_names_what_it_rests_on(sp500_fit):
     summary = sp500_fit.summary().as_text()
     kappa, theta, sigma = sp500_fit.params[:3]
-    for part in ("explicit", "1/252 year", "trading days", "TIC", "AIC (Gaussian)", f"{np.log(2) / kappa:.4g}", f"{2 * kappa * theta / sigma**2:.4g}"):
+    for part in (
+        "explicit",
+        "1/252 year",
+        "trading days",
+        "TIC",
+        "AIC (Gaussian)",
+        f"{np.log(2) / kappa:.4g}",
+        f"{2 * kappa * theta / sigma**2:.4g}",
+    ):
         assert part in summary
     assert sp500_fit.implied["Long-run volatility"] == pytest.approx(theta**0.5)
     assert "Jarque" not in summary
@@ -51,12 +59,17 @@ def test_matplotlib_is_imported_only_for_plots():
         "import sys, statsmodels_polyssm as p; m = p.Vasicek();"
         "m.clone(m.simulate([1, 0, 1], 50, rng=0)).fit().summary(); print('matplotlib' in sys.modules)"
     )
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "False"
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip()
+        == "False"
+    )
 
 
 def test_the_plots_show_the_results(fit):
     assert_allclose(fit.plot_latent().axes[1].lines[0].get_ydata(), fit.volatility())
-    assert_allclose(fit.plot_forecast(10, "ret^2").axes[0].lines[1].get_ydata(), fit.forecast(10)["ret^2"])
+    assert_allclose(
+        fit.plot_forecast(10, "ret^2").axes[0].lines[1].get_ydata(), fit.forecast(10)["ret^2"]
+    )
     assert [ax.get_ylabel() for ax in fit.plot_influence().axes] == list(HESTON)
     assert len(fit.plot_diagnostics("ret^2").axes) == 4
     profile = fit.plot_profile("sigma", points=5).axes[0].lines[0]
@@ -67,15 +80,24 @@ def test_the_model_autocorrelations_have_their_closed_form(fit):
     squares, leverage = (ax.lines[0].get_ydata() for ax in fit.plot_autocorrelations(30).axes)
     kappa, theta, sigma, rho = fit.params
     assert_allclose(squares[1:] / squares[:-1], np.exp(-kappa / 252))
-    assert leverage[0] / squares[0] == pytest.approx(
-        2 * kappa * rho / sigma * np.sqrt(fit.model.clone([np.nan]).filter(fit.params, cov_type="none").forecasts_error_cov[1, 1, 0] * 252 / theta)
-    )
+    spread = np.sqrt(np.diag(fit.forecasts_error_cov[..., 0]))  # the first row's is unconditional
+    weight = (1 - np.exp(-kappa / 252)) / kappa
+    assert leverage[0] == pytest.approx(rho * sigma * theta * weight**2 / spread.prod())
 
 
 def test_plots_of_levels_and_of_repeated_fits(irates):
     res = pssm.CIR(irates["r3"] / 100).fit(estimator="conditional")
-    for figure in (res.plot_latent(), res.plot_forecast(12), res.plot_autocorrelations(), res.plot_diagnostics()):
+    for figure in (
+        res.plot_latent(),
+        res.plot_forecast(12),
+        res.plot_autocorrelations(),
+        res.plot_diagnostics(),
+    ):
         figure.canvas.draw()
     options = {"rng": 0, "progress": False}
-    for runs in (res.bootstrap(5, **options), res.model.monte_carlo(res.params, 500, 5, **options), res.model.fit_expanding(200, **options)):
+    for runs in (
+        res.bootstrap(5, **options),
+        res.model.monte_carlo(res.params, 500, 5, **options),
+        res.model.fit_expanding(200, **options),
+    ):
         assert len(runs.plot().axes) == 3

@@ -1,0 +1,113 @@
+"""The studies behind the figures in the docs: python tests/benchmarks/accuracy.py STUDY."""
+
+import argparse
+import warnings
+
+import arch
+import arch.data.sp500
+import numpy as np
+import pandas as pd
+
+import statsmodels_polyssm as pssm
+
+HESTON = pd.Series({"kappa": 5, "theta": 0.04, "sigma": 0.5, "rho": -0.7})
+DESIGN = pssm.Heston(dt=1 / 252, drift="zero")
+POOL = {"n_jobs": -1, "rng": 0}
+
+
+def coverage():
+    """Coverage of every covariance type, and the size of the tests."""
+    kinds = [
+        "explicit",
+        "empirical",
+        "hac",
+        "simulated",
+        "opg",
+        "oim",
+        "approx",
+        "robust",
+        "robust_approx",
+    ]
+    study = DESIGN.monte_carlo(HESTON, 5000, 1000, cov_type=kinds, null=["sigma"], **POOL)
+    print(study, study.coverage, study.remarks.value_counts().to_dict(), sep="\n")
+    print("All four at once:", DESIGN.monte_carlo(HESTON, 5000, 1000, **POOL).size.to_dict())
+
+
+def long_sample():
+    """The other types' standard errors over the explicit ones, on 20 samples of 500,000 rows."""
+    ratios = []
+    for seed in range(20):
+        res = DESIGN.clone(DESIGN.simulate(HESTON, 500_000, rng=seed)).fit(low_memory=True)
+        errors = {kind: res.get_robustcov_results(kind).bse for kind in ("empirical", "hac")}
+        errors["simulated"] = res.get_robustcov_results("simulated", rng=100 + seed).bse
+        ratios.append(pd.DataFrame(errors).div(res.bse, axis=0).T)
+    grouped = pd.concat(ratios).groupby(level=0)
+    print(pd.concat({"mean": grouped.mean(), "its std err": grouped.sem()}, axis=1))
+
+
+def regressors():
+    """Coverage for a weekday dummy and a persistent regressor."""
+    persistent = pssm.Vasicek().simulate([0.05, 1, 0.3], 2500, rng=0)
+    exog = pd.DataFrame({"monday": np.arange(2500) % 5 == 0, "x": persistent})
+    model = pssm.Heston(DESIGN.simulate(HESTON, 2500, rng=0), exog=exog, dt=1 / 252)
+    print(model.monte_carlo([*HESTON, 0.05, -0.001, 0.001], 2500, 400, null=[], **POOL))
+
+
+def conditional():
+    """The conditional estimator on 5,000 returns, and on 400,000."""
+    study = DESIGN.monte_carlo(
+        HESTON, 5000, 500, estimator="conditional", cov_type=[None, "hac"], null=["sigma"], **POOL
+    )
+    print(study, study.coverage, study.failures.to_dict(), sep="\n")
+    model = DESIGN.clone(DESIGN.simulate(HESTON, 400_000, rng=0))
+    for correct in (False, True):
+        res = model.fit(estimator="conditional", bias_correction=correct, low_memory=True)
+        print(f"bias_correction={correct}", res.params.to_dict(), res.bse.to_dict())
+
+
+def yields():
+    """Both estimators on 40 years of monthly yields from one CIR factor."""
+    design = pssm.AffineTermStructure(maturities=[0.25, 1, 3, 5, 10], factors=["cir"], dt=1 / 12)
+    for estimator in ("linear", "conditional"):
+        study = design.monte_carlo(
+            [0.3, 0.04, 0.12, -0.1, 0.001], 480, 300, estimator=estimator, null=[], **POOL
+        )
+        print(estimator, study, study.failures.value_counts().to_dict(), sep="\n")
+
+
+def forecasts():
+    """QLIKE of one-day variance forecasts, and 1% and 5% intervals: fit to 2012, filter to 2018."""
+    returns = 100 * np.log(arch.data.sp500.load()["Adj Close"]).diff().dropna()
+    past, future = returns[:"2012"], returns["2013":]
+    variances, breaches = {}, {}
+    for estimator in ("linear", "conditional"):
+        res = pssm.Heston(past).fit(estimator=estimator).extend(future)
+        variances[f"Heston, {estimator}"] = res.predict_variance()
+        prediction = res.get_prediction()
+        lower = {
+            level: prediction.conf_int(2 * level, repetitions=5000).iloc[:, 0]
+            for level in (0.01, 0.05)
+        }
+        breaches[estimator] = {level: (future < end).mean() for level, end in lower.items()}
+    for name, asymmetry in (("GARCH", 0), ("GJR-GARCH", 1)):
+        res = arch.arch_model(returns, o=asymmetry).fit(last_obs=len(past), disp="off")
+        variances[f"arch {name}"] = (
+            res.forecast(start=len(past) - 1).variance.iloc[:-1, 0].to_numpy()
+        )
+    variances = pd.DataFrame(variances)
+    losses = np.log(variances) + (1 / variances).mul(future**2, axis=0)
+    gaps = losses.sub(losses["arch GJR-GARCH"], axis=0)
+    months = gaps.groupby(gaps.index.to_period("M")).sum()
+    errors = months.std() * np.sqrt(len(months)) / len(gaps)
+    print(pd.DataFrame({"QLIKE": losses.mean(), "less GJR": gaps.mean(), "its std err": errors}))
+    print(f"{len(future)} days. Share below the lower quantile:", breaches)
+
+
+if __name__ == "__main__":
+    studies = {
+        f.__name__: f for f in (coverage, long_sample, regressors, conditional, yields, forecasts)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=studies)
+    warnings.simplefilter("ignore", pssm.InfluenceWarning)
+    studies[parser.parse_args().study]()
