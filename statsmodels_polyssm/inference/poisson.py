@@ -138,7 +138,7 @@ class SteadyScore:
         weights = np.zeros((len(form), len(structure.generator.monomials)))
         weights[:, structure.generator.free] = linear
         pairs = structure.generator.locate(structure.state, structure.state)
-        np.add.at(weights, (slice(None), pairs), own)
+        np.add.at(weights.T, pairs, np.moveaxis(own, 0, -1))
 
         moments = _MixedMoments(self)
         with_phi = np.einsum("fab,ibx->ifax", moments.quadratic, loadings, optimize=True)

@@ -67,7 +67,7 @@ def _looks_like_prices(values: Array) -> bool:
 
 
 def _log_returns(table: Table, previous: float | None) -> tuple[Table, Array, int]:
-    """Turn the first column into log returns. Also return the rows kept, and how many were dropped."""
+    """Turn the first column into log returns; also return the rows kept and the number dropped."""
     prices = table.values[:, 0]
     if (bad := np.flatnonzero(prices <= 0)).size:
         raise ValueError(
@@ -173,7 +173,8 @@ class ReturnsModel(PolynomialSSM):
         if _looks_like_prices(new):
             raise ValueError(
                 f"Column {dataset.names[0]!r} looks like prices, not returns: it stays positive or "
-                f"drifts like a random walk. Use {type(self).__name__}.from_prices(prices), or pass "
+                f"drifts like a random walk. Use {type(self).__name__}.from_prices(prices), or "
+                "pass "
                 "log returns."
             )
         # Even the worst crash in a calm sample stays below this.
@@ -183,7 +184,8 @@ class ReturnsModel(PolynomialSSM):
             and np.nanmedian(np.abs(new)) > 40 * np.nanstd(old)
         ):
             raise ValueError(
-                f"The new values of {dataset.names[0]!r} are over 40 times the size of the sample's "
+                f"The new values of {dataset.names[0]!r} are over 40 times the size of the "
+                "sample's "
                 "returns. Pass returns, not prices, and in the same units."
             )
 

@@ -145,7 +145,8 @@ class Heston(ReturnsModel):
         for i, kind in enumerate(self._observe, 1):
             name, column = dataset.names[i], values[:, i]
             if (negative := first + np.flatnonzero(column[first:] < 0)).size:
-                text = f"Column {name!r} is negative in {len(negative)} rows, first in {where(dataset.index, negative[0])}."
+                place = where(dataset.index, negative[0])
+                text = f"Column {name!r} is negative in {len(negative)} rows, first in {place}."
                 if len(negative) > max(0.4 * np.isfinite(column[first:]).sum(), 5):
                     raise ValueError(
                         f"{text} Put the returns first, then the columns of observe in order."
@@ -192,18 +193,26 @@ def _check_units(kind: str, name: str, column: Array, squared_return: float, ste
     if kind == "vix":
         if np.median(column) < 1.5:
             raise ValueError(
-                f"Column {name!r} is not in the units of the index. Give it as quoted, such as 18.5."
+                f"Column {name!r} is not in the units of the index. Give it as quoted, such as "
+                "18.5."
             )
         ratio = np.mean((column / 100) ** 2) * step / squared_return
         ratio *= 1e4 if ratio < 1e-3 else 1  # returns in percent only rescale vix_slope
         remedy = "Give the index as quoted, and dt in years."
     elif kind == "variance":
         ratio = column.mean() * step / squared_return
-        remedy = "Give a variance per year, not a volatility, in the squared units of the returns, and dt in years."
+        remedy = (
+            "Give a variance per year, not a volatility, in the squared units of the returns, and "
+            "dt in years."
+        )
     else:
         ratio = column.mean() / squared_return
-        remedy = "Give each row's own variance, not annualized and not a volatility, in the squared units of the returns."
+        remedy = (
+            "Give each row's own variance, not annualized and not a volatility, in the squared "
+            "units of the returns."
+        )
     if not 0.1 < ratio < 10:
         raise ValueError(
-            f"Column {name!r} and the returns are in inconsistent units: it implies {ratio:.3g} times their variance. {remedy}"
+            f"Column {name!r} and the returns are in inconsistent units: it implies {ratio:.3g} "
+            f"times their variance. {remedy}"
         )

@@ -57,7 +57,9 @@ def _factor_yield(kind: str, x: Any, kappa: Any, theta: Any, sigma: Any, lam: An
 
 @lru_cache
 def _process(factors: tuple[str, ...]) -> Process:
-    drift, diffusion, params, support = {}, {}, {}, {}
+    drift, diffusion = {}, {}
+    params: dict[sympy.Symbol, Any] = {}
+    support: dict[sympy.Symbol, Any] = {}
     for i, kind in enumerate(factors):
         x, kappa, theta, sigma, lam = _symbols(factors, i)
         drift[x] = kappa * (theta - x)
@@ -121,7 +123,8 @@ def _read_maturities(maturities: Any) -> tuple[float, ...]:
         )
     if years.max() > 50:
         raise ValueError(
-            f"maturities go up to {years.max():g}, but must be in years, at most 50. Divide months by 12."
+            f"maturities go up to {years.max():g}, but must be in years, at most 50. Divide months "
+            "by 12."
         )
     return tuple(years.astype(float).tolist())
 
@@ -290,7 +293,8 @@ class AffineTermStructure(PolynomialSSM):
         mixed = peaks and max(peaks) > 1 and max(peaks) > 50 * min(peaks)
         if mixed or (self._units == "decimal" and new > 2) or (old > 1 and 0 < new < old / 40):
             raise ValueError(
-                f"The yields are in inconsistent units. Give all of them in {self._units} form, or pass units."
+                f"The yields are in inconsistent units. Give all of them in {self._units} form, or "
+                "pass units."
             )
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:

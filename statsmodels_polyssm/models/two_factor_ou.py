@@ -128,7 +128,10 @@ class TwoFactorOU(PolynomialSSM):
             "Swapping lam and kappa gives the same quasi-likelihood. The fit reports lam <= kappa "
             "unless start_params or a held value set the other order."
         )
-        held = f"The standard errors rest on alpha = {self._alpha}, which is held; alpha=None estimates it."
+        held = (
+            f"The standard errors rest on alpha = {self._alpha}, which is held; alpha=None "
+            "estimates it."
+        )
         return [swap] * self._can_swap + [held] * (self._alpha is not None)
 
     def _identification_advice(self) -> str:

@@ -79,7 +79,7 @@ class Law(Definition):
     def _ranked(
         self, values: Array, rng: np.random.Generator, rows: int
     ) -> tuple[float, float, Array] | None:
-        """Return a, p and draws b such that ``a + b E^p`` has this law for a standard exponential E.
+        """Return a, p and draws b such that ``a + b E^p``, with E exponential, has this law.
 
         The simulator takes E from a jump's place within its step. A jump that a slightly higher
         intensity adds then starts out with no spread, which keeps paths close for close parameters.

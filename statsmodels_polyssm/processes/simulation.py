@@ -47,12 +47,8 @@ class Simulator:
         self._moves = process._moves
         self._laws = [(i, *item) for i, move in enumerate(self._moves) for item in move.law.items()]
         self.available = all(law._can_draw for _, _, law in self._laws)
-        self._order = np.lexsort(
-            (
-                [np.isinf(process.support[x]).all() for x in process.variables],
-                [x in process.increments for x in process.variables],
-            )
-        )
+        unbounded = [np.isinf(process.support[x]).all() for x in process.variables]
+        self._order = np.lexsort(np.array([unbounded, [not level for level in process._is_level]]))
         variables = [process.variables[i] for i in self._order]
         state = [unit(size, int(i)) for i in self._order]
         pairs = {unit(size, i, j) for i in range(size) for j in range(size)}
@@ -178,8 +174,15 @@ class Simulator:
         registers = np.zeros((len(rows), self._assembler.size))
         for values, period in zip(registers, rows):
             values[list(self._assembler.constants.values())] = self._constants(params, period)
+        spans, intensity, sizes = self._tables
         moves = stepping.Moves(
-            self._assembler.code, registers, *self._tables, np.zeros(0, int), np.zeros((0, 2))
+            self._assembler.code,
+            registers,
+            spans,
+            intensity,
+            sizes,
+            np.zeros(0, int),
+            np.zeros((0, 2)),
         )
 
         out = np.empty((len(start), len(steps) + 1, len(self._order)))

@@ -46,7 +46,7 @@ class Beliefs(NamedTuple):
         return np.where(tracked, self.mean[:, place], 0.0), cov
 
     def level(self, i: int, shift: float = 0.0) -> Array:
-        """Return level i in raw units, ``shift`` standard deviations off its mean, inside its support."""
+        """Return level i in raw units and in its support, ``shift`` deviations off its mean."""
         levels, variable = self.levels, np.flatnonzero(self.spec.structure.process._is_level)[i]
         mean, variance = (
             self.mean[:, levels.place[i]],

@@ -202,7 +202,7 @@ def correct_bias(
     criterion, free = objective.criterion, objective.free
     rows = len(criterion.sample.steps)
     copies = max(min(_COPIES, _MOST_ROWS // rows), -(-_FEWEST_ROWS // rows), 2)
-    # The Jacobian takes the most simulations and needs the least precision, so it gets a short path.
+    # The Jacobian takes many simulations but needs little precision, so it gets a short path.
     solver = _Solver(
         objective, uncorrected, _Mismatch(objective, uncorrected, seed + 1, -(-copies // 4))
     )

@@ -299,11 +299,8 @@ class Sandwich:
 
     def _identification(self, information: Array) -> Identification:
         free, own, nobs = self._free, ~self._borrowed, self.criterion.nobs
-        unidentified, kept = (
-            np.zeros(len(free), dtype=bool),
-            self.value.score_obs.any(axis=0) if not own.all() else own.copy(),
-        )
-        unidentified[~own] = ~kept[~own]
+        kept = own.copy() if own.all() else np.array(self.value.score_obs.any(axis=0))
+        unidentified = ~kept
         unidentified[own], kept[own] = flat_directions(
             self.criterion.spec, self._params, self._step, free[own], information[np.ix_(own, own)]
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..processes.generator import NO_DERIVATIVES
 from .sample import Sample, empty_rows, expand
 from .specification import Assembly, Specification
 
+Estimator = Literal["linear", "conditional"]
 # What an evaluation raises at parameters where the model has no likelihood.
 UNDEFINED = (MomentError, SingularError, np.linalg.LinAlgError)
 
@@ -101,7 +103,7 @@ class Criterion:
     def evaluate_each(
         self, params: Array, wrt: Array, datasets: Iterable[Array]
     ) -> Iterator[Likelihood]:
-        """Evaluate on other raw values with this sample's gaps, sharing the covariance recursion."""
+        """Evaluate on other values with this sample's gaps, sharing the covariance recursion."""
         _, system, start = self._assemble(params, wrt)
         blocks = list(slot_blocks(system, self._schedule, start))
         for values in datasets:

@@ -144,7 +144,7 @@ def no_data(names: list[str], dt: Any) -> Dataset:
 
 def make_dataset(table: Table, exog: Any, dt: Any, differenced: bool) -> Dataset:
     """Assemble a dataset. ``differenced`` tells that the first column holds changes."""
-    present = ~np.isnan(table.values).all(axis=1)
+    present: Any = ~np.isnan(table.values).all(axis=1)
     regressors, exog_names = read_exog(exog, table, ~np.isnan(table.values[:, 0]))
     notes = ["The rows came newest first and were reversed."] if table.reversed else []
     if differenced and table.reversed and np.isnan(table.values[-1, 0]) and present[0]:

@@ -60,7 +60,8 @@ def _either_order(text: pd.Index) -> pd.DatetimeIndex:
     if (left <= 12).all() and (right <= 12).all() and (left != right).any():
         row = int(np.argmax(left != right))
         raise ValueError(
-            f"Cannot tell day from month in the dates, such as {text[row]!r} in row {row}. {_REMEDY}"
+            f"Cannot tell day from month in the dates, such as {text[row]!r} in row {row}. "
+            f"{_REMEDY}"
         )
     day, month = (left, right) if (left > 12).sum() > (right > 12).sum() else (right, left)
     # Two-digit years are the latest that do not lie in the future.

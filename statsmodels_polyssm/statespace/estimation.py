@@ -202,8 +202,9 @@ def _conditional(
                 "with its uncertainty, since the conditional one sees little of the higher moments."
             )
             notes = [Finding("", text), *linear.findings]
-        candidates = [start]
-        if start is None:
+        if start is not None:
+            candidates = [start]
+        else:
             others = ranked_starts(pilot(model, free), model._start_sources(), held)[:1]
             candidates = [space.nudged(linear.params), *others]
         own = Objective(criterion, space, np.flatnonzero(np.isnan(held)))

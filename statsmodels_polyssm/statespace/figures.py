@@ -33,7 +33,8 @@ def panels(
     columns = columns or (count if count <= 3 else 2 if count == 4 else 3)
     rows = -(-count // columns)
     default = (9.0, 1.0 + 2.2 * rows) if columns == 1 else (1.0 + 4.0 * columns, 0.4 + 3.2 * rows)
-    figure, axes = new_figure(size or default, figure), []
+    figure = new_figure(size or default, figure)
+    axes: list[Any] = []
     for i in range(count):
         axes.append(
             figure.add_subplot(rows, columns, i + 1, sharex=axes[0] if i and columns == 1 else None)

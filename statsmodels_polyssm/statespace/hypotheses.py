@@ -56,7 +56,10 @@ class HypothesisTest:
         law = f"chi2({self.df})"
         if self.weights is not None:
             law = " + ".join(f"{weight:.4g} chi2(1)" for weight in self.weights)
-        return f"{self.name} test: statistic {self.statistic:.4g}, p-value {self.pvalue:.4g}, law {law}"
+        return (
+            f"{self.name} test: statistic {self.statistic:.4g}, p-value {self.pvalue:.4g}, law "
+            f"{law}"
+        )
 
     def __repr__(self) -> str:
         return f"<{self.summary()}>"
@@ -108,7 +111,7 @@ class Restriction:
 
 
 def usable(slopes: Array, matrix: Array, names: list[str]) -> Array:
-    """Return the covariance with zeros for NaN, if the slopes avoid the parameters that have NaN."""
+    """Return the covariance with zeros for NaN, if the slopes avoid those parameters."""
     absent = np.isnan(matrix.diagonal())
     if (bad := np.flatnonzero(absent & slopes.any(axis=0))).size:
         raise ValueError(

@@ -1,9 +1,9 @@
-"""The model class: constructing, fitting and repeating fits."""
+"""The model class: constructing, fitting and filtering."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,21 +12,18 @@ import sympy
 
 from ..processes.measurement import Measurement
 from ..processes.process import DiscreteProcess, Process
-from . import repeated
-from .arguments import choice, count, generator, probability
+from .arguments import choice, count, generator
 from .covariance import check_cov_type
-from .criteria import CRITERIA
+from .criteria import Estimator
 from .estimation import Search, estimate
 from .findings import warn
 from .formula import Formula
-from .model_design import DesignMethods
+from .model_repeated import RepeatedMethods
 from .observed import check_collinearity, read_structure
 from .records import given
-from .repeated_results import ExpandingResults, MonteCarloResults
 from .results import PolynomialSSMResults
 from .table import index_by_date_column
 
-Estimator = Literal["linear", "conditional"]
 Model = TypeVar("Model", bound="PolynomialSSM")
 
 # The options that each of statsmodels' optimizers reads.
@@ -44,7 +41,7 @@ _METHODS = {
 }
 
 
-class PolynomialSSM(DesignMethods):
+class PolynomialSSM(RepeatedMethods):
     """A partially observed polynomial process, estimated by Gaussian quasi-maximum likelihood.
 
     Parameters
@@ -192,7 +189,8 @@ class PolynomialSSM(DesignMethods):
         if dataset.spacing == "dates" and (
             model._dataset.spacing == "none" or len(model._dataset.index) < 3
         ):
-            model = type(self)(endog, **options | {"dt": dataset.step})
+            options["dt"] = dataset.step
+            model = type(self)(endog, **options)
         return model._with(
             model._dataset, model._has_data, _estimator=self._estimator, _formula=self._formula
         )
@@ -274,10 +272,10 @@ class PolynomialSSM(DesignMethods):
             If there are too few rows, a column is constant, or the `cov_type` asked for does not
             apply.
         """
-        model = self._as(choice(estimator, "estimator", CRITERIA))
+        model = self._as(estimator)
         cov_kwds = dict(cov_kwds or {})
         if cov_type != "custom":
-            check_cov_type(estimator, cov_type, cov_kwds)
+            check_cov_type(model._estimator, cov_type, cov_kwds)
         if self.k_exog:
             check_collinearity(self._structure, self._dataset)
         seed = int(generator(rng).integers(2**63))
@@ -331,7 +329,7 @@ class PolynomialSSM(DesignMethods):
     def _at(
         self, params: Any, output: str, estimator: str | None, return_ssm: bool, *covariance: Any
     ) -> Any:
-        model = self._as(choice(estimator or self._estimator, "estimator", CRITERIA))
+        model = self._as(estimator)
         if return_ssm and output == "low_memory":
             raise ValueError(
                 "return_ssm asks for the output that low_memory leaves out. Choose one."
@@ -381,112 +379,3 @@ class PolynomialSSM(DesignMethods):
         """Return results at given parameters. The arguments are those of `filter`."""
         params = self.handle_params(params, transformed, includes_fixed)
         return self._at(params, "smooth", estimator, return_ssm, cov_type, cov_kwds)
-
-    def monte_carlo(
-        self,
-        params: Any,
-        nobs: int,
-        repetitions: int,
-        free: Sequence[str] | None = None,
-        *,
-        null: Sequence[str] | None = None,
-        cov_type: str | Sequence[str] | None = None,
-        estimator: Estimator | None = None,
-        bias_correction: bool = True,
-        alpha: float = 0.05,
-        n_jobs: int | None = None,
-        rng: Any = None,
-        progress: bool = True,
-    ) -> MonteCarloResults:
-        """Simulate and fit many samples, to see how the estimator and its inference behave.
-
-        Every fit starts from its own data, not from the truth. A model with data lends the
-        samples its gaps, spacing and regressors.
-
-        Parameters
-        ----------
-        params : array_like, dict or Series
-            The true parameters.
-        nobs, repetitions : int
-            The rows in each sample, and the number of samples.
-        free : list of str, optional
-            The parameters to estimate; the others are held at the truth. By default all.
-        null : list of str, optional
-            The parameters whose true values the tests take as the null. By default `free`.
-        cov_type : str or list of str, optional
-            The covariance types whose coverage to measure. The tests use the first.
-        estimator, bias_correction
-            As for `fit`.
-        alpha : float, default 0.05
-            The level of the intervals and tests.
-        n_jobs : int, optional
-            The number of joblib workers; -1 uses all cores. It does not change the result.
-        rng : int or Generator, optional
-            The seed.
-        progress : bool, default True
-            Whether to show a progress bar.
-
-        Returns
-        -------
-        MonteCarloResults
-            Every estimate, and every failure with its reason.
-        """
-        params, space = self.handle_params(params), self._space
-        wrt = self._wrt(False) if free is None else space.positions(free)
-        tested = wrt if null is None else space.positions(null)
-        if not len(wrt) or not np.isin(tested, wrt).all():
-            raise ValueError("free must name at least one parameter, and null only free ones.")
-        kinds = tuple(cov_type) if isinstance(cov_type, (list, tuple)) else (cov_type,)
-        model = self._as(choice(estimator or self._estimator, "estimator", CRITERIA))
-        study = repeated.Study(params, wrt, tested, kinds, bias_correction)
-        pool = repeated.Pool(n_jobs, rng, progress)
-        runs = repeated.simulated_fits(
-            model, count(nobs, "nobs"), count(repetitions, "repetitions", 2), study, pool
-        )
-        return MonteCarloResults(
-            runs, repeated.limit_errors(model, study, nobs), probability(alpha)
-        )
-
-    def fit_expanding(
-        self,
-        every: int,
-        min_nobs: int | None = None,
-        *,
-        cov_type: str | None = None,
-        estimator: Estimator | None = None,
-        bias_correction: bool = True,
-        n_jobs: int | None = None,
-        rng: Any = 0,
-        progress: bool = True,
-    ) -> ExpandingResults:
-        """Fit ever longer beginnings of the sample, ending with the whole.
-
-        Parameters
-        ----------
-        every : int
-            The rows added from one fit to the next.
-        min_nobs : int, optional
-            The rows in the first fit. By default `every`.
-        cov_type, estimator, bias_correction
-            As for `fit`. Parameters that `fix_params` holds stay fixed.
-        n_jobs, rng, progress
-            As for `monte_carlo`.
-
-        Returns
-        -------
-        ExpandingResults
-            Estimates and standard errors by the label of each window's last row.
-        """
-        model = self._as(choice(estimator or self._estimator, "estimator", CRITERIA))
-        rows, every = len(model._criterion.sample.steps), count(every, "every")
-        first = every if min_nobs is None else count(min_nobs, "min_nobs")
-        if first > rows:
-            raise ValueError(
-                f"The first window has {first} rows, but the sample only {rows}. Shorten it."
-            )
-        free = self._wrt(False)
-        study = repeated.Study(self._held(), free, free[:0], (cov_type,), bias_correction)
-        ends = [*range(first, rows, every), rows]
-        return ExpandingResults(
-            repeated.expanding_fits(model, ends, study, repeated.Pool(n_jobs, rng, progress))
-        )

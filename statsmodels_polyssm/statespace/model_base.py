@@ -17,6 +17,7 @@ from ..processes.frame import decay_rates
 from ..processes.initial import InitialState
 from ..processes.structure import Structure
 from . import persistence
+from .arguments import choice
 from .criteria import CRITERIA, UNDEFINED, Criterion
 from .dataset import Dataset, make_dataset, no_data
 from .dates import is_dated
@@ -116,9 +117,9 @@ class ModelBase(MLEModel):
     def _siblings(self) -> dict[str, Any]:
         return {}
 
-    def _as(self: Model, estimator: str) -> Model:
-        """Return this model with the filter of another estimator."""
-        if estimator == self._estimator:
+    def _as(self: Model, estimator: str | None) -> Model:
+        """Return this model with the filter of another estimator, or with None its own."""
+        if estimator is None or choice(estimator, "estimator", CRITERIA) == self._estimator:
             return self
         if estimator not in self._siblings:
             self._siblings[estimator] = self._with(
@@ -179,7 +180,7 @@ class ModelBase(MLEModel):
         ]
 
     def _regressors(self, exog: Any, named: bool = False) -> Any:
-        """Turn the variables of the formula into regressors. ``named`` gives arrays the model's names."""
+        """Turn a formula's variables into regressors. ``named`` gives arrays the model's names."""
         names = self._dataset.exog_names
         if isinstance(exog, Mapping):
             exog = pd.DataFrame(exog)
@@ -258,7 +259,7 @@ class ModelBase(MLEModel):
         return read_table(endog, "endog", self._dataset.names), {}
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
-        """Return candidates for start values from the raw columns. With none, a search finds some."""
+        """Return candidate start values from the raw columns. With none, a search finds some."""
         return []
 
     def _equivalents(self, params: Array) -> list[Array]:

@@ -115,7 +115,7 @@ class DesignMethods(LikelihoodMethods):
     def _simulate(
         self, params: Array, rows: Sample, start: Any, paths: int, rng: np.random.Generator
     ) -> Paths:
-        """Simulate from an array of starts, from a dict as for ``initial_state``, or as the model starts."""
+        """Simulate from an array of starts, a dict as for ``initial_state``, or the model's own."""
         if isinstance(start, (Mapping, pd.Series)):
             initial = InitialState(dict(start))
             initial.check(self._structure)

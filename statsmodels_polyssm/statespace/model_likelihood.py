@@ -91,7 +91,7 @@ class LikelihoodMethods(ModelBase):
         middle = self._named(self._space.constrain(np.zeros(len(self._space.names))))
         self._space.check(np.array(list((middle | values).values())))
         with super().fix_params(values):
-            self._free_params_index = sorted(self._free_params_index)
+            self._free_params_index = self._wrt(False).tolist()
             yield
 
     def transform_params(self, unconstrained: Any) -> Array:

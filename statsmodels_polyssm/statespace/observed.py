@@ -40,7 +40,7 @@ def read_structure(process: Any, observed: Any, powers: Any) -> Structure:
     exact = [c.error == 0 and not c.squared for c in columns]
     if len({c.value for c, e in zip(columns, exact) if e}) < sum(exact):
         raise ValueError("observed lists the same quantity twice without an error. Remove one.")
-    chosen = [
+    chosen: list[tuple[int, ...]] = [
         (1, 2) if e and c.value.has(*process.increments) else (1,) for c, e in zip(columns, exact)
     ]
     if isinstance(powers, Mapping):
@@ -97,7 +97,9 @@ def check_collinearity(structure: Structure, dataset: Dataset) -> None:
     exog = dataset.sample.exog[~np.isnan(dataset.sample.values[:, 0])]
     own_mean = structure.has_mean(0)
     design = np.column_stack([np.ones((len(exog), int(own_mean))), exog])
-    triangle = np.linalg.qr(design / np.maximum(np.linalg.norm(design, axis=0), 1e-300), mode="r")
+    triangle: Any = np.linalg.qr(
+        design / np.maximum(np.linalg.norm(design, axis=0), 1e-300), mode="r"
+    )
     if (dependent := np.flatnonzero(np.abs(triangle.diagonal()) < 1e-9)).size:
         also = " and a constant, which the model's own mean already is" if own_mean else ""
         raise ValueError(

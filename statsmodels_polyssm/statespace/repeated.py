@@ -56,7 +56,7 @@ class Study(NamedTuple):
 
 
 class Run(NamedTuple):
-    """One fit. ``failure`` is "" or why it gave no estimate; ``remarks`` tell what else is missing."""
+    """One fit. ``failure`` is "" or why it gave no estimate; ``remarks`` tell of lesser flaws."""
 
     params: Array
     errors: Array
@@ -179,7 +179,8 @@ def simulated_fits(
     values, exog, steps = dataset.sample.rows(slice(rows))
     if len(steps) < rows and (model.k_exog or not dataset.sample.is_even):
         raise ValueError(
-            f"The model's regressors or irregular spacing cover {len(steps)} rows, so nobs cannot be {rows}."
+            f"The model's regressors or irregular spacing cover {len(steps)} rows, so nobs cannot "
+            f"be {rows}."
         )
     gaps = np.zeros((rows, values.shape[1]))
     if model._has_data:

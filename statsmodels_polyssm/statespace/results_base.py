@@ -48,6 +48,9 @@ class ResultsBase(MLEResults):
     """The parts of `PolynomialSSMResults`."""
 
     model: PolynomialSSM
+    mle_settings: dict[str, Any] | None
+    _facts: dict[str, Any]  # what the summary needs once the data are gone
+    _states: SimpleNamespace
     loglikelihood_burn = 0
     _cov_request: str | None = None
 
@@ -188,7 +191,7 @@ class ResultsBase(MLEResults):
 
     @property
     def bse(self) -> pd.Series:
-        """The standard errors. NaN marks a parameter that is fixed, on a bound or not identified."""
+        """The standard errors: NaN for a parameter that is fixed, on a bound or unidentified."""
         return pd.Series(np.sqrt(np.diag(self.cov_params_default)), self.params.index)
 
     @property

@@ -47,7 +47,7 @@ class ForecastMethods(LatentMethods):
         paths: int | None,
         rng: np.random.Generator,
     ) -> Array:
-        """Simulate rows ``first`` to ``stop``: one step each before ``blind``, and paths from there."""
+        """Simulate rows ``first`` to ``stop``: one step each before ``blind``, then as paths."""
         (first, blind, stop), model, out = span, self.model, []
         if first < blind:
             number, linear = paths or 1000, self.estimator == "linear"
@@ -184,7 +184,7 @@ class ForecastMethods(LatentMethods):
     def _on(
         self: Results, model: Any, refit: bool, fit_kwargs: Mapping[str, Any] | None
     ) -> Results:
-        """Return results for another model of the same kind: fitted again, or with these estimates."""
+        """Return results for a model of the same kind: fitted again, or with these estimates."""
         options = dict(fit_kwargs or {})
         if refit:
             own: dict[str, Any] = {
@@ -286,7 +286,8 @@ class ForecastMethods(LatentMethods):
         model = self.model.clone(endog, exog, **options)
         if model.param_names != self.model.param_names:
             raise ValueError(
-                f"The new model has the parameters {model.param_names}, not {self.model.param_names}."
+                f"The new model has the parameters {model.param_names}, not "
+                f"{self.model.param_names}."
             )
         return self._on(model, refit, fit_kwargs)
 

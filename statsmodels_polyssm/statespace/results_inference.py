@@ -112,7 +112,7 @@ class InferenceMethods(ResultsBase):
         cov_p: Any = None,
         other: Any = None,
     ) -> Any:
-        """Return the covariance of the estimates, or with ``r_matrix`` that of combinations of them.
+        """Return the covariance of the estimates, or with ``r_matrix`` that of combinations.
 
         Fixed parameters have NaN in the full matrix, and count as known in combinations. The
         other arguments are statsmodels'.

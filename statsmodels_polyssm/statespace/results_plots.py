@@ -23,7 +23,7 @@ from .sample import expand, series_names
 
 
 def _cross_correlation(earlier: Array, later: Array, lags: int) -> Array:
-    """Return the sample correlation of ``earlier(t)`` with ``later(t + h)`` for h = 1, ..., lags."""
+    """Return the correlation of ``earlier(t)`` with ``later(t + h)`` for h = 1, ..., lags."""
     a, b = ((x - np.nanmean(x)) / np.nanstd(x) for x in (earlier, later))
     sums = [
         (np.nansum(a[:-h] * b[h:]), np.isfinite(a[:-h] * b[h:]).sum()) for h in range(1, lags + 1)
@@ -235,7 +235,9 @@ class PlotMethods(InferenceMethods, ForecastMethods):
         ends = self.conf_int(2 * stats.norm.sf(1.5 * np.sqrt(critical)), respect_bounds=True).iloc[
             i
         ]
-        grid = np.sort(np.append(np.linspace(*ends, count(points, "points", 3)), fitted.anchor[i]))
+        grid = np.sort(
+            np.append(np.linspace(ends[0], ends[1], count(points, "points", 3)), fitted.anchor[i])
+        )
         held, losses = fitted.params.copy(), np.full(len(grid), np.nan)
         held[fitted.free] = np.nan
         for j, held[i] in enumerate(grid):

@@ -32,7 +32,7 @@ class Sample(NamedTuple):
     @property
     def present(self) -> Array:
         """Which rows hold at least one value."""
-        return ~np.isnan(self.values).all(axis=1)
+        return np.asarray(~np.isnan(self.values).all(axis=1))
 
     @property
     def is_even(self) -> bool:

@@ -95,7 +95,7 @@ class Specification(NamedTuple):
     def assemble(
         self, params: Array, steps: Array, wrt: Array = NO_DERIVATIVES, conditional: bool = False
     ) -> Assembly:
-        """Return the system for the distinct step lengths ``steps``, with derivatives in ``wrt``."""
+        """Return the system for the distinct lengths ``steps``, with derivatives in ``wrt``."""
         structure = self.structure
         frame = structure.frame(params, float(steps[len(steps) // 2]))
         generator, transition, noise, carry = structure.dynamics(params, frame, steps, wrt)

@@ -83,10 +83,10 @@ def _balances(structure: Structure) -> tuple[Array, Array]:
     for c, column in enumerate(structure.columns):
         spread_of, size_of = np.eye(2 * count)[[c, count + c]]
         for factor, coefficient in split(column.value, process.variables).items():
-            term = np.array(exponents(factor, process.variables))
-            balance(coefficient, zero, term, -size_of, 0, 3)
-            if term.any():
-                balance(coefficient, term, zero, -spread_of, 0, 3)
+            powers = np.array(exponents(factor, process.variables))
+            balance(coefficient, zero, powers, -size_of, 0, 3)
+            if powers.any():
+                balance(coefficient, powers, zero, -spread_of, 0, 3)
         balance(10 * column.error / 3, zero, zero, -spread_of, 0, 1)
     for i, x in enumerate(process.variables):
         one = np.eye(size)[i]

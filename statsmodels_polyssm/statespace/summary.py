@@ -199,7 +199,10 @@ def _estimator_note(results: PolynomialSSMResults) -> str:
     if results.estimator == "linear" or results.mle_retvals is None:
         return ""
     if correction is not None:
-        return f"The bias was corrected on a simulated path {correction.copies} times as long as the sample."
+        return (
+            f"The bias was corrected on a simulated path {correction.copies} times as long as the "
+            "sample."
+        )
     if results.mle_retvals.get("consistent", True):
         return "The conditional estimator is consistent for this model, so no correction was made."
     return "No bias correction was made, so the estimates keep a small asymptotic bias."
@@ -220,8 +223,10 @@ def summarize(results: PolynomialSSMResults, alpha: float, title: str | None) ->
         source,
         *model._dataset.notes,
         *model._notes(),
-        "The likelihood is a Gaussian stand-in: AIC's penalty is not valid for it, TIC's is, and "
-        "neither compares fits with other powers or estimators. z is left out where zero is a bound.",
+        "The likelihood is a Gaussian stand-in: AIC's penalty is not valid for it, TIC's is, and "(
+            "neither compares fits with other powers or estimators. z is left out where zero is a "
+            "bound."
+        ),
     ]
     title = title or f"{type(model).__name__}: Quasi-Maximum Likelihood Results"
     return FitSummary(

@@ -59,7 +59,7 @@ def test_stationary_laws():
         (pssm.Jacobi(dt=0.1), [2, 0.4, 1], stats.beta(1.6, 2.4)),
     ]:
         found = central_moments(model._structure, np.array(params, dtype=float), 0.1, 6)
-        expected = [law.expect(lambda x, n=n, m=law.mean(): (x - m) ** n, epsabs=0) for n in orders]
+        expected = [law.expect(lambda x, n=n, m=params[1]: (x - m) ** n, epsabs=0) for n in orders]
         assert_allclose(found[2:], expected, rtol=1e-6)
 
 

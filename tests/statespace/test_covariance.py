@@ -40,7 +40,7 @@ def test_the_other_types_approach_the_explicit_one(design, params):
 
 
 def test_the_empirical_estimator_is_the_papers_formula_for_an_ar1():
-    """With x observed, h is known in closed form: the score of a Gaussian AR(1) is unpredictable."""
+    """Here h is known in closed form: the score of a Gaussian AR(1) is unpredictable."""
     data = pssm.Vasicek().simulate([0.5, 1, 1], 500, rng=0)
     res = pssm.Vasicek(data).fit(cov_type="empirical")
     assert scaled_difference(res.U, res.model.opg_information_matrix(res.params)) < 1e-9

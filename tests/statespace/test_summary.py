@@ -57,7 +57,8 @@ def test_names_stay_text(returns):
 def test_matplotlib_is_imported_only_for_plots():
     code = (
         "import sys, statsmodels_polyssm as p; m = p.Vasicek();"
-        "m.clone(m.simulate([1, 0, 1], 50, rng=0)).fit().summary(); print('matplotlib' in sys.modules)"
+        "m.clone(m.simulate([1, 0, 1], 50, rng=0)).fit().summary(); print('matplotlib' in "
+        "sys.modules)"
     )
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip()
