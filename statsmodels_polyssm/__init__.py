@@ -1,6 +1,9 @@
 """Quasi-maximum likelihood for partially observed affine and polynomial processes."""
 
-from . import _compilation  # noqa: F401 (must precede the kernels)
+from . import (
+    _compilation,  # noqa: F401 (must precede the kernels)
+    laws,
+)
 from .models.bates import Bates
 from .models.bns import BNS
 from .models.cir import CIR
@@ -13,7 +16,6 @@ from .models.pearson import Pearson
 from .models.term_structure import AffineTermStructure
 from .models.two_factor_ou import TwoFactorOU
 from .models.vasicek import Vasicek
-from .processes import laws
 from .processes.jumps import Jumps, LevyJumps
 from .processes.measurement import Measurement
 from .processes.process import DiscreteProcess, Process

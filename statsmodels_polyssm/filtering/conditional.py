@@ -141,14 +141,15 @@ def conditional_filter(
         state.mean.copy(),
         state.cov.copy(),
     )
-    out = Innovations(*np.empty((2, depth, rows, scored)), np.empty((rows * keep, n, n)))
+    shape = (depth, rows, scored)
+    out = Innovations(np.empty(shape), np.empty(shape), np.empty((rows * keep, n, n)))
     if depth == 1:
         own = Innovations(out.errors[0], out.variances[0], out.noise)
         state.mean[0], state.cov[0] = _run(
             tuple(jet[0] for jet in jets), levels, (steps, values), own
         )
         return out
-    own = Innovations(*np.empty((2, rows, scored), complex), np.empty((0, n, n), complex))
+    own = Innovations(*(np.empty(size, complex) for size in (shape[1:], shape[1:], (0, n, n))))
     series = values.astype(complex)
     for j in range(1, depth):
         if (column := j - depth + derivatives.shape[1]) >= 0:

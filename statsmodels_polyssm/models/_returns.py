@@ -119,6 +119,8 @@ class ReturnsModel(PolynomialSSM):
         exog, dt = options.pop("exog", None), options.pop("dt", None)
         table = read_table(prices, "prices", ["r", *cls(None, **options)._dataset.names[1:]])
         returns, kept, dropped = _log_returns(table, None)
+        if table.names[0] != "r":
+            returns = returns._replace(names=[f"{table.names[0]} return", *table.names[1:]])
         traded = np.flatnonzero(~np.isnan(table.values[:, 0]))
         if exog is not None:
             values, names = read_exog(exog, table, np.isin(np.arange(len(table.index)), kept))

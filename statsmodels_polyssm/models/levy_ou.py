@@ -182,7 +182,7 @@ class LevyOU(PolynomialSSM):
             starts.append(start)
         return starts
 
-    def _notes(self) -> list[str]:
+    def _remarks(self) -> list[str]:
         hidden = len(self._seen) < len(self.process.variables)
         return [
             "With hidden components, another order of the rates in Q may fit equally well."

@@ -339,7 +339,7 @@ class AffineTermStructure(PolynomialSSM):
                 )
         return [option for _, option in sorted(options, key=lambda pair: pair[0])] or [params]
 
-    def _notes(self) -> list[str]:
+    def _remarks(self) -> list[str]:
         return [
             f"The factors are {', '.join(self._factors)}; those of one kind are ordered by kappa. "
             f"The yields were read as {self._units}, and the parameters are for decimals."

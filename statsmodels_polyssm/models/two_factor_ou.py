@@ -123,7 +123,7 @@ class TwoFactorOU(PolynomialSSM):
         swapped = np.concatenate([params[1::-1], params[2:]])
         return sorted([params, swapped], key=lambda p: p[0]) if self._can_swap else [params]
 
-    def _notes(self) -> list[str]:
+    def _remarks(self) -> list[str]:
         swap = (
             "Swapping lam and kappa gives the same quasi-likelihood. The fit reports lam <= kappa "
             "unless start_params or a held value set the other order."

@@ -1,7 +1,4 @@
-"""Probability laws with known moments, for jump sizes, shocks and initial states.
-
-The arguments of a law are numbers or SymPy expressions in the model's parameters.
-"""
+"""The laws of jumps, shocks and initial states: their exact moments and their samplers."""
 
 from __future__ import annotations
 
@@ -16,8 +13,6 @@ from scipy import stats
 from .errors import MomentError
 from .expressions import Array, Monomial, as_expression, split
 from .plain import Definition
-
-__all__ = ["NIG", "Exponential", "Gamma", "Moments", "Normal", "StudentT"]
 
 
 def _standard_normal_moment(order: int) -> int:

@@ -110,7 +110,9 @@ def _monthly(stamps: pd.DatetimeIndex, months: int) -> Calendar:
 def infer_calendar(index: pd.Index) -> Calendar:
     """Recognize the spacing of increasing labels."""
     if not is_dated(index):
-        strides = np.unique(np.diff(index[-20:])) if pd.api.types.is_integer_dtype(index) else []
+        strides: Any = (
+            np.unique(np.diff(index[-20:])) if pd.api.types.is_integer_dtype(index) else []
+        )
         return Calendar(seconds=float(strides[0]) if len(strides) == 1 and strides[0] > 0 else 1.0)
     if len(index) == 1 and index.freq is not None:
         index = future_labels(index, 20, Calendar())

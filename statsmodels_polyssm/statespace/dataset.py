@@ -221,11 +221,12 @@ def future_rows(dataset: Dataset, labels: pd.Index, exog: Any, dt: Any) -> Sampl
 
 
 def in_model_order(dataset: Dataset, table: Table) -> Table:
-    """Match columns by name where the names are the model's, and by position otherwise."""
-    if sorted(table.names) != sorted(dataset.names):
-        return table
-    order = [table.names.index(name) for name in dataset.names]
-    return table._replace(values=table.values[:, order], names=dataset.names)
+    """Put columns with one of the model's names in that place, and the others in the rest."""
+    others = (i for i, name in enumerate(table.names) if name not in dataset.names)
+    order = [
+        table.names.index(name) if name in table.names else next(others) for name in dataset.names
+    ]
+    return table._replace(values=table.values[:, order], names=[table.names[i] for i in order])
 
 
 def _later_labels(dataset: Dataset, table: Table) -> pd.Index:
@@ -256,7 +257,6 @@ def _later_labels(dataset: Dataset, table: Table) -> pd.Index:
 
 def continued(dataset: Dataset, table: Table, exog: Any, dt: Any) -> Dataset:
     """Return the dataset followed by new rows."""
-    table = in_model_order(dataset, table)
     labels = _later_labels(dataset, table)
     table = table._replace(index=labels)
     if dt is None and dataset.spacing == "array":

@@ -55,7 +55,8 @@ def _either_order(text: pd.Index) -> pd.DatetimeIndex:
     """Read dates such as 03/02/2020, if only one order of day and month fits all of them."""
     parts = text.str.extract(r"^(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d{2})\b(.*)$")
     if parts.isna().any(axis=None):
-        return pd.DatetimeIndex(np.where(parts[0].isna(), None, np.datetime64("2000-01-01")))
+        # Only where the gaps are matters now: the caller names the first unreadable row.
+        return pd.DatetimeIndex([0] * len(text)).where(parts[0].notna().to_numpy())
     left, right, year = (parts[i].astype(int) for i in range(3))
     if (left <= 12).all() and (right <= 12).all() and (left != right).any():
         row = int(np.argmax(left != right))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from ..inference.longrun import kernel_covariance
 from ..inference.sandwich import bread
 from ..processes.expressions import Array
 from .covariance import GAUSSIAN, Covariance, Sandwich
@@ -15,6 +16,8 @@ from .findings import BoundaryWarning, Finding, IdentificationWarning, Influence
 # carry such a share of its variance. A lower share is common with the linear estimator, and only
 # earns a note.
 _FEW_ROWS, _LARGE_MOVE, _LARGE_SHARE, _NOTABLE_SHARE = 5, 2.5, 0.9, 2 / 3
+# In a shorter sample a few rows are rightly a large part of the evidence.
+_FEWEST_ROWS = 250
 
 
 def unidentified_text(names: list[str], advice: str) -> str:
@@ -36,8 +39,7 @@ def influence(sandwich: Sandwich, covariance: Covariance) -> Array:
 
 
 def _influential(sandwich: Sandwich, covariance: Covariance, index: pd.Index) -> list[Finding]:
-    # In a short sample a few rows are rightly a large part of the evidence.
-    if sandwich.criterion.nobs < 50 * _FEW_ROWS or covariance.kind in ("none", *GAUSSIAN):
+    if sandwich.criterion.nobs < _FEWEST_ROWS or covariance.kind in GAUSSIAN:
         return []
     effects = np.nan_to_num(influence(sandwich, covariance), copy=False)
     # A column at a time, since samples can have millions of rows.
@@ -66,6 +68,24 @@ def _influential(sandwich: Sandwich, covariance: Covariance, index: pd.Index) ->
     if severity[worst] < 1:
         return [Finding("", f"A few observations weigh heavily. {text}")]
     return [finding(InfluenceWarning, f"A few observations decide this fit. {text}")]
+
+
+def _wider_in_sample(sandwich: Sandwich, covariance: Covariance) -> list[Finding]:
+    """Note where the data's own scores vary far more than the model says that they should."""
+    scores, nobs = sandwich.value.score_obs, sandwich.criterion.nobs
+    if covariance.kind not in ("explicit", "simulated") or not _FEWEST_ROWS <= nobs <= 100_000:
+        return []
+    inverse = bread(covariance.hessian, covariance.identification.kept)
+    own = (inverse @ kernel_covariance(scores).cov @ inverse.T).diagonal() * len(scores) / nobs**2
+    ratios = np.nan_to_num(np.sqrt(own.clip(min=0) / covariance.matrix.diagonal()))
+    if ratios.max() < 2:
+        return []
+    name = sandwich.space.names[sandwich.estimate.free[np.argmax(ratios)]]
+    text = (
+        f"These standard errors trust the model's higher moments, but the sample's own scores give "
+        f'{name} one {ratios.max():.1f} times as large. get_robustcov_results("hac") is safer.'
+    )
+    return [Finding("", text)]
 
 
 def _barely_determined(sandwich: Sandwich, covariance: Covariance, advice: str) -> list[Finding]:
@@ -100,7 +120,8 @@ def diagnose(
         )
         findings.append(finding(BoundaryWarning, text))
     findings += covariance.findings
-    if estimate.retvals is not None:
+    if estimate.retvals is not None and covariance.kind != "none":
+        findings += _wider_in_sample(sandwich, covariance)
         findings += _barely_determined(sandwich, covariance, advice)
         findings += _influential(sandwich, covariance, index)
     return findings

@@ -22,7 +22,7 @@ from .model_repeated import RepeatedMethods
 from .observed import check_collinearity, read_structure
 from .records import given
 from .results import PolynomialSSMResults
-from .table import index_by_date_column
+from .table import index_by_date_column, read_table
 
 Model = TypeVar("Model", bound="PolynomialSSM")
 
@@ -179,7 +179,7 @@ class PolynomialSSM(RepeatedMethods):
             dataset.spacing == "array"
             and "dt" not in options
             and endog is not None
-            and len(endog) != len(dataset.index)
+            and len(read_table(endog, "endog").index) != len(dataset.index)
         ):
             raise ValueError("The model has irregular spacing, so pass dt for the new data.")
         options = self._options | options

@@ -19,7 +19,7 @@ from ..processes.structure import Structure
 from . import persistence
 from .arguments import choice
 from .criteria import CRITERIA, UNDEFINED, Criterion
-from .dataset import Dataset, make_dataset, no_data
+from .dataset import Dataset, in_model_order, make_dataset, no_data
 from .dates import is_dated
 from .labels import locate, prediction_range
 from .observed import check_regressors, check_support, column_names
@@ -256,7 +256,7 @@ class ModelBase(MLEModel):
 
     def _new_rows(self, endog: Any) -> tuple[Table, dict[str, Any]]:
         """Read rows that continue the sample. Also return fields of the dataset to change."""
-        return read_table(endog, "endog", self._dataset.names), {}
+        return in_model_order(self._dataset, read_table(endog, "endog", self._dataset.names)), {}
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
         """Return candidate start values from the raw columns. With none, a search finds some."""
@@ -277,7 +277,7 @@ class ModelBase(MLEModel):
         in_rows = process.discrete or self._dataset.spacing == "none"
         return {f"Half-life ({'rows' if in_rows else 'years'})": float(np.log(2) / rates.min())}
 
-    def _notes(self) -> list[str]:
+    def _remarks(self) -> list[str]:
         """Return remarks for the summary."""
         return []
 

@@ -14,11 +14,12 @@ from statsmodels.tsa.statespace.tools import get_impact_dates
 
 from ..processes.expressions import Array
 from .arguments import choice, count
-from .dataset import Dataset, continued
+from .dataset import Dataset, continued, in_model_order
 from .labels import locate, prediction_range
 from .prediction import PredictionResults
 from .results_latent import LatentMethods
 from .sample import Sample, expand, series_names
+from .table import read_table
 
 Results = TypeVar("Results", bound="ForecastMethods")
 InformationSet = Literal["predicted", "filtered", "smoothed"]
@@ -279,10 +280,8 @@ class ForecastMethods(LatentMethods):
 
         The arguments are those of `append`; ``options`` go to ``model.clone``.
         """
-        if isinstance(endog, pd.DataFrame) and sorted(map(str, endog.columns)) == sorted(
-            self.model._dataset.names
-        ):
-            endog = endog.rename(columns=str)[self.model._dataset.names]
+        dataset = self.model._dataset
+        endog = in_model_order(dataset, read_table(endog, "endog", dataset.names))
         model = self.model.clone(endog, exog, **options)
         if model.param_names != self.model.param_names:
             raise ValueError(

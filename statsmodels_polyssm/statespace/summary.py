@@ -212,7 +212,7 @@ def summarize(results: PolynomialSSMResults, alpha: float, title: str | None) ->
     """Build the summary."""
     model, (spacing, source) = results.model, _spacing(results)
     invalid = results.cov_type in GAUSSIAN
-    notes = [
+    notes: list[str] = [
         results.cov_kwds["description"] if invalid else "",
         *results.notes,
         "" if invalid else results.cov_kwds["description"],
@@ -222,11 +222,9 @@ def summarize(results: PolynomialSSMResults, alpha: float, title: str | None) ->
         else "",
         source,
         *model._dataset.notes,
-        *model._notes(),
-        "The likelihood is a Gaussian stand-in: AIC's penalty is not valid for it, TIC's is, and "(
-            "neither compares fits with other powers or estimators. z is left out where zero is a "
-            "bound."
-        ),
+        *model._remarks(),
+        "The likelihood is a Gaussian stand-in. TIC's penalty is valid for it and AIC's is not; "
+        "neither compares fits with other powers or estimators. z is omitted where 0 is a bound.",
     ]
     title = title or f"{type(model).__name__}: Quasi-Maximum Likelihood Results"
     return FitSummary(

@@ -86,7 +86,7 @@ def as_frame(data: Any, what: str) -> pd.DataFrame:
     if isinstance(data, pd.Series):
         return data.to_frame(0 if data.name is None else data.name)
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     if not isinstance(data, (list, tuple)) and not (hasattr(data, "__array__") and np.ndim(data)):
         raise TypeError(
             f"{what} must be a Series, DataFrame, array or list, not {type(data).__name__}."

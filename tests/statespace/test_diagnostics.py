@@ -102,3 +102,10 @@ def test_the_serial_correlation_test_keeps_its_size_under_clustering(design):
         m.filter(HESTON | {"sigma": 1}, cov_type="none").test_serial_correlation() for m in samples
     )
     assert_share(np.mean([test[0, 1, -1] < 0.05 for test in tests]), 150, 0.05)
+
+
+def test_scores_that_vary_more_than_the_model_allows_are_noted(returns, fit):
+    res = pssm.Vasicek(returns.abs().rolling(2).mean()[1:]).fit()  # its variance clusters
+    assert res.get_robustcov_results("hac").bse["sigma"] > 2 * res.bse["sigma"]
+    assert 'get_robustcov_results("hac") is safer' in text(res)
+    assert "safer" not in text(fit)

@@ -1,0 +1,55 @@
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import statsmodels_polyssm as pssm
+
+PACKAGE = Path(pssm.__file__).parent
+
+
+def test_no_other_folder_knows_a_model_by_name():
+    models = [
+        name
+        for name in pssm.__all__
+        if ".models." in getattr(getattr(pssm, name), "__module__", "")
+    ]
+    assert len(models) == 12
+    pattern = re.compile(rf"\b({'|'.join(models)})\b")
+    for path in PACKAGE.glob("*/*.py"):
+        if path.parent.name != "models":
+            tree = ast.parse(path.read_text())
+            for node in ast.walk(tree):
+                if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+                    node.value.value = ""  # docstrings may give examples
+            assert not pattern.search(ast.unparse(tree)), path
+
+
+def test_a_read_only_install_compiles_says_so_and_fits(tmp_path):
+    copy = shutil.copytree(
+        PACKAGE, tmp_path / PACKAGE.name, ignore=shutil.ignore_patterns("__pycache__")
+    )
+    # A file in the folder's place stops even the superuser from writing a cache.
+    for folder in [copy, *filter(Path.is_dir, copy.iterdir())]:
+        (folder / "__pycache__").touch()
+    blocked = str(copy / "py.typed")
+    environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    code = (
+        "import statsmodels_polyssm as p; print(p.__file__, p.Vasicek([1, 2]).loglike([1, 0, 1]))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        cwd=tmp_path,
+        env=environment | {"HOME": blocked, "XDG_CACHE_HOME": blocked},
+        capture_output=True,
+        text=True,
+    )
+    assert done.stdout.split() == [
+        str(copy / "__init__.py"),
+        str(pssm.Vasicek([1, 2]).loglike([1, 0, 1])),
+    ]
+    assert done.stderr.count("is compiling") == 1
+    assert "NUMBA_CACHE_DIR" in done.stderr
