@@ -9,8 +9,9 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
-from numba import config
+import numba
 from numba.core import event
 from numba.misc.appdirs import AppDirs
 
@@ -50,6 +51,7 @@ class _Notice(event.Listener):
 
 def prepare() -> None:
     """Make sure that Numba has a folder to cache in: it refuses to import the kernels without."""
+    config: Any = numba.config
     folders = [
         Path(__file__).parent / "filtering" / "__pycache__",
         Path(AppDirs("numba", False).user_cache_dir),

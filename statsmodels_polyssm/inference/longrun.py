@@ -35,15 +35,21 @@ def _automatic_lags(series: Array) -> int:
     """
     rows = len(series)
     reach = max(min(rows // 8, int(4 * np.sqrt(rows))), 2)
-    sums = signal.fftconvolve(series, series[::-1], axes=0)[rows - 1 : rows + reach]
-    autocorrelation = sums[1:] / np.where(sums[0] > 0, sums[0], 1)
+    standard = series / np.where(series.any(axis=0), series.std(axis=0), 1)
+    autocorrelation, noise = (
+        signal.fftconvolve(x, x[::-1], axes=0)[rows : rows + reach] / rows
+        for x in (standard, standard**2)
+    )
     # Least squares for rho(h) = first * root^(h-1), over a grid of roots.
     roots = 1 - np.geomspace(1, 2 / reach, 40)
     shapes = roots[:, None] ** np.arange(len(autocorrelation))
     fits = shapes @ autocorrelation
     norms = (shapes**2).sum(axis=1, keepdims=True)
-    best = np.argmax(fits**2 / norms, axis=0)
-    root, first = roots[best], (fits / norms)[best, np.arange(series.shape[1])]
+    best, columns = np.argmax(fits**2 / norms, axis=0), np.arange(series.shape[1])
+    # Some root always fits pure noise a little, so one counts only if Schwarz's criterion agrees.
+    evidence = rows * fits**2 / np.maximum(shapes**2 @ noise, norms)
+    best = np.where(evidence[best, columns] > np.log(rows), best, 0)
+    root, first = roots[best], (fits / norms)[best, columns]
     level, curvature = 1 + 2 * first / (1 - root), 2 * first / (1 - root) ** 2
     alpha = (curvature**2).sum() / np.maximum(level**2, 0.01).sum()
     return int(min(1.1447 * (alpha * rows) ** (1 / 3), rows // 8))

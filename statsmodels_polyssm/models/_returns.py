@@ -10,10 +10,9 @@ import sympy
 from ..processes.expressions import Array
 from ..processes.marginal import central_moments
 from ..statespace.arguments import choice
-from ..statespace.calendar import infer_calendar, periods_between
-from ..statespace.dataset import Dataset, read_exog, read_steps
-from ..statespace.dates import where
+from ..statespace.dataset import REVERSED_NOTE, Dataset
 from ..statespace.model import PolynomialSSM
+from ..statespace.prices import log_returns, options_for_returns
 from ..statespace.starts import memory_grid
 from ..statespace.table import Table, read_table
 
@@ -66,29 +65,6 @@ def _looks_like_prices(values: Array) -> bool:
     return bool(seen.min() > 0 or np.diff(seen).var() < 0.1 * seen.var())
 
 
-def _log_returns(table: Table, previous: float | None) -> tuple[Table, Array, int]:
-    """Turn the first column into log returns; also return the rows kept and the number dropped."""
-    prices = table.values[:, 0]
-    if (bad := np.flatnonzero(prices <= 0)).size:
-        raise ValueError(
-            f"The price in {where(table.index, bad[0])} is {prices[bad[0]]:g}, but must be "
-            "positive. Set it to NaN if there was no trade. If these are returns, pass them to the "
-            "constructor instead of from_prices."
-        )
-    traded = np.flatnonzero(~np.isnan(prices))
-    kept = traded if previous is not None else traded[1:]
-    if not len(kept):
-        raise ValueError("There are too few prices to make a return. Check the data.")
-    levels = prices[traded] if previous is None else np.append(previous, prices[traded])
-    values = np.column_stack([np.diff(np.log(levels)), table.values[kept, 1:]])
-    index = table.index[1:] if len(kept) == len(prices) - 1 and kept[0] == 1 else table.index[kept]
-    return (
-        table._replace(values=values, index=index, reversed=False),
-        kept,
-        len(prices) - len(traded),
-    )
-
-
 class ReturnsModel(PolynomialSSM):
     """A model whose first column holds log returns."""
 
@@ -97,7 +73,7 @@ class ReturnsModel(PolynomialSSM):
         """Build the model from prices, by taking differences of their logarithms.
 
         A row without a price is a day without trading: it is dropped, and the summary counts it.
-        In weekly or slower data the next return then spans the longer time.
+        A return across a longer hole, such as a missing month, counts as missing.
 
         Parameters
         ----------
@@ -117,27 +93,14 @@ class ReturnsModel(PolynomialSSM):
             If a price is zero or negative.
         """
         exog, dt = options.pop("exog", None), options.pop("dt", None)
-        table = read_table(prices, "prices", ["r", *cls(None, **options)._dataset.names[1:]])
-        returns, kept, dropped = _log_returns(table, None)
-        if table.names[0] != "r":
-            returns = returns._replace(names=[f"{table.names[0]} return", *table.names[1:]])
-        traded = np.flatnonzero(~np.isnan(table.values[:, 0]))
-        if exog is not None:
-            values, names = read_exog(exog, table, np.isin(np.arange(len(table.index)), kept))
-            options["exog"] = returns._replace(values=values[kept], names=names)
-        calendar = infer_calendar(table.index[traded])
-        if np.ndim(dt):
-            steps = read_steps(dt, len(table.index))[:: -1 if table.reversed else 1]
-            dt = np.add.reduceat(steps[: traded[-1] + 1], traded[:-1] + 1)
-        elif dt is None and (spans := periods_between(table.index[traded], calendar)).max() > 1:
-            dt = calendar.years * (spans if calendar.years > 1 / 100 else 1)
-        model = cls(returns, dt=dt, **options)
-        notes = ["The rows came newest first and were reversed."] * table.reversed
-        notes += [f"{dropped} rows without a price were dropped as non-trading days."] * bool(
-            dropped
-        )
-        last = float(table.values[traded[-1], 0])
-        model._bind(model._dataset._replace(notes=(*notes, *model._dataset.notes), last_price=last))
+        table = read_table(prices, "prices", cls(None, **options)._dataset.names)
+        returns = log_returns(table)
+        first, *others = table.names
+        names = [first if first == "r" else f"{first} return", *others]
+        options |= options_for_returns(table, returns, exog, dt)
+        model = cls(returns.table._replace(names=names, reversed=False), **options)
+        notes = (*[REVERSED_NOTE] * table.reversed, *returns.notes, *model._dataset.notes)
+        model._bind(model._dataset._replace(notes=notes, last_price=returns.last_price))
         return model
 
     def clone(self: Model, endog: Any, exog: Any = None, **options: Any) -> Model:
@@ -148,22 +111,20 @@ class ReturnsModel(PolynomialSSM):
         if self._dataset.last_price is not None and endog is not None:
             table = read_table(endog, "endog", self._dataset.names)
             if np.nanmin(table.values[:, 0], initial=np.inf) > 0:
-                own = self._options | ({"dt": None} if self._dataset.spacing == "array" else {})
-                return self.from_prices(table, **own | options | {"exog": exog})._as(
-                    self._estimator
-                )
+                options = self._options_for(table, exog, options)
+                return self.from_prices(table, **options)._as(self._estimator)
         return super().clone(endog, exog, **options)
 
     def _new_rows(self, endog: Any) -> tuple[Table, dict[str, Any]]:
         table, last = super()._new_rows(endog)[0], self._dataset.last_price
         values = table.values[~np.isnan(table.values[:, 0]), 0]
-        if last is None or not len(values):
+        if last is None:
             return table, {}
-        # No return is anywhere near the last price, so the two cannot be confused.
-        if last / 4 < values[0] < 4 * last and values[0] > 5 * np.nanstd(
-            self._dataset.sample.values[:, 0]
-        ):
-            return _log_returns(table, last)[0], {"last_price": float(values[-1])}
+        # Rows are prices, like the first ones, unless they are nowhere near the last price.
+        if not len(values) or last / 4 < values[0] < 4 * last:
+            returns = log_returns(table, self._dataset)
+            notes = (*self._dataset.notes, *(f"In the new rows, {note}" for note in returns.notes))
+            return returns.table, {"last_price": returns.last_price, "notes": notes}
         return table, {"last_price": last * float(np.exp(np.clip(values.sum(), -700, 700)))}
 
     def _column_names(self) -> list[str]:
@@ -179,15 +140,15 @@ class ReturnsModel(PolynomialSSM):
                 "pass "
                 "log returns."
             )
-        # Even the worst crash in a calm sample stays below this.
-        if (
-            np.isfinite(old).sum() > 20
-            and np.isfinite(new).any()
-            and np.nanmedian(np.abs(new)) > 40 * np.nanstd(old)
-        ):
+        new, spread = (
+            new[np.isfinite(new)],
+            np.nanstd(old) if np.isfinite(old).sum() > 20 else np.inf,
+        )
+        # No crash is that large, and no run of large returns that steady.
+        steady = len(new) > 2 and new.min() > 4 * spread and np.ptp(new) < new.min() / 4
+        if steady or (len(new) and np.median(np.abs(new)) > 40 * spread):
             raise ValueError(
-                f"The new values of {dataset.names[0]!r} are over 40 times the size of the "
-                "sample's "
+                f"The new values of {dataset.names[0]!r} are far larger than the sample's "
                 "returns. Pass returns, not prices, and in the same units."
             )
 

@@ -90,12 +90,16 @@ class FrameFinder:
         if not is_stable(rates, discrete):
             raise MomentError(
                 "The process has no stationary law at these parameters: its mean does not revert. "
-                "Check the signs in the equation and the bounds of the parameters."
+                "That is needed even with initial_state. Check the signs in the equation and the "
+                "bounds of the parameters, or model changes as increments."
             )
         mean = np.zeros(size)
         mean[level] = np.linalg.solve(own, -drift[level, 0])
         weights = values[size * (size + 1) :] * (mean**self._powers).prod(axis=1)
         noise = np.bincount(self._cells, weights, size * size).reshape(size, size)
+        # What is left of terms that cancel is no variance.
+        size_of_terms = np.bincount(self._cells, np.abs(weights), size * size).reshape(size, size)
+        noise = np.where(np.abs(noise) > 1e-14 * size_of_terms, noise, 0.0)
 
         # The Lyapunov equation of the levels with the covariance frozen at the mean.
         count = len(own)

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+import sympy
 from scipy import linalg, sparse
 from scipy.interpolate import BarycentricInterpolator
 
@@ -17,13 +18,12 @@ from .closure import (
     add,
     binomial,
     closure,
-    divisors,
     increment_degree,
     subtract,
 )
 from .errors import MomentError
 from .expressions import Array, Compiled, Monomial
-from .frame import Frame, Substitution, is_stable
+from .frame import Frame, is_stable
 from .process import BaseProcess, unit
 
 NO_DERIVATIVES = np.zeros(0, dtype=int)
@@ -97,31 +97,42 @@ class Generator:
         self.position = {monomial: i for i, monomial in enumerate(self.monomials)}
         self.free = np.flatnonzero([not increment_degree(process, m) for m in self.monomials])
 
-        # A slot is one coefficient of one c_l after the change of coordinates.
-        slots: dict[tuple[Monomial, Monomial], int] = {}
+        # Shifting before multiplying out keeps a large mean from cancelling in the coefficients.
+        centres = [sympy.Dummy() for _ in process.variables]
+        shift = {
+            x: x + centre for x, centre, moves in zip(process.variables, centres, centred) if moves
+        }
+        orders = sorted({order for m in self.monomials for order in process._orders(m)})
+        characteristics = [process._characteristic(order) for order in orders]
+        shifted = {
+            order: process._terms(c.expression.xreplace(shift), order)
+            for order, c in zip(orders, characteristics)
+        }
+        # A slot is one coefficient of one c_l.
+        slots = {
+            key: i
+            for i, key in enumerate((order, term) for order in orders for term in shifted[order])
+        }
         cells, columns, weights = [], [], []
         for row, monomial in enumerate(self.monomials):
             for order in process._orders(monomial):
-                terms = process._characteristic(order).terms
-                for low in sorted({low for term in terms for low in divisors(term, centred)}):
-                    target = self.position[add(subtract(monomial, order), low)]
-                    cells.append(row * len(self.monomials) + target)
-                    columns.append(slots.setdefault((order, low), len(slots)))
-                    weights.append(float(binomial(monomial, order)))
+                for term in shifted[order]:
+                    # A term outside the closure is one that cancels, written another way.
+                    if (
+                        target := self.position.get(add(subtract(monomial, order), term))
+                    ) is not None:
+                        cells.append(row * len(self.monomials) + target)
+                        columns.append(slots[order, term])
+                        weights.append(float(binomial(monomial, order)))
         shape = (len(self.monomials) ** 2, len(slots))
         self._scatter = sparse.csr_array((weights, (cells, columns)), shape=shape)
-
-        orders = sorted({order for order, _ in slots})
-        characteristics = [process._characteristic(order) for order in orders]
-        sources = [(o, n, c) for o, ch in zip(orders, characteristics) for n, c in ch.terms.items()]
-        # Treating c_l z^n as a monomial in 2d variables lets one substitution shift and scale it.
-        self._substitution = Substitution(
-            [order + term for order, term, _ in sources],
-            [order + low for order, low in slots],
-            [False] * len(levels) + list(centred),
-        )
+        self._scale_powers = np.array(
+            [subtract(term, order) for order, term in slots], dtype=float
+        ).reshape(-1, len(levels))
         params = list(process.params)
-        self._coefficients = Compiled([c for _, _, c in sources], params, [process.period])
+        self._coefficients = Compiled(
+            [shifted[order][term] for order, term in slots], params, [process.period, *centres]
+        )
         needed = set().union(*(ch.conditions for ch in characteristics))
         self._needed = sorted((c for c in needed if not c.is_number), key=str)
         self._conditions = Compiled(self._needed, params, [process.period])
@@ -138,11 +149,8 @@ class Generator:
                 "A moment of a jump or shock does not exist at these parameters: it needs "
                 f"{self._needed[int(np.argmin(values))]} > 0."
             )
-        change = self._substitution(
-            np.concatenate([np.zeros_like(frame.centre), frame.centre]),
-            np.concatenate([1 / frame.scale, frame.scale]),
-        )
-        slots = self._coefficients.jet(params, wrt, period) @ change
+        slots = self._coefficients.jet(params, wrt, period, *frame.centre)
+        slots *= (frame.scale**self._scale_powers).prod(axis=1)
         if not np.isfinite(slots).all():
             raise MomentError("The moments of the process overflow at these parameters.")
         size = len(self.monomials)

@@ -97,7 +97,7 @@ class Normal(Law):
         super().__init__(mean=mean, std=std)
 
     def _conditions(self, order: int) -> list[sympy.Expr]:
-        return [self._values[1]]
+        return [self._values[1]] if self._values[1].is_negative else []
 
     def _moment(self, order: int) -> sympy.Expr:
         mean, std = self._values

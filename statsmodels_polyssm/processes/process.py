@@ -35,6 +35,7 @@ class Characteristic(NamedTuple):
 
     terms: dict[Monomial, sympy.Expr]
     conditions: set[sympy.Expr]
+    expression: sympy.Expr
 
 
 def unit(size: int, *positions: int) -> Monomial:
@@ -96,6 +97,7 @@ class BaseProcess(Definition):
                 "period. Remove that dependence, or take it out of increments."
             )
         self._used = used
+        self._infer_support([*expressions, *(e for m in self._moves for e in m.size.values())])
         in_laws = [e for m in self._moves for e in m._expressions()[len(m.size) :]]
         self._law_params = [
             p
@@ -107,6 +109,19 @@ class BaseProcess(Definition):
         for order in (1, 2):
             for positions in itertools.combinations_with_replacement(range(size), order):
                 self._characteristic(unit(size, *positions))
+
+    def _infer_support(self, expressions: list[sympy.Expr]) -> None:
+        """Bound a variable without a declared support by the roots that the equation takes of it."""
+        roots = {p.base for e in expressions for p in e.atoms(sympy.Pow) if not p.exp.is_integer}
+        for factor in {factor for base in roots for factor in sympy.Mul.make_args(base)}:
+            x, *others = factor.free_symbols or [None]
+            if others or x not in self.variables or x in self._arguments["support"]:
+                continue
+            if (slope := factor.diff(x)).is_number:
+                (lower, upper), edge = self.support[x], float(-factor.subs(x, 0) / slope)
+                self.support[x] = (
+                    (max(lower, edge), upper) if slope > 0 else (lower, min(upper, edge))
+                )
 
     def _check_mean_reversion(self) -> None:
         for i, x in enumerate(self.variables):
@@ -138,7 +153,9 @@ class BaseProcess(Definition):
                     moment, needed = move._moment(self.variables, order)
                     total += moment
                     conditions |= needed
-            self._characteristics[order] = Characteristic(self._terms(total, order), conditions)
+            self._characteristics[order] = Characteristic(
+                self._terms(total, order), conditions, total
+            )
         return self._characteristics[order]
 
     def _terms(self, expr: sympy.Expr, order: Monomial) -> dict[Monomial, sympy.Expr]:
@@ -179,7 +196,8 @@ class Process(BaseProcess):
     params : dict
         The parameters in order, each with ``(lower, upper)``. None stands for no bound.
     support : dict, optional
-        ``(lower, upper)`` for each variable that is bounded.
+        ``(lower, upper)`` for each variable that is bounded. By default a factor such as ``x``
+        or ``1 - x`` under a square root is taken to be positive.
     increments : list of sympy.Symbol, optional
         Variables that restart at zero in every period, such as a return. Nothing may depend on
         them.
@@ -299,7 +317,8 @@ class DiscreteProcess(BaseProcess):
     params : dict
         The parameters in order, each with ``(lower, upper)``. None stands for no bound.
     support : dict, optional
-        ``(lower, upper)`` for each variable that is bounded.
+        ``(lower, upper)`` for each variable that is bounded. By default a factor such as ``x``
+        or ``1 - x`` under a square root is taken to be positive.
     increments : list of sympy.Symbol, optional
         Variables that belong to one period only, such as a return. No update may use them.
 

@@ -224,7 +224,7 @@ class Simulator:
                 raise MomentError(
                     "The simulated process left its support. Check that the drift points inward "
                     "at each bound, that no jump or shock can cross one, and that every variable "
-                    "under a square root has its support declared."
+                    "under a square root has its support declared. A count needs an initial_state."
                 )
             if status == stepping.OK:
                 return out

@@ -70,8 +70,9 @@ def _bounded_step(distance: float, variance: float, normal: float) -> float:
 
 
 @njit(cache=True, error_model="numpy", inline="always")
-def _factor(cov: Array, pairs: Array, step: int, point: Array, root: Array, size: int) -> None:
-    """Fill ``root`` with the Cholesky factor of the semidefinite covariance at ``point``."""
+def _factor(cov: Array, pairs: Array, step: int, point: Array, root: Array, size: int) -> bool:
+    """Fill ``root`` with the Cholesky factor of the covariance at ``point``, if it is one."""
+    valid = True
     for i in range(size):
         for j in range(i + 1):
             total = 0.0
@@ -81,9 +82,11 @@ def _factor(cov: Array, pairs: Array, step: int, point: Array, root: Array, size
             for k in range(j):
                 total -= root[i, k] * root[j, k]
             if i == j:
+                valid &= whole > -1e-9
                 root[i, i] = math.sqrt(total) if total > 1e-14 * abs(whole) + 1e-15 else 0.0
             else:
                 root[i, j] = total / root[j, j] if root[j, j] > 0 else 0.0
+    return valid
 
 
 @njit(cache=True, error_model="numpy")
@@ -161,7 +164,8 @@ def advance(
                             return status
                         if halves == 0:
                             break
-                    _factor(cov, pairs, step, u, root, size)
+                    if not _factor(cov, pairs, step, u, root, size):
+                        return LEFT_SUPPORT
                     for i in range(size):
                         expected = mean[step, i, 0]
                         for j in range(levels):

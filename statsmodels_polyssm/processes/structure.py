@@ -120,7 +120,7 @@ class Structure(StateEquation):
     """Everything about a model that depends neither on the parameters' values nor on the data.
 
     Methods take the parameters of the process and then those of the measurements. ``wrt`` lists,
-    in increasing order, the parameters to differentiate in.
+    in increasing order, the parameters to differentiate in. ``tracked`` are further hidden states.
     """
 
     def __init__(
@@ -128,6 +128,7 @@ class Structure(StateEquation):
         process: BaseProcess,
         columns: tuple[Measurement, ...],
         powers: tuple[tuple[int, ...], ...],
+        tracked: tuple[Monomial, ...] = (),
     ) -> None:
         self.columns, self.powers = columns, powers
         self.rows = [Row(i, p) for i, own in enumerate(powers) for p in own]
@@ -138,7 +139,7 @@ class Structure(StateEquation):
         polynomials = [polynomial(process, columns[i].value ** p) for i, p in self.rows]
         constant = unit(len(process.variables))
         observed = {m for terms in polynomials for m in terms} - {constant}
-        closed = closure(process, observed, limit=MAX_LIKELIHOOD_MONOMIALS)
+        closed = closure(process, {*observed, *tracked}, limit=MAX_LIKELIHOOD_MONOMIALS)
         state = [m for m in closed if any(m) and not increment_degree(process, m)]
         state += [m for m in closed if m in observed and m not in state]
         super().__init__(process, state, _centred(process, [constant, *state]))
@@ -237,11 +238,14 @@ class Structure(StateEquation):
         """The structure that the conditional filter runs on.
 
         Where the noise does not depend on the state there is no variance to track, and higher
-        powers would only bias the filter.
+        powers would only bias the filter. Elsewhere it needs every level that C depends on.
         """
         if self._has_additive_noise and all(1 in powers for powers in self.powers):
-            return structure_of(self.process, self.columns, ((1,),) * len(self.columns))
-        return self
+            first = structure_of(self.process, self.columns, ((1,),) * len(self.columns))
+            if first.has_constant_noise:
+                return first
+        missing = tuple(m for m in self.phi if sum(m) == 1 and m not in self.state)
+        return structure_of(self.process, self.columns, self.powers, missing) if missing else self
 
     @cached_property
     def is_gaussian(self) -> bool:

@@ -50,14 +50,17 @@ def borrow(model: PolynomialSSM, linear: Estimate) -> Borrowed | None:
     if not lent.any():
         return None
     source = Sandwich(model._as("linear"), linear)
-    matrix = source.compute(None if source.is_covered else "hac").matrix
+    covariance = source.compute(None if source.is_covered else "hac")
+    matrix, flat = covariance.matrix, covariance.identification.unidentified
     # Behind a hidden state they act through the filter's gain alone, and the bias correction
     # then has next to no slope to invert.
     if is_unbiased(model._criterion, linear.params):
         lent = ~_seen(model, linear, lent, matrix.diagonal())
     if lent.all() or not lent.any():
         return None
-    return Borrowed(free[lent], matrix[np.ix_(lent, lent)], linear.params)
+    return Borrowed(
+        free[lent], matrix[np.ix_(lent, lent)], linear.params, free[flat & (flat & lent).any()]
+    )
 
 
 def error_directions(borrowed: Borrowed) -> Array:

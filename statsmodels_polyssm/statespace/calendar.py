@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..processes.expressions import Array
-from .dates import is_dated, show
+from .dates import frequency_name, is_dated, show
 
 _DAY = 86_400.0
 _MONTH = 365.25 / 12 * _DAY
@@ -45,7 +45,8 @@ def periods_between(index: pd.Index, calendar: Calendar) -> Array:
     """Return the number of periods from each row to the next. Market closures do not count."""
     if calendar.kind not in ("clock", "months") or not is_dated(index):
         return np.ones(max(len(index) - 1, 0), dtype=int)
-    return np.maximum(np.rint(_gaps(index) / calendar.seconds), 1).astype(int)
+    # A closure can move a week's last trading day by over half a week.
+    return np.maximum(_gaps(index) / calendar.seconds + 0.35, 1).astype(int)
 
 
 def _fits(gaps: Array, period: float, slack: float) -> bool:
@@ -85,7 +86,7 @@ def _intraday(stamps: pd.DatetimeIndex, gaps: Array, bar: float) -> Calendar | N
 
 def _daily(stamps: pd.DatetimeIndex, gaps: Array) -> Calendar | None:
     weekdays = _open_weekdays(stamps)
-    if len(weekdays) == 7 or stamps.freqstr == "D":
+    if len(weekdays) == 7 or frequency_name(stamps) == "D":
         fits = _fits(gaps, _DAY, _DAY / 3)
         return Calendar("clock", 1 / 365, "calendar days", _DAY) if fits else None
     days = stamps.tz_localize(None).to_numpy().astype("datetime64[D]")
@@ -126,7 +127,11 @@ def infer_calendar(index: pd.Index) -> Calendar:
         found = _intraday(stamps, gaps, typical)
     elif days == 1:
         found = _daily(stamps, gaps)
-    elif months and _fits(gaps, months * _MONTH, 7 * _DAY):
+    elif (
+        months
+        and not (days % 7 == 0 and len(gaps) > 2 and np.ptp(gaps) < _DAY / 3)
+        and _fits(gaps, months * _MONTH, 7 * _DAY)
+    ):
         found = _monthly(stamps, months)
     elif days % 7 == 0 and _fits(gaps, days * _DAY, 4.1 * _DAY):
         name = "weeks" if days == 7 else f"{days // 7} weeks"
@@ -145,6 +150,28 @@ def irregular_error(index: pd.Index, calendar: Calendar) -> ValueError:
         "treat the rows as evenly spaced, or as an array with the years from each row's "
         "predecessor to that row."
     )
+
+
+def check_spacing(index: pd.Index, calendar: Calendar) -> None:
+    """Refuse dates that are much denser or sparser than the calendar's."""
+    if len(index) < 2 or calendar.kind in ("rows", "irregular"):
+        return
+    shortest = _gaps(index).min()
+    longest = 4.5 * _DAY if calendar.kind == "trading" else 1.9 * calendar.seconds
+    if shortest < 0.4 * calendar.seconds or (len(index) > 3 and shortest > longest):
+        raise ValueError(
+            f"The new rows lie as little as {pd.Timedelta(seconds=shortest)} apart, but the "
+            f"sample has {calendar.name}. Resample them, or pass dt."
+        )
+
+
+def is_closed(index: pd.Index, calendar: Calendar) -> Array:
+    """Mark the weekends and nights of a calendar of trading days or sessions."""
+    wall = _stamps(index).tz_localize(None)
+    closed = ~np.isin(wall.day_of_week, calendar.weekdays)
+    if calendar.times:
+        closed |= ~np.isin((wall - wall.normalize()).total_seconds(), calendar.times)
+    return closed
 
 
 def future_labels(index: pd.Index, count: int, calendar: Calendar) -> pd.Index:

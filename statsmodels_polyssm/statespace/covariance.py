@@ -23,7 +23,6 @@ from ..inference.sandwich import (
 from ..inference.statistics import jacobian
 from ..processes.errors import MomentError, TooLargeError
 from ..processes.expressions import Array
-from ..processes.frame import decay_rates
 from ..processes.generator import NO_DERIVATIVES
 from .arguments import choice, count, generator
 from .correction import reveals_state
@@ -43,7 +42,7 @@ VALID = {
 }
 GAUSSIAN = ("opg", "oim", "approx", "robust", "robust_oim", "robust_approx")
 _OPTIONS = {"hac": ("maxlags", "prewhiten"), "simulated": ("repetitions", "rng", "random_state")}
-_MOST_MISSING = 0.05
+_MOST_MISSING, _MOST_TRANSIENT = 0.05, 0.1
 
 
 class Covariance(NamedTuple):
@@ -200,12 +199,7 @@ class Sandwich:
         rows, params = len(sample.steps), self.estimate.params
         stream = generator(0 if rng is None and random_state is None else rng, random_state)
         # Stretches far longer than the memory are as good as separate paths.
-        process = spec.structure.process
-        rate = decay_rates(spec.structure.frame(params, self._step).rates, process.discrete).min(
-            initial=np.inf
-        )
-        memory = 1 / (rate * (1 if process.discrete else self._step))
-        blocks = max(int(rows // max(5000, 200 * memory)), 1)
+        blocks = max(int(rows // max(5000, 200 * spec.memory(params, self._step))), 1)
         paths = (
             max(-(-500 // blocks), 10)
             if repetitions is None
@@ -257,6 +251,21 @@ class Sandwich:
             return ""
         return ""
 
+    def _far_start(self) -> str:
+        """Why the way from a given start to the stationary law cannot be neglected, or ""."""
+        spec, rows = self.criterion.spec, len(self.criterion.sample.steps)
+        if spec.initial is None:
+            return ""
+        steps, second = np.array([self._step]), [sum(m) <= 2 for m in spec.structure.phi]
+        given, settled = (
+            spec.assemble(self._params, steps).start.moments[0],
+            spec.stationary_moments(self._params, self._step),
+        )
+        # In working coordinates this is about the start's squared distance in standard deviations.
+        distance = np.abs(given - settled)[second].max()
+        far = distance * spec.memory(self._params, self._step) / 2 > _MOST_TRANSIENT * rows
+        return "the initial state weighs on a large part of the sample" if far else ""
+
     def _default(self) -> Covariance:
         if self.criterion.estimator == "conditional":
             if self._all_corrected:
@@ -265,7 +274,7 @@ class Sandwich:
             return self.compute(BOLLERSLEV_WOOLDRIDGE if revealed else "hac")
         if self._missing_moments:
             return self.compute("hac")
-        reason = self._not_covered
+        reason = self._not_covered or self._far_start()
         if not reason:
             try:
                 return self.compute("explicit")
@@ -309,6 +318,8 @@ class Sandwich:
         weak = (
             own & self.space.bounded[free] & (spread < 1e-8) & (self.estimate.retvals is not None)
         )
+        if self.estimate.borrowed is not None:
+            unidentified |= np.isin(free, self.estimate.borrowed.ridge)
         on_bound = self.estimate.on_bound[free]
         return Identification((unidentified | weak) & ~on_bound, kept & ~weak & ~on_bound)
 
@@ -375,7 +386,14 @@ def observed_hessian(
     errors = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
     steps = np.zeros(len(params))
     steps[wrt] = 1e-4 * np.minimum(errors, space.room(params)[wrt])
-    out = jacobian(lambda p: criterion.evaluate(p, wrt).score, params, steps)[:, wrt]
-    # On a bound there is no room for a difference, and the information stands in.
-    stuck = steps[wrt] == 0
+
+    def score(point: Array) -> Array:
+        try:
+            return criterion.evaluate(point, wrt).score
+        except UNDEFINED:
+            return np.full(len(wrt), np.nan)
+
+    out = jacobian(score, params, steps)[:, wrt]
+    # At an edge there is no room for a difference, and the information stands in.
+    stuck = (steps[wrt] == 0) | np.isnan(out).any(axis=0)
     return np.where(stuck[:, None] | stuck, -value.information, (out + out.T) / 2)

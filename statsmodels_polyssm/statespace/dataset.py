@@ -10,15 +10,21 @@ import pandas as pd
 from ..processes.expressions import Array
 from .calendar import (
     Calendar,
+    check_spacing,
     fill_skipped,
     future_labels,
     infer_calendar,
     irregular_error,
+    is_closed,
     longest_closure,
 )
-from .dates import is_dated, show, where
+from .dates import is_dated, read_labels, show, where
 from .sample import Sample, empty_rows
-from .table import Table, read_table
+from .table import Table, as_frame, read_table
+
+REVERSED_NOTE = "The rows came newest first and were reversed."
+# Gaps between trading days, in days, that earn a note and that new rows may not leave.
+_LONG_CLOSURE, _TOO_LONG = 7, 14
 
 
 class Dataset(NamedTuple):
@@ -55,11 +61,26 @@ class Dataset(NamedTuple):
     def emptied(self) -> Dataset:
         """Return the description of the data without any of their values."""
         sample = Sample(*(array[:0].copy() for array in self.sample))
-        return self._replace(sample=sample, index=pd.RangeIndex(0), history=None, last_price=None)
+        return self._replace(
+            sample=sample,
+            index=pd.RangeIndex(0),
+            history=None,
+            last_price=self.last_price and np.nan,
+        )
 
-    def labels_after(self, count: int) -> pd.Index:
-        """Return the labels of the rows that follow."""
-        return future_labels(self.index, count, self.calendar)
+    def labels_after(self, count: int, exog: Any = None) -> pd.Index:
+        """Return the labels of the rows that follow. Dated regressors know the holidays."""
+        labels = future_labels(self.index, count, self.calendar)
+        if isinstance(exog, (pd.Series, pd.DataFrame)) and is_dated(labels):
+            given = read_labels(as_frame(exog, "exog").index) if len(exog) >= count else labels
+            if (
+                type(given) is type(labels)
+                and getattr(given, "tz", 0) == getattr(labels, "tz", 0)
+                and not labels.isin(given).all()
+            ):
+                later = given[given > self.index[-1]].sort_values()
+                return later[:count] if len(later) >= count else labels
+        return labels
 
 
 def read_steps(dt: Any, rows: int | None) -> Array:
@@ -126,9 +147,19 @@ def _spread(sample: Sample, place: Array, step: float) -> Sample:
     return out
 
 
-def _own_steps(dt: Any, table: Table) -> Array:
-    steps = read_steps(dt, len(table.index))
-    return steps[::-1] if steps.ndim and table.reversed else steps
+def own_steps(dt: Any, table: Table, unused: int = 0) -> Array:
+    """Return dt in the order of the table's rows. The first ``unused`` ones need no value."""
+    if (
+        isinstance(dt, pd.Series)
+        and is_dated(table.index)
+        and is_dated(labels := read_labels(dt.index))
+    ):
+        dt = dt.set_axis(labels).reindex(table.index)
+    elif np.ndim(dt) and table.reversed:
+        dt = np.asarray(dt)[::-1]
+    if np.ndim(dt) == 1 and np.asarray(dt).dtype.kind == "f":
+        dt = np.where(np.arange(len(dt)) < unused, 1.0, dt)
+    return read_steps(dt, len(table.index))
 
 
 def no_data(names: list[str], dt: Any) -> Dataset:
@@ -142,11 +173,20 @@ def no_data(names: list[str], dt: Any) -> Dataset:
     )
 
 
+def _closure_notes(index: pd.Index, calendar: Calendar) -> list[str]:
+    days, after = longest_closure(index, calendar)
+    text = (
+        f"The gap of {days:.0f} days before {show(after)} counts as one period. If the market was "
+        "open, give the constructor rows of NaN there."
+    )
+    return [text] * (days > _LONG_CLOSURE)
+
+
 def make_dataset(table: Table, exog: Any, dt: Any, differenced: bool) -> Dataset:
     """Assemble a dataset. ``differenced`` tells that the first column holds changes."""
     present: Any = ~np.isnan(table.values).all(axis=1)
     regressors, exog_names = read_exog(exog, table, ~np.isnan(table.values[:, 0]))
-    notes = ["The rows came newest first and were reversed."] if table.reversed else []
+    notes = [REVERSED_NOTE] if table.reversed else []
     if differenced and table.reversed and np.isnan(table.values[-1, 0]) and present[0]:
         raise ValueError(
             f"The rows come newest first and the newest, {show(table.index[-1])}, has no value. "
@@ -158,14 +198,18 @@ def make_dataset(table: Table, exog: Any, dt: Any, differenced: bool) -> Dataset
     )
     if first:
         notes.append("The first row, empty as after diff(), was left out.")
-    if isinstance(dt, pd.Series) and first and len(dt) == len(present):
-        # A dt from the same diff() is as empty in that row as the data.
-        dt = np.where(np.arange(len(dt)) == (len(dt) - 1) * table.reversed, 1.0, dt)
-    index = table.index[first:]
-    calendar = infer_calendar(index)
+    kept: Any = slice(first, None)
+    calendar = infer_calendar(table.index[kept])
+    if dt is None and calendar.kind == "clock" and 10 < present.sum() < 0.9 * len(present):
+        traded = infer_calendar(table.index[present])
+        if traded.kind in ("trading", "session") and traded.seconds == calendar.seconds:
+            calendar, kept = traded, present | ~is_closed(table.index, traded)
+            kept[:first] = False
+            notes.append(f"{(~kept[first:]).sum()} empty rows outside trading hours were left out.")
+    index = table.index[kept]
     if dt is None and calendar.kind == "irregular":
         raise irregular_error(index, calendar)
-    steps = np.array(calendar.years) if dt is None else _own_steps(dt, table)
+    steps = np.array(calendar.years) if dt is None else own_steps(dt, table, first)
     spacing = (
         ("array" if steps.ndim else "given")
         if dt is not None
@@ -174,19 +218,14 @@ def make_dataset(table: Table, exog: Any, dt: Any, differenced: bool) -> Dataset
         else "none"
     )
     sample = Sample(table.values, regressors, np.broadcast_to(steps, len(present)).copy())
-    sample = sample.rows(slice(first, None))
+    sample = sample.rows(kept)
     step = float(np.median(sample.steps) if steps.ndim else steps)
     if spacing == "dates":
         index, place = fill_skipped(index, calendar)
         if len(index) > len(place):
             notes.append(f"{len(index) - len(place)} periods without a row count as missing.")
         sample = _spread(sample, place, step)
-        days, after = longest_closure(index, calendar)
-        if days > 14:
-            notes.append(
-                f"The gap of {days:.0f} days before {show(after)} counts as one period. Add rows "
-                "of NaN there if the market was open."
-            )
+        notes += _closure_notes(index, calendar)
     return Dataset(sample, index, table.names, exog_names, calendar, step, spacing, tuple(notes))
 
 
@@ -213,20 +252,9 @@ def future_steps(dataset: Dataset, rows: int, dt: Any) -> Array:
 def future_rows(dataset: Dataset, labels: pd.Index, exog: Any, dt: Any) -> Sample:
     """Return empty rows to forecast, with their regressors and spacing."""
     rows = len(labels)
-    if np.ndim(exog) == 1 and rows == 1 and not isinstance(exog, pd.Series):
-        exog = [list(exog)]
     table = Table(np.zeros((rows, 0)), labels, [], False, False)
     regressors = _later_exog(dataset, exog, table, np.ones(rows, dtype=bool))
     return empty_rows(future_steps(dataset, rows, dt), regressors, len(dataset.names))
-
-
-def in_model_order(dataset: Dataset, table: Table) -> Table:
-    """Put columns with one of the model's names in that place, and the others in the rest."""
-    others = (i for i, name in enumerate(table.names) if name not in dataset.names)
-    order = [
-        table.names.index(name) if name in table.names else next(others) for name in dataset.names
-    ]
-    return table._replace(values=table.values[:, order], names=[table.names[i] for i in order])
 
 
 def _later_labels(dataset: Dataset, table: Table) -> pd.Index:
@@ -261,23 +289,21 @@ def continued(dataset: Dataset, table: Table, exog: Any, dt: Any) -> Dataset:
     table = table._replace(index=labels)
     if dt is None and dataset.spacing == "array":
         raise ValueError("The sample has irregular spacing, so pass dt for the new rows.")
-    steps = np.broadcast_to(_own_steps(dataset.step if dt is None else dt, table), len(labels))
+    steps = np.broadcast_to(own_steps(dataset.step if dt is None else dt, table), len(labels))
     regressors = _later_exog(dataset, exog, table, ~np.isnan(table.values[:, 0]))
     sample = Sample(table.values, regressors, steps.copy())
     if dataset.spacing == "dates" and dt is None:
         joined = dataset.index[-1:].append(labels)
-        own = infer_calendar(labels)
-        if len(labels) > 10 and not 0.8 < own.seconds / dataset.calendar.seconds < 1.25:
-            raise ValueError(
-                f"The new rows are spaced as {own.name}, but the sample as "
-                f"{dataset.calendar.name}. Resample them, or pass dt."
-            )
+        check_spacing(joined, dataset.calendar)
         days, after = longest_closure(joined, dataset.calendar)
-        if days > 14:
+        if days > _TOO_LONG:
             raise ValueError(
                 f"{days:.0f} days without rows come before {show(after)}. Add them, as NaN if "
                 "need be, or pass dt to take the rows as they are."
             )
+        dataset = dataset._replace(
+            notes=(*dataset.notes, *_closure_notes(joined, dataset.calendar))
+        )
         joined, place = fill_skipped(joined, dataset.calendar)
         labels, sample = joined[1:], _spread(sample, place[1:] - 1, dataset.step)
     dataset = dataset.then(sample, labels)

@@ -25,6 +25,22 @@ def is_dated(index: pd.Index) -> bool:
     return isinstance(index, (pd.DatetimeIndex, pd.PeriodIndex))
 
 
+def frequency_name(index: pd.Index) -> str | None:
+    """Return the name of the index's frequency, if it has one that describes it fully."""
+    freq = getattr(index, "freq", None)
+    custom = (
+        pd.offsets.CustomBusinessDay,
+        pd.offsets.CustomBusinessMonthBegin,
+        pd.offsets.CustomBusinessMonthEnd,
+        pd.offsets.BusinessHour,
+    )
+    return (
+        None
+        if freq is None or type(freq) is pd.DateOffset or isinstance(freq, custom)
+        else index.freqstr
+    )
+
+
 def show(label: Any) -> str:
     """Return a label as short text."""
     if isinstance(label, pd.Timestamp) and label == label.normalize():
@@ -80,14 +96,26 @@ def _from_text(labels: pd.Index) -> pd.Index:
         return pd.PeriodIndex(valid.str.replace(r"[- ]", "", regex=True).str.upper(), freq="Q")
     if _NUMERIC.fullmatch(first):
         return _either_order(text)
-    # Offsets change with daylight saving time, so the only common zone is UTC.
-    utc = bool(_OFFSET.fullmatch(first))
+    if utc := bool(_OFFSET.fullmatch(first)):
+        # Offsets change with daylight saving time, so the only common zone is UTC. Daily rows
+        # keep their local dates instead, which UTC could move to the day before.
+        local = text.str.replace(r"\s?(Z|[+-]\d{2}:?\d{2})$", "", regex=True)
+        if local.str[-8:].nunique() == 1:
+            text, utc = local, False
     layout = "ISO8601" if _ISO.fullmatch(first) else "mixed"
     return pd.to_datetime(text, format=layout, errors="coerce", utc=utc)
 
 
 def _compact(labels: pd.Index) -> pd.Index:
-    """Read integers such as 20200131 as dates, if all of them are."""
+    """Read integers such as 20200131 or 202001 as dates, if all of them are."""
+    months = labels % 100
+    if (
+        len(labels) > 12
+        and labels.min() > 1700_00
+        and labels.max() < 2200_00
+        and months.isin(range(1, 13)).all()
+    ):
+        return pd.to_datetime(labels.astype(str), format="%Y%m").to_period("M")
     if len(labels) and labels.min() > 1700_00_00 and labels.max() < 2200_00_00:
         dates = pd.to_datetime(labels.astype(str), format="%Y%m%d", errors="coerce")
         return labels if dates.hasnans else dates
@@ -109,7 +137,9 @@ def read_labels(labels: pd.Index) -> pd.Index:
             index = pd.PeriodIndex(labels)
         else:
             zoned = getattr(first, "tzinfo", None) is not None
-            index = pd.to_datetime(labels, errors="coerce", utc=zoned)
+            index = (
+                _from_text(labels.map(str)) if zoned else pd.to_datetime(labels, errors="coerce")
+            )
     if is_dated(index) and index.hasnans:
         row = int(np.argmax(index.isna()))
         raise ValueError(

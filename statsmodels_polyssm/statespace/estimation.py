@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -123,7 +124,17 @@ def _on_bound(objective: Objective, point: Point) -> Array:
     outward = np.where(space.interval[free], np.sign(point.position), -1) * point.gradient
     near = np.where(space.interval[free], np.abs(point.position) > 7, True)
     out = np.zeros(len(point.params), dtype=bool)
-    out[free] = objective.bounded & near & (information < 1e-5) & (outward > information)
+    for j in np.flatnonzero(
+        objective.bounded & near & (information < 1e-5) & (outward > information)
+    ):
+        # Rounding can make a parameter without any effect look the same, but moving it costs nothing.
+        inward = np.eye(len(free))[j] * (
+            -np.sign(point.position[j]) if space.interval[free[j]] else 1
+        )
+        others = itertools.takewhile(
+            bool, (objective.moved(point, 2 * i * inward) for i in range(1, 16))
+        )
+        out[free[j]] = any(other and other.llf < point.llf - 1e-5 for other in others)
     return out
 
 
@@ -221,7 +232,7 @@ def _conditional(
     if len(movable):
         # The other estimates stay as they are, but their errors pass through the correction.
         loose = np.setdiff1d(fitted.free[kept], movable)
-        moves = np.eye(len(params))[loose] * space.room(params)
+        moves = np.eye(len(params))[loose] * space.room(params)[loose, None]
         if borrowed is not None:
             moves = np.vstack([moves, error_directions(borrowed)])
         params, correction = correct_bias(

@@ -9,7 +9,32 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from .dates import is_newest_first, read_labels
 from .table import index_by_date_column
+
+
+def _numeric(column: pd.Series) -> pd.Series:
+    """Return numbers as floats if they are text or nullable, which patsy would misread."""
+    if isinstance(column.dtype, (pd.CategoricalDtype, np.dtype)) and column.dtype != object:
+        return column
+    if column.dtype.kind in "fiub":
+        return column.astype(float) if column.hasnans else column.astype(column.dtype.numpy_dtype)
+    if column.dtype.kind not in "OU":
+        return column
+    plain = column.astype(object).where(column.notna(), None)
+    is_text = pd.api.types.infer_dtype(plain) in ("string", "floating", "integer", "mixed")
+    numbers = pd.to_numeric(plain, errors="coerce") if is_text else plain
+    return numbers if numbers.isna().equals(plain.isna()) else plain
+
+
+def tidy(data: pd.DataFrame) -> pd.DataFrame:
+    """Return the frame by date and oldest first, since a formula may hold lags."""
+    frame = index_by_date_column(data)
+    labels = read_labels(frame.index)
+    frame = frame.set_axis(labels)
+    if frame.shape[1] < data.shape[1]:
+        frame[labels.name] = labels  # a formula may use the dates too
+    return frame[::-1] if is_newest_first(labels) else frame
 
 
 class Formula:
@@ -32,8 +57,15 @@ class Formula:
 
     def _evaluate(self, design: Any, frame: pd.DataFrame) -> pd.DataFrame:
         try:
+            columns = {
+                name: _numeric(column) for name, column in frame.reset_index(drop=True).items()
+            }
             return patsy.dmatrix(
-                design, frame.reset_index(drop=True), self._environment, "drop", "dataframe"
+                design,
+                pd.DataFrame(columns, pd.RangeIndex(len(frame))),
+                self._environment,
+                "drop",
+                "dataframe",
             )
         except patsy.PatsyError as error:
             raise ValueError(f"Cannot evaluate the formula {self.text!r}: {error}") from error
@@ -68,5 +100,5 @@ class Formula:
             return None
         if self._info is None:
             self._info = self._evaluate(patsy.ModelDesc([], terms), self.frame).design_info
-        matrix = self._matrix(self._info, index_by_date_column(frame))
+        matrix = self._matrix(self._info, frame)
         return matrix if self.intercept else matrix.drop(columns="Intercept", errors="ignore")

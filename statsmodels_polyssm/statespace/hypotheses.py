@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -67,6 +67,8 @@ class HypothesisTest:
 
 def linear_restriction(restriction: Any, names: list[str]) -> tuple[Array, Array]:
     """Return R and q of ``R params = q`` from text, a dict, a matrix or a pair."""
+    if isinstance(restriction, pd.Series) and restriction.index.inferred_type == "string":
+        restriction = restriction.to_dict()
     try:
         parsed = DesignInfo(names).linear_constraint(restriction)
     except (PatsyError, ValueError) as error:
@@ -89,7 +91,10 @@ class Restriction:
         """Return the values."""
         if self.linear is not None:
             return self.linear[0] @ params - self.linear[1]
-        out = np.asarray(self._function(pd.Series(params, self._space.names)), dtype=float).ravel()
+        values = self._function(pd.Series(params, self._space.names))
+        out = np.asarray(
+            [*values.values()] if isinstance(values, Mapping) else values, dtype=float
+        ).ravel()
         if not np.isfinite(out).all():
             raise ValueError(f"The function gives {out} at {params}, but must be finite there.")
         return out
@@ -222,7 +227,7 @@ class Tests:
         ):
             raise ValueError(
                 f"The fit under the null failed ({found.message}). Check that parameters inside "
-                "the bounds satisfy it, or use wald_test."
+                "the bounds satisfy it and give a stationary process, or use wald_test."
             )
         return problem.params(found.x)
 

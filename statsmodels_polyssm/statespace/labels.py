@@ -60,6 +60,11 @@ def prediction_range(
     """Return the first and the last position, and the labels of those rows."""
     rows = len(dataset.index)
     first = 0 if start is None else locate(dataset, start)
+    if first > rows and not is_dated(dataset.index) and first in dataset.index:
+        raise KeyError(
+            f"start={first} is a label, but integers count rows. Use "
+            f"{dataset.index.get_loc(first)}."
+        )
     last = max(first, rows - 1) if end is None else locate(dataset, end, last=True)
     if last < first:
         raise ValueError(f"end (row {last}) lies before start (row {first}). Give a later end.")

@@ -13,16 +13,18 @@ import sympy
 from ..processes.measurement import Measurement
 from ..processes.process import DiscreteProcess, Process
 from .arguments import choice, count, generator
+from .calendar import check_spacing
 from .covariance import check_cov_type
 from .criteria import Estimator
+from .dates import is_dated
 from .estimation import Search, estimate
 from .findings import warn
-from .formula import Formula
+from .formula import Formula, tidy
 from .model_repeated import RepeatedMethods
 from .observed import check_collinearity, read_structure
 from .records import given
 from .results import PolynomialSSMResults
-from .table import index_by_date_column, read_table
+from .table import Table, read_table
 
 Model = TypeVar("Model", bound="PolynomialSSM")
 
@@ -148,7 +150,7 @@ class PolynomialSSM(RepeatedMethods):
         """
         if not isinstance(data, pd.DataFrame):
             raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
-        frame = index_by_date_column(data if subset is None else data.loc[subset])
+        frame = tidy(data if subset is None else data.loc[subset])
         intercept = not cls(None, **options)._structure.has_mean(0)
         parsed = Formula(formula, frame, intercept, patsy.EvalEnvironment.capture(1))
         model = cls(parsed.endog(), exog=parsed.exog(frame), **options)
@@ -173,18 +175,8 @@ class PolynomialSSM(RepeatedMethods):
             A new model.
         """
         dataset = self._dataset
-        if self.k_exog and exog is None and endog is not None:
-            raise ValueError(f"The model has the regressors {dataset.exog_names}: pass exog too.")
-        if (
-            dataset.spacing == "array"
-            and "dt" not in options
-            and endog is not None
-            and len(read_table(endog, "endog").index) != len(dataset.index)
-        ):
-            raise ValueError("The model has irregular spacing, so pass dt for the new data.")
-        options = self._options | options
-        if exog is not None:
-            options["exog"] = self._regressors(exog, named=True)
+        table = None if endog is None else read_table(endog, "endog")
+        options = self._options_for(table, exog, options)
         model = type(self)(endog, **options)
         if dataset.spacing == "dates" and (
             model._dataset.spacing == "none" or len(model._dataset.index) < 3
@@ -194,6 +186,32 @@ class PolynomialSSM(RepeatedMethods):
         return model._with(
             model._dataset, model._has_data, _estimator=self._estimator, _formula=self._formula
         )
+
+    def _options_for(
+        self, table: Table | None, exog: Any, changes: dict[str, Any]
+    ) -> dict[str, Any]:
+        """Return the constructor's arguments for other data."""
+        dataset, options = self._dataset, self._options | changes
+        if table is None:
+            return options
+        if (exog := self._regressors(exog, table.index, named=True)) is not None:
+            options["exog"] = exog
+        elif self.k_exog:
+            raise ValueError(f"The model has the regressors {dataset.exog_names}: pass exog too.")
+        if "dt" in changes:
+            return options
+        dated = is_dated(dataset.index) and is_dated(table.index)
+        if dataset.spacing == "array":
+            if not (
+                table.index.equals(dataset.index)
+                if dated
+                else len(table.index) == len(dataset.index)
+            ):
+                raise ValueError("The model has irregular spacing, so pass dt for the new data.")
+            options["dt"] = dataset.sample.steps[:: -1 if table.reversed else 1]
+        elif dataset.spacing == "given" and dated and len(dataset.index) > 2:
+            check_spacing(table.index, dataset.calendar)
+        return options
 
     def _search(
         self, start: Any, method: str, maxiter: int, callback: Any, options: dict[str, Any]

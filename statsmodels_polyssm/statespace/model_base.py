@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,18 +19,16 @@ from ..processes.structure import Structure
 from . import persistence
 from .arguments import choice
 from .criteria import CRITERIA, UNDEFINED, Criterion
-from .dataset import Dataset, in_model_order, make_dataset, no_data
-from .dates import is_dated
+from .dataset import Dataset, make_dataset, no_data
+from .dates import frequency_name, is_dated, looks_like_dates
+from .formula import Formula, tidy
 from .labels import locate, prediction_range
 from .observed import check_regressors, check_support, column_names
 from .parameters import ParameterSpace
 from .sample import empty_rows, expand, series_names
 from .specification import Specification
 from .starts import generic_starts
-from .table import Table, read_table
-
-if TYPE_CHECKING:
-    from .formula import Formula
+from .table import Table, in_order, read_table
 
 Model = TypeVar("Model", bound="ModelBase")
 # What `_bind` sets up anew for other data.
@@ -70,7 +68,10 @@ class ModelBase(MLEModel):
             dataset = no_data(names, dt)
         else:
             differenced = structure.columns[0].value.has(*structure.process.increments)
-            dataset = make_dataset(read_table(endog, "endog", names), exog, dt, differenced)
+            table = read_table(endog, "endog", names)
+            if sorted(table.names) == sorted(names):
+                table = in_order(table, names)
+            dataset = make_dataset(table, exog, dt, differenced)
             if not dataset.sample.present.any() and len(dataset.index) > 1:
                 raise ValueError("endog holds no value, only gaps. Check how it was computed.")
             self._check_data(dataset, 0)
@@ -179,21 +180,36 @@ class ModelBase(MLEModel):
             for start in generic_starts(self._structure, self._space, values, step)
         ]
 
-    def _regressors(self, exog: Any, named: bool = False) -> Any:
-        """Turn a formula's variables into regressors. ``named`` gives arrays the model's names."""
-        names = self._dataset.exog_names
-        if isinstance(exog, Mapping):
+    def _regressors(self, exog: Any, labels: pd.Index, named: bool = False) -> Any:
+        """Return ``exog`` for rows with these labels, with a formula's variables evaluated.
+
+        ``named`` also gives the columns the model's names and order.
+        """
+        names, formula = self._dataset.exog_names, self._formula
+        if exog is None:
+            constant = formula is not None and names == ["Intercept"]
+            return pd.DataFrame(1.0, labels, names) if constant else None
+        if (
+            isinstance(exog, pd.Series)
+            and len(labels) == 1
+            and exog.index.inferred_type == "string"
+            and not looks_like_dates(exog.index)
+        ):
+            exog = pd.DataFrame([exog.to_dict()], labels)  # one row of a frame
+        elif isinstance(exog, Mapping):
             exog = pd.DataFrame(exog)
-        if self._formula is not None and isinstance(exog, (pd.DataFrame, pd.Series)):
+        elif len(labels) == 1 and np.ndim(exog) < 2 and not isinstance(exog, pd.Series):
+            exog = np.reshape(exog, (1, -1))
+        if formula is not None and isinstance(exog, (pd.DataFrame, pd.Series)):
             frame = pd.DataFrame(exog)
             # A column of the data may share its name with a regressor, so the formula comes first.
-            derived = [name for name in names if name not in self._formula.frame]
+            derived = [name for name in names if name not in formula.frame]
             if not derived or not set(derived) <= set(frame.columns):
-                return self._formula.exog(frame)
-        if named and names and not isinstance(exog, (pd.DataFrame, pd.Series)):
-            table = read_table(exog, "exog", names)
-            return table._replace(names=names)
-        return exog
+                return formula.exog(tidy(frame))
+        if not (named and names) or isinstance(exog, pd.Series):
+            return exog
+        table = read_table(exog, "exog", names)
+        return in_order(table, names)
 
     def _named(self, params: Array) -> dict[str, float]:
         return dict(zip(self._space.names, params.tolist()))
@@ -208,7 +224,7 @@ class ModelBase(MLEModel):
         )
         self._index_freq = getattr(self._index, "freq", None)
         self.data.dates = self._index if self._index_dates else None
-        self.data.freq = getattr(self._index, "freqstr", None)
+        self.data.freq = frequency_name(self._index)
 
     def _get_index_with_final_state(self) -> pd.Index:
         if not len(self._dataset.index):
@@ -228,6 +244,10 @@ class ModelBase(MLEModel):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return persistence.restore_model, (type(self), persistence.model_state(self))
+
+    def __deepcopy__(self: Model, memo: dict[int, Any]) -> Model:
+        # Unlike the saved form, a copy can keep the namespace of a formula.
+        return self._with(self._dataset, self._has_data)
 
     # For models to override.
 
@@ -256,7 +276,7 @@ class ModelBase(MLEModel):
 
     def _new_rows(self, endog: Any) -> tuple[Table, dict[str, Any]]:
         """Read rows that continue the sample. Also return fields of the dataset to change."""
-        return in_model_order(self._dataset, read_table(endog, "endog", self._dataset.names)), {}
+        return in_order(read_table(endog, "endog", self._dataset.names), self._dataset.names), {}
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
         """Return candidate start values from the raw columns. With none, a search finds some."""

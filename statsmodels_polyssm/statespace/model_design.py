@@ -105,8 +105,8 @@ class DesignMethods(LikelihoodMethods):
             dataset.index[first : first + length],
         )
         if (beyond := length - len(labels)) > 0:
-            future = dataset.labels_after(beyond)
-            rows = rows.then(future_rows(dataset, future, self._regressors(exog), dt))
+            future = dataset.labels_after(beyond, exog)
+            rows = rows.then(future_rows(dataset, future, self._regressors(exog, future), dt))
             return rows, labels.append(future) if len(labels) else future
         if exog is not None or dt is not None:
             raise ValueError("exog and dt are for rows beyond the sample, and there are none.")
@@ -212,6 +212,7 @@ class DesignMethods(LikelihoodMethods):
         impulse: int | str | Sequence[float] = 0,
         orthogonalized: bool = False,
         cumulative: bool = False,
+        anchor: Any = None,
     ) -> pd.Series | pd.DataFrame:
         """Return ``Z A^h shock``: how a shock to the state moves the expected series.
 
@@ -228,6 +229,9 @@ class DesignMethods(LikelihoodMethods):
             Whether the shock is in units of the Cholesky factor of the stationary C.
         cumulative : bool, default False
             Whether to sum the responses over the horizons.
+        anchor : int, date, "start" or "end", optional
+            For statsmodels' callers. With even spacing and no regressors it changes nothing, and
+            otherwise it is refused.
 
         Returns
         -------
@@ -235,6 +239,11 @@ class DesignMethods(LikelihoodMethods):
             The observed series by horizon, at the typical spacing.
         """
         params, names = self.handle_params(params), self.state_names
+        if anchor is not None and (self.k_exog or not self._dataset.sample.is_even):
+            raise ValueError(
+                "Responses are for the typical spacing, net of regressors. Leave anchor out."
+            )
+        self._anchor(anchor)
         if np.ndim(impulse):
             shock = np.asarray(impulse, dtype=float)
         else:

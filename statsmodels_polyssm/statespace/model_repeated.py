@@ -71,7 +71,7 @@ class RepeatedMethods(DesignMethods):
         tested = wrt if null is None else space.positions(null)
         if not len(wrt) or not np.isin(tested, wrt).all():
             raise ValueError("free must name at least one parameter, and null only free ones.")
-        kinds = tuple(cov_type) if isinstance(cov_type, (list, tuple)) else (cov_type,)
+        kinds = (*cov_type,) or (None,) if isinstance(cov_type, (list, tuple)) else (cov_type,)
         model: Any = self._as(estimator)
         study = repeated.Study(params, wrt, tested, kinds, bias_correction)
         pool = repeated.Pool(n_jobs, rng, progress)

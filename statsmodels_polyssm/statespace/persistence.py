@@ -21,6 +21,7 @@ from ..processes.plain import check_format, pack, unpack
 from .calendar import Calendar
 from .covariance import Covariance
 from .dataset import Dataset
+from .dates import frequency_name
 from .findings import Finding
 from .formula import Formula
 from .records import Borrowed, Correction, Estimate
@@ -66,8 +67,14 @@ def index_state(index: pd.Index) -> dict[str, Any]:
             else offset.total_seconds()
         )
     stamps = (index if zone is None else index.tz_convert(None)).to_numpy()
-    # The name of a custom frequency does not hold its holidays.
-    freq = None if (index.freqstr or "C").lstrip("0123456789").startswith("C") else index.freqstr
+    freq: Any = frequency_name(index)
+    if isinstance(index.freq, pd.offsets.CustomBusinessDay):
+        days = index.freq.calendar
+        freq = {
+            "n": index.freq.n,
+            "weekmask": "".join(str(int(open_)) for open_ in days.weekmask),
+            "holidays": days.holidays,
+        }
     return state | {"dates": stamps, "zone": zone, "freq": freq}
 
 
@@ -87,7 +94,12 @@ def restore_index(state: dict[str, Any]) -> pd.Index:
             zone if isinstance(zone, str) else datetime.timezone(datetime.timedelta(seconds=zone))
         )
         index = index.tz_localize("UTC").tz_convert(zone)
-    return pd.DatetimeIndex(index, freq=state["freq"], name=state["name"])
+    freq = state["freq"]
+    if isinstance(freq, dict):
+        freq = pd.offsets.CustomBusinessDay(
+            freq["n"], weekmask=freq["weekmask"], holidays=list(freq["holidays"])
+        )
+    return pd.DatetimeIndex(index, freq=freq, name=state["name"])
 
 
 def _column_state(column: pd.Series) -> dict[str, Any]:

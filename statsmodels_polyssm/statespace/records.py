@@ -32,6 +32,7 @@ class Borrowed(NamedTuple):
     positions: Array
     cov: Array
     linear: Array  # the whole linear estimate
+    ridge: Array  # the parameters that cannot be told apart from borrowed ones
 
 
 class Estimate(NamedTuple):

@@ -14,12 +14,12 @@ from statsmodels.tsa.statespace.tools import get_impact_dates
 
 from ..processes.expressions import Array
 from .arguments import choice, count
-from .dataset import Dataset, continued, in_model_order
+from .dataset import Dataset, continued
 from .labels import locate, prediction_range
 from .prediction import PredictionResults
 from .results_latent import LatentMethods
 from .sample import Sample, expand, series_names
-from .table import read_table
+from .table import in_order, read_table
 
 Results = TypeVar("Results", bound="ForecastMethods")
 InformationSet = Literal["predicted", "filtered", "smoothed"]
@@ -115,6 +115,8 @@ class ForecastMethods(LatentMethods):
             blind = locate(model._dataset, dynamic)
         blind = min(blind, rows)
         dataset = self._padded_dataset(last + 1, exog, dt)
+        if exog is not None and index is None:
+            labels = dataset.index[first : last + 1]
         values = dataset.sample.values.copy()
         values[blind:] = np.nan
         dataset = dataset._replace(sample=dataset.sample._replace(values=values))
@@ -216,7 +218,9 @@ class ForecastMethods(LatentMethods):
     def _continued(self, endog: Any, exog: Any, dt: Any) -> Dataset:
         model, rows = self.model, len(self.model._criterion.sample.steps)
         table, changes = model._new_rows(endog)
-        dataset = continued(model._dataset, table, model._regressors(exog), dt)._replace(**changes)
+        dataset = continued(
+            model._dataset._replace(**changes), table, model._regressors(exog, table.index), dt
+        )
         model._check_data(dataset, rows)
         return (
             dataset
@@ -281,8 +285,12 @@ class ForecastMethods(LatentMethods):
         The arguments are those of `append`; ``options`` go to ``model.clone``.
         """
         dataset = self.model._dataset
-        endog = in_model_order(dataset, read_table(endog, "endog", dataset.names))
-        model = self.model.clone(endog, exog, **options)
+        endog = in_order(read_table(endog, "endog", dataset.names), dataset.names)
+        # Rates per row must stay so, even if the new sample has dates.
+        per_row = dataset.spacing == "none" and not refit and "dt" not in options
+        model = self.model.clone(endog, exog, **options | ({"dt": 1} if per_row else {}))
+        if per_row:
+            model = model._with(model._dataset._replace(spacing="none"))
         if model.param_names != self.model.param_names:
             raise ValueError(
                 f"The new model has the parameters {model.param_names}, not "
@@ -305,7 +313,8 @@ class ForecastMethods(LatentMethods):
         """Split the change of predictions between two vintages of the data into its sources.
 
         The arguments and the result are those of statsmodels. ``comparison`` is results with the
-        same parameters, or raw data. Revisions count however small they are.
+        same parameters, or raw data: another vintage, or rows that follow this one.
+        Revisions count however small they are.
 
         Raises
         ------
@@ -316,9 +325,11 @@ class ForecastMethods(LatentMethods):
             raise ValueError(
                 "news needs a filter that is linear in the data. Compare forecast() instead."
             )
-        other = (
-            comparison if isinstance(comparison, ForecastMethods) else self.apply(comparison, exog)
-        )
+        other, own = comparison, self.model._index
+        if not isinstance(comparison, ForecastMethods):
+            rows = read_table(comparison, "comparison", self.model._dataset.names)
+            follows = rows.labelled and rows.index.dtype == own.dtype and rows.index[0] > own[-1]
+            other = (self.append if follows else self.apply)(rows, exog)
         if not np.array_equal(other._estimate.params, self._estimate.params):
             raise ValueError(
                 "news compares data, so both results need the same parameters. Use append or apply."
@@ -343,7 +354,7 @@ class ForecastMethods(LatentMethods):
         first, last, labels = get_impact_dates(
             previous.model, updated.model, impact_date, start, end, periods
         )
-        future = exog if other is comparison else None
+        future = exog if last >= len(updated.model._index) else None
         models = (
             previous.model._with(previous.model._dataset),
             updated.model._with(updated._padded_dataset(last + 1, future)),

@@ -91,6 +91,7 @@ class InferenceMethods(ResultsBase):
         """
         self._require_own_fit("compare_cov_types")
         source, columns = self._sandwich(), {}
+        cov_types = [cov_types] if isinstance(cov_types, str) else cov_types
         for kind in cov_types or (*VALID[self.estimator], "opg", "robust"):
             try:
                 covariance = source.compute(kind)
@@ -179,9 +180,7 @@ class InferenceMethods(ResultsBase):
         """
         first = function(self.params.copy())
         named = isinstance(first, (Mapping, pd.Series))
-        values = Restriction(
-            (lambda p: pd.Series(function(p))) if named else function, self.model._space
-        )
+        values = Restriction(function, self.model._space)
         params, free = self._estimate.params, self._estimate.free
         slopes = values.jacobian(params, free, self.bse.to_numpy()[free])
         cov = slopes @ usable(slopes, self._covariance.matrix, self._free_names) @ slopes.T

@@ -277,10 +277,11 @@ class LatentMethods(ResultsBase):
         impulse: Any = 0,
         orthogonalized: bool = False,
         cumulative: bool = False,
+        anchor: Any = None,
     ) -> pd.Series | pd.DataFrame:
         """Return ``model.impulse_responses`` at the estimates."""
         return self.model.impulse_responses(
-            self._estimate.params, steps, impulse, orthogonalized, cumulative
+            self._estimate.params, steps, impulse, orthogonalized, cumulative, anchor
         )
 
 

@@ -12,7 +12,7 @@ from ..filtering.support import Levels
 from ..filtering.system import State, System
 from ..processes.closure import subtract
 from ..processes.expressions import Array
-from ..processes.frame import Frame
+from ..processes.frame import Frame, decay_rates
 from ..processes.generator import NO_DERIVATIVES
 from ..processes.initial import InitialState
 from ..processes.process import unit
@@ -116,6 +116,20 @@ class Specification(NamedTuple):
         design = design @ structure.to_raw(frame.centre, frame.scale)
         start = State(*(np.ascontiguousarray(x) for x in (mean, cov, moments)))
         return Assembly(frame, System(transition, noise, carry, design, obs_var), start)
+
+    def stationary_moments(self, params: Array, step: float) -> Array:
+        """Return the stationary ``E[phi]``."""
+        structure = self.structure
+        dynamics = structure.dynamics(
+            params, structure.frame(params, step), np.array([step]), NO_DERIVATIVES
+        )
+        return structure.generator.stationary(dynamics.generator)[0]
+
+    def memory(self, params: Array, step: float) -> float:
+        """Return the rows over which the slowest mean reversion shrinks a deviation by 1 / e."""
+        discrete = self.structure.process.discrete
+        rate = decay_rates(self.structure.frame(params, step).rates, discrete).min(initial=np.inf)
+        return float(1 / (rate * (1 if discrete else step)))
 
     def stationary_form(self, params: Array, step: float) -> StationaryForm:
         """Return the time-invariant model that the process settles into."""

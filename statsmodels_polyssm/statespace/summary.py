@@ -213,9 +213,9 @@ def summarize(results: PolynomialSSMResults, alpha: float, title: str | None) ->
     model, (spacing, source) = results.model, _spacing(results)
     invalid = results.cov_type in GAUSSIAN
     notes: list[str] = [
-        results.cov_kwds["description"] if invalid else "",
+        results._covariance.description if invalid else "",
         *results.notes,
-        "" if invalid else results.cov_kwds["description"],
+        "" if invalid else results._covariance.description,
         _estimator_note(results),
         "The estimates and their standard errors come from another sample."
         if results._facts.get("applied")

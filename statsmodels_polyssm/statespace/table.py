@@ -121,3 +121,10 @@ def read_table(data: Any, what: str, defaults: list[str] | None = None) -> Table
     if is_newest_first(index):
         return Table(values[::-1].copy(), index[::-1], names, labelled, True)
     return Table(values, index, names, labelled, False)
+
+
+def in_order(table: Table, names: list[str]) -> Table:
+    """Put each column that has one of the names in that place, and the others in the rest."""
+    others = (i for i, name in enumerate(table.names) if name not in names)
+    order = [table.names.index(name) if name in table.names else next(others) for name in names]
+    return table._replace(values=table.values[:, order], names=[table.names[i] for i in order])

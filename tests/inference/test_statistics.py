@@ -50,3 +50,8 @@ def test_identification_and_inverse_ignore_units():
     assert found.unidentified.tolist() == [False, True, True, False]
     assert found.kept.sum() == 3
     assert_allclose(scaled_inverse(np.diag([1e-16, 1e16])), np.diag([1e16, 1e-16]))
+
+
+def test_the_bandwidth_stays_short_for_uncorrelated_scores():
+    rng = np.random.default_rng(0)
+    assert np.median([kernel_covariance(rng.standard_normal((600, 3))).lags for _ in range(30)]) < 5

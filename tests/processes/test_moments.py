@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import sympy
 from helpers import DAY, HESTON
 from numpy.testing import assert_allclose
 from scipy import linalg, stats
@@ -96,3 +97,14 @@ def test_the_closed_form_reports_when_rounding_defeats_it():
 def test_bad_initial_states(start, message):
     with pytest.raises((ValueError, TypeError), match=message):
         pssm.Heston(initial_state=start).asymptotic_cov(HESTON | {"mu": 0})
+
+
+def test_a_huge_mean_costs_a_recursion_no_precision():
+    x, e, level, root = sympy.symbols("x e level root")
+    ar1 = pssm.DiscreteProcess(
+        {x: level + root * (x - level) + e},
+        {e: pssm.laws.Normal()},
+        params={level: None, root: (-1, 1)},
+    )
+    found = pssm.PolynomialSSM(process=ar1, observed=[x]).asymptotic_cov([1e5, 0.6])
+    assert_allclose(found, np.diag([1 / 0.4**2, 1 - 0.6**2]), atol=1e-7)

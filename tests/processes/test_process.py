@@ -127,3 +127,18 @@ def test_definitions_pickle_without_sympy_and_show_their_equation():
     assert r"\sigma \sqrt{v}\,dW_{1}" in pssm.Heston()._repr_latex_()
     assert r"d\tilde N_{1}" in pssm.Bates().process._repr_latex_()
     assert "{h}_{t-1}" in pssm.GARCH().process._repr_latex_()
+
+
+def test_square_roots_imply_a_support():
+    assert process(diffusion={x: [sigma * sympy.sqrt(x * (2 - x))]}).support == {x: (0, 2)}
+    shifted = pssm.PolynomialSSM(
+        process=process(diffusion={x: [3 * sympy.sqrt(x - sigma)]}), observed=[x]
+    )
+    with pytest.raises(ValueError, match="support declared"):
+        shifted.simulate([1, 0.5], 100, rng=0)
+
+
+def test_columns_named_after_the_variables_are_matched_by_name():
+    design, params = pssm.TwoFactorOU(observe=["m"], mean=False), [1, 2, 3]
+    data = design.simulate(params, 30, rng=0)
+    assert design.clone(data[["m", "r"]]).loglike(params) == design.clone(data).loglike(params)

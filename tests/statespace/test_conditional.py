@@ -1,7 +1,8 @@
 import arch
 import numpy as np
 import pytest
-from helpers import HESTON, Z, assert_recovers, assert_share
+import sympy
+from helpers import HESTON, Z, assert_recovers, assert_share, numerical_gradient
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -123,3 +124,46 @@ def test_the_correction_removes_the_bias_on_a_long_sample(design):
     model = design.clone(design.simulate(HESTON, 400_000, rng=0))
     assert model.fit(estimator="conditional", return_params=True)[2] == pytest.approx(0.5, rel=0.02)
     assert model.fit(estimator="conditional", bias_correction=False, return_params=True)[2] > 0.515
+
+
+def test_a_level_that_the_linear_state_lacks_is_tracked():
+    x, y, e, c, a, b = sympy.symbols("x y e c a b")
+    update = {x: sympy.sqrt(c + a * x**2 + b * y**2) * e, y: x}
+    arch2 = pssm.DiscreteProcess(
+        update, {e: pssm.laws.Normal()}, params={c: (0, None), a: (0, 1), b: (0, 1)}
+    )
+    design = pssm.PolynomialSSM(process=arch2, observed=[x], powers=(1, 2))
+    data = design.simulate([1, 0.2, 0.3], 4000, rng=0)
+    theirs = arch.arch_model(data, mean="Zero", vol="ARCH", p=2).fit(disp="off")
+    res = design.clone(data).fit(estimator="conditional")
+    assert_allclose(
+        res.params, theirs.params, atol=0.01
+    )  # they start the first two rows differently
+    assert_allclose(
+        res.model.score([1, 0.1, 0.1]),
+        numerical_gradient(res.model.loglike, [1, 0.1, 0.1]),
+        rtol=1e-6,
+    )
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_polyssm.PolySSMWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_short_or_featureless_samples_give_results_not_errors(design, seed):
+    noise = np.random.default_rng(seed).standard_normal(1500)
+    models = pssm.Heston(design.simulate(HESTON, 500, rng=seed), dt=1 / 252), pssm.GARCH(noise)
+    for model in models:
+        res = model.fit(estimator="conditional")
+        assert np.isfinite(res.llf)
+        assert res.bse.notna().all() or any(note.category for note in res._covariance.findings)
+
+
+def test_a_ridge_through_borrowed_parameters_is_reported():
+    r, J, s, rate, size = sympy.symbols("r J s rate size")
+    jumps = [pssm.Jumps({r: J}, {J: pssm.laws.Normal(0, size)}, intensity=rate)]
+    merton = pssm.Process(
+        {}, {r: [s]}, params=dict.fromkeys([s, rate, size], (0, None)), increments=[r], jumps=jumps
+    )
+    design = pssm.PolynomialSSM(process=merton, observed=[r], dt=1 / 12)
+    with pytest.warns(pssm.IdentificationWarning, match="s, rate, size are not identified"):
+        res = design.clone(design.simulate([0.2, 3, 0.1], 2000, rng=0)).fit(estimator="conditional")
+    assert res.bse.isna().all()

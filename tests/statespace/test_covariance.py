@@ -129,3 +129,20 @@ def test_an_indefinite_estimate_is_reported(design):
             messages.append((" ".join(str(w.message) for w in caught), res.summary().as_text()))
     assert messages
     assert all("U is indefinite" in text for pair in messages for text in pair)
+
+
+def test_a_far_start_is_not_left_to_the_stationary_formula():
+    design, params = pssm.Vasicek(dt=1 / 12, initial_state={"x": 5}), [0.5, 1, 0.1]
+    res = design.clone(design.simulate(params, 600, rng=0)).fit()
+    assert res.cov_type == "simulated"
+    assert "initial state weighs" in " ".join(res.notes)
+    spread = design.monte_carlo(
+        params, 600, 100, cov_type="none", rng=0, progress=False
+    ).estimates.std()
+    assert_allclose(res.bse, spread, rtol=Z / np.sqrt(200))
+    assert (
+        res.model.clone(design.simulate(params, 600, rng=0), initial_state={"x": 1.1})
+        .smooth(params)
+        .cov_type
+        == "explicit"
+    )

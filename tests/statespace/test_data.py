@@ -138,6 +138,43 @@ def test_from_prices_drops_and_counts_days_without_a_price(prices, sp500, sp500_
         pssm.Heston.from_prices(replaced(prices, 3, 0))
 
 
-def test_a_missing_monthly_price_lengthens_the_next_return(prices):
-    monthly = prices.resample("ME").last()
-    assert_allclose(pssm.Heston.from_prices(replaced(monthly, 3, np.nan)).dt[:4] * 12, [1, 1, 2, 1])
+@pytest.mark.parametrize(("rule", "hole"), [("ME", 1), ("W-FRI", 4), ("D", 9)])
+def test_a_hole_in_the_prices_gives_missing_returns(prices, rule, hole):
+    full = prices[:2000].resample(rule).last().ffill()
+    holed = full.mask(full.index.isin(full.index[-10 - hole : -10]))
+    expected = heston(np.log(holed).diff()).loglike(HESTON)
+    res = pssm.Heston.from_prices(holed, drift="zero").smooth(HESTON, cov_type="none")
+    assert res.llf == pytest.approx(expected)
+    assert "1 returns span a hole" in res.summary().as_text()
+    assert res.apply(holed[:-25]).append(holed[-25:]).llf == pytest.approx(expected)
+
+
+def test_empty_weekends_and_nights_are_not_time(returns):
+    assert heston(returns.asfreq("D")).loglike(HESTON) == heston(returns.asfreq("B")).loglike(
+        HESTON
+    )
+    stamps = pd.date_range("2021-03-01", "2021-03-20", freq="30min")
+    stamps = stamps[(stamps.day_of_week < 5) & (stamps.hour >= 10) & (stamps.hour < 16)]
+    bars = returns[: len(stamps)].set_axis(stamps)
+    assert heston(bars.asfreq("30min")).loglike(HESTON) == heston(bars).loglike(HESTON)
+
+
+@pytest.mark.parametrize("zone", ["Europe/London", "Asia/Tokyo"])
+def test_text_with_offsets_keeps_its_local_dates(returns, zone):
+    model = heston(through_csv(returns.tz_localize(zone), index_col=0))
+    assert list(model.smooth(HESTON).resid.index) == list(returns.index)
+
+
+def test_a_dated_dt_is_aligned_by_date(prices):
+    prices = prices[:300]
+    steps, returns = prices.index.to_series().diff().dt.days / 365, np.log(prices).diff()
+    expected = heston(returns[1:], dt=steps.to_numpy()[1:]).loglike(HESTON)
+    backwards = heston(returns[::-1], dt=steps)
+    for model in (
+        backwards,
+        backwards.clone(returns[1:]),
+        pssm.Heston.from_prices(prices, dt=steps, drift="zero"),
+    ):
+        assert model.loglike(HESTON) == pytest.approx(expected, rel=1e-12)
+    with pytest.raises(ValueError, match="pass dt"):
+        backwards.clone(returns[1:].shift(700, "D"))

@@ -54,6 +54,15 @@ CALENDARS = {
         bare(pd.date_range("2020-01-01", periods=400, freq="h", tz="UTC")),
         1 / (365 * 24),
     ),
+    "four weeks": (bare(pd.date_range("2010-01-01", periods=60, freq="4W-FRI")), 1 / 13),
+    "an offset of months": (
+        pd.date_range("2010-01-15", periods=60, freq=pd.DateOffset(months=1)),
+        1 / 12,
+    ),
+    "known holidays": (
+        pd.bdate_range("2020-06-01", "2020-12-31", freq="C", holidays=["2020-12-25"]),
+        1 / 252,
+    ),
     "numbers": (pd.RangeIndex(100, 220, 2), 1),
 }
 
@@ -111,3 +120,17 @@ def test_skipped_months_are_gaps():
 def test_a_long_closure_is_noted(returns):
     model = pssm.Heston(returns.drop(returns.loc["2003"].index), drift="zero")
     assert "counts as one period" in " ".join(model.smooth(HESTON).summary().as_text().split())
+
+
+def test_the_last_trading_day_of_each_week(prices):
+    weekly = prices.groupby(prices.index.to_period("W")).tail(1)  # September 2001 has a Monday
+    model = pssm.Heston.from_prices(weekly)
+    assert (model.dt, model.nobs) == (1 / 52, len(weekly) - 1)
+
+
+def test_integers_that_are_dates():
+    months = pd.period_range("2010-01", periods=30, freq="M")
+    data = pd.Series(np.sin(np.arange(30)), months.year * 100 + months.month)
+    assert pssm.Vasicek(data).smooth(PARAMS).forecast().index[0] == months[-1] + 1
+    with pytest.raises(KeyError, match="integers count rows"):
+        pssm.Vasicek(data.set_axis(range(1980, 2010))).smooth(PARAMS).predict(2005, 2012)

@@ -109,3 +109,12 @@ def test_scores_that_vary_more_than_the_model_allows_are_noted(returns, fit):
     assert res.get_robustcov_results("hac").bse["sigma"] > 2 * res.bse["sigma"]
     assert 'get_robustcov_results("hac") is safer' in text(res)
     assert "safer" not in text(fit)
+
+
+def test_a_parameter_without_effect_is_not_on_a_bound(design):
+    for seed in range(4):
+        with pytest.warns(pssm.IdentificationWarning, match="kappa, rho are not identified"):
+            res = design.clone(design.simulate(HESTON, 1000, rng=seed)).fit_constrained(
+                {"sigma": 0}
+            )
+        assert "on bound" not in text(res)

@@ -232,3 +232,35 @@ def test_simulating_from_results(fit, returns):
         fit.model.simulate(HESTON, 5, anchor="end")
     with pytest.raises(TypeError, match="real process"):
         fit.simulate(5, state_shocks=np.zeros((5, 3)))
+
+
+def test_prices_as_small_as_returns_are_prices(prices):
+    small = prices[-300:] / prices.iloc[-1] * 0.009
+    res = pssm.Heston.from_prices(small[:-5], drift="zero").smooth(HESTON)
+    assert res.append(small[-5:]).llf == pytest.approx(res.apply(small).llf)
+
+
+def test_apply_keeps_the_unit_of_time(returns):
+    res = pssm.Heston(returns.to_numpy(), drift="zero").fit()
+    assert res.apply(returns).llf == res.llf
+    assert "Half-life (rows)" in res.apply(returns).summary().as_text()
+    daily = pssm.Heston(returns, dt=DAY, drift="zero").smooth(HESTON)
+    with pytest.raises(ValueError, match="Resample"):
+        daily.apply(returns.resample("ME").sum())
+
+
+def test_a_few_rows_of_another_frequency_are_refused(returns):
+    monthly = pssm.Heston(returns[:"2009"].resample("ME").sum(), drift="zero").smooth(HESTON)
+    daily = pssm.Heston(returns[:"2009"], drift="zero").smooth(HESTON)
+    for res, new in (
+        (monthly, returns["2010":][:3]),
+        (daily, returns["2010":].resample("W").sum()[:4]),
+    ):
+        with pytest.raises(ValueError, match="Resample"):
+            res.append(new)
+
+
+def test_news_takes_new_rows_alone(returns):
+    res = pssm.Heston(returns[:50], drift="zero").smooth(HESTON)
+    news = res.news(returns[50:52], impact_date=52)
+    assert_allclose(news.post_impacted_forecasts, res.append(returns[50:52]).forecast(1))

@@ -113,3 +113,41 @@ def test_forecasts_and_new_data_go_through_the_formula(frame, formula_fit):
 def test_bad_regressors(frame, call, message):
     with pytest.raises(ValueError, match=message):
         call(frame)
+
+
+def test_a_dated_hold_out_supplies_its_holidays(frame):
+    past, future = frame[:"2009-12-22"], frame["2009-12-23":][:5]
+    res = pssm.Heston.from_formula("ret ~ x", past).smooth(
+        [*HESTON.values(), 0, 0.002], cov_type="none"
+    )
+    forecast = res.forecast(5, exog=future)["ret"]
+    assert (
+        list(forecast.index)
+        == list(res.value_at_risk(steps=5, exog=future, repetitions=100).index)
+        == list(future.index)
+    )
+    assert_allclose(forecast, 0.002 * future["x"])
+    for one in (future.iloc[0], future["x"].iloc[0]):
+        assert res.forecast(1, exog=one)["ret"].iloc[0] == pytest.approx(forecast.iloc[0])
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda f: f[::-1],
+        lambda f: f.convert_dtypes(),
+        lambda f: f.astype({"x": str}),
+        lambda f: f.reset_index(),
+    ],
+    ids=["newest first", "nullable", "text", "date column"],
+)
+def test_formulas_see_clean_data(frame, spoil):
+    clean = frame[:300].assign(ret=frame["ret"][1:])
+    formula, params = (
+        "ret ~ x + np.nan_to_num(x.shift(1)) + (weekday == 'Monday')",
+        [*HESTON.values(), 0, 0.001, 0.002, 0.003],
+    )
+    found, expected = (
+        pssm.Heston.from_formula(formula, data).loglike(params) for data in (spoil(clean), clean)
+    )
+    assert found == pytest.approx(expected, rel=1e-12)

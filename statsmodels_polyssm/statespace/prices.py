@@ -1,0 +1,90 @@
+"""From prices to log returns."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..processes.expressions import Array
+from .calendar import Calendar, infer_calendar, periods_between
+from .dataset import Dataset, own_steps, read_exog
+from .dates import is_dated, where
+from .table import Table
+
+
+class Returns(NamedTuple):
+    """Log returns with their rows among the prices, the last price, and notes for the summary."""
+
+    table: Table
+    rows: Array
+    last_price: float
+    notes: tuple[str, ...]
+
+
+def _across_holes(labels: pd.Index, calendar: Calendar) -> Array:
+    """Mark the returns that span a hole in the prices, and not just a market closure."""
+    daily_or_faster = calendar.years < 1 / 100
+    return periods_between(labels, calendar) > (7 if daily_or_faster else 1)
+
+
+def log_returns(table: Table, before: Dataset | None = None) -> Returns:
+    """Difference the logarithms of the first column, which may continue a dataset's prices."""
+    prices = table.values[:, 0]
+    if (bad := np.flatnonzero(prices <= 0)).size:
+        raise ValueError(
+            f"The price in {where(table.index, bad[0])} is {prices[bad[0]]:g}, but must be "
+            "positive. Set it to NaN if there was no trade. If these are returns, pass them to the "
+            "constructor instead of from_prices."
+        )
+    traded = np.flatnonzero(~np.isnan(prices))
+    rows = traded[1:] if before is None else traded
+    if not len(rows):
+        raise ValueError(
+            "There are too few prices to make a return. Rows without one are no trading days."
+        )
+    # A slice keeps the frequency of the dates.
+    labels = table.index if len(traded) == len(prices) else table.index[traded]
+    if before is None:
+        returns, holes = (
+            np.diff(np.log(prices[traded])),
+            _across_holes(labels, infer_calendar(labels)),
+        )
+        labels = labels[1:]
+    else:
+        returns = np.diff(np.log(np.append(before.last_price or np.nan, prices[traded])))
+        alike = is_dated(labels) and labels.dtype == before.index.dtype
+        holes = (
+            _across_holes(before.index[-1:].append(labels), before.calendar)
+            if alike
+            else np.zeros(len(rows), dtype=bool)
+        )
+    notes = {
+        f"{len(prices) - len(traded)} rows without a price were dropped as non-trading days.": len(
+            traded
+        )
+        < len(prices),
+        f"{holes.sum()} returns span a hole in the prices, and count as missing.": holes.any(),
+    }
+    values = np.column_stack([np.where(holes, np.nan, returns), table.values[rows, 1:]])
+    return Returns(
+        table._replace(values=values, index=labels),
+        rows,
+        float(prices[traded[-1]]),
+        tuple(note for note, applies in notes.items() if applies),
+    )
+
+
+def options_for_returns(prices: Table, returns: Returns, exog: Any, dt: Any) -> dict[str, Any]:
+    """Turn ``exog`` and ``dt`` with a row per price into ones with a row per return."""
+    out = {"dt": dt}
+    needed = np.isin(np.arange(len(prices.index)), returns.rows)
+    if exog is not None:
+        values, names = read_exog(exog, prices, needed)
+        out["exog"] = returns.table._replace(values=values[needed], names=names, reversed=False)
+    if np.ndim(dt):
+        first = int(np.argmax(~np.isnan(prices.values[:, 0])))
+        elapsed = own_steps(dt, prices, unused=first + 1).cumsum()
+        out["dt"] = np.diff(elapsed[[first, *returns.rows]]).round(15)
+    return out
