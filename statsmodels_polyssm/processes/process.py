@@ -111,7 +111,7 @@ class BaseProcess(Definition):
                 self._characteristic(unit(size, *positions))
 
     def _infer_support(self, expressions: list[sympy.Expr]) -> None:
-        """Bound a variable without a declared support by the roots that the equation takes of it."""
+        """Bound each variable without a declared support by the roots that are taken of it."""
         roots = {p.base for e in expressions for p in e.atoms(sympy.Pow) if not p.exp.is_integer}
         for factor in {factor for base in roots for factor in sympy.Mul.make_args(base)}:
             x, *others = factor.free_symbols or [None]

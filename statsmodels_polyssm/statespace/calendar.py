@@ -98,7 +98,7 @@ def _daily(stamps: pd.DatetimeIndex, gaps: Array) -> Calendar | None:
 
 def _monthly(stamps: pd.DatetimeIndex, months: int) -> Calendar:
     anchor = ""
-    if stamps.is_month_end.all():
+    if (stamps.day == stamps.days_in_month).all():
         anchor = "MonthEnd"
     elif stamps.day.min() >= 24 and stamps.day.nunique() > 1:
         anchor = "BMonthEnd"

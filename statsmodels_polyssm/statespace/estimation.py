@@ -117,25 +117,29 @@ def _near_bound(objective: Objective, point: Point) -> bool:
     return bool(np.any(objective.bounded & (point.information.diagonal() < 0.05)))
 
 
-def _on_bound(objective: Objective, point: Point) -> Array:
-    """Mark the parameters that are next to a bound, and that the score pushes against it."""
+def _edges(objective: Objective, point: Point) -> tuple[Array, Array]:
+    """Mark the parameters that lie on a bound, and those that have run off to infinity.
+
+    On the log scale both are flat, like a parameter without any effect. What tells them apart
+    is the direction in which a long move does cost likelihood.
+    """
     free, space = objective.free, objective.space
-    information = point.information.diagonal()
-    outward = np.where(space.interval[free], np.sign(point.position), -1) * point.gradient
-    near = np.where(space.interval[free], np.abs(point.position) > 7, True)
-    out = np.zeros(len(point.params), dtype=bool)
-    for j in np.flatnonzero(
-        objective.bounded & near & (information < 1e-5) & (outward > information)
-    ):
-        # Rounding can make a parameter without any effect look the same, but moving it costs nothing.
-        inward = np.eye(len(free))[j] * (
-            -np.sign(point.position[j]) if space.interval[free[j]] else 1
-        )
+    on_bound, infinite = np.zeros((2, len(point.params)), dtype=bool)
+
+    def costs(direction: Array) -> bool:
         others = itertools.takewhile(
-            bool, (objective.moved(point, 2 * i * inward) for i in range(1, 16))
+            bool, (objective.moved(point, 2 * i * direction) for i in range(1, 14))
         )
-        out[free[j]] = any(other and other.llf < point.llf - 1e-5 for other in others)
-    return out
+        return any(other and other.llf < point.llf - 1e-3 for other in others)
+
+    for j in np.flatnonzero(objective.bounded & (point.information.diagonal() < 1e-5)):
+        up, i = np.eye(len(free))[j], free[j]
+        if space.interval[i]:
+            on_bound[i] = abs(point.position[j]) > 7 and costs(-np.sign(point.position[j]) * up)
+        else:
+            infinite[i] = costs(-up)
+            on_bound[i] = not infinite[i] and costs(up)
+    return on_bound, infinite
 
 
 def _relabelled(model: PolynomialSSM, params: Array, held: Array, like: Array | None) -> Array:
@@ -183,6 +187,9 @@ def _maximize(
     params = _relabelled(model, point.params, held, like)
     if not np.array_equal(params, point.params):
         point = objective.at(params)
+    on_bound, infinite = _edges(objective, point)
+    if outcome.status == "converged" and infinite.any():
+        outcome = Outcome(point, "drifting", outcome.iterations, 1.0 * infinite[free])
     findings = _verdict(objective, outcome, search, model._identification_advice())
     retvals = {
         "converged": not findings,
@@ -192,7 +199,7 @@ def _maximize(
         "fopt": -point.llf / criterion.nobs,
         "gopt": -point.gradient / criterion.nobs,
     }
-    return Estimate(params, free, _on_bound(objective, point), tuple(findings), retvals), point
+    return Estimate(params, free, on_bound, tuple(findings), retvals), point
 
 
 def _conditional(

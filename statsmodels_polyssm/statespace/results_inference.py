@@ -264,9 +264,17 @@ class InferenceMethods(ResultsBase):
 
     @property
     def tic(self) -> float:
-        """Takeuchi's criterion, ``-2 llf + 2 tr(-W^-1 U)``: AIC for a quasi-likelihood."""
-        covariance = self._covariance
-        if self._facts.get("applied") or np.isnan(covariance.hessian).any():
+        """Takeuchi's criterion, ``-2 llf + 2 tr(-W^-1 U)``: AIC for a quasi-likelihood.
+
+        It is NaN where the parameters are not a maximum on these data, as after a bias correction.
+        """
+        covariance, fitted = self._covariance, self._estimate
+        if (
+            self._facts.get("applied")
+            or fitted.correction
+            or fitted.borrowed
+            or np.isnan(covariance.hessian).any()
+        ):
             return np.nan
         inverse = bread(covariance.hessian, covariance.identification.kept)
         return -2 * self.llf + 2 * float(np.sum(inverse * covariance.score_cov))

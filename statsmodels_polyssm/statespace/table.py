@@ -47,6 +47,11 @@ def _number(value: Any, place: str) -> float:
         remedy = "Correct it, or make it a gap with read_csv(..., na_values=[...])."
         if text == ".":
             remedy = 'If it marks a gap, read the file with read_csv(..., na_values=".").'
+        elif re.search(r"[;\t]", text):
+            remedy = (
+                "If the file's columns were not split, pass its separator as read_csv(..., "
+                "sep=...)."
+            )
         elif _COMMA.fullmatch(text):
             remedy = (
                 "The comma may mark decimals or thousands: read the file with "

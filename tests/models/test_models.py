@@ -111,7 +111,7 @@ def test_vix_on_part_of_the_sample(sp500, sp500_fit):
             lambda f: f.assign(x=f.pop("realized_variance") ** 0.5),
             "not a volatility",
         ),
-        ("realized_variance", lambda f: f.iloc[:, ::-1], "looks like prices|returns first"),
+        ("realized_variance", lambda f: f.to_numpy()[:, ::-1], "looks like prices|returns first"),
         ("variance", lambda f: f * [1, DAY], "variance per year"),
         ("vix", lambda f: f * [1, 0.01], "as quoted"),
     ],

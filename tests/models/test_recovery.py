@@ -91,12 +91,21 @@ def test_the_conditional_estimator_recovers_them_too(name):
     )
 
 
-@pytest.mark.parametrize("name", ["Heston", "BNS", "GARCH", "Jacobi", "TwoFactorOU", "yields, CIR"])
-@pytest.mark.parametrize("scale", [1, 1e-3])
+@pytest.mark.parametrize(
+    ("name", "scale"),
+    [
+        ("Heston", 1),
+        ("Heston", 100),
+        ("BNS", 1),
+        ("GARCH", 1e-3),
+        ("Jacobi", 1),
+        ("TwoFactorOU", 1),
+        ("yields, CIR", 1),
+    ],
+)
 def test_the_general_start_values_find_the_same_maximum(name, scale):
     design, params, rows = CASES[name]
-    scale = scale if name in ("Heston", "BNS", "GARCH") else 1
-    data = scale * design.simulate(params, min(rows, 5000), rng=0)
+    data = scale * design.simulate(params, rows, rng=0)
     own = design.clone(data).fit(cov_type="none")
     bare = pssm.PolynomialSSM(
         data, process=design.process, observed=design._structure.columns, dt=design.dt

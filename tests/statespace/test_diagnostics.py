@@ -111,6 +111,7 @@ def test_scores_that_vary_more_than_the_model_allows_are_noted(returns, fit):
     assert "safer" not in text(fit)
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels_polyssm.InfluenceWarning")
 def test_a_parameter_without_effect_is_not_on_a_bound(design):
     for seed in range(4):
         with pytest.warns(pssm.IdentificationWarning, match="kappa, rho are not identified"):
@@ -118,3 +119,16 @@ def test_a_parameter_without_effect_is_not_on_a_bound(design):
                 {"sigma": 0}
             )
         assert "on bound" not in text(res)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_polyssm.IdentificationWarning")
+def test_a_maximum_at_infinity_is_no_estimate():
+    """Noise on top of an AR(1) is the opposite of what a second factor adds."""
+    rng = np.random.default_rng(0)
+    smooth = pssm.Vasicek().simulate([0.1, 0, 1], 2000, rng=rng)
+    with pytest.warns(pssm.ConvergenceWarning, match="kappa .* runs off"):
+        res = pssm.TwoFactorOU(
+            smooth + 0.7 * rng.standard_normal(2000), mean=False
+        ).fit_constrained({"lam": 0.1})
+    assert not res.mle_retvals["converged"]
+    assert "on bound" not in text(res)
