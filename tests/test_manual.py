@@ -55,6 +55,7 @@ def test_public_names_are_documented_and_their_examples_run(name):
 
 
 @pytest.mark.examples
+@pytest.mark.filterwarnings("ignore::statsmodels_polyssm.InfluenceWarning")  # real crashes
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_pages(page):
     assert "pssm" in run_page(page)
