@@ -31,4 +31,6 @@ both.plot_latent().savefig("lesson_2.png")
 # 2. Test "rho = 0" with wald_test, lm_test and lr_test.
 # 3. Under a pricing measure with the same dynamics, vix_slope would be (1 - exp(-kappa T)) /
 #    (kappa T) with T = 30 / 365. Test that with a function of the parameters.
-# 4. Why can the two quasi log-likelihoods not be compared?
+# 4. In 2017 the filtered variance sits on its floor. What is the lowest VIX that the fitted
+#    vix_intercept allows without an error?
+# 5. Why can the two quasi log-likelihoods not be compared?

@@ -30,6 +30,7 @@ res.plot_latent().savefig("lesson_3.png")
 #    Why do they differ so much?
 # 2. In the panel, each kappa has a tiny standard error and theta_1 a large one. Which of them
 #    shape the curve on a single day?
-# 3. Plot res.loadings(res.params). Do level, slope and curvature show?
+# 3. Plot res.model.loadings(res.params). Do level, slope and curvature show?
 # 4. The model takes the yield errors as independent over time. Check with
-#    res.test_serial_correlation(), and compare the standard errors with cov_type="hac".
+#    res.test_serial_correlation(), and compare the standard errors with cov_type="hac". Why
+#    can "hac" not be trusted for theta_1, whose half-life is longer than the sample?

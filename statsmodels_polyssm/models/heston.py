@@ -156,6 +156,8 @@ class Heston(ReturnsModel):
             both[:first] = False
             if both.sum() >= 20 and values[both, 0].any():
                 _check_units(kind, name, column[both], np.mean(values[both, 0] ** 2), dataset.step)
+            else:
+                _check_break(kind, name, column[:first], column[first:])
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
         facts = stylized(values[:, 0])
@@ -216,3 +218,20 @@ def _check_units(kind: str, name: str, column: Array, squared_return: float, ste
             f"Column {name!r} and the returns are in inconsistent units: it implies {ratio:.3g} "
             f"times their variance. {remedy}"
         )
+
+
+def _check_break(kind: str, name: str, old: Array, new: Array) -> None:
+    """Warn if a few new values, too few to compare with the returns, are far off the last ones."""
+    old, new = np.abs(old[np.isfinite(old)][-20:]), np.abs(new[np.isfinite(new)])
+    limit = 10 if kind == "vix" else 40
+    if (
+        len(old)
+        and len(new)
+        and not np.median(old) / limit <= np.median(new) <= np.median(old) * limit
+    ):
+        text = (
+            f"The new values of {name!r} are about {np.median(new):.3g}, after "
+            f"{np.median(old):.3g} "
+            "in the sample. Check that they are in the same units."
+        )
+        warn([finding(DataWarning, text)])

@@ -130,7 +130,7 @@ class LevyOU(PolynomialSSM):
             observed = range(
                 count(dim or 1, "dim") if endog is None else len(read_table(endog, "endog").names)
             )
-        seen = tuple(count(i, "An entry of observed", 0) for i in observed)
+        seen = tuple(count(i, "An entry of observed", 0) for i in np.atleast_1d(observed))
         dim = max(seen, default=0) + 1 if dim is None else count(dim, "dim")
         if not seen or max(seen) >= dim or len(set(seen)) < len(seen) or dim > 9:
             raise ValueError(

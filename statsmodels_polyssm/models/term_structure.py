@@ -279,6 +279,19 @@ class AffineTermStructure(PolynomialSSM):
             rows, pd.Index(years, name="maturity"), ["intercept", *map(str, self.process.variables)]
         )
 
+    def _options_for(
+        self, table: Table | None, exog: Any, changes: dict[str, Any]
+    ) -> dict[str, Any]:
+        if table is not None and "units" not in changes:
+            own, new = (
+                np.nanmax(np.abs(v), initial=0) for v in (self._dataset.sample.values, table.values)
+            )
+            if own > 1 and new <= 0.3:
+                raise ValueError(
+                    "These yields look like decimals, but the model's are in percent. Pass units."
+                )
+        return super()._options_for(table, exog, changes)
+
     def _column_names(self) -> list[str]:
         names = [f"y{maturity:.4g}" for maturity in self._maturities]
         return [

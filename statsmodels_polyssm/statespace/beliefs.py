@@ -14,6 +14,9 @@ from ..processes.generator import NO_DERIVATIVES
 from ..processes.process import unit
 from .specification import Specification
 
+# So many standard deviations outside the support, no point inside agrees with the data.
+FAR_OUTSIDE = 4
+
 
 class Beliefs(NamedTuple):
     """Rows of means and covariances of the state in working coordinates."""
@@ -44,6 +47,15 @@ class Beliefs(NamedTuple):
             np.outer(tracked, tracked), self.cov[:, place[:, None], place], np.eye(len(place))
         )
         return np.where(tracked, self.mean[:, place], 0.0), cov
+
+    def excess(self) -> dict[str, Array]:
+        """Return by how many standard deviations each level's mean lies outside its support."""
+        levels, (mean, cov), process = self.levels, self.of_levels(), self.spec.structure.process
+        distance = np.maximum(levels.lower - mean, mean - levels.upper) - 1e-9
+        excess = distance / np.sqrt(np.diagonal(cov, axis1=1, axis2=2).clip(min=1e-18))
+        return dict(
+            zip((x.name for x in process.variables if x not in process.increments), excess.T)
+        )
 
     def level(self, i: int, shift: float = 0.0) -> Array:
         """Return level i in raw units and in its support, ``shift`` deviations off its mean."""
@@ -117,6 +129,13 @@ class Beliefs(NamedTuple):
         by a Gaussian copula. With ``proportional``, a bounded level's variance grows with its
         distance from the bound, since the linear filter knows only its average.
         """
+        if outside := [
+            name for name, excess in self.excess().items() if excess.max() > FAR_OUTSIDE
+        ]:
+            raise ValueError(
+                f"The data put {outside[0]} far outside its support, where no path can start. Use "
+                "the forecasts' means and se_mean, or a model with an unbounded variable."
+            )
         levels, (mean, cov) = self.levels, self.of_levels()
         variance = np.diagonal(cov, axis1=1, axis2=2).clip(min=0)
         known = variance < 1e-12

@@ -73,7 +73,7 @@ class Sandwich:
         self._model, self.criterion, self.space = model, model._criterion, model._space
         self.estimate = estimate
         self._params, self._free = estimate.anchor, estimate.free
-        self._step = model._dataset.step
+        self.step = model._dataset.step
 
     @cached_property
     def value(self) -> Likelihood:
@@ -116,7 +116,7 @@ class Sandwich:
 
     @cached_property
     def _steady(self) -> SteadyScore:
-        return SteadyScore(self.criterion.spec.structure, self._params, self._step, self._free)
+        return SteadyScore(self.criterion.spec.structure, self._params, self.step, self._free)
 
     @cached_property
     def _outer_product(self) -> Array:
@@ -199,7 +199,7 @@ class Sandwich:
         rows, params = len(sample.steps), self.estimate.params
         stream = generator(0 if rng is None and random_state is None else rng, random_state)
         # Stretches far longer than the memory are as good as separate paths.
-        blocks = max(int(rows // max(5000, 200 * spec.memory(params, self._step))), 1)
+        blocks = max(int(rows // max(5000, 200 * spec.memory(params, self.step))), 1)
         paths = (
             max(-(-500 // blocks), 10)
             if repetitions is None
@@ -242,9 +242,9 @@ class Sandwich:
         """Why the linear estimator's score has no variance at the estimate, or ""."""
         structure = self.criterion.spec.structure
         try:
-            high, frame = structure.fourth_order, structure.frame(self._params, self._step)
+            high, frame = structure.fourth_order, structure.frame(self._params, self.step)
             own = self._params[: len(structure.process.params)]
-            high.stationary(high.matrix(own, frame, self._step, NO_DERIVATIVES))
+            high.stationary(high.matrix(own, frame, self.step, NO_DERIVATIVES))
         except MomentError as error:
             return str(error)
         except TooLargeError:
@@ -256,14 +256,14 @@ class Sandwich:
         spec, rows = self.criterion.spec, len(self.criterion.sample.steps)
         if spec.initial is None:
             return ""
-        steps, second = np.array([self._step]), [sum(m) <= 2 for m in spec.structure.phi]
+        steps, second = np.array([self.step]), [sum(m) <= 2 for m in spec.structure.phi]
         given, settled = (
             spec.assemble(self._params, steps).start.moments[0],
-            spec.stationary_moments(self._params, self._step),
+            spec.stationary_moments(self._params, self.step),
         )
         # In working coordinates this is about the start's squared distance in standard deviations.
         distance = np.abs(given - settled)[second].max()
-        far = distance * spec.memory(self._params, self._step) / 2 > _MOST_TRANSIENT * rows
+        far = distance * spec.memory(self._params, self.step) / 2 > _MOST_TRANSIENT * rows
         return "the initial state weighs on a large part of the sample" if far else ""
 
     def _default(self) -> Covariance:
@@ -311,7 +311,7 @@ class Sandwich:
         kept = own.copy() if own.all() else np.array(self.value.score_obs.any(axis=0))
         unidentified = ~kept
         unidentified[own], kept[own] = flat_directions(
-            self.criterion.spec, self._params, self._step, free[own], information[np.ix_(own, own)]
+            self.criterion.spec, self._params, self.step, free[own], information[np.ix_(own, own)]
         )
         # A parameter that barely acts over its whole range is not determined in this sample.
         spread = information.diagonal() * nobs * self.space.slope(self._params)[free] ** 2

@@ -209,14 +209,11 @@ def make_dataset(table: Table, exog: Any, dt: Any, differenced: bool) -> Dataset
     index = table.index[kept]
     if dt is None and calendar.kind == "irregular":
         raise irregular_error(index, calendar)
-    steps = np.array(calendar.years) if dt is None else own_steps(dt, table, first)
-    spacing = (
-        ("array" if steps.ndim else "given")
-        if dt is not None
-        else "dates"
-        if is_dated(index)
-        else "none"
-    )
+    if dt is None:
+        steps, spacing = np.array(calendar.years), "dates" if is_dated(index) else "none"
+    else:
+        steps = own_steps(dt, table, first)
+        spacing = "array" if steps.ndim else "given"
     sample = Sample(table.values, regressors, np.broadcast_to(steps, len(present)).copy())
     sample = sample.rows(kept)
     step = float(np.median(sample.steps) if steps.ndim else steps)

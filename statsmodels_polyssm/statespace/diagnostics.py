@@ -8,9 +8,17 @@ import pandas as pd
 from ..inference.longrun import kernel_covariance
 from ..inference.sandwich import bread
 from ..processes.expressions import Array
+from .beliefs import FAR_OUTSIDE, Beliefs
 from .covariance import GAUSSIAN, Covariance, Sandwich
 from .dates import show
-from .findings import BoundaryWarning, Finding, IdentificationWarning, InfluenceWarning, finding
+from .findings import (
+    BoundaryWarning,
+    DataWarning,
+    Finding,
+    IdentificationWarning,
+    InfluenceWarning,
+    finding,
+)
 
 # So many rows decide a fit if together they move an estimate by so many standard errors, or
 # carry such a share of its variance. A lower share is common with the linear estimator, and only
@@ -63,7 +71,8 @@ def _influential(sandwich: Sandwich, covariance: Covariance, index: pd.Index) ->
         f"The rows {labels} move {name} by {moves[worst]:.1f} standard errors and carry "
         f"{carried[worst]:.0%} of its variance; see influence()."
     )
-    if sandwich.criterion.estimator == "linear":
+    follows_state = not sandwich.criterion.spec.structure.for_conditional.has_constant_noise
+    if sandwich.criterion.estimator == "linear" and follows_state:
         text += ' fit(estimator="conditional") gives turbulent periods less weight.'
     if severity[worst] < 1:
         return [Finding("", f"A few observations weigh heavily. {text}")]
@@ -83,7 +92,8 @@ def _wider_in_sample(sandwich: Sandwich, covariance: Covariance) -> list[Finding
     name = sandwich.space.names[sandwich.estimate.free[np.argmax(ratios)]]
     text = (
         f"These standard errors trust the model's higher moments, but the sample's own scores give "
-        f'{name} one {ratios.max():.1f} times as large. get_robustcov_results("hac") is safer.'
+        f"{name} one {ratios.max():.1f} times as large. Compare with "
+        'get_robustcov_results("hac"), and trust the larger of the two.'
     )
     return [Finding("", text)]
 
@@ -100,6 +110,44 @@ def _barely_determined(sandwich: Sandwich, covariance: Covariance, advice: str) 
         f"values fit almost as well. Hold one of them with fit_constrained. {advice}"
     )
     return [finding(IdentificationWarning, text.strip())]
+
+
+def _mean_is_off(sandwich: Sandwich) -> list[Finding]:
+    """Report a long-run mean far from the sample's, as higher powers give under a wrong model."""
+    spec, params, step = sandwich.criterion.spec, sandwich.estimate.params, sandwich.step
+    values, exog, _ = sandwich.criterion.sample
+    if spec.initial is not None or exog.shape[1] or max(spec.structure.powers[0]) == 1:
+        return []
+    if spec.structure.columns[0].value.has(*spec.structure.process.increments):
+        return []
+    frame = spec.structure.frame(params, step)
+    mean, own = spec.structure.column_values(params, frame.mean)[0][0], np.nanmean(values[:, 0])
+    chance = 4 * np.sqrt(2 * spec.memory(params, step) / len(values))
+    if abs(mean - own) < max(chance, 0.5) * np.nanstd(values[:, 0]):
+        return []
+    text = (
+        f"The fit puts the long-run mean at {mean:.4g}, but the sample's is {own:.4g}. The higher "
+        "powers pull it there, a sign that the model does not suit the data. Try a variance that "
+        'depends on the level, or estimator="conditional".'
+    )
+    return [finding(DataWarning, text)]
+
+
+def outside_support(beliefs: Beliefs) -> list[Finding]:
+    """Report a filter that leaves the support often, or so far that no floor can stand in."""
+    findings = []
+    for name, excess in beliefs.excess().items():
+        text = f"The filter puts {name} outside its support in {(excess > 0).sum()} rows"
+        if np.mean(excess > FAR_OUTSIDE) > 0.01:
+            text += (
+                ", many of them beyond doubt, so the model does not suit these data. latent() "
+                "moves "
+                "it inside, where it does not give the fitted values. Use an unbounded variable."
+            )
+            findings.append(finding(BoundaryWarning, text))
+        elif np.mean(excess > 0) > 0.01:
+            findings.append(Finding("", f"{text}; latent() and volatility() put a floor under it."))
+    return findings
 
 
 def diagnose(
@@ -121,7 +169,7 @@ def diagnose(
         findings.append(finding(BoundaryWarning, text))
     findings += covariance.findings
     if estimate.retvals is not None and covariance.kind != "none":
-        findings += _wider_in_sample(sandwich, covariance)
+        findings += _wider_in_sample(sandwich, covariance) + _mean_is_off(sandwich)
         findings += _barely_determined(sandwich, covariance, advice)
         findings += _influential(sandwich, covariance, index)
     return findings

@@ -16,11 +16,12 @@ from ..inference.sandwich import bread, sandwich
 from ..inference.statistics import jacobian, quadratic_statistic, ratio_weights, weighted_chi2_sf
 from ..processes.expressions import Array
 from .covariance import Covariance, Sandwich
-from .estimation import Search, estimate
+from .estimation import estimate
 from .findings import warn
 from .optimize import Objective, Whitened
 from .parameters import ParameterSpace
 from .records import Estimate, given
+from .search import Search
 
 if TYPE_CHECKING:
     from .model import PolynomialSSM

@@ -17,13 +17,14 @@ from .calendar import check_spacing
 from .covariance import check_cov_type
 from .criteria import Estimator
 from .dates import is_dated
-from .estimation import Search, estimate
+from .estimation import estimate
 from .findings import warn
 from .formula import Formula, tidy
 from .model_repeated import RepeatedMethods
 from .observed import check_collinearity, read_structure
 from .records import given
 from .results import PolynomialSSMResults
+from .search import Search
 from .table import Table, read_table
 
 Model = TypeVar("Model", bound="PolynomialSSM")

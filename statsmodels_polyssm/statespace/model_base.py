@@ -128,13 +128,16 @@ class ModelBase(MLEModel):
             )
         return self._siblings[estimator]
 
-    @cached_property
-    def _criterion(self) -> Criterion:
+    def _require_data(self) -> None:
         if not self._has_data:
             raise ValueError(
                 "This model has no data, or they were removed. Pass endog to its constructor or "
                 "to clone(); without data it offers asymptotic_cov, simulate and monte_carlo."
             )
+
+    @cached_property
+    def _criterion(self) -> Criterion:
+        self._require_data()
         return CRITERIA[self._estimator](self._spec, self._dataset.sample, self._dataset.history)
 
     def _planning_criterion(self) -> Criterion:

@@ -12,9 +12,9 @@ from ..filtering.likelihood import Likelihood
 from ..processes.expressions import Array
 from .arguments import choice
 from .covariance import observed_hessian
-from .estimation import pilot, ranked_starts
 from .model_base import ModelBase
 from .representation import represent
+from .search import pilot, ranked_starts
 
 
 def _refuse(name: str, instead: str) -> Any:

@@ -46,34 +46,21 @@ def log_returns(table: Table, before: Dataset | None = None) -> Returns:
         )
     # A slice keeps the frequency of the dates.
     labels = table.index if len(traded) == len(prices) else table.index[traded]
+    levels, holes = prices[traded], np.zeros(len(rows), dtype=bool)
     if before is None:
-        returns, holes = (
-            np.diff(np.log(prices[traded])),
-            _across_holes(labels, infer_calendar(labels)),
-        )
-        labels = labels[1:]
+        holes, labels = _across_holes(labels, infer_calendar(labels)), labels[1:]
     else:
-        returns = np.diff(np.log(np.append(before.last_price or np.nan, prices[traded])))
-        alike = is_dated(labels) and labels.dtype == before.index.dtype
-        holes = (
-            _across_holes(before.index[-1:].append(labels), before.calendar)
-            if alike
-            else np.zeros(len(rows), dtype=bool)
-        )
-    notes = {
-        f"{len(prices) - len(traded)} rows without a price were dropped as non-trading days.": len(
-            traded
-        )
-        < len(prices),
-        f"{holes.sum()} returns span a hole in the prices, and count as missing.": holes.any(),
-    }
-    values = np.column_stack([np.where(holes, np.nan, returns), table.values[rows, 1:]])
-    return Returns(
-        table._replace(values=values, index=labels),
-        rows,
-        float(prices[traded[-1]]),
-        tuple(note for note, applies in notes.items() if applies),
-    )
+        levels = np.append(before.last_price or np.nan, levels)
+        if is_dated(labels) and labels.dtype == before.index.dtype:
+            holes = _across_holes(before.index[-1:].append(labels), before.calendar)
+    notes = []
+    if dropped := len(prices) - len(traded):
+        notes.append(f"{dropped} rows without a price were dropped as non-trading days.")
+    if holes.any():
+        notes.append(f"{holes.sum()} returns span a hole in the prices, and count as missing.")
+    returns = np.where(holes, np.nan, np.diff(np.log(levels)))
+    table = table._replace(values=np.column_stack([returns, table.values[rows, 1:]]), index=labels)
+    return Returns(table, rows, float(levels[-1]), tuple(notes))
 
 
 def options_for_returns(prices: Table, returns: Returns, exog: Any, dt: Any) -> dict[str, Any]:

@@ -11,11 +11,12 @@ import pandas as pd
 from ..processes.expressions import Array
 from .arguments import generator
 from .covariance import Sandwich, check_cov_type
-from .estimation import Search, estimate
+from .estimation import estimate
 from .findings import ConvergenceWarning, finding, silenced, warn
 from .hypotheses import Tests
 from .records import Estimate
 from .sample import Sample
+from .search import Search
 
 if TYPE_CHECKING:
     from .model import PolynomialSSM

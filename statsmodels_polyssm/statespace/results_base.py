@@ -15,11 +15,14 @@ from statsmodels.tsa.statespace.mlemodel import MLEResults
 from ..inference.sandwich import Identification
 from ..processes.expressions import Array
 from . import persistence
+from .arguments import choice
+from .beliefs import Beliefs
 from .covariance import Covariance, Sandwich
 from .dates import show
-from .diagnostics import diagnose
+from .diagnostics import diagnose, outside_support
 from .findings import Finding, warn
 from .records import Estimate
+from .specification import coordinates
 
 if TYPE_CHECKING:
     from .model import PolynomialSSM
@@ -104,9 +107,7 @@ class ResultsBase(MLEResults):
             # statsmodels leaves zeros in the gaps.
             self.standardized_forecasts_error[np.isnan(model.endog.T)] = np.nan
 
-    def _set_covariance(
-        self, cov_type: str | Covariance | None, options: dict[str, Any], quiet: bool = False
-    ) -> None:
+    def _set_covariance(self, cov_type: str | Covariance | None, options: dict[str, Any]) -> None:
         if isinstance(cov_type, Covariance):
             covariance = cov_type
         elif cov_type == "custom":
@@ -116,9 +117,10 @@ class ResultsBase(MLEResults):
             covariance = source.compute(cov_type, **options)
             advice = self.model._identification_advice()
             findings = diagnose(source, covariance, self.model._dataset.index, advice)
+            if self._estimate.retvals is not None and self._output != "low_memory":
+                findings += outside_support(self._beliefs("filtered"))
             covariance = covariance._replace(findings=tuple(findings))
-            if not quiet:
-                warn(findings)
+            warn(findings)
         # A generator cannot be saved or replayed, and only a seed is needed again.
         self._cov_options = {
             key: value for key, value in options.items() if isinstance(value, (int, bool))
@@ -140,6 +142,11 @@ class ResultsBase(MLEResults):
         return pd.DataFrame(out, names, names)
 
     @property
+    def _rows(self) -> int:
+        """The number of rows, gaps included. It raises if the data were removed."""
+        return len(self.model._criterion.sample.steps)
+
+    @property
     def _free_names(self) -> list[str]:
         return [self.model._space.names[i] for i in self._estimate.free]
 
@@ -149,9 +156,26 @@ class ResultsBase(MLEResults):
         return self
 
     def _require_rows(self, what: str) -> None:
-        self.model._criterion  # noqa: B018 (raises if the data were removed)
+        self.model._require_data()
         if self._output == "low_memory":
             raise ValueError(f"{what} needs the filter's output. Fit without low_memory=True.")
+
+    def _beliefs(self, kind: str) -> Beliefs:
+        """Return the law of the state at the end of each row."""
+        self._require_rows("The hidden state")
+        if (
+            choice(kind, "kind", ("smoothed", "filtered")) == "smoothed"
+            and self._output != "smooth"
+        ):
+            raise ValueError(
+                'These results are only filtered. Use kind="filtered", or model.smooth.'
+            )
+        model, params = self.model, self._estimate.params
+        frame = model._structure.frame(params, model._dataset.step)
+        mean, cov = getattr(self, f"{kind}_state").T, getattr(self, f"{kind}_state_cov").T
+        return Beliefs(
+            model._spec, params, frame, *coordinates(model._structure, frame).to_working(mean, cov)
+        )
 
     def _by_row(self, array: Array, what: str) -> pd.Series | pd.DataFrame:
         self._require_rows(what)

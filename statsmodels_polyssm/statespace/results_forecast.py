@@ -37,7 +37,7 @@ class ForecastMethods(LatentMethods):
 
     def _padded_dataset(self, stop: int, exog: Any = None, dt: Any = None) -> Dataset:
         """Return the dataset, continued by empty rows up to ``stop``."""
-        dataset, rows = self.model._dataset, len(self.model._criterion.sample.steps)
+        dataset, rows = self.model._dataset, self._rows
         return dataset.then(*self.model._rows_from(rows, max(stop - rows, 0), exog, dt))
 
     def _quantiles(
@@ -105,7 +105,7 @@ class ForecastMethods(LatentMethods):
         PredictionResults
             With ``predicted_mean``, ``se_mean``, ``conf_int()`` and ``summary_frame()``.
         """
-        model, rows = self.model, len(self.model._criterion.sample.steps)
+        model, rows = self.model, self._rows
         choice(information_set, "information_set", ("predicted", "filtered", "smoothed"))
         first, last, labels = prediction_range(model._dataset, start, end, index)
         blind = rows
@@ -174,7 +174,7 @@ class ForecastMethods(LatentMethods):
         PredictionResults
             Its intervals come from simulating the process.
         """
-        rows = len(self.model._criterion.sample.steps)
+        rows = self._rows
         end = rows + count(steps, "steps") - 1 if isinstance(steps, numbers.Number) else steps
         return self.get_prediction(rows, end, signal_only=signal_only, **options)
 
@@ -216,7 +216,7 @@ class ForecastMethods(LatentMethods):
         return out
 
     def _continued(self, endog: Any, exog: Any, dt: Any) -> Dataset:
-        model, rows = self.model, len(self.model._criterion.sample.steps)
+        model, rows = self.model, self._rows
         table, changes = model._new_rows(endog)
         dataset = continued(
             model._dataset._replace(**changes), table, model._regressors(exog, table.index), dt
@@ -334,10 +334,7 @@ class ForecastMethods(LatentMethods):
             raise ValueError(
                 "news compares data, so both results need the same parameters. Use append or apply."
             )
-        counts = [
-            (len(r.model._criterion.sample.steps), int(np.isfinite(r.model.endog).sum()))
-            for r in (self, other)
-        ]
+        counts = [(r._rows, int(np.isfinite(r.model.endog).sum())) for r in (self, other)]
         if (
             choice(comparison_type, "comparison_type", (None, "previous", "updated")) is None
             and counts[0] == counts[1]

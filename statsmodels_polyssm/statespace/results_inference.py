@@ -303,7 +303,7 @@ class InferenceMethods(ResultsBase):
         )
 
     def _study(self) -> repeated.Study:
-        self.model._criterion  # noqa: B018 (raises if the data were removed)
+        self.model._require_data()
         params, free = self._estimate.params, self._estimate.free
         return repeated.Study(
             params, free, free[:0], ("none",), self._estimate.correction is not None

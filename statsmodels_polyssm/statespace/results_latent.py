@@ -11,36 +11,18 @@ from scipy import stats
 
 from ..processes.expressions import Array
 from ..processes.generator import NO_DERIVATIVES
-from .arguments import choice, count, generator, probability
+from .arguments import count, generator, probability
 from .beliefs import Beliefs
 from .dataset import future_steps
 from .model_design import as_table, refuse_shocks
 from .results_base import ResultsBase
 from .sample import Sample
-from .specification import coordinates
 
 Kind = Literal["smoothed", "filtered"]
 
 
 class LatentMethods(ResultsBase):
     """What the data say about the variables, and what follows from there."""
-
-    def _beliefs(self, kind: str) -> Beliefs:
-        """Return the law of the state at the end of each row."""
-        self._require_rows("The hidden state")
-        if (
-            choice(kind, "kind", ("smoothed", "filtered")) == "smoothed"
-            and self._output != "smooth"
-        ):
-            raise ValueError(
-                'These results are only filtered. Use kind="filtered", or model.smooth.'
-            )
-        model, params = self.model, self._estimate.params
-        frame = model._structure.frame(params, model._dataset.step)
-        mean, cov = getattr(self, f"{kind}_state").T, getattr(self, f"{kind}_state_cov").T
-        return Beliefs(
-            model._spec, params, frame, *coordinates(model._structure, frame).to_working(mean, cov)
-        )
 
     def _beliefs_before(self, row: int) -> Beliefs:
         """Return the law of the state one step before a row, given the rows before it."""
@@ -167,7 +149,7 @@ class LatentMethods(ResultsBase):
             The variance per row, not annualized.
         """
         self._require_returns("forecast_variance")
-        dataset, rows = self.model._dataset, len(self.model._criterion.sample.steps)
+        dataset, rows = self.model._dataset, self._rows
         labels = self.model._get_prediction_index(rows, rows + count(steps, "steps") - 1, index)[3]
         future = future_steps(dataset, len(labels), dt)
         return pd.Series(
@@ -223,7 +205,7 @@ class LatentMethods(ResultsBase):
             The loss, as a positive number, from the end of the sample to each date.
         """
         self._require_returns("value_at_risk")
-        end = len(self.model._criterion.sample.steps)
+        end = self._rows
         rows, labels = self.model._rows_from(end, count(steps, "steps"), exog, dt)
         values = self._simulated_values(
             end, rows, count(repetitions, "repetitions", 100), generator(rng)
@@ -265,7 +247,7 @@ class LatentMethods(ResultsBase):
                 random_state=random_state,
                 **options,
             )
-        model._criterion  # noqa: B018 (raises if the data were removed)
+        model._require_data()
         rows, labels = model._rows_from(first, count(nsimulations, "nsimulations"), exog, dt)
         paths = 1 if repetitions is None else count(repetitions, "repetitions")
         values = self._simulated_values(first, rows, paths, generator(rng, random_state))

@@ -13,13 +13,14 @@ from ..processes.expressions import Array
 from .arguments import count, probability
 from .criteria import UNDEFINED
 from .dates import show
-from .estimation import Search, estimate
+from .estimation import estimate
 from .figures import literal, panels, positions, tidy_dates
 from .prediction import series_position
 from .results_forecast import ForecastMethods
 from .results_inference import InferenceMethods
 from .results_latent import Kind
 from .sample import expand, series_names
+from .search import Search
 
 
 def _cross_correlation(earlier: Array, later: Array, lags: int) -> Array:

@@ -70,7 +70,7 @@ def yields():
     design = pssm.AffineTermStructure(maturities=[0.25, 1, 3, 5, 10], factors=["cir"], dt=1 / 12)
     for estimator in ("linear", "conditional"):
         study = design.monte_carlo(
-            [0.3, 0.04, 0.12, -0.1, 0.001], 480, 300, estimator=estimator, null=[], **POOL
+            [0.3, 0.04, 0.12, -0.1, 0.001], 480, 100, estimator=estimator, null=[], **POOL
         )
         print(estimator, study, study.failures.value_counts().to_dict(), sep="\n")
 

@@ -128,3 +128,13 @@ def test_a_negative_proxy_is_reported():
     frame = pd.DataFrame({"r": [0.01, -0.01, 0.0], "vix": [20, -999, 21]})
     with pytest.warns(pssm.DataWarning, match="row 1.*set it to NaN"):
         pssm.Heston(frame, observe=["vix"], dt=DAY)
+
+
+def test_a_few_new_rows_in_other_units_are_reported():
+    design, params = (
+        pssm.Heston(dt=DAY, drift="zero", observe=["vix"]),
+        [*HESTON.values(), 0.01, 1, 0.001],
+    )
+    frame = design.simulate(params, 103, rng=0)
+    with pytest.warns(pssm.DataWarning, match="same units"):
+        design.clone(frame[:100]).smooth(params).append(frame[100:] * [1, 0.01])

@@ -46,7 +46,7 @@ def test_bond_prices_solve_the_riccati_equations(kind, lam):
         ["cir"] * 3,
     ],
 )
-@pytest.mark.filterwarnings("ignore:The data barely determine")
+@pytest.mark.filterwarnings("ignore:The data barely determine", "ignore:The filter puts")
 def test_real_yields_converge_from_the_models_own_starts(irates, factors):
     res = pssm.AffineTermStructure(irates, MATURITIES, factors).fit()
     assert res.mle_retvals["converged"]
@@ -98,3 +98,22 @@ def test_missing_yields_and_errors_by_maturity(irates, curve):
     assert res.model.param_names[-1] == "error_10"
     assert res.llf > curve.apply(data).llf
     assert np.isfinite(res.yield_curve()).all(axis=None)
+
+
+def test_holding_a_parameter_at_its_estimate_finds_the_same_peak(curve):
+    for name in ("sigma_1", "lam_2"):
+        assert curve.model.fit_constrained(curve.params[[name]]).llf == pytest.approx(curve.llf)
+
+
+@pytest.mark.filterwarnings("ignore:The data barely determine")
+def test_a_factor_that_the_data_push_below_zero(irates):
+    with pytest.warns(pssm.BoundaryWarning, match="puts x_1 outside its support.*does not suit"):
+        res = pssm.AffineTermStructure(irates, MATURITIES).fit()
+    with pytest.raises(ValueError, match="no path can start"):
+        res.apply(irates[:"1954"]).get_forecast().conf_int()
+
+
+def test_a_clone_does_not_read_decimals_as_percent(irates, curve):
+    with pytest.raises(ValueError, match="look like decimals"):
+        curve.apply(irates / 100)
+    assert_allclose(100 * curve.apply(irates / 100, units="decimal").forecast(), curve.forecast())

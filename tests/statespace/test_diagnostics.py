@@ -107,8 +107,8 @@ def test_the_serial_correlation_test_keeps_its_size_under_clustering(design):
 def test_scores_that_vary_more_than_the_model_allows_are_noted(returns, fit):
     res = pssm.Vasicek(returns.abs().rolling(2).mean()[1:]).fit()  # its variance clusters
     assert res.get_robustcov_results("hac").bse["sigma"] > 2 * res.bse["sigma"]
-    assert 'get_robustcov_results("hac") is safer' in text(res)
-    assert "safer" not in text(fit)
+    assert "trust the larger" in text(res)
+    assert "trust the larger" not in text(fit)
 
 
 @pytest.mark.filterwarnings("ignore::statsmodels_polyssm.InfluenceWarning")
@@ -132,3 +132,11 @@ def test_a_maximum_at_infinity_is_no_estimate():
         ).fit_constrained({"lam": 0.1})
     assert not res.mle_retvals["converged"]
     assert "on bound" not in text(res)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_polyssm.InfluenceWarning")
+def test_a_mean_that_higher_powers_drag_away_is_reported():
+    from arch.data import vix
+
+    with pytest.warns(pssm.DataWarning, match="long-run mean at 21.* sample's is 14.9"):
+        pssm.LevyOU(vix.load()["vix"].dropna(), driver="nig").fit()
