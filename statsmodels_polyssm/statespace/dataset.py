@@ -193,11 +193,15 @@ def make_dataset(table: Table, exog: Any, dt: Any, differenced: bool) -> Dataset
             "Differences taken in that order have the wrong sign and date. Use .sort_index() "
             "before .diff(), or drop that row if the values are right."
         )
+    # Where other columns start earlier than the returns, their first row stays.
     first = int(
-        differenced and len(present) > 1 and np.isnan(table.values[0, 0]) and not present[0]
+        differenced
+        and len(present) > 1
+        and np.isnan(table.values[0, 0])
+        and not (present[0] and np.isnan(table.values[1, 0]))
     )
     if first:
-        notes.append("The first row, empty as after diff(), was left out.")
+        notes.append("The first row has no return, as after diff(), and was left out.")
     kept: Any = slice(first, None)
     calendar = infer_calendar(table.index[kept])
     if dt is None and calendar.kind == "clock" and 10 < present.sum() < 0.9 * len(present):

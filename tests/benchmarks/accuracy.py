@@ -42,7 +42,7 @@ def long_sample():
         errors["simulated"] = res.get_robustcov_results("simulated", rng=100 + seed).bse
         ratios.append(pd.DataFrame(errors).div(res.bse, axis=0).T)
     grouped = pd.concat(ratios).groupby(level=0)
-    print(pd.concat({"mean": grouped.mean(), "its std err": grouped.sem()}, axis=1))
+    print(pd.concat({"mean": grouped.mean(), "its std err": grouped.sem()}).round(3))
 
 
 def regressors():

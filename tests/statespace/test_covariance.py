@@ -32,7 +32,7 @@ def test_the_other_types_approach_the_explicit_one(design, params):
         [m.filter(params, low_memory=True).compare_cov_types(kinds[:3]) for m in samples]
     )
     ratios = tables[..., 1:] / tables[..., :1]
-    # Both keep a bias, of up to 5% by the paper: a filtered state in one, a kernel in the other.
+    # Both keep a small bias: from the filtered state in one, and from the kernel in the other.
     allowance = 0.05 + Z * ratios.std(axis=0, ddof=1) / np.sqrt(len(ratios))
     assert np.all(np.abs(ratios.mean(axis=0) - 1) < allowance)
     simulated = samples[0].filter(params, cov_type="simulated", low_memory=True)
