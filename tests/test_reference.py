@@ -19,6 +19,7 @@ def test_loglike(sp500, options, llf):
     assert pssm.Heston(sp500, **options).loglike(HESTON) == pytest.approx(llf, abs=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels_polyssm.InfluenceWarning")  # SPY has crashes
 @pytest.mark.parametrize(("data", "model", "options", "nobs", "params", "bse", "llf"), FITS)
 def test_fits(request, data, model, options, nobs, params, bse, llf):
     res = getattr(pssm, model)(request.getfixturevalue(data), **options).fit()
