@@ -1,6 +1,6 @@
 """Replicate the figures, the table of test sizes and the plots of Kallsen and Richert (2025).
 
-The default size takes a few minutes. --size full is the paper's, and takes hours. The plots are
+The default size takes minutes. --size full is the paper's, and takes far longer. The plots are
 saved in the current folder.
 """
 
