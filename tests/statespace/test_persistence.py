@@ -74,7 +74,7 @@ def test_the_saved_form_is_plain(fits):
 
 def test_format_1_still_loads():
     """The file holds `saved_fits` with their figures as they were. Never regenerate it."""
-    saved = pickle.loads((Path(__file__).parent / "format_1.pickle").read_bytes())
+    saved = pickle.loads((Path(__file__).parents[1] / "release" / "format_1.pickle").read_bytes())
     assert len(saved) == 4
     for res, params, errors, llf, latent in saved.values():
         assert_allclose(res.params, params)
