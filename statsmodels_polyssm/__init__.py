@@ -1,8 +1,18 @@
 """Quasi-maximum likelihood for partially observed affine and polynomial processes."""
 
 from . import (
+    _aliases,
     _compilation,  # noqa: F401 (must precede the kernels)
     laws,
+)
+from ._findings import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    CovarianceWarning,
+    DataWarning,
+    IdentificationWarning,
+    InfluenceWarning,
+    PolySSMWarning,
 )
 from .models.bates import Bates
 from .models.bns import BNS
@@ -19,17 +29,10 @@ from .models.vasicek import Vasicek
 from .processes.jumps import Jumps, LevyJumps
 from .processes.measurement import Measurement
 from .processes.process import DiscreteProcess, Process
-from .statespace.findings import (
-    BoundaryWarning,
-    ConvergenceWarning,
-    CovarianceWarning,
-    DataWarning,
-    IdentificationWarning,
-    InfluenceWarning,
-    PolySSMWarning,
-)
 from .statespace.model import PolynomialSSM
 from .statespace.results import PolynomialSSMResults
+
+_aliases.install()
 
 __version__ = "0.1.0"
 

@@ -1,12 +1,14 @@
 import ast
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import statsmodels_polyssm as pssm
+from statsmodels_polyssm.estimation.estimators import ESTIMATORS
 
 PACKAGE = Path(pssm.__file__).parent
 
@@ -19,7 +21,7 @@ def test_no_other_folder_knows_a_model_by_name():
     ]
     assert len(models) == 12
     pattern = re.compile(rf"\b({'|'.join(models)})\b")
-    for path in PACKAGE.glob("*/*.py"):
+    for path in PACKAGE.rglob("*/*.py"):
         if path.parent.name != "models":
             tree = ast.parse(path.read_text())
             for node in ast.walk(tree):
@@ -33,7 +35,7 @@ def test_a_read_only_install_compiles_says_so_and_fits(tmp_path):
         PACKAGE, tmp_path / PACKAGE.name, ignore=shutil.ignore_patterns("__pycache__")
     )
     # A file in the folder's place stops even the superuser from writing a cache.
-    for folder in [copy, *filter(Path.is_dir, copy.iterdir())]:
+    for folder in [copy, *filter(Path.is_dir, copy.rglob("*"))]:
         (folder / "__pycache__").touch()
     blocked = str(copy / "py.typed")
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
@@ -53,3 +55,15 @@ def test_a_read_only_install_compiles_says_so_and_fits(tmp_path):
     ]
     assert done.stderr.count("is compiling") == 1
     assert "NUMBA_CACHE_DIR" in done.stderr
+
+
+def test_only_their_own_folder_names_an_estimator():
+    for path in PACKAGE.rglob("*.py"):
+        if "estimators" not in path.parts:
+            nodes = ast.walk(ast.parse(path.read_text()))
+            texts = {node.value for node in nodes if isinstance(node, ast.Constant)}
+            assert not texts & {*ESTIMATORS}, path
+
+
+def test_the_script_that_is_type_checked_runs():
+    assert runpy.run_path(str(Path(__file__).with_name("user_script.py")))["res"].nobs == 500

@@ -7,14 +7,16 @@ The series of a row are taken one at a time, so the first ones get their own mar
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Sized
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
+from .._typing import Array
 from .likelihood import Likelihood, Observations
 from .support import Levels, fill_moments
-from .system import Array, SingularError, State, System, dimension_tags
+from .system import SingularError, State, System, dimension_tags
 
 _STEP = 1e-60
 
@@ -32,12 +34,12 @@ class Innovations(NamedTuple):
 
 @njit(cache=True, error_model="numpy")
 def _recursion(
-    system: tuple[Array, Array, Array, Array],
+    system: tuple[Array, ...],
     levels: Levels,
     data: tuple[Array, Array],
     state: tuple[Array, Array],
     out: Innovations,
-    tags: tuple[Any, ...],
+    tags: tuple[Sized, ...],
 ) -> bool:
     steps, values = data
     errors, variances, kept = out
@@ -112,8 +114,9 @@ def _run(
     """Filter from the mean and covariance that end ``matrices``; return their final values."""
     *system, mean, cov = (np.array(array, order="C") for array in matrices)
     sizes = system[0].shape[1], len(system[2]), len(levels.place), len(levels.parent), len(mean)
-    arrays: Any = tuple(system)
-    if not _recursion(arrays, levels, data, (mean, cov), out, dimension_tags(len(data[1]), *sizes)):
+    if not _recursion(
+        tuple(system), levels, data, (mean, cov), out, dimension_tags(len(data[1]), *sizes)
+    ):
         raise SingularError
     return mean, cov
 

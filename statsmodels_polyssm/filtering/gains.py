@@ -17,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from .system import Array, Schedule, SingularError, State, System
+from .._typing import Array
+from .system import Schedule, SingularError, State, System
 
 _BLOCK_ENTRIES = 2**20
 

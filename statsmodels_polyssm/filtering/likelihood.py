@@ -10,14 +10,15 @@ observation and of S, one row contributes
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sized
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
+from .._typing import Array
 from .gains import Slots
-from .system import Array, dimension_tags
+from .system import dimension_tags
 
 
 class Likelihood(NamedTuple):
@@ -49,7 +50,7 @@ def _means(
     first: int,
     mean: Array,
     out: Likelihood,
-    tags: tuple[Any, ...],
+    tags: tuple[Sized, ...],
 ) -> float:
     """Run the mean recursions from row ``first``; return the sum of ``eps' S^-1 eps``."""
     n, m, k = len(tags[0]), len(tags[1]), len(tags[2])

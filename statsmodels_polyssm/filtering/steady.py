@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .system import Array, SingularError
+from .._typing import Array
+from .system import SingularError
 
 
 class SteadyState(NamedTuple):

@@ -5,12 +5,12 @@ Comparisons look at real parts only, so that complex steps can differentiate the
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from .system import Array
+from .._typing import Array
 
 # A mean closer to a bound than this many standard deviations is bent away from it.
 MARGIN = 0.25
@@ -33,7 +33,7 @@ class Levels(NamedTuple):
 
 
 @njit(cache=True, error_model="numpy", inline="always")
-def _floor(distance: Any, margin: Any) -> Any:
+def _floor(distance: complex, margin: complex) -> complex:
     """Continue the identity below the margin by a positive function, twice differentiably."""
     if margin.real == 0:
         return margin
@@ -42,7 +42,7 @@ def _floor(distance: Any, margin: Any) -> Any:
 
 
 @njit(cache=True, error_model="numpy", inline="always")
-def _inside(mean: Any, variance: Any, lower: float, upper: float) -> Any:
+def _inside(mean: complex, variance: complex, lower: float, upper: float) -> complex:
     nearest = min(mean.real - lower, upper - mean.real)
     if nearest > 0 and nearest * nearest >= MARGIN * MARGIN * variance.real:
         return mean

@@ -10,12 +10,12 @@ axis comes first, or second after an axis over the distinct step lengths.
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Sized
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from .._typing import Array
 
 # A kernel compiled for a model's dimensions repays its compilation after one call on so many
 # rows, or once shorter calls add up to so many.
@@ -70,7 +70,7 @@ def schedule_of(steps: Array, seen: Array) -> Schedule:
     return Schedule(np.diff(first, append=len(steps)), steps[first].astype(np.int64), seen[first])
 
 
-def dimension_tags(rows: int, *sizes: int) -> tuple[Any, ...]:
+def dimension_tags(rows: int, *sizes: int) -> tuple[Sized, ...]:
     """Return objects whose lengths are the sizes.
 
     The length of a tuple is part of its type, so with tuples Numba unrolls the small loops of a

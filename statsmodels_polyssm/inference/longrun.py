@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 from statsmodels.stats.sandwich_covariance import weights_bartlett
 
-from ..processes.expressions import Array
+from .._typing import Array
 
 # Andrews and Monahan's limit on the prewhitening filter, which keeps recolouring stable.
 _MAX_ROOT = 0.97

@@ -13,12 +13,14 @@ martingale difference ``D = f(t) + h(t) - h(t-1)``.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from .._typing import Array
 from ..filtering.steady import doublings, steady_state, stein
 from ..processes.closure import add, increment_degree
 from ..processes.errors import MomentError
-from ..processes.expressions import Array
 from ..processes.generator import NO_DERIVATIVES
 from ..processes.structure import Structure
 
@@ -32,13 +34,28 @@ def _traces(left: Array, right: Array) -> Array:
     return left.reshape(len(left), -1) @ right.reshape(len(right), -1).T
 
 
+class FourthOrder(NamedTuple):
+    """B on the products of four X's, and their stationary means."""
+
+    moved: Array
+    moments: Array
+
+
+def fourth_order(structure: Structure, params: Array, step: float) -> FourthOrder:
+    """Return the moments that U needs, or raise if they do not exist."""
+    high, own = structure.fourth_order, params[: len(structure.process.params)]
+    jet, moved = high.propagate(
+        own, structure.frame(params, step), np.array([step]), NO_DERIVATIVES
+    )
+    return FourthOrder(moved[0, 0], moved[0, 0] @ high.stationary(jet)[0])
+
+
 class SteadyScore:
     """The score of the parameters ``wrt`` for stationary, evenly spaced, complete data."""
 
     def __init__(self, structure: Structure, params: Array, step: float, wrt: Array) -> None:
-        self._structure, self._params, self._steps = structure, params, np.array([step])
-        self._frame = frame = structure.frame(params, step)
-        dynamics = structure.dynamics(params, frame, self._steps, wrt)
+        self._structure, frame = structure, structure.frame(params, step)
+        dynamics = structure.dynamics(params, frame, np.array([step]), wrt)
         moments = structure.generator.stationary(dynamics.generator)
         self._moments, self._carry = moments[0], dynamics.carry[0, 0]
         self._gamma = dynamics.noise[0, 0]
@@ -127,8 +144,8 @@ class SteadyScore:
         forms = [((stack @ matrix) * stack).sum(axis=1) for matrix in quadratic]
         return np.column_stack(forms) + phi @ linear.T
 
-    def covariance(self) -> Array:
-        """Return U. It needs the moments of products of four X's."""
+    def covariance(self, fourth: FourthOrder) -> Array:
+        """Return U."""
         structure, n, size = self._structure, self._n, len(self._phi)
         _, linear, form = self._solve()
         own = form[:, size : size + n, size : size + n]
@@ -140,7 +157,7 @@ class SteadyScore:
         pairs = structure.generator.locate(structure.state, structure.state)
         np.add.at(weights.T, pairs, np.moveaxis(own, 0, -1))
 
-        moments = _MixedMoments(self)
+        moments = _MixedMoments(self, *fourth)
         with_phi = np.einsum("fab,ibx->ifax", moments.quadratic, loadings, optimize=True)
         conditional = np.einsum("ifax,xyf->iay", with_phi, self._gamma, optimize=True)
         cross = _traces(loadings, np.einsum("axp,jp->jax", moments.state_with_psi, weights))
@@ -175,13 +192,9 @@ class _MixedMoments:
         ``E[Cov(psi, psi | past)]``.
     """
 
-    def __init__(self, score: SteadyScore) -> None:
+    def __init__(self, score: SteadyScore, moved: Array, moments: Array) -> None:
         structure, n = score._structure, score._n
         process, high = structure.process, structure.fourth_order
-        params = score._params[: len(process.params)]
-        jet, moved = high.propagate(params, score._frame, score._steps, NO_DERIVATIVES)
-        moved = moved[0, 0]
-        moments = moved @ high.stationary(jet)[0]
         if not np.isfinite(moments).all():
             raise MomentError("The moments of order four overflow at these parameters.")
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..processes.expressions import Array
+from .._typing import Array
 
 # An eigenvalue of the information's correlation matrix below this counts as zero.
 _RANK_TOLERANCE = 1e-10

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import integrate, optimize
 
-from ..processes.expressions import Array
+from .._typing import Array
 from .sandwich import scaled_inverse
 
 

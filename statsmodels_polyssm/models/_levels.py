@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 import sympy
 
-from ..processes.expressions import Array
+from .._typing import Array
+from ..data.table import DataLike, StepsLike
+from ..estimation.observed import read_structure
+from ..estimation.starts import persistence
+from ..processes.initial import InitialLike
 from ..processes.process import Process
 from ..statespace.model import PolynomialSSM
-from ..statespace.starts import persistence
 
 x, kappa, theta, sigma = sympy.symbols("x kappa theta sigma")
 POSITIVE, REAL = (0, None), (None, None)
@@ -25,23 +28,16 @@ class MeanReverting(PolynomialSSM):
 
     def __init__(
         self,
-        endog: Any = None,
+        endog: DataLike | None = None,
         *,
         powers: Sequence[int] | None = None,
-        dt: Any = None,
-        initial_state: Mapping[str, Any] | None = None,
-        exog: Any = None,
+        dt: StepsLike | None = None,
+        initial_state: InitialLike | None = None,
+        exog: DataLike | None = None,
     ) -> None:
         powers = self._default_powers if powers is None else powers
-        super().__init__(
-            endog,
-            process=self._equation,
-            observed=[x],
-            powers=powers,
-            dt=dt,
-            initial_state=initial_state,
-            exog=exog,
-        )
+        structure = read_structure(self._equation, [x], powers)
+        self._build(structure, endog, exog, dt, initial_state)
 
     def _noise_start(self, mean: float, variance: float) -> dict[str, float]:
         """Return parameters that give this instantaneous variance at this level."""

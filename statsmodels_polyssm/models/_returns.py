@@ -2,34 +2,40 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 import sympy
+from typing_extensions import Self
 
-from ..processes.expressions import Array
+from .._arguments import choice
+from .._typing import Array
+from ..data.dataset import REVERSED_NOTE, Dataset
+from ..data.prices import log_returns, options_for_returns
+from ..data.table import DataLike, StepsLike, Table, read_table
+from ..estimation.observed import read_structure
+from ..estimation.starts import memory_grid
+from ..processes.expressions import Limits
+from ..processes.initial import InitialLike
 from ..processes.marginal import central_moments
-from ..statespace.arguments import choice
-from ..statespace.dataset import REVERSED_NOTE, Dataset
+from ..processes.process import Process
 from ..statespace.model import PolynomialSSM
-from ..statespace.prices import log_returns, options_for_returns
-from ..statespace.starts import memory_grid
-from ..statespace.table import Table, read_table
+from ._levels import REAL
 
 Drift = Literal["constant", "zero", "variance"]
-Model = TypeVar("Model", bound="ReturnsModel")
 
 r, mu, delta = sympy.symbols("r mu delta")
-POSITIVE, REAL = (0, None), (None, None)
 
 
-def drift_terms(drift: str, variance: sympy.Expr) -> tuple[sympy.Expr, dict[sympy.Symbol, Any]]:
+def drift_terms(drift: str, variance: sympy.Expr) -> tuple[sympy.Expr, dict[sympy.Symbol, Limits]]:
     """Return the drift of the return, and the parameters that it adds."""
-    return {
+    terms: dict[str, tuple[sympy.Expr, dict[sympy.Symbol, Limits]]] = {
         "constant": (mu, {mu: REAL}),
         "zero": (sympy.S.Zero, {}),
         "variance": (mu + (delta - sympy.S.Half) * variance, {mu: REAL, delta: REAL}),
-    }[choice(drift, "drift", ("constant", "zero", "variance"))]
+    }
+    return terms[choice(drift, "drift", terms)]
 
 
 class Stylized(NamedTuple):
@@ -66,10 +72,25 @@ def _looks_like_prices(values: Array) -> bool:
 
 
 class ReturnsModel(PolynomialSSM):
-    """A model whose first column holds log returns."""
+    """A model whose first column holds log returns. They are refused if they look like prices."""
+
+    _equation: ClassVar[Callable[[str], Process]]  # of the drift
+
+    def __init__(
+        self,
+        endog: DataLike | None = None,
+        *,
+        drift: Drift = "constant",
+        powers: Sequence[int] = (1, 2),
+        dt: StepsLike | None = None,
+        initial_state: InitialLike | None = None,
+        exog: DataLike | None = None,
+    ) -> None:
+        structure = read_structure(type(self)._equation(drift), [r], powers)
+        self._build(structure, endog, exog, dt, initial_state)
 
     @classmethod
-    def from_prices(cls: type[Model], prices: Any, **options: Any) -> Model:
+    def from_prices(cls, prices: DataLike, **options: Any) -> Self:
         """Build the model from prices, by taking differences of their logarithms.
 
         A row without a price is a day without trading: it is dropped, and the summary counts it.
@@ -100,10 +121,9 @@ class ReturnsModel(PolynomialSSM):
         options |= options_for_returns(table, returns, exog, dt)
         model = cls(returns.table._replace(names=names, reversed=False), **options)
         notes = (*[REVERSED_NOTE] * table.reversed, *returns.notes, *model._dataset.notes)
-        model._bind(model._dataset._replace(notes=notes, last_price=returns.last_price))
-        return model
+        return model._with(model._dataset._replace(notes=notes, last_price=returns.last_price))
 
-    def clone(self: Model, endog: Any, exog: Any = None, **options: Any) -> Model:
+    def clone(self, endog: DataLike | None, exog: DataLike | None = None, **options: Any) -> Self:
         """Return the same model for other data, as `PolynomialSSM.clone` does.
 
         A model that `from_prices` built takes prices too.
@@ -112,20 +132,22 @@ class ReturnsModel(PolynomialSSM):
             table = read_table(endog, "endog", self._dataset.names)
             if np.nanmin(table.values[:, 0], initial=np.inf) > 0:
                 options = self._options_for(table, exog, options)
-                return self.from_prices(table, **options)._as(self._estimator)
+                return self.from_prices(table, **options)._as(self._estimator.name)
         return super().clone(endog, exog, **options)
 
-    def _new_rows(self, endog: Any) -> tuple[Table, dict[str, Any]]:
-        table, last = super()._new_rows(endog)[0], self._dataset.last_price
+    def _new_rows(self, endog: DataLike) -> tuple[Table, Dataset]:
+        (table, data), last = super()._new_rows(endog), self._dataset.last_price
         values = table.values[~np.isnan(table.values[:, 0]), 0]
         if last is None:
-            return table, {}
+            return table, data
         # Rows are prices, like the first ones, unless they are nowhere near the last price.
         if not len(values) or last / 4 < values[0] < 4 * last:
             returns = log_returns(table, self._dataset)
             notes = (*self._dataset.notes, *(f"In the new rows, {note}" for note in returns.notes))
-            return returns.table, {"last_price": returns.last_price, "notes": notes}
-        return table, {"last_price": last * float(np.exp(np.clip(values.sum(), -700, 700)))}
+            return returns.table, data._replace(last_price=returns.last_price, notes=notes)
+        return table, data._replace(
+            last_price=last * float(np.exp(np.clip(values.sum(), -700, 700)))
+        )
 
     def _column_names(self) -> list[str]:
         return ["r"]
@@ -137,8 +159,7 @@ class ReturnsModel(PolynomialSSM):
             raise ValueError(
                 f"Column {dataset.names[0]!r} looks like prices, not returns: it stays positive or "
                 f"drifts like a random walk. Use {type(self).__name__}.from_prices(prices), or "
-                "pass "
-                "log returns."
+                "pass log returns."
             )
         new, spread = (
             new[np.isfinite(new)],
@@ -154,5 +175,5 @@ class ReturnsModel(PolynomialSSM):
 
     def _implied(self, params: Array) -> dict[str, float]:
         step = self._dataset.step
-        variance = central_moments(self._structure, params, step, 2)[2]
+        variance = central_moments(self._spec.structure, params, step, 2)[2]
         return super()._implied(params) | {"Long-run volatility": float(np.sqrt(variance / step))}

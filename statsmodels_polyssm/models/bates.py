@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import sympy
 
-from ..processes.expressions import Array
+from .._typing import Array
+from ..data.table import DataLike, StepsLike
+from ..processes.initial import InitialLike
 from ..processes.jumps import Jumps
 from ..processes.laws import Normal
 from ..processes.process import Process
-from ._returns import POSITIVE, REAL, Drift, r
+from ._docs import documented
+from ._levels import POSITIVE, REAL
+from ._returns import Drift, r
 from .heston import Heston, heston_process
 
 J, jump_intensity, jump_mean, jump_std = sympy.symbols("J jump_intensity jump_mean jump_std")
 
 
+@documented
 class Bates(Heston):
     """Heston's model with compensated normal jumps in the returns.
 
@@ -32,37 +36,27 @@ class Bates(Heston):
 
     Parameters
     ----------
-    endog : Series or array_like, optional
-        Log returns. For prices use `from_prices`.
-    drift : {"constant", "zero", "variance"}, default "constant"
-        As for `Heston`.
-    powers : sequence of int, default (1, 2, 3)
-        The observed powers of the returns.
-    dt, initial_state, exog
-        As for `PolynomialSSM`. The variable to start is ``"v"``.
-
-    Raises
-    ------
-    ValueError
-        If the returns look like prices.
+    {returns}
+    {powers} (1, 2, 3).
+    {rest}
     """
 
     def __init__(
         self,
-        endog: Any = None,
+        endog: DataLike | None = None,
         *,
         drift: Drift = "constant",
         powers: Sequence[int] = (1, 2, 3),
-        dt: Any = None,
-        initial_state: Mapping[str, Any] | None = None,
-        exog: Any = None,
+        dt: StepsLike | None = None,
+        initial_state: InitialLike | None = None,
+        exog: DataLike | None = None,
     ) -> None:
         powers = (1, 2, 3) if powers is None else powers
         super().__init__(
             endog, drift=drift, powers=powers, dt=dt, initial_state=initial_state, exog=exog
         )
 
-    def _equation(self, drift: str) -> Process:
+    def _process(self, drift: str) -> Process:
         jumps = Jumps(
             {r: J}, {J: Normal(jump_mean, jump_std)}, intensity=jump_intensity, compensated=True
         )

@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 import sympy
 
-from ..processes.expressions import Array
+from .._typing import Array
 from ..processes.process import Process
+from ._docs import documented
 from ._levels import POSITIVE, MeanReverting, kappa, sigma, theta, x
 
 
+@documented
 class CIR(MeanReverting):
     """The square-root process ``dx = kappa (theta - x) dt + sigma sqrt(x) dW``.
 
@@ -19,10 +21,8 @@ class CIR(MeanReverting):
     ----------
     endog : Series or array_like, optional
         The levels, which may not be negative.
-    powers : sequence of int, optional
-        The observed powers. The default is (1,).
-    dt, initial_state, exog
-        As for `PolynomialSSM`. The variable to start is ``"x"``.
+    {powers} (1,).
+    {rest}
 
     Raises
     ------

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Any
 
 import sympy
 
-from ..processes.expressions import Array
+from .._typing import Array
 from ..processes.jumps import Jumps
 from ..processes.laws import Normal
 from ..processes.process import Process
-from ._returns import POSITIVE, Drift, ReturnsModel, drift_terms, r, stylized
+from ._docs import documented
+from ._levels import POSITIVE
+from ._returns import ReturnsModel, drift_terms, r, stylized
 
 v, J, beta, eta, phi, intensity = sympy.symbols("v J beta eta phi intensity")
 
@@ -30,6 +30,7 @@ def _process(drift: str) -> Process:
     )
 
 
+@documented
 class COGARCH(ReturnsModel):
     """COGARCH(1, 1) with a compound Poisson driver.
 
@@ -44,40 +45,12 @@ class COGARCH(ReturnsModel):
 
     Parameters
     ----------
-    endog : Series or array_like, optional
-        Log returns. For prices use `from_prices`.
-    drift : {"constant", "zero", "variance"}, default "constant"
-        The drift is ``mu``, zero, or ``mu + (delta - 1/2) v``.
-    powers : sequence of int, default (1, 2)
-        The observed powers of the returns.
-    dt, initial_state, exog
-        As for `PolynomialSSM`. The variable to start is ``"v"``.
-
-    Raises
-    ------
-    ValueError
-        If the returns look like prices.
+    {returns}
+    {powers} (1, 2).
+    {rest}
     """
 
-    def __init__(
-        self,
-        endog: Any = None,
-        *,
-        drift: Drift = "constant",
-        powers: Sequence[int] = (1, 2),
-        dt: Any = None,
-        initial_state: Mapping[str, Any] | None = None,
-        exog: Any = None,
-    ) -> None:
-        super().__init__(
-            endog,
-            process=_process(drift),
-            observed=[r],
-            powers=powers,
-            dt=dt,
-            initial_state=initial_state,
-            exog=exog,
-        )
+    _equation = _process
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
         facts = stylized(values[:, 0])

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import sympy
 
-from ..processes.expressions import Array
-from ..processes.initial import InitialState
+from .._arguments import choice
+from .._typing import Array
+from ..data.dataset import Dataset
+from ..data.table import DataLike, StepsLike
+from ..estimation.observed import read_structure
+from ..processes.initial import InitialLike, InitialState
 from ..processes.laws import Normal, StudentT
 from ..processes.process import DiscreteProcess
-from ..statespace.arguments import choice
-from ..statespace.dataset import Dataset
-from ._returns import POSITIVE, Drift, ReturnsModel, drift_terms, mu, r, stylized
+from ._docs import documented
+from ._levels import POSITIVE
+from ._returns import Drift, ReturnsModel, drift_terms, mu, r, stylized
 
 h, e, omega, alpha, beta, nu = sympy.symbols("h e omega alpha beta df")
 
@@ -38,6 +42,7 @@ def _process(drift: str, dist: str, df: float | None) -> DiscreteProcess:
     )
 
 
+@documented
 class GARCH(ReturnsModel):
     """GARCH(1, 1), with parameters per row whatever dt is.
 
@@ -52,52 +57,38 @@ class GARCH(ReturnsModel):
 
     Parameters
     ----------
-    endog : Series or array_like, optional
-        Log returns. For prices use `from_prices`.
-    drift : {"constant", "zero", "variance"}, default "constant"
-        The drift is ``mu``, zero, or ``mu + (delta - 1/2) h``.
+    {returns}
     dist : {"normal", "t"}, default "normal"
         The law of the shocks, which have variance one.
     df : float, optional
         The degrees of freedom of t shocks, above 4. By default they are the last parameter, which
         only the linear estimator can identify.
-    powers : sequence of int, default (1, 2)
-        The observed powers of the returns.
+    {powers} (1, 2).
     initial_state : dict or "sample", optional
         As for `PolynomialSSM`, with the variable ``"h"``. "sample" sets the variance and the
         squared residual before the first row to the sample's mean squared residual.
     dt, exog
         As for `PolynomialSSM`. Here dt only annualizes the volatility.
-
-    Raises
-    ------
-    ValueError
-        If the returns look like prices.
     """
 
     def __init__(
         self,
-        endog: Any = None,
+        endog: DataLike | None = None,
         *,
         drift: Drift = "constant",
         dist: Literal["normal", "t"] = "normal",
         df: float | None = None,
         powers: Sequence[int] = (1, 2),
-        dt: Any = None,
-        initial_state: Mapping[str, Any] | Literal["sample"] | None = None,
-        exog: Any = None,
+        dt: StepsLike | None = None,
+        initial_state: InitialLike | Literal["sample"] | None = None,
+        exog: DataLike | None = None,
     ) -> None:
-        super().__init__(
-            endog,
-            process=_process(drift, dist, df),
-            observed=[r],
-            powers=powers,
-            dt=dt,
-            initial_state=initial_state,
-            exog=exog,
-        )
+        structure = read_structure(_process(drift, dist, df), [r], powers)
+        self._build(structure, endog, exog, dt, initial_state)
 
-    def _initial_state(self, given: Any, dataset: Dataset | None) -> InitialState | None:
+    def _initial_state(
+        self, given: InitialLike | str | None, dataset: Dataset | None
+    ) -> InitialState | None:
         if not (isinstance(given, str) and given == "sample"):
             return super()._initial_state(given, dataset)
         if dataset is None:

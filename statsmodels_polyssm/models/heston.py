@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import sympy
 
-from ..processes.expressions import Array
+from .._arguments import choice
+from .._findings import DataWarning, finding, warn
+from .._typing import Array
+from ..data.dataset import Dataset
+from ..data.dates import where
+from ..data.table import DataLike, StepsLike
+from ..estimation.observed import read_structure
+from ..processes.expressions import Limits
+from ..processes.initial import InitialLike
 from ..processes.jumps import Jumps
 from ..processes.measurement import Measurement
 from ..processes.process import Process
-from ..statespace.arguments import choice
-from ..statespace.dataset import Dataset
-from ..statespace.dates import where
-from ..statespace.findings import DataWarning, finding, warn
-from ._returns import POSITIVE, REAL, Drift, ReturnsModel, drift_terms, r, stylized
+from ._docs import documented
+from ._levels import POSITIVE, REAL
+from ._returns import Drift, ReturnsModel, drift_terms, r, stylized
 
 Observed = Literal["variance", "realized_variance", "vix"]
 
@@ -26,7 +32,7 @@ kappa, theta, sigma, rho = sympy.symbols("kappa theta sigma rho")
 rv_scale, rv_noise = sympy.symbols("rv_scale rv_noise")
 vix_intercept, vix_slope, vix_noise = sympy.symbols("vix_intercept vix_slope vix_noise")
 
-_TERMS: dict[str, dict[sympy.Symbol, Any]] = {
+_TERMS: dict[str, dict[sympy.Symbol, Limits]] = {
     "variance": {},
     "realized_variance": {rv_scale: POSITIVE, rv_noise: POSITIVE},
     "vix": {vix_intercept: REAL, vix_slope: POSITIVE, vix_noise: POSITIVE},
@@ -43,7 +49,7 @@ def heston_process(
     drift: str,
     observe: tuple[str, ...],
     jumps: tuple[Jumps, ...] = (),
-    jump_params: tuple[Any, ...] = (),
+    jump_params: tuple[tuple[sympy.Symbol, Limits], ...] = (),
 ) -> Process:
     """Return Heston's equation, with realized variance if it is observed, and with any jumps."""
     trend, trend_params = drift_terms(drift, v)
@@ -68,6 +74,7 @@ def heston_process(
     )
 
 
+@documented
 class Heston(ReturnsModel):
     """Heston's model of log returns with stochastic variance.
 
@@ -90,10 +97,8 @@ class Heston(ReturnsModel):
         ``dQ = rv_scale v (dt + rv_noise sqrt(period) dW')``, in squared units of the returns.
         "vix" is the index as quoted: ``(vix / 100)^2 = vix_intercept + vix_slope v + error``,
         where the error has standard deviation ``vix_noise``.
-    powers : sequence of int, default (1, 2)
-        The observed powers of the returns.
-    dt, initial_state, exog
-        As for `PolynomialSSM`. The variable to start is ``"v"``.
+    {powers} (1, 2).
+    {rest}
 
     Raises
     ------
@@ -109,31 +114,27 @@ class Heston(ReturnsModel):
 
     def __init__(
         self,
-        endog: Any = None,
+        endog: DataLike | None = None,
         *,
         drift: Drift = "constant",
         observe: Sequence[Observed] = (),
         powers: Sequence[int] = (1, 2),
-        dt: Any = None,
-        initial_state: Mapping[str, Any] | None = None,
-        exog: Any = None,
+        dt: StepsLike | None = None,
+        initial_state: InitialLike | None = None,
+        exog: DataLike | None = None,
     ) -> None:
         listed = [observe] if isinstance(observe, str) else observe or ()
         self._observe = tuple(choice(name, "An entry of observe", _TERMS) for name in listed)
         if len(set(self._observe)) < len(self._observe):
             raise ValueError(f"observe repeats an entry in {list(self._observe)}. List each once.")
-        super().__init__(
-            endog,
-            process=self._equation(drift),
-            observed=[r, *(_COLUMNS[name] for name in self._observe)],
-            powers={r: (1, 2) if powers is None else powers}
-            | ({rv: (1,)} if "realized_variance" in self._observe else {}),
-            dt=dt,
-            initial_state=initial_state,
-            exog=exog,
+        chosen = {r: (1, 2) if powers is None else powers}
+        chosen |= {rv: (1,)} if "realized_variance" in self._observe else {}
+        structure = read_structure(
+            self._process(drift), [r, *(_COLUMNS[name] for name in self._observe)], chosen
         )
+        self._build(structure, endog, exog, dt, initial_state)
 
-    def _equation(self, drift: str) -> Process:
+    def _process(self, drift: str) -> Process:
         return heston_process(drift, self._observe)
 
     def _column_names(self) -> list[str]:
@@ -180,7 +181,7 @@ class Heston(ReturnsModel):
         ]
 
     def _implied(self, params: Array) -> dict[str, float]:
-        p = self._named(params)
+        p = self._space.named(params)
         feller = 2 * p["kappa"] * p["theta"] / p["sigma"] ** 2 if p["sigma"] else np.inf
         return super()._implied(params) | {"Feller ratio": feller}
 
@@ -231,7 +232,6 @@ def _check_break(kind: str, name: str, old: Array, new: Array) -> None:
     ):
         text = (
             f"The new values of {name!r} are about {np.median(new):.3g}, after "
-            f"{np.median(old):.3g} "
-            "in the sample. Check that they are in the same units."
+            f"{np.median(old):.3g} in the sample. Check that they are in the same units."
         )
         warn([finding(DataWarning, text)])

@@ -5,9 +5,11 @@ from __future__ import annotations
 import sympy
 
 from ..processes.process import Process
+from ._docs import documented
 from ._levels import POSITIVE, MeanReverting, kappa, sigma, theta, x
 
 
+@documented
 class Jacobi(MeanReverting):
     """The process ``dx = kappa (theta - x) dt + sigma sqrt(x (1 - x)) dW`` between 0 and 1.
 
@@ -15,10 +17,8 @@ class Jacobi(MeanReverting):
     ----------
     endog : Series or array_like, optional
         The levels, between 0 and 1.
-    powers : sequence of int, optional
-        The observed powers. The default is (1,).
-    dt, initial_state, exog
-        As for `PolynomialSSM`. The variable to start is ``"x"``.
+    {powers} (1,).
+    {rest}
 
     Raises
     ------

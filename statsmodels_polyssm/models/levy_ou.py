@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import sympy
+from numpy.typing import ArrayLike
 
-from ..processes.expressions import Array
+from .._arguments import choice, count
+from .._typing import Array, Saved
+from ..data.table import DataLike, StepsLike, read_table
+from ..estimation.observed import read_structure
+from ..estimation.starts import persistence
+from ..processes.expressions import Limits
+from ..processes.initial import InitialLike
 from ..processes.jumps import Jumps, LevyJumps
 from ..processes.laws import NIG, Normal
 from ..processes.process import Process
-from ..statespace.arguments import choice, count
 from ..statespace.model import PolynomialSSM
-from ..statespace.starts import persistence
-from ..statespace.table import read_table
+from ._docs import documented
 from ._levels import POSITIVE, REAL
 
 Driver = Literal["gaussian", "nig", "compound_poisson"]
@@ -37,9 +42,9 @@ def _default_template(dim: int, observed: tuple[int, ...]) -> Array:
 def _process(template: Template, observed: tuple[int, ...], driver: str, mean: bool) -> Process:
     dim = len(template)
     x, dL = sympy.symbols(f"x1:{dim + 1}"), sympy.symbols(f"L1:{dim + 1}")
-    params: dict[sympy.Symbol, Any] = {}
+    params: dict[sympy.Symbol, Limits] = {}
 
-    def new(name: str, bounds: Any) -> sympy.Symbol:
+    def new(name: str, bounds: Limits) -> sympy.Symbol:
         params[sympy.Symbol(name)] = bounds
         return sympy.Symbol(name)
 
@@ -63,7 +68,7 @@ def _process(template: Template, observed: tuple[int, ...], driver: str, mean: b
     for i, j in ((i, j) for i in sorted(observed) for j in sorted(observed) if j < i):
         loadings[i, j] = new(f"sigma{i + 1}{j + 1}", REAL)
     size = dict(zip(x, loadings * sympy.Matrix(dL)))
-    noise: dict[str, Any] = {"diffusion": dict(zip(x, loadings.tolist()))}
+    noise: Saved = {"diffusion": dict(zip(x, loadings.tolist()))}
     if driver == "nig":
         noise = {"jumps": [LevyJumps(size, {dL: NIG(new("alpha", POSITIVE), alpha)})]}
     elif driver == "compound_poisson":
@@ -74,6 +79,7 @@ def _process(template: Template, observed: tuple[int, ...], driver: str, mean: b
     return Process(dict(zip(x, drift)), params=params, **noise)
 
 
+@documented
 class LevyOU(PolynomialSSM):
     """The process ``dX = -Q (X - mean) dt + Sigma dL``, with some components observed.
 
@@ -101,8 +107,7 @@ class LevyOU(PolynomialSSM):
     powers : sequence of int, optional
         The observed powers of each column: by default (1,) for the Gaussian driver, and (1, 2)
         for the others, whose shape needs the second.
-    dt, initial_state, exog
-        As for `PolynomialSSM`.
+    {rest}
 
     Raises
     ------
@@ -112,17 +117,17 @@ class LevyOU(PolynomialSSM):
 
     def __init__(
         self,
-        endog: Any = None,
+        endog: DataLike | None = None,
         *,
         dim: int | None = None,
         observed: Sequence[int] | None = None,
         driver: Driver = "gaussian",
-        Q: Any = None,
+        Q: ArrayLike | None = None,
         mean: bool = True,
         powers: Sequence[int] | None = None,
-        dt: Any = None,
-        initial_state: Mapping[str, Any] | None = None,
-        exog: Any = None,
+        dt: StepsLike | None = None,
+        initial_state: InitialLike | None = None,
+        exog: DataLike | None = None,
     ) -> None:
         if dim is None and Q is not None:
             dim = len(np.atleast_2d(Q))
@@ -147,15 +152,12 @@ class LevyOU(PolynomialSSM):
         self._seen = seen
         entries = tuple(tuple(None if np.isnan(q) else q for q in row) for row in template.tolist())
         process = _process(entries, seen, driver, bool(mean))
-        super().__init__(
-            endog,
-            process=process,
-            observed=[process.variables[i] for i in seen],
-            powers=((1,) if driver == "gaussian" else (1, 2)) if powers is None else powers,
-            dt=dt,
-            initial_state=initial_state,
-            exog=exog,
+        structure = read_structure(
+            process,
+            [process.variables[i] for i in seen],
+            ((1,) if driver == "gaussian" else (1, 2)) if powers is None else powers,
         )
+        self._build(structure, endog, exog, dt, initial_state)
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
         dim = len(self.process.variables)

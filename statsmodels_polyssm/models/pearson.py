@@ -5,13 +5,15 @@ from __future__ import annotations
 import numpy as np
 import sympy
 
-from ..processes.expressions import Array
+from .._typing import Array
 from ..processes.process import Process
+from ._docs import documented
 from ._levels import POSITIVE, REAL, MeanReverting, kappa, theta, x
 
 a, b, c = sympy.symbols("a b c")
 
 
+@documented
 class Pearson(MeanReverting):
     """The process ``dx = kappa (theta - x) dt + sqrt(a + b x + c x^2) dW``.
 
@@ -24,10 +26,8 @@ class Pearson(MeanReverting):
     ----------
     endog : Series or array_like, optional
         The levels.
-    powers : sequence of int, optional
-        The observed powers. The default is (1, 2).
-    dt, initial_state, exog
-        As for `PolynomialSSM`. The variable to start is ``"x"``.
+    {powers} (1, 2).
+    {rest}
     """
 
     _equation = Process(

@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import sympy
 
-from ..processes.expressions import Array, Compiled, split
+from .._arguments import choice
+from .._typing import Array, Saved
+from ..data.dataset import Dataset
+from ..data.table import DataLike, StepsLike, Table, read_table
+from ..estimation.observed import read_structure
+from ..estimation.parameters import ParamsLike
+from ..estimation.track import Track
+from ..processes.expressions import Compiled, Limits, split
+from ..processes.initial import InitialLike
 from ..processes.measurement import Measurement
 from ..processes.process import Process
-from ..statespace.arguments import choice
-from ..statespace.dataset import Dataset
+from ..processes.structure import Structure
 from ..statespace.model import PolynomialSSM
 from ..statespace.results import PolynomialSSMResults
-from ..statespace.table import Table, read_table
 from ._levels import POSITIVE, REAL
 
 Factor = Literal["vasicek", "cir"]
@@ -26,7 +32,7 @@ _UNITS = {"decimal": 1, "percent": 100}
 tau = sympy.Symbol("tau")
 
 
-def _symbols(factors: tuple[str, ...], i: int) -> tuple[Any, ...]:
+def _symbols(factors: tuple[str, ...], i: int) -> tuple[sympy.Expr, ...]:
     """Return x, kappa, theta, sigma and lam of a factor.
 
     Only the sum of the Vasicek factors' means shows in yields, so the first carries it alone.
@@ -38,8 +44,9 @@ def _symbols(factors: tuple[str, ...], i: int) -> tuple[Any, ...]:
     return x, kappa, theta if has_mean else sympy.S.Zero, sigma, lam
 
 
-def _factor_yield(kind: str, x: Any, kappa: Any, theta: Any, sigma: Any, lam: Any) -> sympy.Expr:
+def _factor_yield(kind: str, symbols: tuple[sympy.Expr, ...]) -> sympy.Expr:
     """Return one factor's part of the yield at maturity tau: ``(B x - A) / tau``."""
+    x, kappa, theta, sigma, lam = symbols
     if kind == "vasicek":
         b = (1 - sympy.exp(-kappa * tau)) / kappa
         a = (theta - lam * sigma / kappa - sigma**2 / (2 * kappa**2)) * (b - tau) - (
@@ -58,8 +65,8 @@ def _factor_yield(kind: str, x: Any, kappa: Any, theta: Any, sigma: Any, lam: An
 @lru_cache
 def _process(factors: tuple[str, ...]) -> Process:
     drift, diffusion = {}, {}
-    params: dict[sympy.Symbol, Any] = {}
-    support: dict[sympy.Symbol, Any] = {}
+    params: dict[sympy.Symbol, Limits] = {}
+    support: dict[sympy.Symbol, Limits] = {}
     for i, kind in enumerate(factors):
         x, kappa, theta, sigma, lam = _symbols(factors, i)
         drift[x] = kappa * (theta - x)
@@ -79,9 +86,7 @@ def _process(factors: tuple[str, ...]) -> Process:
 
 
 def _curve(factors: tuple[str, ...]) -> sympy.Expr:
-    return sympy.Add(
-        *(_factor_yield(kind, *_symbols(factors, i)) for i, kind in enumerate(factors))
-    )
+    return sympy.Add(*(_factor_yield(kind, _symbols(factors, i)) for i, kind in enumerate(factors)))
 
 
 @lru_cache
@@ -110,7 +115,7 @@ def _columns(
     )
 
 
-def _read_maturities(maturities: Any) -> tuple[float, ...]:
+def _read_maturities(maturities: Sequence[float] | None) -> tuple[float, ...]:
     years = np.atleast_1d(np.asarray([] if maturities is None else maturities))
     if (
         years.dtype.kind not in "fiu"
@@ -142,6 +147,8 @@ def _detect_units(table: Table) -> str:
 class TermStructureResults(PolynomialSSMResults):
     """The results of `AffineTermStructure`, which add the yield curve at any maturity."""
 
+    model: AffineTermStructure
+
     def yield_curve(
         self,
         maturities: Sequence[float] | None = None,
@@ -161,27 +168,25 @@ class TermStructureResults(PolynomialSSMResults):
         DataFrame
             A column per maturity.
         """
-        self._beliefs(kind)
-        return self._curves(getattr(self.states, kind), maturities)
+        return self._curves(self._track, choice(kind, "kind", ("smoothed", "filtered")), maturities)
 
     def forecast_curve(
         self, steps: int = 1, maturities: Sequence[float] | None = None
     ) -> pd.DataFrame:
         """Return the expected curve on each of the next ``steps`` dates, as `yield_curve` does."""
-        rows = len(self.model._index)
-        dataset = self._padded_dataset(rows + len(self.get_forecast(steps).row_labels)).window(rows)
-        states = self.model._with(dataset)._kalman(self._estimate.params, "filter").filtered_state
-        return self._curves(
-            pd.DataFrame(states.T, dataset.index, self.model.state_names), maturities
-        )
+        rows, ahead = self._track.rows, len(self.get_forecast(steps).row_labels)
+        future = self._fit.problem.data.padded(rows + ahead).window(rows)
+        return self._curves(self._track.on(future, "filter"), "filtered", maturities)
 
-    def _curves(self, factors: pd.DataFrame, maturities: Sequence[float] | None) -> pd.DataFrame:
-        model: Any = self.model
-        loadings = model.loadings(self.params, maturities)
+    def _curves(self, track: Track, kind: str, maturities: Sequence[float] | None) -> pd.DataFrame:
+        factors = pd.DataFrame(
+            track.moments(kind)[0], track.problem.data.index, self.model.state_names
+        )
+        loadings = self.model._loadings_at(track.params, maturities)
         return factors @ loadings[factors.columns].T + loadings["intercept"]
 
 
-class AffineTermStructure(PolynomialSSM):
+class AffineTermStructure(PolynomialSSM[TermStructureResults]):
     """Zero-coupon yields driven by one to three independent factors, whose sum is the short rate.
 
     .. code-block:: text
@@ -224,14 +229,14 @@ class AffineTermStructure(PolynomialSSM):
 
     def __init__(
         self,
-        yields: Any = None,
+        yields: DataLike | None = None,
         maturities: Sequence[float] | None = None,
         factors: Sequence[Factor] = ("cir", "vasicek"),
         *,
         errors: Literal["common", "individual"] = "common",
         units: Literal["percent", "decimal"] | None = None,
-        dt: Any = None,
-        initial_state: Mapping[str, Any] | None = None,
+        dt: StepsLike | None = None,
+        initial_state: InitialLike | None = None,
         powers: Sequence[int] = (1,),
     ) -> None:
         listed = [factors] if isinstance(factors, str) else factors
@@ -247,16 +252,12 @@ class AffineTermStructure(PolynomialSSM):
         self._units = choice(self._options.get("units", units) or "decimal", "units", _UNITS)
         choice(errors, "errors", ("common", "individual"))
         columns = _columns(self._factors, self._maturities, errors, _UNITS[self._units])
-        super().__init__(
-            table,
-            process=_process(self._factors),
-            observed=columns,
-            powers=powers,
-            dt=dt,
-            initial_state=initial_state,
-        )
+        structure = read_structure(_process(self._factors), columns, powers)
+        self._build(structure, table, None, dt, initial_state)
 
-    def loadings(self, params: Any, maturities: Sequence[float] | None = None) -> pd.DataFrame:
+    def loadings(
+        self, params: ParamsLike, maturities: Sequence[float] | None = None
+    ) -> pd.DataFrame:
         """Return the intercept and the factor loadings of the yields, in the units of the data.
 
         Parameters
@@ -271,17 +272,17 @@ class AffineTermStructure(PolynomialSSM):
         DataFrame
             A row per maturity. The bond's price is ``exp(-maturity * decimal yield)``.
         """
+        return self._loadings_at(self.handle_params(params), maturities)
+
+    def _loadings_at(self, params: Array, maturities: Sequence[float] | None) -> pd.DataFrame:
         years = self._maturities if maturities is None else _read_maturities(maturities)
-        values = self.handle_params(params)[: len(self.process.params)]
-        table = _loadings(self._factors)
+        values, table = params[: len(self.process.params)], _loadings(self._factors)
         rows = [_UNITS[self._units] * table(values, maturity) for maturity in years]
         return pd.DataFrame(
             rows, pd.Index(years, name="maturity"), ["intercept", *map(str, self.process.variables)]
         )
 
-    def _options_for(
-        self, table: Table | None, exog: Any, changes: dict[str, Any]
-    ) -> dict[str, Any]:
+    def _options_for(self, table: Table | None, exog: DataLike | None, changes: Saved) -> Saved:
         if table is not None and "units" not in changes:
             own, new = (
                 np.nanmax(np.abs(v), initial=0) for v in (self._dataset.sample.values, table.values)
@@ -335,8 +336,8 @@ class AffineTermStructure(PolynomialSSM):
                 starts[frozenset(zip(self._factors, order))] = start
         return list(starts.values())
 
-    def _equivalents(self, params: Array) -> list[Array]:
-        factors, named, options = self._factors, self._named(params), []
+    def _equivalents(self, params: Array, structure: Structure) -> list[Array]:
+        factors, named, options = self._factors, self._space.named(params), []
         for order in itertools.permutations(range(len(factors))) if self._initial is None else ():
             if all(factors[i] == factors[j] for i, j in enumerate(order)):
                 moved = dict(named)

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import sympy
 
-from ..processes.expressions import Array
+from .._arguments import choice
+from .._typing import Array
+from ..data.table import DataLike, StepsLike
+from ..estimation.observed import read_structure
+from ..estimation.starts import persistence
+from ..processes.expressions import Limits
+from ..processes.initial import InitialLike
 from ..processes.jumps import LevyJumps
 from ..processes.laws import NIG
 from ..processes.process import Process
-from ..statespace.arguments import choice
+from ..processes.structure import Structure
 from ..statespace.model import PolynomialSSM
-from ..statespace.starts import persistence
+from ._docs import documented
 from ._levels import POSITIVE, REAL
 
 m, r, L1, L2 = sympy.symbols("m r L1 L2")
@@ -24,7 +30,7 @@ lam, kappa, delta, steepness, level = sympy.symbols("lam kappa delta alpha mean"
 
 @lru_cache
 def _process(alpha: float | None, mean: bool) -> Process:
-    params: dict[sympy.Symbol, Any] = {lam: POSITIVE, kappa: POSITIVE, delta: POSITIVE}
+    params: dict[sympy.Symbol, Limits] = {lam: POSITIVE, kappa: POSITIVE, delta: POSITIVE}
     params |= {steepness: POSITIVE} if alpha is None else {}
     params |= {level: REAL} if mean else {}
     driver = LevyJumps(
@@ -35,6 +41,7 @@ def _process(alpha: float | None, mean: bool) -> Process:
     )
 
 
+@documented
 class TwoFactorOU(PolynomialSSM):
     """A short rate that reverts to a moving, usually hidden, mean.
 
@@ -63,21 +70,20 @@ class TwoFactorOU(PolynomialSSM):
         ``["m"]`` if the data have m as a second column.
     powers : sequence of int, optional
         The observed powers: by default (1,), and (1, 2) if `alpha` is None.
-    dt, initial_state, exog
-        As for `PolynomialSSM`. The variables to start are ``"m"`` and ``"r"``.
+    {rest}
     """
 
     def __init__(
         self,
-        endog: Any = None,
+        endog: DataLike | None = None,
         *,
         alpha: float | None = 1.0,
         mean: bool = True,
         observe: Sequence[Literal["m"]] = (),
         powers: Sequence[int] | None = None,
-        dt: Any = None,
-        initial_state: Mapping[str, Any] | None = None,
-        exog: Any = None,
+        dt: StepsLike | None = None,
+        initial_state: InitialLike | None = None,
+        exog: DataLike | None = None,
     ) -> None:
         self._alpha = alpha
         observed = [
@@ -86,15 +92,8 @@ class TwoFactorOU(PolynomialSSM):
         ]
         if powers is None:
             powers = (1, 2) if alpha is None else (1,)
-        super().__init__(
-            endog,
-            process=_process(alpha, bool(mean)),
-            observed=observed,
-            powers=powers,
-            dt=dt,
-            initial_state=initial_state,
-            exog=exog,
-        )
+        structure = read_structure(_process(alpha, bool(mean)), observed, powers)
+        self._build(structure, endog, exog, dt, initial_state)
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
         series = values[:, 0]
@@ -115,13 +114,14 @@ class TwoFactorOU(PolynomialSSM):
             )
         return starts
 
-    @property
-    def _can_swap(self) -> bool:
-        return self._structure.powers == ((1,),) and self._initial is None
+    def _can_swap(self, structure: Structure) -> bool:
+        return structure.powers == ((1,),) and self._initial is None
 
-    def _equivalents(self, params: Array) -> list[Array]:
+    def _equivalents(self, params: Array, structure: Structure) -> list[Array]:
         swapped = np.concatenate([params[1::-1], params[2:]])
-        return sorted([params, swapped], key=lambda p: p[0]) if self._can_swap else [params]
+        return (
+            sorted([params, swapped], key=lambda p: p[0]) if self._can_swap(structure) else [params]
+        )
 
     def _remarks(self) -> list[str]:
         swap = (
@@ -132,7 +132,7 @@ class TwoFactorOU(PolynomialSSM):
             f"The standard errors rest on alpha = {self._alpha}, which is held; alpha=None "
             "estimates it."
         )
-        return [swap] * self._can_swap + [held] * (self._alpha is not None)
+        return [swap] * self._can_swap(self._spec.structure) + [held] * (self._alpha is not None)
 
     def _identification_advice(self) -> str:
         return "W is singular where lam equals kappa, and alpha=None needs powers=(1, 2)."

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from ..processes.process import Process
+from ._docs import documented
 from ._levels import POSITIVE, REAL, MeanReverting, kappa, sigma, theta, x
 
 
+@documented
 class Vasicek(MeanReverting):
     """The Gaussian Ornstein-Uhlenbeck process ``dx = kappa (theta - x) dt + sigma dW``.
 
@@ -15,10 +17,8 @@ class Vasicek(MeanReverting):
     ----------
     endog : Series or array_like, optional
         The levels.
-    powers : sequence of int, optional
-        The observed powers. The default is (1,).
-    dt, initial_state, exog
-        As for `PolynomialSSM`. The variable to start is ``"x"``.
+    {powers} (1,).
+    {rest}
     """
 
     _equation = Process(

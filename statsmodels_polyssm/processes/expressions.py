@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
 
+from .._typing import Array
 from .errors import MomentError
 
-Array: TypeAlias = NDArray[Any]
+ExprLike: TypeAlias = float | sympy.Expr
 Monomial: TypeAlias = tuple[int, ...]
 Bounds: TypeAlias = tuple[float, float]
+_Function: TypeAlias = Callable[..., list[float]]
+Limits: TypeAlias = tuple[float | None, float | None]  # bounds as users write them
 Terms: TypeAlias = dict[sympy.Expr, sympy.Expr]
 
 
@@ -44,7 +46,7 @@ def as_symbol(value: object, what: str) -> sympy.Symbol:
     return sympy.Symbol(value.name)
 
 
-def symbol_items(mapping: object, what: str) -> list[tuple[sympy.Symbol, Any]]:
+def symbol_items(mapping: object, what: str) -> list[tuple[sympy.Symbol, object]]:
     """Return the items of a dict whose keys are symbols; None counts as empty."""
     if mapping is None:
         return []
@@ -125,7 +127,7 @@ def product(symbols: Sequence[sympy.Expr], monomial: Monomial) -> sympy.Expr:
     return sympy.Mul(*(symbol**power for symbol, power in zip(symbols, monomial)))
 
 
-def encode(expr: sympy.Expr) -> tuple[Any, ...]:
+def encode(expr: sympy.Expr) -> tuple[object, ...]:
     """Return nested tuples of names and integers that do not depend on SymPy's pickle format."""
     if expr.is_Symbol:
         return ("Symbol", expr.name)
@@ -157,15 +159,15 @@ class Compiled:
         self._exprs = [sympy.S(expr).xreplace(safe) for expr in exprs]
         self._k_params = len(params)
 
-    def _lambdify(self, exprs: list[sympy.Expr]) -> Any:
+    def _lambdify(self, exprs: list[sympy.Expr]) -> _Function:
         return sympy.lambdify(self._arguments, exprs, "math", cse=True, docstring_limit=0)
 
     @cached_property
-    def _values(self) -> Any:
+    def _values(self) -> _Function:
         return self._lambdify(self._exprs)
 
     @cached_property
-    def _derivatives(self) -> tuple[Any, tuple[list[int], list[int]]]:
+    def _derivatives(self) -> tuple[_Function, tuple[list[int], list[int]]]:
         rows, columns, exprs = [], [], []
         for column, expr in enumerate(self._exprs):
             used = expr.free_symbols
@@ -177,7 +179,7 @@ class Compiled:
         return self._lambdify(exprs), (rows, columns)
 
     @staticmethod
-    def _call(function: Any, arguments: list[float]) -> Array:
+    def _call(function: _Function, arguments: list[float]) -> Array:
         message = "The model's equation has no finite real value at these parameters."
         try:
             out = np.array(function(*arguments))

@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._typing import Array
 from .closure import binomial, divisors, subtract
 from .errors import MomentError
-from .expressions import Array, Compiled, Monomial
+from .expressions import Compiled, Monomial
 from .process import BaseProcess, unit
 
 

@@ -13,16 +13,10 @@ import sympy
 from scipy import linalg, sparse
 from scipy.interpolate import BarycentricInterpolator
 
-from .closure import (
-    MAX_MONOMIALS,
-    add,
-    binomial,
-    closure,
-    increment_degree,
-    subtract,
-)
+from .._typing import Array
+from .closure import MAX_MONOMIALS, add, binomial, closure, increment_degree, subtract
 from .errors import MomentError
-from .expressions import Array, Compiled, Monomial
+from .expressions import Compiled, Monomial
 from .frame import Frame, is_stable
 from .process import BaseProcess, unit
 

@@ -5,23 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import sympy
 
+from .._typing import Array
 from .errors import MomentError
-from .expressions import Array, Compiled, as_expression
+from .expressions import Compiled, ExprLike, as_expression
 from .frame import Frame
-from .laws import Law, as_law
+from .laws import Law, LawLike, as_law
 from .plain import Definition
 from .structure import Structure, pad
+
+InitialLike: TypeAlias = Mapping[str | sympy.Symbol, ExprLike | LawLike]
 
 
 class InitialState(Definition):
     """Independent values or laws by variable name. Variables left out start at zero."""
 
-    def __init__(self, values: Mapping[Any, Any]) -> None:
+    def __init__(self, values: InitialLike) -> None:
         self.values = {
             str(name): (
                 as_law(value, f"initial_state[{name}]")
@@ -32,7 +35,7 @@ class InitialState(Definition):
         }
         self._arguments = {"values": self.values}
 
-    def _of(self, variable: sympy.Symbol) -> Any:
+    def _of(self, variable: sympy.Symbol) -> sympy.Expr | Law:
         return self.values.get(variable.name, sympy.S.Zero)
 
     def check(self, structure: Structure) -> None:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import sympy
 from sympy.ntheory import multinomial_coefficients
 
 from .expressions import (
+    ExprLike,
     Monomial,
     as_expression,
     as_symbol,
@@ -19,8 +20,10 @@ from .expressions import (
     split,
     symbol_items,
 )
-from .laws import NIG, Law, as_law
+from .laws import NIG, Law, LawLike, as_law
 from .plain import Definition
+
+LawsLike: TypeAlias = Mapping[sympy.Symbol | tuple[sympy.Symbol, ...], LawLike]
 
 
 def _read_laws(laws: object, what: str) -> dict[tuple[sympy.Symbol, ...], Law]:
@@ -135,10 +138,10 @@ class Jumps(Move):
 
     def __init__(
         self,
-        size: Mapping[sympy.Symbol, Any],
-        law: Mapping[Any, Any] | None = None,
+        size: Mapping[sympy.Symbol, ExprLike],
+        law: LawsLike | None = None,
         *,
-        intensity: Any,
+        intensity: ExprLike,
         compensated: bool = False,
     ) -> None:
         super().__init__(size, law)
@@ -175,7 +178,7 @@ class LevyJumps(Move):
     """
 
     def __init__(
-        self, size: Mapping[sympy.Symbol, Any], law: Mapping[Any, Any], *, compensated: bool = False
+        self, size: Mapping[sympy.Symbol, ExprLike], law: LawsLike, *, compensated: bool = False
     ) -> None:
         super().__init__(size, law)
         if len(self.law) != 1 or not next(iter(self.law.values()))._is_levy:

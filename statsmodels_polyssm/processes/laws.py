@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import sympy
 from scipy import stats
 
+from .._typing import Array
 from .errors import MomentError
-from .expressions import Array, Monomial, as_expression, split
+from .expressions import ExprLike, Monomial, as_expression, split
 from .plain import Definition
 
 
@@ -93,7 +94,7 @@ class Normal(Law):
         The standard deviation.
     """
 
-    def __init__(self, mean: Any = 0, std: Any = 1) -> None:
+    def __init__(self, mean: ExprLike = 0, std: ExprLike = 1) -> None:
         super().__init__(mean=mean, std=std)
 
     def _conditions(self, order: int) -> list[sympy.Expr]:
@@ -128,7 +129,7 @@ class Gamma(Law):
 
     _is_levy = True
 
-    def __init__(self, shape: Any, scale: Any) -> None:
+    def __init__(self, shape: ExprLike, scale: ExprLike) -> None:
         super().__init__(shape=shape, scale=scale)
 
     def _conditions(self, order: int) -> list[sympy.Expr]:
@@ -153,7 +154,7 @@ class Exponential(Law):
 
     _is_levy = True
 
-    def __init__(self, mean: Any = 1) -> None:
+    def __init__(self, mean: ExprLike = 1) -> None:
         super().__init__(mean=mean)
 
     def _conditions(self, order: int) -> list[sympy.Expr]:
@@ -180,7 +181,7 @@ class StudentT(Law):
         The degrees of freedom, above 2. Only moments of order below ``df`` exist.
     """
 
-    def __init__(self, df: Any) -> None:
+    def __init__(self, df: ExprLike) -> None:
         super().__init__(df=df)
 
     def _conditions(self, order: int) -> list[sympy.Expr]:
@@ -214,7 +215,7 @@ class NIG(Law):
 
     _is_levy = True
 
-    def __init__(self, alpha: Any, delta: Any, beta: Any = 0) -> None:
+    def __init__(self, alpha: ExprLike, delta: ExprLike, beta: ExprLike = 0) -> None:
         super().__init__(alpha=alpha, delta=delta, beta=beta)
 
     def _conditions(self, order: int) -> list[sympy.Expr]:
@@ -272,7 +273,7 @@ class Moments(Law):
     _can_draw = False
     _is_levy = True
 
-    def __init__(self, moments: Sequence[Any]) -> None:
+    def __init__(self, moments: Sequence[ExprLike]) -> None:
         self._arguments = {"moments": tuple(as_expression(m, "Each moment") for m in moments)}
         self._check()
 
@@ -314,7 +315,10 @@ class ScipyLaw(Law):
         return self._frozen.rvs(size=(len(time), 1), random_state=rng).astype(float)
 
 
-def as_law(value: Any, what: str) -> Law:
+LawLike: TypeAlias = Law | stats.distributions.rv_frozen
+
+
+def as_law(value: LawLike, what: str) -> Law:
     """Accept a law of this module or a frozen distribution of ``scipy.stats``."""
     if isinstance(value, Law):
         return value

@@ -8,8 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from .._typing import Array
 from .closure import add, products
-from .expressions import Array, Monomial
+from .expressions import Monomial
 from .frame import Substitution
 from .generator import NO_DERIVATIVES, Generator
 from .structure import Structure, polynomial

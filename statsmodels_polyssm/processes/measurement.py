@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from .expressions import as_bounds, as_expression
+from .expressions import ExprLike, as_bounds, as_expression
 from .plain import Definition
 from .process import BoundsLike
 
@@ -37,8 +35,8 @@ class Measurement(Definition):
 
     def __init__(
         self,
-        value: Any,
-        error: Any = 0,
+        value: ExprLike,
+        error: ExprLike = 0,
         *,
         params: BoundsLike | None = None,
         squared: bool = False,

@@ -7,13 +7,14 @@ from typing import Any
 
 import sympy
 
+from .._typing import Saved
 from .expressions import decode, encode
 
 # Raise this, and migrate in `__setstate__`, when a stored argument changes its meaning.
 FORMAT = 1
 
 
-def pack(value: Any) -> Any:
+def pack(value: object) -> tuple[str, object]:
     """Return nested tuples in which expressions are plain data."""
     if isinstance(value, sympy.Expr):
         return ("expression", encode(value))
@@ -46,10 +47,10 @@ def check_format(found: int, supported: int) -> None:
 class Definition:
     """Base class of objects that are determined by their constructor's arguments."""
 
-    _arguments: dict[str, Any]
+    _arguments: Saved
 
     @cached_property
-    def _key(self) -> Any:
+    def _key(self) -> tuple[str, object]:
         return pack(self._arguments)
 
     @cached_property
@@ -66,9 +67,9 @@ class Definition:
         given = {k: v for k, v in self._arguments.items() if v not in (None, (), {})}
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given.items())})"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Saved:
         return {"format": FORMAT, "arguments": self._key}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Saved) -> None:
         check_format(state["format"], FORMAT)
         type(self).__init__(self, **unpack(state["arguments"]))

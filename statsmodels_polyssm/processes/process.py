@@ -10,12 +10,14 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
 
 from . import display
 from .expressions import (
+    ExprLike,
+    Limits,
     Monomial,
     as_bounds,
     as_expression,
@@ -24,10 +26,10 @@ from .expressions import (
     split,
     symbol_items,
 )
-from .jumps import Jumps, LevyJumps, Move
+from .jumps import Jumps, LawsLike, LevyJumps, Move
 from .plain import Definition
 
-BoundsLike = Mapping[sympy.Symbol, "tuple[float | None, float | None] | None"]
+BoundsLike = Mapping[sympy.Symbol, Limits | None]
 
 
 class Characteristic(NamedTuple):
@@ -51,7 +53,11 @@ class BaseProcess(Definition):
     _moves: tuple[Move, ...]
 
     def _declare(
-        self, variables: Iterable[sympy.Symbol], params: object, support: object, increments: Any
+        self,
+        variables: Iterable[sympy.Symbol],
+        params: object,
+        support: object,
+        increments: Sequence[sympy.Symbol],
     ) -> None:
         if isinstance(increments, (sympy.Basic, str)):
             raise TypeError(f"increments must be a list of symbols: write [{increments}].")
@@ -232,8 +238,8 @@ class Process(BaseProcess):
 
     def __init__(
         self,
-        drift: Mapping[sympy.Symbol, Any],
-        diffusion: Mapping[sympy.Symbol, Sequence[Any]] | None = None,
+        drift: Mapping[sympy.Symbol, ExprLike],
+        diffusion: Mapping[sympy.Symbol, Sequence[ExprLike]] | None = None,
         *,
         params: BoundsLike,
         support: BoundsLike | None = None,
@@ -351,8 +357,8 @@ class DiscreteProcess(BaseProcess):
 
     def __init__(
         self,
-        update: Mapping[sympy.Symbol, Any],
-        shocks: Mapping[Any, Any],
+        update: Mapping[sympy.Symbol, ExprLike],
+        shocks: LawsLike,
         *,
         params: BoundsLike,
         support: BoundsLike | None = None,

@@ -13,7 +13,7 @@ import numpy as np
 import sympy
 from numba import njit
 
-from .expressions import Array
+from .._typing import Array
 
 _ADD, _MULTIPLY, _ROOT, _POWER, _ABS = range(5)
 

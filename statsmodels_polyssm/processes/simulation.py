@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
+from .._typing import Array
 from . import stepping
 from .errors import MomentError
-from .expressions import Array, Compiled
+from .expressions import Compiled
 from .frame import Frame, decay_rates
 from .generator import NO_DERIVATIVES, Generator
 from .jumps import Jumps, LevyJumps

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from .expressions import Array
+from .._typing import Array
 from .program import execute
 
 OK, LEFT_SUPPORT, TOO_MANY_JUMPS = range(3)

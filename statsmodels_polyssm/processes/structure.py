@@ -17,15 +17,10 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from .closure import (
-    MAX_LIKELIHOOD_MONOMIALS,
-    closure,
-    divisors,
-    increment_degree,
-    products,
-)
+from .._typing import Array
+from .closure import MAX_LIKELIHOOD_MONOMIALS, closure, divisors, increment_degree, products
 from .errors import TooLargeError
-from .expressions import Array, Compiled, Monomial, exponents, product, split
+from .expressions import Compiled, Monomial, exponents, product, split
 from .frame import Frame, FrameFinder, Substitution
 from .generator import NO_DERIVATIVES, Generator, jet_product
 from .laws import Normal
@@ -130,7 +125,7 @@ class Structure(StateEquation):
         powers: tuple[tuple[int, ...], ...],
         tracked: tuple[Monomial, ...] = (),
     ) -> None:
-        self.columns, self.powers = columns, powers
+        self.columns, self.powers, self._tracked = columns, powers, tracked
         self.rows = [Row(i, p) for i, own in enumerate(powers) for p in own]
         self.params = dict(process.params)
         for column in columns:
@@ -149,6 +144,11 @@ class Structure(StateEquation):
         loadings = [terms.get(m, 0) for terms in polynomials for m in self.basis]
         variances = [columns[row.column].error ** 2 for row in self.rows]
         self._measurement = Compiled(loadings + variances, list(self.params))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # A worker derives it once, and then finds it in the cache.
+        arguments = self.process, self.columns, self.powers
+        return structure_of, (*arguments, self._tracked) if self._tracked else arguments
 
     def _check(self, process: BaseProcess) -> None:
         if max(map(max, self.powers)) > MAX_POWER:
@@ -197,14 +197,6 @@ class Structure(StateEquation):
         count = len(self.rows)
         return jet[:, :-count].reshape(len(jet), count, -1), jet[:, -count:]
 
-    def low_order_slopes(self, params: Array, step: float, wrt: Array) -> Array:
-        """Return, by parameter, the relative derivatives of drift, covariance and measurements."""
-        size, count = len(self.process.params), len(self.params)
-        own = pad(self.frame_finder.compiled.jet(params[:size], wrt[wrt < size], step), wrt, 0)
-        measured = pad(self._measurement.jet(params[:count], wrt[wrt < count]), wrt, 0)
-        jet = np.hstack([own, measured])
-        return jet[1:] / np.where(jet[0] != 0, jet[0], 1)
-
     def has_mean(self, column: int) -> bool:
         """Tell whether the model gives this column a mean that is not always zero."""
         terms = polynomial(self.process, self.columns[column].value)
@@ -234,18 +226,17 @@ class Structure(StateEquation):
         return self._has_additive_noise and all(sum(monomial) == 1 for monomial in self.state)
 
     @property
-    def for_conditional(self) -> Structure:
-        """The structure that the conditional filter runs on.
+    def constant_noise_form(self) -> Structure | None:
+        """The structure of the first powers alone, if they are observed and have constant noise."""
+        if not (self._has_additive_noise and all(1 in powers for powers in self.powers)):
+            return None
+        first = structure_of(self.process, self.columns, ((1,),) * len(self.columns))
+        return first if first.has_constant_noise else None
 
-        Where the noise does not depend on the state there is no variance to track, and higher
-        powers would only bias the filter. Elsewhere it needs every level that C depends on.
-        """
-        if self._has_additive_noise and all(1 in powers for powers in self.powers):
-            first = structure_of(self.process, self.columns, ((1,),) * len(self.columns))
-            if first.has_constant_noise:
-                return first
-        missing = tuple(m for m in self.phi if sum(m) == 1 and m not in self.state)
-        return structure_of(self.process, self.columns, self.powers, missing) if missing else self
+    @property
+    def observes_increment(self) -> bool:
+        """Whether the first column is an increment, such as a return."""
+        return self.columns[0].value in self.process.increments
 
     @cached_property
     def is_gaussian(self) -> bool:
@@ -321,4 +312,12 @@ def _centred(process: BaseProcess, basis: list[Monomial]) -> list[bool]:
     ]
 
 
-structure_of = lru_cache(maxsize=128)(Structure)
+@lru_cache(maxsize=128)
+def structure_of(
+    process: BaseProcess,
+    columns: tuple[Measurement, ...],
+    powers: tuple[tuple[int, ...], ...],
+    tracked: tuple[Monomial, ...] = (),
+) -> Structure:
+    """Return the structure, which is derived once."""
+    return Structure(process, columns, powers, tracked)

@@ -1,1 +1,1 @@
-"""The model and results classes, with data, dates, the optimizer, summaries and plots."""
+"""The statsmodels interface: methods that check arguments, call down and label the result."""

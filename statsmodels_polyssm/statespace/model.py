@@ -1,50 +1,54 @@
-"""The model class: constructing, fitting and filtering."""
+"""The model class: its constructor, and the methods that return results."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Generic, Literal, TypedDict, cast, overload
 
-import numpy as np
-import pandas as pd
-import patsy
 import sympy
+from typing_extensions import Self, TypeVar, Unpack
 
+from .._arguments import count, generator
+from .._findings import warn
+from .._typing import Array, Options, Seed
+from ..data.table import DataLike, StepsLike
+from ..estimation.diagnostics import assess
+from ..estimation.estimators import DEFAULT, EstimatorName
+from ..estimation.fit import facts_of
+from ..estimation.observed import PowersLike, check_collinearity, read_structure
+from ..estimation.optimize import optimizer_options
+from ..estimation.parameters import NamedValues, ParamsLike
+from ..estimation.records import Estimate, given
+from ..estimation.search import Search
+from ..estimation.track import Output
+from ..processes.initial import InitialLike
 from ..processes.measurement import Measurement
 from ..processes.process import DiscreteProcess, Process
-from .arguments import choice, count, generator
-from .calendar import check_spacing
-from .covariance import check_cov_type
-from .criteria import Estimator
-from .dates import is_dated
-from .estimation import estimate
-from .findings import warn
-from .formula import Formula, tidy
-from .model_repeated import RepeatedMethods
-from .observed import check_collinearity, read_structure
-from .records import given
+from .definition import ModelDefinition
+from .design import DesignMethods
 from .results import PolynomialSSMResults
-from .search import Search
-from .table import Table, read_table
 
-Model = TypeVar("Model", bound="PolynomialSSM")
-
-# The options that each of statsmodels' optimizers reads.
-_METHODS = {
-    "scoring": (),
-    "newton": ("tol", "ridge_factor"),
-    "nm": ("xtol", "ftol", "maxfun"),
-    "bfgs": ("gtol", "norm", "epsilon"),
-    "lbfgs": ("m", "pgtol", "factr", "maxfun"),
-    "powell": ("xtol", "ftol", "maxfun", "start_direc"),
-    "cg": ("gtol", "norm", "epsilon"),
-    "ncg": ("avextol", "epsilon"),
-    "basinhopping": ("niter", "niter_success", "T", "stepsize", "interval", "minimizer", "seed"),
-    "minimize": ("min_method",),
-}
+Results = TypeVar(
+    "Results", bound=PolynomialSSMResults, default=PolynomialSSMResults, covariant=True
+)
 
 
-class PolynomialSSM(RepeatedMethods):
+class FitOptions(TypedDict, total=False):
+    """The keyword arguments of ``fit``, but for ``return_params``."""
+
+    estimator: EstimatorName
+    cov_type: str | None
+    cov_kwds: Options | None
+    bias_correction: bool
+    rng: Seed
+    method: str
+    maxiter: int
+    disp: bool | int
+    callback: Callable[[Array], object] | None
+    low_memory: bool
+
+
+class PolynomialSSM(ModelDefinition, DesignMethods, Generic[Results]):
     """A partially observed polynomial process, estimated by Gaussian quasi-maximum likelihood.
 
     Parameters
@@ -92,159 +96,72 @@ class PolynomialSSM(RepeatedMethods):
     >>> res = design.clone(design.simulate([1.0, 0.05, 0.02], 600, rng=0)).fit()
     """
 
-    _results_class = PolynomialSSMResults
+    _results_class: ClassVar[type[PolynomialSSMResults]] = PolynomialSSMResults
 
     def __init__(
         self,
-        endog: Any = None,
+        endog: DataLike | None = None,
         *,
         process: Process | DiscreteProcess,
         observed: Sequence[sympy.Expr | Measurement],
-        dt: Any = None,
-        powers: Sequence[int] | Mapping[sympy.Expr, Sequence[int]] | None = None,
-        initial_state: Mapping[Any, Any] | str | None = None,
-        exog: Any = None,
+        dt: StepsLike | None = None,
+        powers: PowersLike | None = None,
+        initial_state: InitialLike | str | None = None,
+        exog: DataLike | None = None,
     ) -> None:
         self._build(read_structure(process, observed, powers), endog, exog, dt, initial_state)
 
-    @property
-    def process(self) -> Any:
-        """The equation, as a `Process` or `DiscreteProcess`."""
-        return self._structure.process
+    def _as(self, name: str | None) -> Self:
+        """Return this model with the filter of another estimator, or with None its own."""
+        estimator = self._chosen(name)
+        return self if estimator is self._estimator else self._with(self._dataset, estimator)
 
-    @property
-    def dt(self) -> Any:
-        """Years per row: a number, or an array if the spacing is irregular."""
-        sample = self._dataset.sample
-        return self._dataset.step if sample.is_even else sample.steps.copy()
-
-    @property
-    def powers(self) -> tuple[int, ...]:
-        """The observed powers of the first column."""
-        return self._structure.powers[0]
-
-    def _repr_latex_(self) -> str:
-        return self.process._repr_latex_()
-
-    @classmethod
-    def from_formula(
-        cls: type[Model], formula: str, data: pd.DataFrame, subset: Any = None, **options: Any
-    ) -> Model:
-        """Build a model with regressors in the mean from a patsy formula.
-
-        Parameters
-        ----------
-        formula : str
-            Such as ``"ret ~ C(weekday) + x"``. Where the model has a mean of its own, such as
-            ``mu``, that is the intercept. Further columns join the left side with ``+``.
-        data : DataFrame
-            The variables of the formula.
-        subset : array_like, optional
-            Labels or a mask of the rows to use.
-        **options
-            For the constructor.
-
-        Returns
-        -------
-        PolynomialSSM
-            The model. Its forecasts take ``exog`` with the columns of `data`.
-        """
-        if not isinstance(data, pd.DataFrame):
-            raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
-        frame = tidy(data if subset is None else data.loc[subset])
-        intercept = not cls(None, **options)._structure.has_mean(0)
-        parsed = Formula(formula, frame, intercept, patsy.EvalEnvironment.capture(1))
-        model = cls(parsed.endog(), exog=parsed.exog(frame), **options)
-        model._formula = parsed
-        return model
-
-    def clone(self: Model, endog: Any, exog: Any = None, **options: Any) -> Model:
-        """Return the same model for other raw data.
-
-        Parameters
-        ----------
-        endog : Series, DataFrame or array_like
-            The data. Without dates they keep this model's dt.
-        exog : DataFrame or array_like, optional
-            Their regressors, if the model has any.
-        **options
-            Arguments of the constructor to change.
-
-        Returns
-        -------
-        PolynomialSSM
-            A new model.
-        """
-        dataset = self._dataset
-        table = None if endog is None else read_table(endog, "endog")
-        options = self._options_for(table, exog, options)
-        model = type(self)(endog, **options)
-        if dataset.spacing == "dates" and (
-            model._dataset.spacing == "none" or len(model._dataset.index) < 3
-        ):
-            options["dt"] = dataset.step
-            model = type(self)(endog, **options)
-        return model._with(
-            model._dataset, model._has_data, _estimator=self._estimator, _formula=self._formula
-        )
-
-    def _options_for(
-        self, table: Table | None, exog: Any, changes: dict[str, Any]
-    ) -> dict[str, Any]:
-        """Return the constructor's arguments for other data."""
-        dataset, options = self._dataset, self._options | changes
-        if table is None:
-            return options
-        if (exog := self._regressors(exog, table.index, named=True)) is not None:
-            options["exog"] = exog
-        elif self.k_exog:
-            raise ValueError(f"The model has the regressors {dataset.exog_names}: pass exog too.")
-        if "dt" in changes:
-            return options
-        dated = is_dated(dataset.index) and is_dated(table.index)
-        if dataset.spacing == "array":
-            if not (
-                table.index.equals(dataset.index)
-                if dated
-                else len(table.index) == len(dataset.index)
-            ):
-                raise ValueError("The model has irregular spacing, so pass dt for the new data.")
-            options["dt"] = dataset.sample.steps[:: -1 if table.reversed else 1]
-        elif dataset.spacing == "given" and dated and len(dataset.index) > 2:
-            check_spacing(table.index, dataset.calendar)
-        return options
-
-    def _search(
-        self, start: Any, method: str, maxiter: int, callback: Any, options: dict[str, Any]
-    ) -> Search:
-        flags = options.pop("transformed", True), options.pop("includes_fixed", False)
-        options.pop("full_output", None)  # the optimizer's output is always kept
-        allowed = _METHODS[choice(method, "method", _METHODS)]
-        if unknown := [key for key in options if key not in allowed]:
-            raise TypeError(
-                f"fit() has no argument {unknown[0]!r} with method={method!r}, whose options are "
-                f"{list(allowed)}. Options of the model belong in its constructor."
-            )
-        start = None if start is None else self.handle_params(start, *flags)
-        return Search(start, method, count(maxiter, "maxiter", 0), callback, tuple(options.items()))
-
+    @overload
     def fit(
         self,
-        start_params: Any = None,
+        start_params: ParamsLike | None = ...,
         *,
-        estimator: Estimator = "linear",
+        return_params: Literal[False] = ...,
+        **options: Unpack[FitOptions],
+    ) -> Results: ...
+    @overload
+    def fit(
+        self,
+        start_params: ParamsLike | None = ...,
+        *,
+        return_params: Literal[True],
+        **options: Unpack[FitOptions],
+    ) -> Array: ...
+    @overload
+    def fit(
+        self,
+        start_params: ParamsLike | None = ...,
+        *,
+        return_params: Literal[False] = ...,
+        method: str,
+        **options: Any,
+    ) -> Results: ...
+    @overload
+    def fit(
+        self, start_params: ParamsLike | None = ..., *, return_params: bool = ..., **options: Any
+    ) -> Results | Array: ...
+    def fit(
+        self,
+        start_params: ParamsLike | None = None,
+        *,
+        estimator: EstimatorName = DEFAULT,
         cov_type: str | None = None,
-        cov_kwds: Mapping[str, Any] | None = None,
+        cov_kwds: Options | None = None,
         bias_correction: bool = True,
-        rng: Any = 0,
+        rng: Seed = 0,
         method: str = "scoring",
         maxiter: int = 500,
         disp: bool | int = False,
-        callback: Callable[[np.ndarray], Any] | None = None,
+        callback: Callable[[Array], object] | None = None,
         return_params: bool = False,
         low_memory: bool = False,
         **options: Any,
-    ) -> Any:
+    ) -> Results | Array:
         """Estimate the parameters.
 
         Parameters
@@ -291,41 +208,55 @@ class PolynomialSSM(RepeatedMethods):
             If there are too few rows, a column is constant, or the `cov_type` asked for does not
             apply.
         """
-        model = self._as(estimator)
-        cov_kwds = dict(cov_kwds or {})
+        model, cov_kwds = self._as(estimator), cov_kwds or {}
+        problem, chosen = model._problem.holding(self._problem.held), model._estimator
         if cov_type != "custom":
-            check_cov_type(model._estimator, cov_type, cov_kwds)
+            chosen.sandwich_type.check(cov_type, cov_kwds)
         if self.k_exog:
             check_collinearity(self._structure, self._dataset)
-        seed = int(generator(rng).integers(2**63))
-        search = self._search(start_params, method, maxiter, callback, options)
-        fitted = estimate(
-            model, self._held(), search._replace(bias_correction=bias_correction, seed=seed)
+        flags = options.pop("transformed", True), options.pop("includes_fixed", False)
+        options, seed = optimizer_options(method, options), int(generator(rng).integers(2**63))
+        start = (
+            None if start_params is None else self.handle_params(start_params, flags[0], flags[1])
+        )
+        maxiter = count(maxiter, "maxiter", 0)
+        estimate = chosen.fit(
+            problem, Search(start, method, maxiter, callback, options, None, bias_correction, seed)
         )
         if disp:
             print(
                 "{status} after {iterations} iterations".format_map(
-                    fitted.retvals or {}
+                    estimate.retvals or {}
                 ).capitalize()
             )
-        warn(fitted.findings)
+        warn(estimate.findings)
         if return_params:
-            return fitted.params
-        results = self._results_class(
-            model, fitted, "low_memory" if low_memory else "smooth", cov_type, cov_kwds
+            return estimate.params
+        results = model._results_at(
+            estimate, "low_memory" if low_memory else "smooth", cov_type, cov_kwds, bias_correction
         )
         results.mle_settings = {
             "optimizer": method,
             "maxiter": maxiter,
-            "start_params": search.start,
+            "start_params": start,
             **options,
         }
-        results._facts["bias_correction"] = bool(bias_correction)
         return results
 
+    @overload
     def fit_constrained(
-        self, constraints: Mapping[str, float], start_params: Any = None, **options: Any
-    ) -> Any:
+        self,
+        constraints: NamedValues,
+        start_params: ParamsLike | None = ...,
+        **options: Unpack[FitOptions],
+    ) -> Results: ...
+    @overload
+    def fit_constrained(
+        self, constraints: NamedValues, start_params: ParamsLike | None = ..., **options: Any
+    ) -> Results | Array: ...
+    def fit_constrained(
+        self, constraints: NamedValues, start_params: ParamsLike | None = None, **options: Any
+    ) -> Results | Array:
         """Estimate the parameters with some held at given values.
 
         Parameters
@@ -342,59 +273,75 @@ class PolynomialSSM(RepeatedMethods):
         PolynomialSSMResults
             The estimates.
         """
-        with self.fix_params(constraints):
+        with self._holding(constraints):
             return self.fit(start_params, **options)
 
+    def _results_at(
+        self,
+        estimate: Estimate,
+        output: Output,
+        cov_type: str | None,
+        cov_kwds: Options | None,
+        bias_correction: bool = True,
+    ) -> Results:
+        problem = self._problem.holding(estimate.held)
+        track = self._estimator.track(problem, estimate.params, output)
+        fit = assess(self._estimator, estimate, track, cov_type, cov_kwds or {})
+        return cast(
+            "Results", self._results_class(self, fit, track, facts_of(fit, bias_correction))
+        )
+
     def _at(
-        self, params: Any, output: str, estimator: str | None, return_ssm: bool, *covariance: Any
-    ) -> Any:
+        self,
+        params: Array,
+        output: Output,
+        estimator: str | None,
+        return_ssm: bool,
+        cov_type: str | None,
+        cov_kwds: Options | None,
+    ) -> Results:
         model = self._as(estimator)
-        if return_ssm and output == "low_memory":
+        if not return_ssm:
+            return model._results_at(given(params, self._problem.free), output, cov_type, cov_kwds)
+        if output == "low_memory":
             raise ValueError(
                 "return_ssm asks for the output that low_memory leaves out. Choose one."
             )
-        if return_ssm:
-            return model._kalman(params, output)
-        return self._results_class(model, given(params, self._wrt(False)), output, *covariance)
+        model.update(params, includes_fixed=True)
+        return model._estimator.track(model._problem, params, output).kalman
 
     def filter(
         self,
-        params: Any,
+        params: ParamsLike,
         transformed: bool = True,
         includes_fixed: bool = False,
         *,
-        estimator: Estimator | None = None,
+        estimator: EstimatorName | None = None,
         cov_type: str | None = None,
-        cov_kwds: Mapping[str, Any] | None = None,
+        cov_kwds: Options | None = None,
         return_ssm: bool = False,
         low_memory: bool = False,
-    ) -> Any:
+    ) -> Results:
         """Return results at given parameters, without smoothing.
 
         The arguments are those of `handle_params` and `fit`. ``return_ssm=True`` returns
         statsmodels' raw filter output instead.
         """
-        params = self.handle_params(params, transformed, includes_fixed)
-        return self._at(
-            params,
-            "low_memory" if low_memory else "filter",
-            estimator,
-            return_ssm,
-            cov_type,
-            cov_kwds,
-        )
+        values = self.handle_params(params, transformed, includes_fixed)
+        output: Output = "low_memory" if low_memory else "filter"
+        return self._at(values, output, estimator, return_ssm, cov_type, cov_kwds)
 
     def smooth(
         self,
-        params: Any,
+        params: ParamsLike,
         transformed: bool = True,
         includes_fixed: bool = False,
         *,
-        estimator: Estimator | None = None,
+        estimator: EstimatorName | None = None,
         cov_type: str | None = None,
-        cov_kwds: Mapping[str, Any] | None = None,
+        cov_kwds: Options | None = None,
         return_ssm: bool = False,
-    ) -> Any:
+    ) -> Results:
         """Return results at given parameters. The arguments are those of `filter`."""
-        params = self.handle_params(params, transformed, includes_fixed)
-        return self._at(params, "smooth", estimator, return_ssm, cov_type, cov_kwds)
+        values = self.handle_params(params, transformed, includes_fixed)
+        return self._at(values, "smooth", estimator, return_ssm, cov_type, cov_kwds)

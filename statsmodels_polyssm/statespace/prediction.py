@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.iolib.summary import Summary
+from statsmodels.tsa.statespace.news import NewsResults
 
-from ..processes.expressions import Array
-from .arguments import count, generator, probability
+from .._arguments import count, generator, probability
+from .._typing import Array, Saved, Seed
+from ..data.saved import index_state, restore_index
+from ..data.table import series_table
+from ..processes.plain import check_format
+from .persistence import FORMAT
 
 # Takes probabilities, the number of paths and a generator; gives (probabilities, rows, series).
 Quantiles = Callable[[Array, int | None, np.random.Generator], Array]
@@ -40,22 +45,28 @@ class PredictionResults:
         self.row_labels = labels
         self.var_pred_mean = cov[:, 0, 0] if len(names) == 1 else cov
 
-    def _labelled(self, values: Array) -> pd.Series | pd.DataFrame:
-        frame = pd.DataFrame(values, self.row_labels, self._names, copy=True)
-        return frame.iloc[:, 0] if len(self._names) == 1 else frame
+    def __getstate__(self) -> Saved:
+        return self.__dict__ | {"format": FORMAT, "row_labels": index_state(self.row_labels)}
+
+    def __setstate__(self, state: Saved) -> None:
+        # Format 1 had no number, and kept the labels as they were.
+        if "format" in state:
+            check_format(state.pop("format"), FORMAT)
+            state["row_labels"] = restore_index(state["row_labels"])
+        self.__dict__.update(state)
 
     @property
     def predicted_mean(self) -> pd.Series | pd.DataFrame:
         """The filter's predictions. That of a square is linear in the data, and can be negative."""
-        return self._labelled(self._mean)
+        return series_table(self._mean, self.row_labels, self._names)
 
     @property
     def se_mean(self) -> pd.Series | pd.DataFrame:
         """The root mean squared errors of the predictions."""
-        return self._labelled(self._errors)
+        return series_table(self._errors, self.row_labels, self._names)
 
     def conf_int(
-        self, alpha: float = 0.05, *, repetitions: int | None = None, rng: Any = 0
+        self, alpha: float = 0.05, *, repetitions: int | None = None, rng: Seed = 0
     ) -> pd.DataFrame:
         """Return prediction intervals, at the estimated parameters.
 
@@ -86,7 +97,7 @@ class PredictionResults:
         columns = [f"{side} {name}" for side in ("lower", "upper") for name in self._names]
         return pd.DataFrame(np.hstack(list(ends)), self.row_labels, columns)
 
-    def _at(self, probabilities: Array, repetitions: int | None = None, rng: Any = 0) -> Array:
+    def _at(self, probabilities: Array, repetitions: int | None = None, rng: Seed = 0) -> Array:
         if self._quantiles is None:
             return self._mean + stats.norm.ppf(probabilities)[:, None, None] * self._errors
         paths = None if repetitions is None else count(repetitions, "repetitions", 100)
@@ -112,3 +123,17 @@ def series_position(key: int | str, names: list[str]) -> int:
     raise ValueError(
         f"{key!r} is not one of the observed series {names}, nor a position among them."
     )
+
+
+def _no_intervals(*_: object) -> Array:
+    raise ValueError(
+        "Gaussian intervals do not suit powers of the data, and only predicted rows can be "
+        "simulated. Use latent(alpha=...) or volatility(alpha=...) for bands in the sample."
+    )
+
+
+class _News(NewsResults):
+    """statsmodels' news, printed with significant digits since these series can be tiny."""
+
+    def summary(self, *args: object, **kwargs: object) -> Summary:
+        return super().summary(*args, **{"float_format": "%.4g", **kwargs})

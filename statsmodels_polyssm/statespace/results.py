@@ -1,22 +1,39 @@
-"""The results class, with its summary and its tests of the innovations."""
+"""The results class, with what involves its model: the summary, new data and saving."""
 
 from __future__ import annotations
 
-from typing import Any
+import copy
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, BinaryIO, Literal, cast
 
 import numpy as np
-from scipy import stats
-from statsmodels.iolib.summary import Summary
-from statsmodels.tsa.stattools import breakvar_heteroskedasticity_test
+import pandas as pd
+from statsmodels.tsa.statespace.mlemodel import MLEResults
+from statsmodels.tsa.statespace.news import NewsResults
+from statsmodels.tsa.statespace.tools import get_impact_dates
+from typing_extensions import Self
 
-from ..inference.statistics import robust_autocorrelations
-from ..processes.expressions import Array
-from .arguments import choice, count, probability
-from .results_plots import PlotMethods
-from .summary import summarize
+from .._arguments import probability
+from .._typing import Options, Saved
+from ..data.labels import RowKey, locate
+from ..data.new_rows import is_newer
+from ..data.table import DataLike, StepsLike, in_order, read_table
+from ..estimation.fit import facts_of
+from ..estimation.forecasts import split_news
+from ..reporting.summary import FitSummary, Words, summarize
+from .inference import InferenceMethods
+from .latent import LatentMethods
+from .output import FitOutput
+from .persistence import restore_results, results_state
+from .plots import PlotMethods
+from .prediction import _News
+
+if TYPE_CHECKING:
+    from .model import PolynomialSSM
 
 
-class PolynomialSSMResults(PlotMethods):
+class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
     """The results of fitting, filtering or smoothing a `PolynomialSSM`.
 
     Models create these; users do not. Output is labelled with pandas whatever the input was.
@@ -36,7 +53,9 @@ class PolynomialSSMResults(PlotMethods):
         support. `latent` does not.
     """
 
-    def summary(self, alpha: float = 0.05, title: str | None = None) -> Summary:
+    model: PolynomialSSM
+
+    def summary(self, alpha: float = 0.05, title: str | None = None) -> FitSummary:
         """Summarize the fit, with notes on whatever limits it.
 
         Parameters
@@ -51,89 +70,192 @@ class PolynomialSSMResults(PlotMethods):
         Summary
             With ``as_text()``, ``as_html()`` and ``as_latex()``.
         """
-        return summarize(self, probability(alpha), title)
+        title = title or f"{type(self.model).__name__}: {self._fit.estimator.title}"
+        words = Words(title, self.model.powers, self.implied.to_dict(), self.model._remarks())
+        return summarize(self._fit, self._facts, words, probability(alpha))
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
         return f"<{type(self.model).__name__} results: {values}>"
 
-    def _innovations(self, what: str) -> list[Array]:
-        self._require_rows(what)
-        return list(self.standardized_forecasts_error)
+    @property
+    def implied(self) -> pd.Series:
+        """Quantities that follow from the estimates, such as the half-life."""
+        return pd.Series(self.model._implied(self._track.params), dtype=float)
 
-    def test_serial_correlation(
-        self, method: str | None = None, df_adjust: bool = False, lags: Any = None
-    ) -> Array:
-        """Test that the standardized innovations are uncorrelated, allowing for clustered variance.
+    def _on(self, model: PolynomialSSM, refit: bool, fit_kwargs: Options | None) -> Self:
+        """Return results for a model of the same kind: fitted again, or with these estimates."""
+        fit, output, options = self._fit, self._track.output, dict(fit_kwargs or {})
+        if refit:
+            own: Saved = {
+                "estimator": self.estimator,
+                "low_memory": output == "low_memory",
+                "bias_correction": self._facts.bias_correction,
+            }
+            if not {"cov_type", "estimator"} & {*options} and fit.cov_request != "custom":
+                own |= {"cov_type": fit.cov_request, "cov_kwds": fit.cov_options}
+            return cast("Self", model.fit_constrained(self._fixed_params, **own | options))
+        if options:
+            raise ValueError(f"fit_kwargs {list(options)} have no effect without refit=True.")
+        estimate = fit.estimate._replace(retvals=None)
+        fit = fit._replace(problem=model._problem, estimate=estimate, applied=True)
+        track = fit.estimator.track(fit.problem, estimate.params, output)
+        return type(self)(model, fit, track, facts_of(fit, self._facts.bias_correction))
+
+    def append(
+        self,
+        endog: DataLike,
+        exog: DataLike | None = None,
+        refit: bool = False,
+        fit_kwargs: Options | None = None,
+        *,
+        dt: StepsLike | None = None,
+    ) -> Self:
+        """Return results for the sample followed by new rows.
 
         Parameters
         ----------
-        method : {"ljungbox", "boxpierce"}, optional
-            Both give the portmanteau statistic in which each autocorrelation is divided by its
-            robust standard error. The classical ones reject a true model of returns far too often.
-        df_adjust : bool, default False
-            Whether to subtract the number of parameters, less one, from the degrees of freedom.
-        lags : int or list of int, optional
-            The longest lag, or the lags to report. By default up to 10.
+        endog : Series, DataFrame or array_like
+            Raw data, like the first. Dates must follow the sample's; an array continues them.
+        exog : DataFrame or array_like, optional
+            The regressors of the new rows.
+        refit : bool, default False
+            Whether to estimate again, with the same estimator, fixed parameters and ``cov_type``.
+        fit_kwargs : dict, optional
+            Further arguments of ``fit``.
+        dt : float or array_like, optional
+            The spacing of the new rows, if it differs from the sample's or that is irregular.
 
         Returns
         -------
-        ndarray
-            Statistics and p-values as (series, 2, lags), as in statsmodels. Gaps are skipped.
+        PolynomialSSMResults
+            New results; these stay as they are.
+
+        Raises
+        ------
+        ValueError
+            If the new rows overlap the sample or do not match it.
         """
-        choice(method, "method", (None, "ljungbox", "boxpierce"))
-        lags = max(min(10, self.nobs // 5), 1) if lags is None else lags
-        chosen = (
-            np.array([count(h, "lags") for h in lags])
-            if np.ndim(lags)
-            else np.arange(1, count(lags, "lags") + 1)
-        )
-        if chosen.max() >= self.nobs - 1:
-            raise ValueError(f"There are only {self.nobs} observations. Use fewer lags.")
-        out = []
-        for errors in self._innovations("test_serial_correlation"):
-            correlations, spread = robust_autocorrelations(errors, int(chosen.max()))
-            statistic = np.cumsum((correlations / np.where(spread > 0, spread, np.inf)) ** 2)[
-                chosen - 1
-            ]
-            out.append(
-                [statistic, stats.chi2.sf(statistic, chosen - df_adjust * (self.df_model - 1))]
+        return self._on(self.model._with(self.model._continued(endog, exog, dt)), refit, fit_kwargs)
+
+    def extend(
+        self, endog: DataLike, exog: DataLike | None = None, *, dt: StepsLike | None = None
+    ) -> Self:
+        """Return results for new rows only, filtered onward from the sample.
+
+        The arguments are those of `append`.
+        """
+        dataset = self.model._continued(endog, exog, dt).window(self._track.rows)
+        return self._on(self.model._with(dataset), False, None)
+
+    def apply(
+        self,
+        endog: DataLike,
+        exog: DataLike | None = None,
+        refit: bool = False,
+        fit_kwargs: Options | None = None,
+        **options: Any,
+    ) -> Self:
+        """Return results for another sample.
+
+        The arguments are those of `append`; ``options`` go to ``model.clone``.
+        """
+        dataset = self._fit.problem.data
+        endog = in_order(read_table(endog, "endog", dataset.names), dataset.names)
+        # Rates per row must stay so, even if the new sample has dates.
+        per_row = dataset.spacing == "none" and not refit and "dt" not in options
+        model = self.model.clone(endog, exog, **options | ({"dt": 1} if per_row else {}))
+        if per_row:
+            model = model._with(model._dataset._replace(spacing="none"))
+        if model.param_names != self.model.param_names:
+            raise ValueError(
+                f"The new model has the parameters {model.param_names}, not "
+                f"{self.model.param_names}."
             )
-        return np.array(out)
+        return self._on(model, refit, fit_kwargs)
 
-    def test_normality(self, method: str | None = None) -> Array:
-        """Return the Jarque-Bera statistic, its p-value, skewness and kurtosis for each series.
+    def news(
+        self,
+        comparison: PolynomialSSMResults | DataLike,
+        impact_date: RowKey | None = None,
+        impacted_variable: int | str | Sequence[int | str] | None = None,
+        start: RowKey | None = None,
+        end: RowKey | None = None,
+        periods: int | None = None,
+        exog: DataLike | None = None,
+        comparison_type: Literal["previous", "updated"] | None = None,
+        revisions_details_start: bool | RowKey = False,
+    ) -> NewsResults:
+        """Split the change of predictions between two vintages of the data into its sources.
 
-        Gaps are skipped. Only a Gaussian model implies normal innovations, so elsewhere a
-        rejection says nothing against the model; `test_moments` does.
+        The arguments and the result are those of statsmodels. ``comparison`` is results with the
+        same parameters, or raw data: another vintage, or rows that follow this one.
+        Revisions count however small they are.
+
+        Raises
+        ------
+        ValueError
+            For the conditional estimator, whose predictions are not linear in the data.
         """
-        self._require_rows("test_normality")
-        return super().test_normality(method)
+        self._fit.estimator.require("news")
+        own = self._fit.problem.data
+        if isinstance(comparison, PolynomialSSMResults):
+            other = comparison
+        else:
+            rows = read_table(comparison, "comparison", own.names)
+            alike = rows.labelled and rows.index.dtype == own.index.dtype
+            other = (
+                self.append(rows, exog)
+                if alike and rows.index[0] > own.index[-1]
+                else self.apply(rows, exog)
+            )
+        if not np.array_equal(other._track.params, self._track.params):
+            raise ValueError(
+                "news compares data, so both results need the same parameters. Use append or apply."
+            )
+        newer = is_newer(other._fit.problem.data, own, comparison_type)
+        previous, updated = (self, other) if newer else (other, self)
+        first, last, labels = get_impact_dates(
+            previous.model, updated.model, impact_date, start, end, periods
+        )
+        after, details = updated._fit.problem.data, revisions_details_start
+        details = details if isinstance(details, int) else locate(after, details)
+        after = after.padded(last + 1, exog if last >= len(after.index) else None)
+        raw = split_news(
+            (previous._track, updated._track.on(after, "smooth")), range(first, last + 1), details
+        )
+        return _News(raw, self, updated, previous, impacted_variable, 0.0, labels)
 
-    def test_heteroskedasticity(
-        self, method: str | None = None, alternative: str = "two-sided", use_f: bool = True
-    ) -> Array:
-        """Compare the variance of the innovations in the last and the first third, for each series.
+    def remove_data(self) -> None:
+        """Drop the data and everything that has a value per row.
 
-        This is statsmodels' test, without the gaps. Its p-value assumes normal innovations, so it
-        is too small under stochastic volatility or jumps.
+        The estimates, their covariance, Wald tests and the summary remain. The model that was
+        fitted keeps its data.
         """
-        choice(method, "method", (None, "breakvar"))
-        out = []
-        for errors in self._innovations("test_heteroskedasticity"):
-            seen = errors[~np.isnan(errors)]
-            test = breakvar_heteroskedasticity_test(seen, round(len(seen) / 3), alternative, use_f)
-            out.append((test.statistic, test.pvalue) if hasattr(test, "pvalue") else test)
-        return np.array(out, dtype=float)
+        data, settings = self._fit.problem.data, self.mle_settings
+        options = self.model._options | ({"dt": data.step} if data.spacing == "array" else {})
+        model = self.model._with(data.emptied(), _options=options)
+        fit = self._fit._replace(problem=model._problem)
+        track = fit.estimator.track(fit.problem, fit.estimate.params, "low_memory")
+        self.__dict__.pop("llf_obs", None)
+        FitOutput.__init__(self, model, fit, track, self._facts)
+        self.mle_settings = settings
 
-    def get_smoothed_decomposition(
-        self, decomposition_of: str = "smoothed_state", state_index: Any = None
-    ) -> Any:
-        """Split the smoothed state or signal by its sources, as statsmodels does.
+    def save(self, fname: str | os.PathLike[str] | BinaryIO, remove_data: bool = False) -> None:
+        """Pickle the results, in a form that later releases read.
 
-        Its size grows with the square of the rows. Under the conditional estimator the weights
-        are those of the observed path.
+        Parameters
+        ----------
+        fname : str, path or file
+            Where to write.
+        remove_data : bool, default False
+            Whether to leave the data out of the file. These results keep theirs.
         """
-        self._beliefs("smoothed")
-        self.model.update(self._estimate.params, includes_fixed=True)
-        return super().get_smoothed_decomposition(decomposition_of, state_index)
+        saved = copy.copy(self)
+        if remove_data:
+            saved.remove_data()
+        MLEResults.save(saved, fname)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        state = results_state(self._fit, self._track.output, self._facts, self.mle_settings)
+        return restore_results, (type(self), self.model, state)

@@ -20,7 +20,7 @@ def test_the_floor_is_positive_increasing_and_free_of_scale():
 
 def test_higher_moments_are_those_of_a_gamma_law():
     model, params = pssm.Heston(drift="variance"), np.array([5, 0.04, 0.5, -0.7, 0, 1])
-    levels = model._spec.levels(params, model._structure.frame(params, 1.0))
+    levels = model._spec.levels(params, model._spec.structure.frame(params, 1.0))
     mean, variance, distance = 0.3, 0.5, 0.3 - levels.lower[0]
     found = moments_inside(levels, np.array([[mean, 0]]), np.diag([variance, 1])[None])[0]
     law = stats.gamma(distance**2 / variance, levels.lower[0], variance / distance)

@@ -4,7 +4,7 @@ import sympy
 from helpers import assert_mean, scaled_difference
 
 import statsmodels_polyssm as pssm
-from statsmodels_polyssm.inference.poisson import SteadyScore
+from statsmodels_polyssm.inference.poisson import SteadyScore, fourth_order
 
 MATURITIES = [0.25, 1, 3, 10]
 x, kappa, noise = sympy.symbols("x kappa noise")
@@ -15,10 +15,9 @@ NOISY = pssm.Measurement(x, noise, params={noise: (0, None)})
 
 
 def matrices(model, params):
-    score = SteadyScore(
-        model._structure, np.array(params, dtype=float), model.dt, np.arange(len(params))
-    )
-    return score.hessian(), score.covariance()
+    point = model._structure, np.array(params, dtype=float), model.dt
+    score = SteadyScore(*point, np.arange(len(params)))
+    return score.hessian(), score.covariance(fourth_order(*point))
 
 
 @pytest.mark.parametrize(
@@ -52,7 +51,7 @@ def test_u_is_the_variance_of_the_simulated_score(model, params):
     rows, paths, burn = 1000, 1500, 30
     hessian, score_cov = matrices(model, params)
     params, free = np.array(params, dtype=float), np.arange(len(params))
-    sample = model._rows_from(0, rows)[0]
+    sample = model._dataset.rows_from(0, rows)[0]
     values = model._spec.simulate(params, sample, paths, np.random.default_rng(0)).values
     criterion = model.clone(values[0])._criterion
     runs = list(criterion.evaluate_each(params, free, values))

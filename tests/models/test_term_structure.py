@@ -85,7 +85,7 @@ def test_curves_at_any_maturity(curve):
 
 
 def test_swapping_factors_keeps_the_likelihood(curve):
-    first, second = curve.model._equivalents(curve.params.to_numpy())
+    first, second = curve.model._equivalents(curve.params.to_numpy(), curve.model._structure)
     assert curve.model.loglike(second) == pytest.approx(curve.model.loglike(first), rel=1e-12)
 
 

@@ -1,0 +1,109 @@
+"""Data beside a sample: rows that continue it, another sample, or another vintage."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import choice
+from .._typing import Saved
+from .calendar import check_spacing, fill_skipped, infer_calendar, longest_closure
+from .dataset import Dataset, closure_notes, later_exog, own_steps, spread_out
+from .dates import is_dated, show
+from .sample import Sample
+from .table import DataLike, StepsLike, Table
+
+_TOO_LONG = 14  # days without a trading day that new rows may not leave
+
+
+def _later_labels(dataset: Dataset, table: Table) -> pd.Index:
+    old, new = dataset.index, table.index
+    if not table.labelled:
+        return dataset.labels_after(len(new))
+    if is_dated(old) != is_dated(new) or (is_dated(old) and type(old) is not type(new)):
+        raise ValueError(
+            f"The new rows have a {type(new).__name__}, but the sample has a {type(old).__name__}. "
+            "Label them alike, or pass an array to continue the labels."
+        )
+    if isinstance(old, pd.DatetimeIndex) and old.tz != new.tz:
+        if old.tz is None or new.tz is None:
+            raise ValueError(
+                "Only one of the sample and the new rows has a time zone. Use tz_localize."
+            )
+        new = new.tz_convert(old.tz)
+    if isinstance(old, pd.PeriodIndex) and old.freq != new.freq:
+        raise ValueError(f"The new rows have the frequency {new.freqstr}; use {old.freqstr}.")
+    if new[0] <= old[-1] if is_dated(old) else new.isin(old).any():
+        raise ValueError(
+            f"The new rows start at {show(new[0])}, but the sample already runs to "
+            f"{show(old[-1])}. Pass only later rows, or an array to continue the labels, or use "
+            "apply() for a sample of its own."
+        )
+    return new
+
+
+def continued(
+    dataset: Dataset, table: Table, exog: DataLike | None, dt: StepsLike | None
+) -> Dataset:
+    """Return the dataset followed by new rows."""
+    labels = _later_labels(dataset, table)
+    table = table._replace(index=labels)
+    if dt is None and dataset.spacing == "array":
+        raise ValueError("The sample has irregular spacing, so pass dt for the new rows.")
+    steps = np.broadcast_to(own_steps(dataset.step if dt is None else dt, table), len(labels))
+    regressors = later_exog(dataset, exog, table, ~np.isnan(table.values[:, 0]))
+    sample = Sample(table.values, regressors, steps.copy())
+    if dataset.spacing == "dates" and dt is None:
+        joined = dataset.index[-1:].append(labels)
+        check_spacing(joined, dataset.calendar)
+        days, after = longest_closure(joined, dataset.calendar)
+        if days > _TOO_LONG:
+            raise ValueError(
+                f"{days:.0f} days without rows come before {show(after)}. Add them, as NaN if "
+                "need be, or pass dt to take the rows as they are."
+            )
+        dataset = dataset._replace(notes=(*dataset.notes, *closure_notes(joined, dataset.calendar)))
+        joined, place = fill_skipped(joined, dataset.calendar)
+        labels, sample = joined[1:], spread_out(sample, place[1:] - 1, dataset.step)
+    dataset = dataset.then(sample, labels)
+    if dataset.calendar.kind == "irregular":  # a longer sample may show its pattern
+        dataset = dataset._replace(calendar=infer_calendar(dataset.index))
+    uneven = dt is not None and not dataset.sample.is_even
+    return dataset._replace(spacing="array") if uneven else dataset
+
+
+def carried_over(dataset: Dataset, table: Table, exog: DataLike | None, keep_dt: bool) -> Saved:
+    """Return ``exog`` and ``dt`` for a model like the dataset's on another sample."""
+    out: Saved = {}
+    if (exog := dataset.regressors(exog, table.index, named=True)) is not None:
+        out["exog"] = exog
+    elif dataset.exog_names:
+        raise ValueError(f"The model has the regressors {dataset.exog_names}: pass exog too.")
+    old, new = dataset.index, table.index
+    dated = is_dated(old) and is_dated(new)
+    if keep_dt and dataset.spacing == "array":
+        if not (new.equals(old) if dated else len(new) == len(old)):
+            raise ValueError("The model has irregular spacing, so pass dt for the new data.")
+        out["dt"] = dataset.sample.steps[:: -1 if table.reversed else 1]
+    elif keep_dt and dataset.spacing == "given" and dated and len(old) > 2:
+        check_spacing(new, dataset.calendar)
+    return out
+
+
+def is_newer(other: Dataset, own: Dataset, comparison_type: str | None) -> bool:
+    """Tell whether another vintage is the later one, and check that the two line up."""
+    other.require()
+    own.require()
+    theirs, ours = ((len(d.index), np.isfinite(d.sample.values).sum()) for d in (other, own))
+    choice(comparison_type, "comparison_type", (None, "previous", "updated"))
+    if comparison_type is None and theirs == ours:
+        raise ValueError(
+            'Both vintages have as many values. Pass comparison_type="previous" or "updated".'
+        )
+    newer = theirs > ours if comparison_type is None else comparison_type == "updated"
+    earlier, later = (own.index, other.index) if newer else (other.index, own.index)
+    if not earlier.equals(later[: len(earlier)]):
+        raise ValueError(
+            "The later vintage must start with the rows of the earlier one. Use append."
+        )
+    return newer

@@ -1,0 +1,117 @@
+"""Labels and datasets as builtins and arrays, since pandas' pickles change between versions."""
+
+from __future__ import annotations
+
+import datetime
+
+import pandas as pd
+
+from .._typing import Saved
+from .calendar import Calendar
+from .dataset import Dataset
+from .dates import frequency_name
+from .formula import Formula
+from .sample import Sample
+
+
+def index_state(index: pd.Index) -> Saved:
+    """Return the saved form of labels."""
+    state: Saved = {"name": index.name}
+    if isinstance(index, pd.RangeIndex):
+        return state | {"range": (index.start, index.stop, index.step)}
+    if isinstance(index, pd.PeriodIndex):
+        return state | {"periods": index.asi8, "freq": index.freqstr}
+    if not isinstance(index, pd.DatetimeIndex):
+        return state | {"labels": index.tolist()}
+    zone = index.tz
+    if zone is not None:
+        offset = zone.utcoffset(None)
+        zone = (
+            str(zone).split("zoneinfo/")[-1].rstrip("')")
+            if offset is None
+            else offset.total_seconds()
+        )
+    stamps = (index if zone is None else index.tz_convert(None)).to_numpy()
+    freq: str | Saved | None = frequency_name(index)
+    if isinstance(index.freq, pd.offsets.CustomBusinessDay):
+        days = index.freq.calendar
+        freq = {
+            "n": index.freq.n,
+            "weekmask": "".join(str(int(open_)) for open_ in days.weekmask),
+            "holidays": days.holidays,
+        }
+    return state | {"dates": stamps, "zone": zone, "freq": freq}
+
+
+def restore_index(state: Saved) -> pd.Index:
+    """Invert `index_state`."""
+    if "range" in state:
+        return pd.RangeIndex(*state["range"], name=state["name"])
+    if "periods" in state:
+        return pd.PeriodIndex.from_ordinals(
+            state["periods"], freq=state["freq"], name=state["name"]
+        )
+    if "labels" in state:
+        return pd.Index(state["labels"], name=state["name"])
+    index, zone = pd.DatetimeIndex(state["dates"]), state["zone"]
+    if zone is not None:
+        zone = (
+            zone if isinstance(zone, str) else datetime.timezone(datetime.timedelta(seconds=zone))
+        )
+        index = index.tz_localize("UTC").tz_convert(zone)
+    freq = state["freq"]
+    if isinstance(freq, dict):
+        freq = pd.offsets.CustomBusinessDay(
+            freq["n"], weekmask=freq["weekmask"], holidays=list(freq["holidays"])
+        )
+    return pd.DatetimeIndex(index, freq=freq, name=state["name"])
+
+
+def _column_state(column: pd.Series) -> Saved:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return {
+            "codes": column.cat.codes.to_numpy(),
+            "categories": index_state(column.cat.categories),
+        }
+    return {
+        "values": index_state(
+            pd.Index(column.where(column.notna(), None) if column.dtype.kind == "O" else column)
+        )
+    }
+
+
+def _column(state: Saved) -> pd.Categorical | pd.Index:
+    if "codes" in state:
+        return pd.Categorical.from_codes(state["codes"], restore_index(state["categories"]))
+    return restore_index(state["values"])
+
+
+def dataset_state(dataset: Dataset) -> Saved:
+    """Return the saved form of a dataset."""
+    formula = dataset.formula
+    return dataset._asdict() | {
+        "sample": dataset.sample._asdict(),
+        "history": dataset.history and dataset.history._asdict(),
+        "calendar": dataset.calendar._asdict(),
+        "index": index_state(dataset.index),
+        "formula": formula
+        and {
+            "text": formula.text,
+            "intercept": formula.intercept,
+            "columns": {name: _column_state(column) for name, column in formula.frame.items()},
+        },
+    }
+
+
+def restore_dataset(state: Saved) -> Dataset:
+    """Invert `dataset_state`."""
+    if (formula := state["formula"]) is not None:
+        frame = pd.DataFrame({name: _column(column) for name, column in formula["columns"].items()})
+        formula = Formula(formula["text"], frame, formula["intercept"])
+    return Dataset(**state)._replace(
+        sample=Sample(**state["sample"]),
+        history=state["history"] and Sample(**state["history"]),
+        calendar=Calendar(**state["calendar"]),
+        index=restore_index(state["index"]),
+        formula=formula,
+    )

@@ -1,0 +1,1 @@
+"""From a `Problem` to estimates, their covariance, tests, diagnostics and forecasts."""

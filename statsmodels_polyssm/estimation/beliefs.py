@@ -1,0 +1,182 @@
+"""The filter's mean and covariance of the state, turned into laws on the support."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array
+from ..filtering.support import Levels, inside, moments_inside
+from ..processes.frame import Frame
+from ..processes.generator import NO_DERIVATIVES
+from ..processes.process import unit
+from .specification import Specification
+
+# So many standard deviations outside the support, no point inside agrees with the data.
+FAR_OUTSIDE = 4
+
+
+class Beliefs(NamedTuple):
+    """Rows of means and covariances of the state in working coordinates."""
+
+    spec: Specification
+    params: Array
+    frame: Frame
+    mean: Array
+    cov: Array
+
+    @property
+    def levels(self) -> Levels:
+        """The levels with their bounds."""
+        return self.spec.levels(self.params, self.frame)
+
+    def rows(self, which: slice | Array) -> Beliefs:
+        """Return some of the rows."""
+        return self._replace(mean=self.mean[which], cov=self.cov[which])
+
+    def of_levels(self) -> tuple[Array, Array]:
+        """Return the levels' means and covariances. An untracked one has its stationary ones."""
+        place = self.levels.place
+        tracked = place >= 0
+        if not tracked.any():
+            shape = len(self.mean), len(place)
+            return np.zeros(shape), np.tile(np.eye(len(place)), (len(self.mean), 1, 1))
+        cov = np.where(
+            np.outer(tracked, tracked), self.cov[:, place[:, None], place], np.eye(len(place))
+        )
+        return np.where(tracked, self.mean[:, place], 0.0), cov
+
+    def excess(self) -> dict[str, Array]:
+        """Return by how many standard deviations each level's mean lies outside its support."""
+        levels, (mean, cov), process = self.levels, self.of_levels(), self.spec.structure.process
+        distance = np.maximum(levels.lower - mean, mean - levels.upper) - 1e-9
+        excess = distance / np.sqrt(np.diagonal(cov, axis1=1, axis2=2).clip(min=1e-18))
+        return dict(
+            zip((x.name for x in process.variables if x not in process.increments), excess.T)
+        )
+
+    def level(self, i: int, shift: float = 0.0) -> Array:
+        """Return level i in raw units and in its support, ``shift`` deviations off its mean."""
+        levels, variable = self.levels, np.flatnonzero(self.spec.structure.process._is_level)[i]
+        mean, variance = (
+            self.mean[:, levels.place[i]],
+            self.cov[:, levels.place[i], levels.place[i]].clip(min=0),
+        )
+        moved = inside(mean + shift * np.sqrt(variance), variance, levels.lower[i], levels.upper[i])
+        raw = self.frame.centre[variable] + self.frame.scale[variable] * moved
+        return np.clip(raw, *self.spec.support(self.params)[:, variable])
+
+    def moments(self) -> Array:
+        """Return ``E[phi]`` for each row."""
+        return moments_inside(
+            self.levels, np.ascontiguousarray(self.mean), np.ascontiguousarray(self.cov)
+        )
+
+    def variance_ahead(self, steps: Array) -> Array:
+        """Return the variance of the first column in each coming row, for each row of beliefs."""
+        structure, distinct = self.spec.structure, np.unique(steps)
+        dynamics = structure.dynamics(self.params, self.frame, distinct, NO_DERIVATIVES)
+        column, error = self._first_column()
+        moments, out = self.moments(), []
+        for s in np.searchsorted(distinct, steps):
+            slope = column @ dynamics.transition[s, 0][:, structure.lasting]
+            second = moments[:, structure.lasting_pairs]
+            spread = second @ slope @ slope - (second[:, 0] @ slope) ** 2
+            noise = moments @ np.einsum("i,ijf,j->f", column, dynamics.noise[s, 0], column)
+            out.append(noise + spread + error)
+            moments = moments @ dynamics.carry[s, 0].T
+        # Only rounding can make this sum of variances negative.
+        return np.column_stack(out).clip(min=0)
+
+    def _first_column(self) -> tuple[Array, float]:
+        structure = self.spec.structure
+        if 1 not in structure.powers[0]:
+            raise ValueError("The variance of the data needs their mean, so powers must include 1.")
+        design, obs_var = structure.measurement(self.params)
+        return (design[0, 0] @ structure.to_raw(self.frame.centre, self.frame.scale))[1:], obs_var[
+            0, 0
+        ]
+
+    def variance_rate(self, step: float, shift: float = 0.0) -> Array:
+        """Return the variance per year of the first column, an increment, in each row's state.
+
+        ``shift`` moves every level by so many standard deviations first.
+        """
+        structure = self.spec.structure
+        process, generator = structure.process, structure.generator
+        i = process.variables.index(structure.columns[0].value)
+        own = self.params[: len(process.params)]
+        matrix = generator.matrix(own, self.frame, step, NO_DERIVATIVES)[0][:, generator.free]
+        spread = np.sqrt(np.diagonal(self.cov, axis1=1, axis2=2).clip(min=0))
+        moments = self._replace(mean=self.mean + shift * spread).moments()
+        size = len(process.variables)
+        rate = moments @ matrix[generator.position[unit(size, i, i)]]
+        if process.discrete:
+            drift = (
+                matrix[generator.position[unit(size, i)]]
+                if unit(size, i) in generator.position
+                else 0 * matrix[0]
+            )
+            rate = (rate - (moments @ drift) ** 2) / step
+        return rate.clip(min=0) * self.frame.scale[i] ** 2
+
+    def draw(self, paths: int, proportional: bool, rng: np.random.Generator) -> Array:
+        """Draw ``paths`` values of the variables for each row, as (rows * paths, variables).
+
+        Margins are normal, gamma or beta according to the bounds, with the floored mean, joined
+        by a Gaussian copula. With ``proportional``, a bounded level's variance grows with its
+        distance from the bound, since the linear filter knows only its average.
+        """
+        if outside := [
+            name for name, excess in self.excess().items() if excess.max() > FAR_OUTSIDE
+        ]:
+            raise ValueError(
+                f"The data put {outside[0]} far outside its support, where no path can start. Use "
+                "the forecasts' means and se_mean, or a model with an unbounded variable."
+            )
+        levels, (mean, cov) = self.levels, self.of_levels()
+        variance = np.diagonal(cov, axis1=1, axis2=2).clip(min=0)
+        known = variance < 1e-12
+        spread = np.sqrt(np.where(known, 1, variance))
+        values, vectors = np.linalg.eigh(cov / (spread[:, :, None] * spread[:, None]))
+        root = vectors * np.sqrt(values.clip(min=0))[:, None]
+        normal = rng.standard_normal((len(mean), paths, mean.shape[1])) @ root.swapaxes(1, 2)
+        out = np.zeros((len(mean), paths, len(self.frame.scale)))
+        for i, variable in enumerate(np.flatnonzero(self.spec.structure.process._is_level)):
+            lower, upper = levels.lower[i], levels.upper[i]
+            centre = inside(mean[:, i].copy(), variance[:, i].copy(), lower, upper)[:, None]
+            typical = (self.frame.mean - self.frame.centre)[variable] / self.frame.scale[variable]
+            drawn = _margin(
+                normal[..., i],
+                centre,
+                spread[:, i, None] ** 2,
+                (lower, upper),
+                typical if proportional else None,
+            )
+            out[..., variable] = np.where(known[:, i, None], centre, drawn)
+        raw = self.frame.centre + self.frame.scale * out
+        return np.clip(raw, *self.spec.support(self.params)).reshape(-1, out.shape[2])
+
+
+def _margin(
+    normal: Array, mean: Array, variance: Array, bounds: tuple[float, float], typical: float | None
+) -> Array:
+    """Turn standard normal draws into draws with this mean and variance inside the bounds."""
+    lower, upper = bounds
+    if np.isinf(lower) and np.isinf(upper):
+        return mean + np.sqrt(variance) * normal
+    if np.isinf(lower):
+        return -_margin(
+            -normal, -mean, variance, (-upper, np.inf), None if typical is None else -typical
+        )
+    distance, uniform = np.maximum(mean - lower, 1e-12), special.ndtr(normal)
+    if np.isinf(upper):
+        scale = variance / (distance if typical is None else typical - lower)
+        return lower + scale * special.gammaincinv(distance / scale, uniform)
+    share = np.minimum(distance / (upper - lower), 1 - 1e-12)
+    weight = np.maximum(share * (1 - share) * (upper - lower) ** 2 / variance - 1, 0.1)
+    return lower + (upper - lower) * special.betaincinv(
+        share * weight, (1 - share) * weight, uniform
+    )

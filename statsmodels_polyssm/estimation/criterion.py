@@ -1,0 +1,157 @@
+"""A criterion: what an estimator maximizes, on one sample."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Array
+from ..data.sample import Sample, empty_rows
+from ..filtering.likelihood import Likelihood, Observations
+from ..filtering.system import SingularError
+from ..inference.statistics import jacobian
+from ..processes.errors import MomentError
+from ..processes.generator import NO_DERIVATIVES
+from .observed import expand
+from .parameters import ParameterSpace
+from .specification import Assembly, Specification
+
+# What an evaluation raises at parameters where the model has no likelihood.
+UNDEFINED = (MomentError, SingularError, np.linalg.LinAlgError)
+
+
+class Criterion(ABC):
+    """A log-likelihood, or a stand-in for one, of a sample given earlier rows."""
+
+    def __init__(self, spec: Specification, sample: Sample, history: Sample | None = None) -> None:
+        self.spec, self.sample, self.history = spec, sample, history
+        both = sample.steps if history is None else np.concatenate([history.steps, sample.steps])
+        self.steps = both[:1] if both.min() == both.max() else np.unique(both)
+        self._earlier = None
+        if history is not None:
+            self._earlier = type(self)(spec, history)
+            self._earlier.steps = self.steps
+
+    @classmethod
+    def adapted(cls, spec: Specification) -> Specification:
+        """Return the specification that this criterion runs on, given the declared one."""
+        return spec
+
+    def on(self, sample: Sample, history: Sample | None = None) -> Criterion:
+        """Return the same criterion for other rows."""
+        return type(self)(self.spec, sample, history)
+
+    @cached_property
+    def nobs(self) -> int:
+        """The number of rows that hold a value."""
+        return int(self.sample.present.sum())
+
+    @cached_property
+    def step_numbers(self) -> Array:
+        """Each row's place in the distinct step lengths."""
+        return np.searchsorted(self.steps, self.sample.steps).astype(np.int64)
+
+    @cached_property
+    def _plain_series(self) -> Array:
+        return self._arrange(expand(self.spec.structure, self.sample.values))
+
+    @abstractmethod
+    def _arrange(self, series: Array) -> Array:
+        """Put the observed series in the form that the filter takes."""
+
+    @abstractmethod
+    def _system(self, params: Array, wrt: Array) -> Assembly:
+        """Return the system, with the state one step before any row."""
+
+    @abstractmethod
+    def _run(self, assembly: Assembly, params: Array, wrt: Array, keep: int) -> Likelihood:
+        """Filter the sample, advancing the assembly's state in place."""
+
+    @abstractmethod
+    def _noise(self, assembly: Assembly, params: Array) -> Array:
+        """Filter the sample, and return each row's C(t)."""
+
+    def _observations(self, params: Array, wrt: Array, values: Array | None = None) -> Observations:
+        """Return the powers of ``y - x'b``, with their derivatives in b."""
+        structure, exog = self.spec.structure, self.sample.exog
+        shifting = wrt[wrt >= len(structure.params)] - len(structure.params)
+        derivatives = np.zeros((len(exog), len(shifting), len(structure.rows)))
+        if values is None and not exog.shape[1]:
+            return Observations(self._plain_series, derivatives)
+        net = self.spec.net(
+            params, self.sample if values is None else self.sample._replace(values=values)
+        )
+        for i, (column, power) in enumerate(structure.rows):
+            if column == 0 and len(shifting):
+                slope = np.where(np.isnan(net[:, 0]), 0, power * net[:, 0] ** (power - 1))
+                derivatives[..., i] = -slope[:, None] * exog[:, shifting]
+        return Observations(self._arrange(expand(structure, net)), self._arrange(derivatives))
+
+    def assemble(self, params: Array, wrt: Array = NO_DERIVATIVES) -> Assembly:
+        """Return the system, with the state advanced through the history."""
+        assembly = self._system(params, wrt)
+        if self._earlier is not None:
+            self._earlier._run(assembly, params, wrt, 0)
+        return assembly
+
+    def evaluate(self, params: Array, wrt: Array = NO_DERIVATIVES, keep: int = 0) -> Likelihood:
+        """Return the quasi-likelihood with its derivatives; ``keep`` as in `likelihood`."""
+        # Overflow at wild parameters is caught below, by its result.
+        with np.errstate(all="ignore"):
+            out = self._run(self.assemble(params, wrt), params, wrt, keep)
+        if not (np.isfinite(out.llf) and np.isfinite(out.information).all()):
+            raise MomentError(
+                "The quasi-likelihood overflows at these parameters. Rescale the data."
+            )
+        return out
+
+    def is_defined(self, params: Array) -> bool:
+        """Tell whether the criterion has a value at these parameters."""
+        try:
+            self.evaluate(params)
+        except UNDEFINED:
+            return False
+        return True
+
+    def evaluate_each(
+        self, params: Array, wrt: Array, datasets: Iterable[Array]
+    ) -> Iterator[Likelihood]:
+        """Evaluate on other raw values with this sample's gaps."""
+        return (self.on(self.sample.like(values)).evaluate(params, wrt, 1) for values in datasets)
+
+    def noise_path(self, params: Array, next_step: float) -> tuple[Assembly, Array, Array]:
+        """Return the system as at the first row, and each row's step number and C(t).
+
+        One more row, of length ``next_step``, ends both. If nothing varies they have one row.
+        """
+        values, exog, _ = self.sample
+        beyond = empty_rows(np.array([next_step]), np.zeros((1, exog.shape[1])), values.shape[1])
+        longer = self.on(self.sample.then(beyond), self.history)
+        assembly = longer.assemble(params)
+        moving = assembly._replace(start=type(assembly.start)(*(x.copy() for x in assembly.start)))
+        return assembly, longer.step_numbers, longer._noise(moving, params)
+
+
+def observed_hessian(
+    criterion: Criterion, space: ParameterSpace, params: Array, wrt: Array
+) -> Array:
+    """Return the Hessian of the quasi-likelihood, by central differences of its exact score."""
+    value = criterion.evaluate(params, wrt)
+    diagonal = np.abs(value.information.diagonal())
+    errors = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
+    steps = np.zeros(len(params))
+    steps[wrt] = 1e-4 * np.minimum(errors, space.room(params)[wrt])
+
+    def score(point: Array) -> Array:
+        try:
+            return criterion.evaluate(point, wrt).score
+        except UNDEFINED:
+            return np.full(len(wrt), np.nan)
+
+    out = jacobian(score, params, steps)[:, wrt]
+    # At an edge there is no room for a difference, and the information stands in.
+    stuck = (steps[wrt] == 0) | np.isnan(out).any(axis=0)
+    return np.where(stuck[:, None] | stuck, -value.information, (out + out.T) / 2)

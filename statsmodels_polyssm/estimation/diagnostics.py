@@ -1,0 +1,182 @@
+"""What can make a fit misleading, and the words that say so."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._findings import (
+    BoundaryWarning,
+    DataWarning,
+    Finding,
+    IdentificationWarning,
+    InfluenceWarning,
+    finding,
+    warn,
+)
+from .._typing import Array, Options
+from ..data.dates import show
+from ..inference.longrun import kernel_covariance
+from ..inference.sandwich import sandwich
+from .beliefs import FAR_OUTSIDE, Beliefs
+from .covariance import GAUSSIAN, Sandwich, custom, unidentified
+from .estimator import Estimator
+from .fit import Fit
+from .parameters import ParameterSpace
+from .records import Estimate
+from .track import Track
+
+# So many rows decide a fit if together they move an estimate by so many standard errors, or
+# carry such a share of its variance. A lower share is common with the linear estimator, and only
+# earns a note.
+_FEW_ROWS, _LARGE_MOVE, _LARGE_SHARE, _NOTABLE_SHARE = 5, 2.5, 0.9, 2 / 3
+# In a shorter sample a few rows are rightly a large part of the evidence.
+_FEWEST_ROWS = 250
+
+
+def influence(fit: Fit, source: Sandwich | None = None) -> Array:
+    """Return ``-W^-1 f(t) / n`` for each row and free parameter, in standard errors."""
+    fit.require_own_data("influence")
+    if np.isnan(fit.covariance.hessian).any():
+        raise ValueError("influence needs W. Use get_robustcov_results() first.")
+    source, errors = source or fit.sandwich(), np.sqrt(fit.covariance.matrix.diagonal())
+    return source.value.score_obs @ (fit.bread.T / (source.nobs * errors))
+
+
+def _influential(fit: Fit, source: Sandwich) -> list[Finding]:
+    if source.nobs < _FEWEST_ROWS or fit.covariance.kind in GAUSSIAN:
+        return []
+    effects = np.nan_to_num(influence(fit, source), copy=False)
+    # A column at a time, since samples can have millions of rows.
+    rows = np.column_stack(
+        [np.argpartition(np.abs(e), -_FEW_ROWS)[-_FEW_ROWS:].copy() for e in effects.T]
+    )
+    largest = np.take_along_axis(effects, rows, axis=0)
+    moves = np.abs(largest.sum(axis=0))
+    carried = (largest**2).sum(axis=0) / (np.einsum("tj,tj->j", effects, effects) + 1e-300)
+    # The first row of a persistent series rightly tells most about its mean.
+    shares = np.where(
+        (np.abs(effects[0]) == np.abs(largest).max(axis=0)) | (moves < 0.5), 0, carried
+    )
+    severity = np.maximum(moves / _LARGE_MOVE, shares / _LARGE_SHARE)
+    worst = int(np.argmax(severity if severity.max() >= 1 else shares))
+    if severity[worst] < 1 and shares[worst] < _NOTABLE_SHARE:
+        return []
+    labels = ", ".join(show(fit.problem.data.index[i]) for i in sorted(rows[:, worst]))
+    name = fit.free_names[worst]
+    text = (
+        f"The rows {labels} move {name} by {moves[worst]:.1f} standard errors and carry "
+        f"{carried[worst]:.0%} of its variance; see influence(). "
+        f"{fit.estimator.remedy_for_outliers(fit.problem)}"
+    ).strip()
+    if severity[worst] < 1:
+        return [Finding("", f"A few observations weigh heavily. {text}")]
+    return [finding(InfluenceWarning, f"A few observations decide this fit. {text}")]
+
+
+def _wider_in_sample(fit: Fit, source: Sandwich) -> list[Finding]:
+    """Note where the data's own scores vary far more than the model says that they should."""
+    scores, nobs, covariance = source.value.score_obs, source.nobs, fit.covariance
+    if covariance.kind not in ("explicit", "simulated") or not _FEWEST_ROWS <= nobs <= 100_000:
+        return []
+    score_cov = kernel_covariance(scores).cov * len(scores) / nobs**2
+    own = sandwich(covariance.hessian, score_cov, covariance.identification.kept).diagonal()
+    ratios = np.nan_to_num(np.sqrt(own.clip(min=0) / covariance.matrix.diagonal()))
+    if ratios.max() < 2:
+        return []
+    name = fit.free_names[np.argmax(ratios)]
+    text = (
+        f"These standard errors trust the model's higher moments, but the sample's own scores give "
+        f"{name} one {ratios.max():.1f} times as large. Compare with "
+        'get_robustcov_results("hac"), and trust the larger of the two.'
+    )
+    return [Finding("", text)]
+
+
+def _barely_determined(fit: Fit) -> list[Finding]:
+    """Report a near ridge: several parameters whose errors dwarf their distance from the bounds."""
+    space = fit.problem.space
+    loose = fit.errors > 5 * space.room(fit.estimate.params)
+    if loose.sum() < 2:
+        return []
+    text = (
+        f"The data barely determine {space.listed(np.flatnonzero(loose))}: "
+        "each standard error is over five times the distance to the bound, so very different "
+        f"values fit almost as well. Hold one of them with fit_constrained."
+    )
+    return [finding(IdentificationWarning, f"{text} {fit.problem.hooks.advice()}".strip())]
+
+
+def _mean_is_off(source: Sandwich) -> list[Finding]:
+    """Report a long-run mean far from the sample's, as higher powers give under a wrong model."""
+    spec, params, step = source.criterion.spec, source.estimate.params, source.step
+    values, exog, _ = source.criterion.sample
+    if spec.initial is not None or exog.shape[1] or max(spec.structure.powers[0]) == 1:
+        return []
+    if spec.structure.columns[0].value.has(*spec.structure.process.increments):
+        return []
+    frame = spec.structure.frame(params, step)
+    mean, own = spec.structure.column_values(params, frame.mean)[0][0], np.nanmean(values[:, 0])
+    chance = 4 * np.sqrt(2 * spec.memory(params, step) / len(values))
+    if abs(mean - own) < max(chance, 0.5) * np.nanstd(values[:, 0]):
+        return []
+    text = (
+        f"The fit puts the long-run mean at {mean:.4g}, but the sample's is {own:.4g}. The higher "
+        "powers pull it there, a sign that the model does not suit the data. Try a variance that "
+        'depends on the level, or estimator="conditional".'
+    )
+    return [finding(DataWarning, text)]
+
+
+def _outside_support(beliefs: Beliefs) -> list[Finding]:
+    """Report a filter that leaves the support often, or so far that no floor can stand in."""
+    findings = []
+    for name, excess in beliefs.excess().items():
+        text = f"The filter puts {name} outside its support in {(excess > 0).sum()} rows"
+        if np.mean(excess > FAR_OUTSIDE) > 0.01:
+            text += (
+                ", many of them beyond doubt, so the model does not suit these data. latent() "
+                "moves it inside, where it does not give the fitted values. Use an unbounded "
+                "variable."
+            )
+            findings.append(finding(BoundaryWarning, text))
+        elif np.mean(excess > 0) > 0.01:
+            findings.append(Finding("", f"{text}; latent() and volatility() put a floor under it."))
+    return findings
+
+
+def _on_bounds(space: ParameterSpace, estimate: Estimate) -> Iterator[Finding]:
+    for i in np.flatnonzero(estimate.on_bound):
+        bound = min(space.lower[i], space.upper[i], key=lambda b: abs(b - estimate.params[i]))
+        text = (
+            f"The estimate of {space.names[i]} lies on its bound {bound:g}. It has no standard "
+            "error there, and those of the others treat it as known. The data may not suit the "
+            "model: try a simpler one, or hold the parameter with fit_constrained."
+        )
+        yield finding(BoundaryWarning, text)
+
+
+def assess(
+    estimator: Estimator, estimate: Estimate, track: Track, cov_type: str | None, options: Options
+) -> Fit:
+    """Give an estimate its covariance, and warn of whatever makes the two doubtful."""
+    problem = track.problem
+    if cov_type == "custom":
+        return Fit(problem, estimator, estimate, custom(estimate, **options), cov_type)
+    source = estimator.sandwich(problem, estimate)
+    covariance = source.compute(cov_type, **options)
+    # A generator cannot be saved or replayed, and only a seed is needed again.
+    kept = {key: value for key, value in options.items() if isinstance(value, int)}
+    fit = Fit(problem, estimator, estimate, covariance, cov_type, kept)
+    flat = [*itertools.compress(fit.free_names, covariance.identification.unidentified)]
+    findings = unidentified(flat, problem.hooks.advice())
+    findings += [*_on_bounds(problem.space, estimate), *covariance.findings]
+    if estimate.retvals is not None and covariance.kind != "none":
+        findings += _wider_in_sample(fit, source) + _mean_is_off(source)
+        findings += _barely_determined(fit) + _influential(fit, source)
+    if estimate.retvals is not None and track.output != "low_memory":
+        findings += _outside_support(track.beliefs("filtered"))
+    warn(findings)
+    return fit._replace(covariance=covariance._replace(findings=tuple(findings)))

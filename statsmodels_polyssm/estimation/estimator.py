@@ -1,0 +1,110 @@
+"""What an estimator answers for. The estimators themselves are in `estimators`."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from .._typing import Array
+from .covariance import Sandwich
+from .criterion import Criterion
+from .problem import Problem
+from .records import Estimate, given
+from .search import Search
+from .specification import Specification
+from .track import Output, Track
+
+
+class Estimator(ABC):
+    """A way to estimate any problem. It keeps no state."""
+
+    name: ClassVar[str]
+    criterion_type: ClassVar[type[Criterion]]
+    sandwich_type: ClassVar[type[Sandwich]]
+    # Why it lacks a feature: "lm", "lr" or "news".
+    refusals: ClassVar[Mapping[str, str]] = {}
+    # Whether its filter knows only the average uncertainty of the state; see `Beliefs.draw`.
+    averages_uncertainty: ClassVar[bool] = False
+    # Its words in the summary.
+    title: ClassVar[str] = "Quasi-Maximum Likelihood Results"
+    closing_note: ClassVar[str] = (
+        "The likelihood is a Gaussian stand-in. TIC's penalty is valid for it and AIC's is not; "
+        "neither compares fits with other powers or estimators. z is omitted where 0 is a bound."
+    )
+
+    def specification(self, problem: Problem) -> Specification:
+        """Return the specification that its filter runs on."""
+        return self.criterion_type.adapted(problem.spec)
+
+    def criterion(self, problem: Problem) -> Criterion:
+        """Return what it maximizes."""
+        return problem.criterion(self.criterion_type)
+
+    def sandwich(self, problem: Problem, estimate: Estimate) -> Sandwich:
+        """Return its covariance types at an estimate."""
+        return self.sandwich_type(problem, self.criterion(problem), estimate)
+
+    def track(self, problem: Problem, params: Array, output: Output) -> Track:
+        """Return its law of the hidden state, row by row."""
+        return Track(problem, self.criterion_type, params, output, self.averages_uncertainty)
+
+    def require(self, feature: str) -> None:
+        """Raise if it lacks a feature."""
+        if feature in self.refusals:
+            raise ValueError(self.refusals[feature])
+
+    def fit(self, problem: Problem, search: Search) -> Estimate:
+        """Estimate the problem's free parameters."""
+        if not len(problem.free):
+            retvals = {"converged": True, "iterations": 0, "fcalls": 0, "status": "converged"}
+            return given(problem.space.check(problem.held), problem.free)._replace(retvals=retvals)
+        _check_sample(problem, self.criterion(problem).nobs)
+        if search.start is not None:
+            search = search._replace(
+                start=problem.space.check(problem.completed(search.start), problem.free)
+            )
+        return self._fit(problem, search)
+
+    @abstractmethod
+    def _fit(self, problem: Problem, search: Search) -> Estimate:
+        """Estimate from a sample that is long enough, and from a start inside the bounds if any."""
+
+    @abstractmethod
+    def start(self, problem: Problem) -> Array:
+        """Return the most promising of the start values that the data suggest."""
+
+    def limit(self, problem: Problem, params: Array, wrt: Array) -> Array:
+        """Return the asymptotic covariance per observation, or raise if it has no closed form."""
+        raise ValueError(f"The {self.name} estimator's covariance has no closed form.")
+
+    def is_maximum(self, estimate: Estimate) -> bool:
+        """Tell whether the estimate maximizes the criterion in all of its free parameters."""
+        return True
+
+    def remark(self, estimate: Estimate) -> str:
+        """Return what the summary should say about how the estimate was found."""
+        return ""
+
+    def remedy_for_outliers(self, problem: Problem) -> str:
+        """Return what to try if a few rows decide the fit."""
+        return ""
+
+
+def _check_sample(problem: Problem, nobs: int) -> None:
+    values, size = problem.data.sample.values, len(problem.free)
+    needed = max(20, -(-5 * size // values.shape[1]))
+    if nobs < needed:
+        raise ValueError(
+            f"Too few observations: {nobs} rows cannot determine {size} parameters. Use at least "
+            f"{needed}, and preferably hundreds."
+        )
+    for name, column in zip(problem.data.names, values.T):
+        seen = column[~np.isnan(column)]
+        if len(seen) < 2 or np.ptp(seen) <= 1e-12 * np.abs(seen).max():
+            raise ValueError(
+                f"The column {name!r} is {'constant' if len(seen) else 'empty'}, so there is "
+                "nothing to estimate from it. Check the data."
+            )

@@ -1,0 +1,1 @@
+"""The estimator whose filter lets the noise covariance follow the filtered state."""

@@ -1,0 +1,141 @@
+"""The conditional estimator: a linear fit to start from, its own climb, and the correction."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import numpy as np
+
+from ...._findings import ConvergenceWarning, Finding, finding
+from ...._typing import Array
+from ....inference.sandwich import bread, identification
+from ...criterion import Criterion
+from ...estimator import Estimator
+from ...optimize import Objective
+from ...problem import Problem
+from ...records import Estimate
+from ...search import Search, candidates, highest, maximize, pilot, ranked_starts
+from ..linear.estimator import LinearEstimator
+from .borrowing import Borrowed, borrow, error_directions
+from .correction import correct_bias
+from .covariance import ConditionalSandwich
+from .criterion import ConditionalCriterion, is_unbiased
+
+# A standard error above this, on the log or logit scale, dwarfs any bias and defeats Newton steps.
+_LOOSE = 0.7
+_LINEAR = LinearEstimator()
+_NO_TEST = (
+    "The LM and LR tests rest on the linear estimator's quasi-likelihood, whose score has mean "
+    "zero at the truth. For the conditional estimator use wald_test."
+)
+
+
+class ConditionalEstimator(Estimator):
+    """Gaussian quasi-maximum likelihood of the raw columns, with its bias removed."""
+
+    name = "conditional"
+    criterion_type = ConditionalCriterion
+    sandwich_type = ConditionalSandwich
+    refusals: ClassVar = {
+        "lm": _NO_TEST,
+        "lr": _NO_TEST,
+        "news": "news needs a filter that is linear in the data. Compare forecast() instead.",
+    }
+
+    def start(self, problem: Problem) -> Array:
+        """Return the linear estimator's start."""
+        return _LINEAR.start(problem)
+
+    def _fit(self, problem: Problem, search: Search) -> Estimate:
+        criterion, start, rest = self.criterion(problem), search.start, problem
+        borrowed, notes, on_bound = None, [], np.zeros(len(problem.held), dtype=bool)
+        # The linear fit gives start values, and the parameters that this estimator cannot see.
+        has_laws = problem.spec.structure.process._law_params
+        if start is None or (has_laws and _LINEAR.criterion(problem).is_defined(start)):
+            linear = _LINEAR.fit(problem, Search(start, like=search.like))
+            if (borrowed := borrow(problem, criterion, linear)) is not None:
+                lent = np.isin(np.arange(len(on_bound)), borrowed.positions)
+                rest = problem.holding(np.where(lent, linear.params, problem.held))
+                on_bound = lent & linear.on_bound
+                text = (
+                    f"{problem.space.listed(borrowed.positions)}: taken from the linear estimator, "
+                    "with its uncertainty, since this one sees little of the higher moments."
+                )
+                notes = [Finding("", text), *linear.findings]
+        if start is None:
+            start = _start_near(linear.params, rest, criterion, search.maxiter)
+
+        own, point = maximize(rest, criterion, rest.completed(start), search)
+        notes += own.findings
+        converged = not any(note.category for note in notes)
+        consistent = is_unbiased(criterion, own.params)
+        retvals = dict(own.retvals or {}, converged=converged, consistent=consistent)
+        details = {} if borrowed is None else {"borrowed": borrowed._asdict()}
+        fitted = Estimate(
+            own.params, problem.free, own.on_bound | on_bound, tuple(notes), retvals, None, details
+        )
+        if search.bias_correction and converged and not consistent:
+            objective = Objective(criterion, problem.space, own.free)
+            return _corrected(objective, fitted, point.information, borrowed, search.seed)
+        return fitted
+
+    def is_maximum(self, estimate: Estimate) -> bool:
+        """Tell whether nothing was borrowed or corrected."""
+        return not estimate.details
+
+    def remark(self, estimate: Estimate) -> str:
+        """Say whether the bias was corrected."""
+        if estimate.retvals is None:
+            return ""
+        if correction := estimate.details.get("correction"):
+            return (
+                f"The bias was corrected on a simulated path {correction['copies']} times as long "
+                "as the sample."
+            )
+        if estimate.retvals.get("consistent", True):
+            return (
+                "The conditional estimator is consistent for this model, so no correction was made."
+            )
+        return "No bias correction was made, so the estimates keep a small asymptotic bias."
+
+
+def _start_near(linear: Array, problem: Problem, criterion: Criterion, maxiter: int) -> Array:
+    """Choose between the linear estimate and the model's own start values."""
+    objective, trials = Objective(criterion, problem.space, problem.free), problem.hooks.trials
+    fresh = candidates(problem, pilot(problem, _LINEAR.criterion(problem)))
+    # Where the model has several peaks, this estimator may rank them differently.
+    several = trials > 3
+    rivals = [problem.space.nudged(linear), *fresh[: None if several else 1]]
+    starts = ranked_starts(objective, [rivals], problem.held)
+    return highest(objective, starts, trials, maxiter).params if several else starts[0]
+
+
+def _corrected(
+    objective: Objective, fitted: Estimate, information: Array, borrowed: Borrowed | None, seed: int
+) -> Estimate:
+    """Remove the bias of the parameters that were maximized, which have this information."""
+    space, own, params = objective.space, objective.free, fitted.params
+    kept = identification(information, fitted.on_bound[own]).kept
+    loose = kept & space.bounded[own] & (bread(-information, kept).diagonal() > _LOOSE**2)
+    if not (kept & ~loose).any():
+        return fitted
+    # Loose and borrowed estimates stay as they are, but their errors pass through the correction.
+    moves = np.eye(len(params))[own[loose]] * space.room(params)[own[loose], None]
+    if borrowed is not None:
+        moves = np.vstack([moves, error_directions(borrowed)])
+    objective = Objective(objective.criterion, space, own[kept & ~loose])
+    corrected, correction = correct_bias(objective, params, moves, seed)
+    notes, retvals = list(fitted.findings), dict(fitted.retvals or {})
+    if loose.any():
+        notes.append(
+            Finding("", f"{space.listed(own[loose])}: too imprecise here for a bias correction.")
+        )
+    if not correction.converged:
+        text = (
+            "The bias correction did not converge: no parameters make the simulated estimate "
+            "match that of the data. The model may not suit them; try bias_correction=False."
+        )
+        notes.append(finding(ConvergenceWarning, text))
+        retvals |= {"status": "correction", "converged": False}
+    details = {**fitted.details, "correction": correction._asdict()}
+    return Estimate(corrected, fitted.free, fitted.on_bound, tuple(notes), retvals, params, details)

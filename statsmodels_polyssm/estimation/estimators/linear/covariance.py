@@ -1,0 +1,132 @@
+"""The linear estimator's covariance types, and the rule that picks the default."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from ...._findings import Finding
+from ....inference.longrun import poisson_covariance
+from ....inference.poisson import FourthOrder, SteadyScore, fourth_order
+from ....inference.sandwich import Identification
+from ....processes.errors import MomentError, TooLargeError
+from ....processes.generator import NO_DERIVATIVES
+from ...covariance import Parts, Sandwich, hac, simulated
+from ...criterion import UNDEFINED
+from ...records import Covariance
+
+_MOST_MISSING, _MOST_TRANSIENT = 0.05, 0.1
+
+
+class LinearSandwich(Sandwich):
+    """Covariance types for a score that is polynomial in the state."""
+
+    @cached_property
+    def _steady(self) -> SteadyScore:
+        return SteadyScore(self.criterion.spec.structure, self.params, self.step, self.free)
+
+    @cached_property
+    def not_covered(self) -> str:
+        """Why the closed forms do not apply to these data, or ""."""
+        sample = self.criterion.sample
+        missing = np.isnan(sample.values).mean()
+        if not sample.is_even and not self.criterion.spec.structure.process.discrete:
+            return "the rows are irregularly spaced"
+        if sample.exog.shape[1]:
+            return "the model has regressors"
+        return f"{missing:.1%} of the values are missing" if missing > _MOST_MISSING else ""
+
+    def _require_closed_form(self, kind: str) -> None:
+        if self.not_covered:
+            raise ValueError(
+                f'cov_type="{kind}" is for evenly spaced, nearly complete data without '
+                f'regressors, but {self.not_covered}. Use "simulated" or "hac".'
+            )
+
+    def _explicit(self) -> Parts:
+        self._require_closed_form("explicit")
+        try:
+            pair = self._steady.hessian(), self._steady.covariance(self._fourth)
+        except MomentError as error:
+            raise MomentError(
+                f'cov_type="explicit" is not available. {error} Use estimator="conditional", '
+                'which needs fewer moments, lower powers, or cov_type="hac".'
+            ) from error
+        return Parts(*pair, "Standard errors are the sandwich W^-1 U W^-1, in closed form.", True)
+
+    def _empirical(self) -> Parts:
+        self._require_closed_form("empirical")
+        value = self.criterion.evaluate(self.params, self.free, keep=2)
+        score_cov = poisson_covariance(value.score_obs, self._steady.later_scores(value.states))
+        text = "Standard errors are the sandwich with W and U averaged over the sample."
+        return Parts(self.hessian, score_cov * len(value.states) / self.nobs, text)
+
+    types: ClassVar = {
+        "explicit": _explicit,
+        "empirical": _empirical,
+        "hac": hac,
+        "simulated": simulated,
+    }
+
+    @cached_property
+    def _fourth(self) -> FourthOrder:
+        return fourth_order(self.criterion.spec.structure, self.params, self.step)
+
+    @cached_property
+    def _missing_moments(self) -> str:
+        """Why the score has no variance at the estimate, or ""."""
+        try:
+            _ = self._fourth
+        except MomentError as error:
+            return str(error)
+        except TooLargeError:
+            return ""
+        return ""
+
+    def _far_start(self) -> str:
+        """Why the way from a given start to the stationary law cannot be neglected, or ""."""
+        spec, rows = self.criterion.spec, len(self.criterion.sample.steps)
+        if spec.initial is None:
+            return ""
+        structure, frame = spec.structure, spec.structure.frame(self.params, self.step)
+        start = spec.initial.moments(structure, self.params, frame, NO_DERIVATIVES)[0]
+        second = [sum(m) <= 2 for m in structure.phi]
+        # In working coordinates this is about the start's squared distance in standard deviations.
+        distance = np.abs(start - spec.stationary_moments(self.params, self.step))[second].max()
+        far = distance * spec.memory(self.params, self.step) / 2 > _MOST_TRANSIENT * rows
+        return "the initial state weighs on a large part of the sample" if far else ""
+
+    def default(self) -> Covariance:
+        """Return "explicit", or else the next best with a note that says why."""
+        if self._missing_moments:
+            return self.compute("hac")
+        reason = self.not_covered or self._far_start()
+        if not reason:
+            try:
+                return self.compute("explicit")
+            except (*UNDEFINED, TooLargeError) as error:
+                reason = str(error.__cause__ or error).rstrip(".")
+        fallback = None
+        if self.criterion.spec.can_simulate:
+            try:
+                fallback = self.compute("simulated")
+            except MomentError as error:
+                reason += f", and the simulation failed ({str(error).rstrip('.')})"
+        else:
+            reason += ", and the process has no simulator"
+        fallback = fallback or self.compute("hac")
+        note = Finding("", f"The closed form does not apply: {reason}.")
+        return fallback._replace(findings=(note, *fallback.findings))
+
+    def equations(self, kind: str, parts: Parts) -> tuple[Parts, Identification, list[str]]:
+        """Add missing moments to the flaws."""
+        parts, found, flaws = super().equations(kind, parts)
+        if self._missing_moments:
+            text = (
+                f'{self._missing_moments} The theory does not back these "{kind}" standard errors, '
+                'which may be far too small. fit(estimator="conditional") needs fewer moments.'
+            )
+            flaws = [text, *flaws]
+        return parts, found, flaws

@@ -1,0 +1,58 @@
+"""The linear estimator."""
+
+from __future__ import annotations
+
+from ...._findings import warn
+from ...._typing import Array
+from ....inference.poisson import SteadyScore, fourth_order
+from ....inference.sandwich import blank, sandwich
+from ...covariance import flat_directions, unidentified
+from ...estimator import Estimator
+from ...problem import Problem
+from ...records import Estimate
+from ...search import Search, best_start, maximize, pilot, ranked_starts
+from ...starts import start_sources
+from .covariance import LinearSandwich
+from .criterion import LinearCriterion
+
+
+class LinearEstimator(Estimator):
+    """Gaussian quasi-maximum likelihood on the linear filter."""
+
+    name = "linear"
+    criterion_type = LinearCriterion
+    sandwich_type = LinearSandwich
+    averages_uncertainty = True
+
+    def _fit(self, problem: Problem, search: Search) -> Estimate:
+        criterion = self.criterion(problem)
+        start = (
+            best_start(problem, criterion, search.maxiter) if search.start is None else search.start
+        )
+        return maximize(problem, criterion, start, search)[0]
+
+    def start(self, problem: Problem) -> Array:
+        """Return the candidate with the highest quasi-likelihood."""
+        objective = pilot(problem, self.criterion(problem))
+        return ranked_starts(objective, start_sources(problem), problem.held)[0]
+
+    def limit(self, problem: Problem, params: Array, wrt: Array) -> Array:
+        """Return ``W^-1 U W^-1``, with NaN and a warning for what is not identified."""
+        spec, data, names = problem.spec, problem.data, problem.space.names
+        if data.exog_names or not data.sample.is_even:
+            raise ValueError(
+                "The closed form is for evenly spaced rows without regressors. Build a model with "
+                "one dt and no exog, or use monte_carlo."
+            )
+        score = SteadyScore(spec.structure, params, data.step, wrt)
+        hessian = score.hessian()
+        found = flat_directions(spec, params, data.step, wrt, -hessian)
+        warn(unidentified([names[i] for i in wrt[found.unidentified]], problem.hooks.advice()))
+        score_cov = score.covariance(fourth_order(spec.structure, params, data.step))
+        return blank(sandwich(hessian, score_cov, found.kept), found.unidentified)
+
+    def remedy_for_outliers(self, problem: Problem) -> str:
+        """Point to the estimator whose weights follow the state, where the noise does."""
+        if problem.spec.structure.constant_noise_form is not None:
+            return ""
+        return 'fit(estimator="conditional") gives turbulent periods less weight.'

@@ -1,0 +1,124 @@
+"""An estimate together with its problem, its estimator and its covariance."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from .._typing import Array
+from ..data.dates import show
+from ..inference.sandwich import bread
+from .covariance import Sandwich
+from .criterion import Criterion
+from .estimator import Estimator
+from .problem import Problem
+from .records import Covariance, Estimate
+
+
+class Fit(NamedTuple):
+    """What inference starts from."""
+
+    problem: Problem
+    estimator: Estimator
+    estimate: Estimate
+    covariance: Covariance
+    cov_request: str | None = None  # the type that was asked for
+    cov_options: Mapping[str, int] = {}
+    applied: bool = False  # whether the estimate comes from other data than the problem's
+
+    @property
+    def free_names(self) -> list[str]:
+        """The names of the estimated parameters."""
+        return [self.problem.space.names[i] for i in self.estimate.free]
+
+    @property
+    def notes(self) -> list[str]:
+        """The findings' texts, warnings first."""
+        findings = [*self.estimate.findings, *self.covariance.findings]
+        return [note.text for note in sorted(findings, key=lambda note: not note.category)]
+
+    @property
+    def errors(self) -> Array:
+        """The standard error of each parameter, or NaN."""
+        return np.sqrt(self.padded(self.covariance.matrix).diagonal())
+
+    @property
+    def penalty(self) -> float:
+        """``tr(-W^-1 U)``, or NaN where the estimate is not a maximum on these data."""
+        covariance, maximum = self.covariance, self.estimator.is_maximum(self.estimate)
+        if self.applied or not maximum or np.isnan(covariance.hessian).any():
+            return np.nan
+        return float(np.sum(self.bread * covariance.score_cov))
+
+    @property
+    def bread(self) -> Array:
+        """``-W^-1`` on the parameters that are determined."""
+        return bread(self.covariance.hessian, self.covariance.identification.kept)
+
+    def criterion(self) -> Criterion:
+        """Return the estimator's criterion on the data."""
+        return self.estimator.criterion(self.problem)
+
+    def sandwich(self) -> Sandwich:
+        """Return the covariance types at the estimate."""
+        return self.estimator.sandwich(self.problem, self.estimate)
+
+    def padded(self, matrix: Array) -> Array:
+        """Return a matrix on the free parameters with NaN for the fixed ones."""
+        out = np.full((len(self.estimate.params),) * 2, np.nan)
+        out[np.ix_(self.estimate.free, self.estimate.free)] = matrix
+        return out
+
+    def usable(self, slopes: Array) -> Array:
+        """Return the covariance with zeros for NaN, if the slopes avoid those free parameters."""
+        matrix = self.covariance.matrix
+        if (bad := np.flatnonzero(np.isnan(matrix.diagonal()) & slopes.any(axis=0))).size:
+            raise ValueError(
+                f"{self.free_names[bad[0]]} has no standard error, so nothing can be inferred "
+                "about it. See the notes in the summary."
+            )
+        return np.nan_to_num(matrix)
+
+    def intervals(self, alpha: float, respect_bounds: bool = False) -> Array:
+        """Return the ends of each parameter's interval, as (parameters, 2)."""
+        space, params = self.problem.space, self.estimate.params
+        reach = stats.norm.isf(alpha / 2) * self.errors
+        if not respect_bounds:
+            return np.column_stack([params - reach, params + reach])
+        centre, slope = space.unconstrain(params), space.slope(params)
+        reach = reach / np.where(slope != 0, slope, np.nan)
+        return np.column_stack([space.constrain(centre - reach), space.constrain(centre + reach)])
+
+    def require_own_data(self, what: str) -> None:
+        """Raise unless the problem still holds the data that gave the estimate."""
+        if self.applied:
+            raise ValueError(
+                f"{what} needs the data that gave the estimates, and these results hold others. "
+                "Call it on the original results, or pass refit=True."
+            )
+
+
+class Facts(NamedTuple):
+    """What results still report of a fit once its data are gone."""
+
+    llf: float
+    nobs: int
+    missing: int
+    span: tuple[str, str]
+    steps: tuple[float, float]  # the shortest and the longest
+    bias_correction: bool  # what a refit should ask for
+
+
+def facts_of(fit: Fit, bias_correction: bool) -> Facts:
+    """Measure a fit on its data."""
+    criterion, index, (values, _, steps) = (
+        fit.criterion(),
+        fit.problem.data.index,
+        fit.problem.data.sample,
+    )
+    llf, missing = criterion.evaluate(fit.estimate.params).llf, int(np.isnan(values).sum())
+    span, extremes = (show(index[0]), show(index[-1])), (float(steps.min()), float(steps.max()))
+    return Facts(llf, criterion.nobs, missing, span, extremes, bool(bias_correction))

@@ -1,0 +1,1 @@
+"""Summaries and plots, as functions of labelled values."""

@@ -1,0 +1,257 @@
+"""From a constructor's arguments and a model's hooks to a `Problem`, on these or other data."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+import patsy
+from typing_extensions import Self
+
+from .._typing import Array, Saved
+from ..data.dataset import Dataset, make_dataset, no_data
+from ..data.formula import Formula, tidy
+from ..data.labels import LabelsLike
+from ..data.new_rows import carried_over, continued
+from ..data.table import DataLike, StepsLike, Table, in_order, read_table
+from ..estimation.estimator import Estimator
+from ..estimation.estimators import DEFAULT, estimator_named
+from ..estimation.observed import check_regressors, check_support, column_names
+from ..estimation.parameters import ParameterSpace
+from ..estimation.problem import Hooks, Problem
+from ..estimation.specification import Specification
+from ..processes.initial import InitialLike, InitialState
+from ..processes.process import DiscreteProcess, Process
+from ..processes.structure import Structure
+from .likelihood import ProblemModel
+from .persistence import model_state, plain, restore_model
+
+
+class ModelDefinition(ProblemModel):
+    """A model that knows how it was built. The methods from `_support` on are to override."""
+
+    _trials = 3  # how many of the candidates for start values to climb from
+    _options: Saved
+
+    def __new__(cls, *args: object, **kwargs: object) -> Self:
+        """Remember the arguments, so that any subclass can be cloned and saved."""
+        model = super().__new__(cls)
+        signature = inspect.signature(cls.__init__)
+        bound = signature.bind_partial(model, *args, **kwargs)
+        bound.apply_defaults()
+        options = dict(list(bound.arguments.items())[2:])
+        for name, parameter in signature.parameters.items():
+            if parameter.kind is parameter.VAR_KEYWORD:
+                options |= options.pop(name)
+        options.pop("exog", None)
+        model._options = {key: plain(value) for key, value in options.items()}
+        return model
+
+    def _build(
+        self,
+        structure: Structure,
+        endog: DataLike | None,
+        exog: DataLike | None,
+        dt: StepsLike | None,
+        initial_state: InitialLike | str | None,
+    ) -> None:
+        self._structure = structure
+        names = self._column_names()
+        if endog is None:
+            if exog is not None:
+                raise ValueError("exog was given without data. Pass endog too, or leave it out.")
+            dataset = no_data(names, dt)
+        else:
+            differenced = structure.columns[0].value.has(*structure.process.increments)
+            table = read_table(endog, "endog", names)
+            if sorted(table.names) == sorted(names):
+                table = in_order(table, names)
+            dataset = make_dataset(table, exog, dt, differenced)
+            self._check_data(dataset, 0)
+        if dataset.exog_names:
+            check_regressors(structure, dataset)
+        self._initial = self._initial_state(initial_state, dataset if endog is not None else None)
+        if self._initial is not None:
+            self._initial.check(structure)
+        self._bind(dataset, estimator_named(DEFAULT))
+
+    def _bind(self, dataset: Dataset, estimator: Estimator) -> None:
+        bounds = {symbol.name: pair for symbol, pair in self._structure.params.items()}
+        space = ParameterSpace(bounds | dict.fromkeys(dataset.exog_names, (-np.inf, np.inf)))
+        spec = Specification(self._structure, self._initial, self._support)
+        hooks = Hooks(self._starts, self._equivalents, self._identification_advice, self._trials)
+        problem = Problem(spec, dataset, space, hooks, np.full(len(space.names), np.nan))
+        ProblemModel.__init__(self, problem, estimator)
+
+    def _with(
+        self, dataset: Dataset, estimator: Estimator | None = None, **changes: object
+    ) -> Self:
+        """Return this model on another dataset, or with the filter of another estimator."""
+        other = object.__new__(type(self))
+        other.__dict__.update(self.__dict__ | changes)
+        other._bind(dataset, estimator or self._estimator)
+        return other
+
+    def _continued(self, endog: DataLike, exog: DataLike | None, dt: StepsLike | None) -> Dataset:
+        """Return the dataset followed by new rows."""
+        self._dataset.require()
+        table, dataset = self._new_rows(endog)
+        longer = continued(dataset, table, dataset.regressors(exog, table.index), dt)
+        self._check_data(longer, len(dataset.index))
+        return longer
+
+    def __reduce__(self) -> tuple[object, ...]:
+        state = model_state(self._options, self._initial, self._estimator.name, self._dataset)
+        return restore_model, (type(self), state)
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        # Unlike the saved form, a copy can keep the namespace of a formula.
+        return self._with(self._dataset)
+
+    @property
+    def process(self) -> Process | DiscreteProcess:
+        """The equation, as a `Process` or `DiscreteProcess`."""
+        return cast("Process | DiscreteProcess", self._structure.process)
+
+    @property
+    def dt(self) -> float | Array:
+        """Years per row: a number, or an array if the spacing is irregular."""
+        sample = self._dataset.sample
+        return self._dataset.step if sample.is_even else sample.steps.copy()
+
+    @property
+    def powers(self) -> tuple[int, ...]:
+        """The observed powers of the first column."""
+        return self._spec.structure.powers[0]
+
+    def _repr_latex_(self) -> str:
+        return self.process._repr_latex_()
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: pd.DataFrame, subset: LabelsLike | None = None, **options: Any
+    ) -> Self:
+        """Build a model with regressors in the mean from a patsy formula.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"ret ~ C(weekday) + x"``. Where the model has a mean of its own, such as
+            ``mu``, that is the intercept. Further columns join the left side with ``+``.
+        data : DataFrame
+            The variables of the formula.
+        subset : array_like, optional
+            Labels or a mask of the rows to use.
+        **options
+            For the constructor.
+
+        Returns
+        -------
+        PolynomialSSM
+            The model. Its forecasts take ``exog`` with the columns of `data`.
+        """
+        if not isinstance(data, pd.DataFrame):
+            raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
+        frame, build = (
+            tidy(data if subset is None else data.loc[subset]),
+            cast("Callable[..., Self]", cls),
+        )
+        intercept = not build(None, **options)._structure.has_mean(0)
+        parsed = Formula(formula, frame, intercept, patsy.EvalEnvironment.capture(1))
+        model = build(parsed.endog(), exog=parsed.exog(frame), **options)
+        return model._with(model._dataset._replace(formula=parsed))
+
+    def clone(self, endog: DataLike | None, exog: DataLike | None = None, **options: Any) -> Self:
+        """Return the same model for other raw data.
+
+        Parameters
+        ----------
+        endog : Series, DataFrame or array_like
+            The data. Without dates they keep this model's dt.
+        exog : DataFrame or array_like, optional
+            Their regressors, if the model has any.
+        **options
+            Arguments of the constructor to change.
+
+        Returns
+        -------
+        PolynomialSSM
+            A new model.
+        """
+        dataset, build = self._dataset, cast("Callable[..., Self]", type(self))
+        options = self._options_for(
+            None if endog is None else read_table(endog, "endog"), exog, options
+        )
+        model = build(endog, **options)
+        undated = model._dataset.spacing == "none" or len(model._dataset.index) < 3
+        if dataset.spacing == "dates" and undated:
+            model = build(endog, **options | {"dt": dataset.step})
+        return model._with(model._dataset._replace(formula=dataset.formula), self._estimator)
+
+    def _options_for(self, table: Table | None, exog: DataLike | None, changes: Saved) -> Saved:
+        """Return the constructor's arguments for other data."""
+        if table is None:
+            return self._options | changes
+        return (
+            self._options | changes | carried_over(self._dataset, table, exog, "dt" not in changes)
+        )
+
+    # For models to override.
+
+    def _support(self, params: Array) -> Array:
+        """Return the lower and the upper bound of each variable."""
+        return np.array(list(self._structure.process.support.values()), dtype=float).T
+
+    def _column_names(self) -> list[str]:
+        """Return names for columns that come without."""
+        return column_names(self._structure)
+
+    def _check_data(self, dataset: Dataset, first: int) -> None:
+        """Raise if the rows from ``first`` on cannot be what the model describes."""
+        check_support(self._structure, dataset)
+
+    def _initial_state(
+        self, given: InitialLike | str | None, dataset: Dataset | None
+    ) -> InitialState | None:
+        """Read the ``initial_state`` argument. None means stationary."""
+        if given is None or (isinstance(given, str) and given == "stationary"):
+            return None
+        if not isinstance(given, (Mapping, pd.Series)):
+            example = self._structure.process.variables[0].name
+            raise TypeError(
+                f"initial_state must be None or a dict such as {{{example!r}: 0.1}}, not {given!r}."
+            )
+        return InitialState(dict(given))
+
+    def _new_rows(self, endog: DataLike) -> tuple[Table, Dataset]:
+        """Read rows that continue the sample. Also return the dataset that they continue."""
+        names = self._dataset.names
+        return in_order(read_table(endog, "endog", names), names), self._dataset
+
+    def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
+        """Return candidate start values from the raw columns. With none, a search finds some."""
+        return []
+
+    def _equivalents(self, params: Array, structure: Structure) -> list[Array]:
+        """Return all parameters that this structure cannot tell apart, those to report first."""
+        return [params]
+
+    def _implied(self, params: Array) -> dict[str, float]:
+        """Return quantities that help to read the parameters."""
+        data = self._dataset
+        if not (memory := self._spec.memory(params, data.step)):
+            return {}
+        if self.process.discrete or data.spacing == "none":
+            return {"Half-life (rows)": float(np.log(2) * memory)}
+        return {"Half-life (years)": float(np.log(2) * memory * data.step)}
+
+    def _remarks(self) -> list[str]:
+        """Return remarks for the summary."""
+        return []
+
+    def _identification_advice(self) -> str:
+        """Return what identifies more parameters in this model."""
+        return ""

@@ -1,0 +1,215 @@
+"""Results' hidden variables and volatility, and simulations that start from them."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import count, generator, path_count, probability, refuse_shocks
+from .._typing import Seed
+from ..data.dataset import future_steps
+from ..data.labels import LabelsLike, RowKey, anchor_row, prediction_range
+from ..data.table import DataLike, StepsLike, paths_table
+from ..estimation.latent import hidden_levels, predicted_variances, volatilities
+from ..estimation.planning import Impulse, draw_paths, responses
+from ..estimation.track import Kind
+from ..processes.initial import InitialLike
+from .output import FitOutput
+
+
+class LatentMethods(FitOutput):
+    """What the data say about the variables, and what follows from there."""
+
+    def _require_returns(self, what: str) -> None:
+        if not self._track.spec.structure.observes_increment:
+            raise ValueError(
+                f"{what} is for models of returns. For levels use latent or get_forecast."
+            )
+
+    def latent(self, kind: Kind = "smoothed", alpha: float | None = None) -> pd.DataFrame:
+        """Return the hidden variables at the end of each row, inside their support.
+
+        A linear filter can leave the support. An estimate that lies within a quarter of its
+        standard deviation from a bound, or beyond it, is bent smoothly back; all others equal
+        those in ``states``.
+
+        Parameters
+        ----------
+        kind : {"smoothed", "filtered"}, default "smoothed"
+            Whether to use all data, or those up to each row.
+        alpha : float, optional
+            If given, add the columns "lower x" and "upper x" for each variable x: a Gaussian band
+            of level ``1 - alpha`` at the estimated parameters, bent in the same way.
+
+        Returns
+        -------
+        DataFrame
+            A column per hidden variable. If none is hidden, the observed levels with gaps filled.
+
+        Raises
+        ------
+        ValueError
+            If the observed powers say nothing about any level.
+        """
+        return pd.DataFrame(hidden_levels(self._track, kind, alpha), self._fit.problem.data.index)
+
+    def volatility(
+        self, kind: Kind = "smoothed", alpha: float | None = None
+    ) -> pd.Series | pd.DataFrame:
+        """Return the annualized volatility of the returns, jumps included.
+
+        In continuous time it is that at the end of each row. In discrete time it is that of the
+        row's own return, as in ``arch``. It uses the variables of `latent`, so it is never NaN.
+
+        Parameters
+        ----------
+        kind : {"smoothed", "filtered"}, default "smoothed"
+            Whether to use all data, or those up to each row.
+        alpha : float, optional
+            If given, add a band of level ``1 - alpha``.
+
+        Returns
+        -------
+        Series or DataFrame
+            In the units of the returns; a DataFrame with "lower" and "upper" if `alpha` is given.
+
+        Raises
+        ------
+        ValueError
+            If the model is not one of returns.
+        """
+        self._require_returns("volatility")
+        frame = pd.DataFrame(volatilities(self._track, kind, alpha), self._fit.problem.data.index)
+        return frame["volatility"] if alpha is None else frame
+
+    def forecast_variance(
+        self, steps: int = 1, *, dt: StepsLike | None = None, index: LabelsLike | None = None
+    ) -> pd.Series:
+        """Return the variance of each coming return, given the data. It is never negative.
+
+        Parameters
+        ----------
+        steps : int, default 1
+            The number of rows ahead.
+        dt : float or array_like, optional
+            Their spacing. By default the sample's, or its median.
+        index : array_like, optional
+            Their labels. By default the next dates.
+
+        Returns
+        -------
+        Series
+            The variance per row, not annualized.
+        """
+        self._require_returns("forecast_variance")
+        data, rows = self._fit.problem.data, self._track.rows
+        labels = prediction_range(data, rows, rows + count(steps, "steps") - 1, index)[2]
+        variances = self._track.before(rows).variance_ahead(future_steps(data, len(labels), dt))
+        return pd.Series(variances[0], labels, name="variance")
+
+    def predict_variance(self) -> pd.Series:
+        """Return the variance of each return in the sample, given the rows before it.
+
+        Returns
+        -------
+        Series
+            What ``forecast_variance(1)`` would have given on the previous row.
+        """
+        self._require_returns("predict_variance")
+        return pd.Series(
+            predicted_variances(self._track), self._fit.problem.data.index, name="variance"
+        )
+
+    def value_at_risk(
+        self,
+        alpha: float = 0.01,
+        steps: int = 1,
+        *,
+        repetitions: int = 50_000,
+        exog: DataLike | None = None,
+        dt: StepsLike | None = None,
+        rng: Seed = 0,
+    ) -> pd.Series:
+        """Return the loss that the cumulative log return exceeds with probability ``alpha``.
+
+        It comes from simulating the process onward from the filtered state.
+
+        Parameters
+        ----------
+        alpha : float, default 0.01
+            The probability of a larger loss.
+        steps : int, default 1
+            The longest horizon.
+        repetitions : int, default 50000
+            The number of paths.
+        exog, dt : array_like, optional
+            The regressors and the spacing of the coming rows.
+        rng : int or Generator, default 0
+            The seed.
+
+        Returns
+        -------
+        Series
+            The loss, as a positive number, from the end of the sample to each date.
+        """
+        self._require_returns("value_at_risk")
+        end, alpha = self._track.rows, probability(alpha)
+        rows, labels = self._fit.problem.data.rows_from(end, count(steps, "steps"), exog, dt)
+        values = self._track.simulate(
+            end, rows, count(repetitions, "repetitions", 100), generator(rng)
+        )
+        losses = -np.quantile(values[..., 0].cumsum(axis=1), alpha, axis=0)
+        return pd.Series(losses, labels, name="value at risk")
+
+    def simulate(
+        self,
+        nsimulations: int,
+        *,
+        anchor: RowKey | None = None,
+        initial_state: InitialLike | None = None,
+        repetitions: int | None = None,
+        exog: DataLike | None = None,
+        dt: StepsLike | None = None,
+        rng: Seed = None,
+        random_state: Seed = None,
+        **others: object,
+    ) -> pd.Series | pd.DataFrame:
+        """Draw raw data from the fitted process.
+
+        The arguments are those of ``model.simulate_paths``. Without `initial_state`, paths start
+        from the law of the state given the rows before `anchor`, so ``anchor="end"`` continues
+        the sample.
+        """
+        refuse_shocks(others)
+        if others:
+            raise TypeError(f"simulate() has no argument {next(iter(others))!r}.")
+        track, data = self._track, self._fit.problem.data
+        if initial_state is None and anchor is not None:
+            data.require()
+        first, paths, stream = (
+            anchor_row(data, anchor),
+            path_count(repetitions),
+            generator(rng, random_state),
+        )
+        rows, labels = data.rows_from(first, count(nsimulations, "nsimulations"), exog, dt)
+        if initial_state is None:
+            values = track.simulate(first, rows, paths, stream)
+        else:
+            values = draw_paths(track.spec, data, track.params, rows, initial_state, paths, stream)[
+                0
+            ]
+        return paths_table(values[..., : len(data.names)], labels, data.names, repetitions)
+
+    def impulse_responses(
+        self,
+        steps: int = 1,
+        impulse: Impulse = 0,
+        orthogonalized: bool = False,
+        cumulative: bool = False,
+        anchor: RowKey | None = None,
+    ) -> pd.Series | pd.DataFrame:
+        """Return ``model.impulse_responses`` at the estimates."""
+        track, data = self._track, self._fit.problem.data
+        return responses(
+            track.spec, data, track.params, steps, impulse, orthogonalized, cumulative, anchor
+        )

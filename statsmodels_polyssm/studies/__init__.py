@@ -1,0 +1,1 @@
+"""Repeated fits: Monte Carlo, the bootstrap, expanding windows and the moment test."""

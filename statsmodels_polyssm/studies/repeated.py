@@ -1,0 +1,241 @@
+"""Repeated fits through joblib. Each has a random stream of its own, whatever the workers."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from typing_extensions import TypeVar
+
+from .._arguments import generator
+from .._findings import ConvergenceWarning, finding, silenced, warn
+from .._typing import Array, Seed
+from ..data.calendar import Calendar
+from ..data.dataset import Dataset
+from ..data.sample import Sample
+from ..estimation.estimator import Estimator
+from ..estimation.fit import Fit
+from ..estimation.hypotheses import Tests
+from ..estimation.problem import Problem
+from ..estimation.records import Estimate, given
+from ..estimation.search import Search
+
+TESTS = ("wald", "lm", "lr")
+# A task holds up to so many fits, to repay sending it the model.
+_BATCH = 10
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Pool(NamedTuple):
+    """The workers, the seed, and whether to show progress."""
+
+    n_jobs: int | None
+    rng: Seed
+    progress: bool
+
+
+class Study(NamedTuple):
+    """What to estimate and to test. ``params`` are the truth, or NaN where there is none."""
+
+    params: Array
+    free: Array
+    tested: Array
+    kinds: tuple[str | None, ...]
+    bias_correction: bool
+
+
+class Task(NamedTuple):
+    """A study of one estimator, on data like the problem's."""
+
+    problem: Problem
+    estimator: Estimator
+    study: Study
+
+    @classmethod
+    def repeating(cls, fit: Fit, what: str) -> Task:
+        """Return the task of fitting samples that are simulated from a fit."""
+        fit.require_own_data(what)
+        fit.problem.data.require()
+        params, free, corrected = (
+            fit.estimate.params,
+            fit.estimate.free,
+            fit.estimate.uncorrected is not None,
+        )
+        return cls(fit.problem, fit.estimator, Study(params, free, free[:0], ("none",), corrected))
+
+    def on(self, data: Dataset) -> Task:
+        """Return the task for other data."""
+        return self._replace(problem=self.problem.on(data))
+
+    def on_simulated(self, rng: np.random.Generator) -> Task:
+        """Return the task on a simulated sample with the data's gaps, spacing and regressors."""
+        data, spec = self.problem.data, self.estimator.specification(self.problem)
+        values = spec.simulate(self.study.params, data.sample, 1, rng).values[0]
+        return self.on(data._replace(sample=data.sample.like(values), history=None))
+
+    def fit(self, rng: np.random.Generator, start: Array | None = None) -> Estimate:
+        """Estimate the free parameters."""
+        params, seed = self.study.params, int(rng.integers(2**63))
+        like = None if np.isnan(params).any() else params
+        search = Search(start, like=like, bias_correction=self.study.bias_correction, seed=seed)
+        return self.estimator.fit(self.problem.holding(given(params, self.study.free).held), search)
+
+
+class Run(NamedTuple):
+    """One fit. ``failure`` is "" or why it gave no estimate; ``remarks`` tell of lesser flaws."""
+
+    params: Array
+    errors: Array
+    pvalues: Array
+    kinds: list[str | None]
+    failure: str
+    remarks: list[str]
+
+
+class Runs(NamedTuple):
+    """Many fits, by label."""
+
+    runs: list[Run]
+    labels: pd.Index
+    names: list[str]
+    study: Study
+
+
+def _one_fit(task: Task, rng: np.random.Generator) -> Run:
+    problem, estimator, study = task
+    errors = np.full((len(study.kinds), len(study.free)), np.nan)
+    pvalues, kinds, remarks = np.full(len(TESTS), np.nan), list(study.kinds), []
+    try:
+        fitted = task.fit(rng)
+    except ValueError as error:
+        return Run(errors[0].copy(), errors, pvalues, kinds, str(error), [])
+    failure = " ".join(note.text for note in fitted.findings)
+    source, first = estimator.sandwich(problem, fitted), None
+    for i, kind in enumerate(() if failure else study.kinds):
+        try:
+            covariance = source.compute(kind, **({"rng": rng} if kind == "simulated" else {}))
+        except ValueError as error:
+            remarks.append(str(error))
+            continue
+        errors[i], kinds[i] = np.sqrt(covariance.matrix.diagonal()), covariance.kind
+        remarks += [note.text for note in covariance.findings if note.category]
+        first = covariance if i == 0 else first
+        if covariance.identification.unidentified.any():
+            failure = "Some parameters are not identified at the estimate."
+    remarks += [
+        f"{problem.space.names[i]} lies on a bound." for i in np.flatnonzero(fitted.on_bound)
+    ]
+    if first is not None and len(study.tested) and not failure:
+        null = np.eye(len(study.params))[study.tested], study.params[study.tested]
+        try:
+            with silenced() as caught:
+                tests = Tests(Fit(problem, estimator, fitted, first), null)
+                for i, test in enumerate((tests.wald, tests.lagrange, tests.ratio)):
+                    pvalues[i] = np.nan if TESTS[i] in estimator.refusals else test().pvalue
+            remarks += caught
+        except ValueError as error:
+            remarks.append(str(error))
+    return Run(fitted.params[study.free], errors, pvalues, kinds, failure, remarks)
+
+
+def _simulated_fit(task: Task, _: int, rng: np.random.Generator) -> Run:
+    return _one_fit(task.on_simulated(rng), rng)
+
+
+def _window_fit(task: Task, stop: int, rng: np.random.Generator) -> Run:
+    return _one_fit(task.on(task.problem.data.window(0, stop)), rng)
+
+
+def _batch(
+    job: Callable[[Task, Item, np.random.Generator], Result],
+    task: Task,
+    items: list[tuple[Item, int]],
+) -> list[Result]:
+    return [job(task, item, np.random.default_rng(seed)) for item, seed in items]
+
+
+def run_all(
+    job: Callable[[Task, Item, np.random.Generator], Result],
+    task: Task,
+    items: Sequence[Item],
+    pool: Pool,
+) -> list[Result]:
+    """Return ``job(task, item, rng)`` for each item, in order."""
+    import joblib  # only repeated fits pay for these imports
+    from tqdm.auto import tqdm
+
+    for kind in task.study.kinds:
+        task.estimator.sandwich_type.check(kind, {})
+    # A formula has done its work, and its namespace cannot be sent.
+    task = task.on(task.problem.data._replace(formula=None))
+    seeded = list(zip(items, generator(pool.rng).integers(2**63, size=len(items)).tolist()))
+    size = int(np.clip(len(items) // (4 * max(joblib.effective_n_jobs(pool.n_jobs), 1)), 1, _BATCH))
+    calls = (
+        joblib.delayed(_batch)(job, task, seeded[i : i + size]) for i in range(0, len(items), size)
+    )
+    # Read-only memory maps would make the workers compile their kernels a second time.
+    parallel = joblib.Parallel(pool.n_jobs, return_as="generator", max_nbytes=None)
+    out: list[Result] = []
+    with tqdm(total=len(items), unit="fit", disable=not pool.progress, leave=False) as bar:
+        for results in parallel(calls):
+            out += results
+            bar.update(len(results))
+    return out
+
+
+def _collected(task: Task, runs: list[Run], labels: pd.Index) -> Runs:
+    if failures := [run.failure for run in runs if run.failure]:
+        text = f"{len(failures)} of {len(runs)} fits failed; see .failures."
+        warn([finding(ConvergenceWarning, f"{text} The first: {failures[0]}")])
+    return Runs(runs, labels, [task.problem.space.names[i] for i in task.study.free], task.study)
+
+
+def simulated_fits(task: Task, rows: int, repetitions: int, pool: Pool) -> Runs:
+    """Fit samples of so many rows, simulated at the study's parameters."""
+    data = task.problem.data
+    values, exog, steps = data.sample.rows(slice(rows))
+    if len(steps) < rows and (data.exog_names or not data.sample.is_even):
+        raise ValueError(
+            f"The model's regressors or irregular spacing cover {len(steps)} rows, so nobs cannot "
+            f"be {rows}."
+        )
+    gaps = np.zeros((rows, values.shape[1]))
+    if data.has_data:
+        gaps[: len(values)] = 0 * values
+    if len(steps) < rows:
+        exog, steps = np.zeros((rows, 0)), np.full(rows, data.step)
+    # Labels play no part, and plain ones are cheap to send.
+    sample, index = Sample(gaps, exog, steps), pd.RangeIndex(rows)
+    blank = data._replace(
+        sample=sample, index=index, calendar=Calendar(), history=None, has_data=True
+    )
+    task.on(blank.window(0, 1)).on_simulated(generator(0))  # fail early
+    runs = run_all(_simulated_fit, task.on(blank), range(repetitions), pool)
+    return _collected(task, runs, pd.RangeIndex(repetitions, name="repetition"))
+
+
+def expanding_fits(task: Task, first: int, every: int, pool: Pool) -> Runs:
+    """Fit the ``first`` rows, then ``every`` more each time, and last the whole sample."""
+    data = task.problem.data
+    data.require()
+    if first > (rows := len(data.index)):
+        raise ValueError(
+            f"The first window has {first} rows, but the sample only {rows}. Shorten it."
+        )
+    ends = [*range(first, rows, every), rows]
+    return _collected(
+        task, run_all(_window_fit, task, ends, pool), data.index[[end - 1 for end in ends]]
+    )
+
+
+def limit_errors(task: Task, rows: int) -> Array:
+    """Return the asymptotic standard errors at the truth, or NaN where there is no closed form."""
+    problem, estimator, study = task
+    if not (problem.data.has_data and np.isnan(problem.data.sample.values).any()):
+        with contextlib.suppress(ValueError):
+            return np.sqrt(estimator.limit(problem, study.params, study.free).diagonal() / rows)
+    return np.full(len(study.free), np.nan)
