@@ -1,10 +1,6 @@
 """Quasi-maximum likelihood for partially observed affine and polynomial processes."""
 
-from . import (
-    _aliases,
-    _compilation,  # noqa: F401 (must precede the kernels)
-    laws,
-)
+from . import _aliases, laws
 from ._findings import (
     BoundaryWarning,
     ConvergenceWarning,

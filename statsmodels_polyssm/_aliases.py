@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import importlib
 import sys
+import types
 
-# Each old module, and where its names live now.
+# Each old module, with the modules that hold its names now.
 _MOVED = {
-    "statespace.findings": "_findings",
-    "statespace.hypotheses": "estimation.hypotheses",
-    "statespace.moment_test": "studies.moment_test",
-    "statespace.repeated_results": "studies.results",
-    "statespace.results_forecast": "statespace.prediction",
-    "statespace.sample": "data.sample",
-    "statespace.summary": "reporting.summary",
+    "statespace.findings": ["_findings"],
+    "statespace.hypotheses": ["estimation.hypotheses"],
+    "statespace.moment_test": ["studies.moment_test"],
+    "statespace.repeated_results": ["studies.results"],
+    "statespace.results_forecast": ["statespace.prediction", "reporting.news"],
+    "statespace.sample": ["data.sample"],
+    "statespace.summary": ["reporting.summary"],
 }
+_RENAMED = {"News": "_News"}
 
 
 def install() -> None:
-    """Let ``import`` and attribute access find each module under its old name too."""
-    for old, new in _MOVED.items():
-        module = sys.modules[f"{__package__}.{old}"] = importlib.import_module(
-            f"{__package__}.{new}"
-        )
-        parent, name = old.rsplit(".", 1)
-        setattr(importlib.import_module(f"{__package__}.{parent}"), name, module)
+    """Let ``import`` and attribute access find each name at its old place too."""
+    for old, homes in _MOVED.items():
+        alias = sys.modules[f"{__package__}.{old}"] = types.ModuleType(f"{__package__}.{old}")
+        for home in homes:
+            names = vars(importlib.import_module(f"{__package__}.{home}")).items()
+            vars(alias).update({_RENAMED.get(k, k): v for k, v in names if not k.startswith("__")})
+        parent, name = alias.__name__.rsplit(".", 1)
+        setattr(importlib.import_module(parent), name, alias)

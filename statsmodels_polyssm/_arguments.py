@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Collection
+from typing import TypeVar
 
 import numpy as np
-from typing_extensions import TypeVar
 
 from ._typing import Options, Seed
 
 Option = TypeVar("Option")
+# Limits that turn a slip into an error at once, and not into hours of waiting or a full memory.
+MOST_STEPS = 1_000_000  # rows to predict beyond the sample
+MOST_FITS = 1_000_000  # samples to fit or to score
+MOST_DRAWS = 200_000_000  # rows times paths in one simulation
 
 
 def choice(value: Option, name: str, options: Collection[object]) -> Option:
@@ -20,12 +25,14 @@ def choice(value: Option, name: str, options: Collection[object]) -> Option:
     return value
 
 
-def count(value: object, name: str, minimum: int = 1) -> int:
-    """Return the value as an integer of at least ``minimum``."""
+def count(value: object, name: str, minimum: int = 1, most: float = math.inf) -> int:
+    """Return the value as an integer from ``minimum`` to ``most``."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}.")
     if int(value) < minimum:
         raise ValueError(f"{name} is {value}, but must be at least {minimum}.")
+    if int(value) > most:
+        raise ValueError(f"{name} is {int(value):,}, above the limit of {most:,}. Ask for fewer.")
     return int(value)
 
 
@@ -47,9 +54,15 @@ def generator(rng: Seed, random_state: Seed = None) -> np.random.Generator:
     return np.random.default_rng(np.random.default_rng(source).integers(2**63, size=2))
 
 
-def path_count(repetitions: int | None) -> int:
-    """Return the number of paths of a simulation."""
-    return 1 if repetitions is None else count(repetitions, "repetitions")
+def path_count(repetitions: int | None, rows: int) -> int:
+    """Return the number of paths of a simulation of so many rows."""
+    paths = 1 if repetitions is None else count(repetitions, "repetitions")
+    if paths * rows > MOST_DRAWS:
+        raise ValueError(
+            f"{paths:,} paths of {rows:,} rows are above the limit of {MOST_DRAWS:,} rows in one "
+            "simulation. Ask for fewer repetitions or rows."
+        )
+    return paths
 
 
 def refuse_shocks(options: Options) -> None:

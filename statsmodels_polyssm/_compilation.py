@@ -3,17 +3,46 @@
 from __future__ import annotations
 
 import atexit
+import hashlib
 import multiprocessing
 import os
 import shutil
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.misc.appdirs import AppDirs
+
+Kernel = TypeVar("Kernel", bound=Callable[..., object])
+
+
+def _source_stamp() -> str:
+    """Hash all source that a kernel can reach: these two folders import no others of ours."""
+    root = Path(__file__).parent
+    files = [Path(__file__), *root.glob("filtering/*.py"), *root.glob("processes/*.py")]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()[:12]
+
+
+_STAMP = _source_stamp()
+
+
+def kernel(function: Kernel, inline: Literal["never", "always"] = "never") -> Kernel:
+    """Compile a function, and cache the result for this version of the source.
+
+    Numba notices changes to a kernel's own file only, and pip leaves its cache in place. But it
+    files the cache under the function's name.
+    """
+    function.__qualname__ += f"_{_STAMP}"
+    return cast("Kernel", numba.njit(function, cache=True, error_model="numpy", inline=inline))
+
+
+def inlined(function: Kernel) -> Kernel:
+    """Compile a function into the kernels that call it."""
+    return kernel(function, "always")
 
 
 def _is_writable(folder: Path) -> bool:

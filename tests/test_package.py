@@ -67,3 +67,23 @@ def test_only_their_own_folder_names_an_estimator():
 
 def test_the_script_that_is_type_checked_runs():
     assert runpy.run_path(str(Path(__file__).with_name("user_script.py")))["res"].nobs == 500
+
+
+def test_an_upgrade_does_not_run_old_machine_code(tmp_path):
+    copy = shutil.copytree(
+        PACKAGE, tmp_path / PACKAGE.name, ignore=shutil.ignore_patterns("__pycache__")
+    )
+    # A kernel in one file that uses a constant from another.
+    (copy / "filtering" / "probe.py").write_text(
+        "from .._compilation import kernel\nfrom .support import MARGIN\n"
+        "@kernel\ndef margin():\n    return MARGIN\n"
+    )
+    code = "from statsmodels_polyssm.filtering.probe import margin; print(margin())"
+
+    def run():
+        return subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, text=True)
+
+    assert float(run()) == 0.25
+    source = copy / "filtering" / "support.py"
+    source.write_text(source.read_text().replace("MARGIN = 0.25", "MARGIN = 0.50"))
+    assert float(run()) == 0.5

@@ -22,7 +22,8 @@ def test_loglike(sp500, options, llf):
 @pytest.mark.filterwarnings("ignore::statsmodels_polyssm.InfluenceWarning")  # SPY has crashes
 @pytest.mark.parametrize(("data", "model", "options", "nobs", "params", "bse", "llf"), FITS)
 def test_fits(request, data, model, options, nobs, params, bse, llf):
-    res = getattr(pssm, model)(request.getfixturevalue(data), **options).fit()
+    res = getattr(pssm, model)(request.getfixturevalue(data), **options)
+    res = res.fit(cov_kwds={"end_term": False})
     assert (res.nobs, res.cov_type, list(res.params.index)) == (nobs, "explicit", list(params))
     assert_allclose(res.params, list(params.values()), rtol=2e-3)
     assert_allclose(res.bse, bse, rtol=2e-3)

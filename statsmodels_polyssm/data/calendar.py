@@ -174,6 +174,32 @@ def is_closed(index: pd.Index, calendar: Calendar) -> Array:
     return closed
 
 
+def _years_per_row(calendar: Calendar) -> float:
+    return (
+        calendar.years
+        if calendar.kind not in ("rows", "irregular")
+        else calendar.seconds / (12 * _MONTH)
+    )
+
+
+def rows_until(index: pd.Index, moment: pd.Timestamp | pd.Period, calendar: Calendar) -> int:
+    """Return about how many rows follow the last one up to a moment."""
+    last = index[-1]
+    years = moment.year - last.year + (moment.day_of_year - last.day_of_year - 1) / 365
+    return int(max(years, 0) / _years_per_row(calendar))
+
+
+def _check_last_year(index: pd.DatetimeIndex, count: int, calendar: Calendar) -> None:
+    by_month = calendar.kind == "months" and index.freq is None
+    limit = 2262 if index.unit == "ns" else 9999 if by_month else 200_000
+    # A year has at least 252 trading days, and more where holidays are not known.
+    if (year := index[-1].year + 0.96 * count * _years_per_row(calendar)) > limit:
+        raise ValueError(
+            f"{count:,} further rows reach the year {year:.0f}, beyond the limit of these dates, "
+            f"{limit}. Ask for fewer, or use data without dates."
+        )
+
+
 def future_labels(index: pd.Index, count: int, calendar: Calendar) -> pd.Index:
     """Return the ``count`` labels that follow the last one."""
     if not is_dated(index):
@@ -192,6 +218,7 @@ def future_labels(index: pd.Index, count: int, calendar: Calendar) -> pd.Index:
         ]
     if isinstance(index, pd.PeriodIndex):
         return future_labels(index.to_timestamp(), count, calendar).to_period(index.freq)
+    _check_last_year(index, count, calendar)
     if index.freq is not None and calendar.kind not in ("session", "irregular"):
         labels = pd.date_range(index[-1], periods=count + 1, freq=index.freq)[1:]
     else:

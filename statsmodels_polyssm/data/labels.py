@@ -10,14 +10,14 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._arguments import count
+from .._arguments import MOST_STEPS, count
 from .._typing import Array
+from .calendar import rows_until
 from .dataset import Dataset
 from .dates import is_dated, show
 
 RowKey: TypeAlias = int | str | datetime.date | np.datetime64 | pd.Period
 LabelsLike: TypeAlias = pd.Index | Sequence[Hashable] | Array
-_FARTHEST = 10**7
 
 
 def _span(
@@ -34,6 +34,10 @@ def _span(
             ends = [pd.Period(key).start_time, pd.Period(key).end_time.floor("s")]
         else:
             ends = [pd.Timestamp(key)] * 2
+    except pd.errors.OutOfBoundsDatetime as error:
+        raise ValueError(
+            f"{key!r} is beyond the limit of pandas' dates. Give a nearer one."
+        ) from error
     except (TypeError, ValueError) as error:
         raise KeyError(f"{key!r} is neither a date nor a position.") from error
     first, last = (
@@ -42,12 +46,21 @@ def _span(
     return first, last
 
 
+def _check_reach(key: RowKey, beyond: int) -> None:
+    if beyond > MOST_STEPS:
+        raise ValueError(
+            f"{key!r} lies some {beyond:,} rows beyond the sample, above the limit of "
+            f"{MOST_STEPS:,}. Give a nearer row."
+        )
+
+
 def locate(dataset: Dataset, key: RowKey, last: bool = False) -> int:
     """Return the position of the first row at or after the key, or the last at or before it."""
     index = dataset.index
     if isinstance(key, numbers.Integral) and not isinstance(key, bool):
         if int(key) < -len(index):
             raise KeyError(f"Position {key} lies before the first of the {len(index)} rows.")
+        _check_reach(key, int(key) + 1 - len(index))
         return int(key) + len(index) * (int(key) < 0)
     if not is_dated(index):
         if key not in index:
@@ -56,11 +69,12 @@ def locate(dataset: Dataset, key: RowKey, last: bool = False) -> int:
     begin, end = _span(key, index)
     if end < index[0]:
         raise KeyError(f"{key!r} lies before the first row, {show(index[0])}.")
-    moment, extra = end if last else begin, 16
-    while index[-1] < moment and extra < _FARTHEST:
-        index, extra = dataset.index.append(dataset.labels_after(extra)), 4 * extra
-    position = int((index <= moment).sum()) - 1 if last else int((index < moment).sum())
-    return position
+    moment = end if last else begin
+    _check_reach(key, extra := rows_until(index, moment, dataset.calendar))
+    while index[-1] < moment:
+        extra += extra // 8 + 16
+        index = dataset.index.append(dataset.labels_after(extra))
+    return int((index <= moment).sum()) - 1 if last else int((index < moment).sum())
 
 
 def prediction_range(

@@ -14,6 +14,24 @@ from .formula import Formula
 from .sample import Sample
 
 
+def _zone(saved: str | float | datetime.tzinfo) -> str | datetime.tzinfo:
+    if isinstance(saved, (int, float)):
+        return datetime.timezone(datetime.timedelta(seconds=saved))
+    return "tzlocal()" if saved == "tzlocal(" else saved  # as format 1 spelled it
+
+
+def _zone_state(index: pd.DatetimeIndex) -> str | float | datetime.tzinfo:
+    """Return the offset or the name of the time zone or, if it has neither, the zone itself."""
+    if (offset := index.tz.utcoffset(None)) is not None:
+        return offset.total_seconds()
+    name = str(index.tz).split("zoneinfo/")[-1].rstrip("')")
+    try:
+        same = index.tz_convert(name).tz_localize(None).equals(index.tz_localize(None))
+    except (KeyError, ValueError):
+        same = False
+    return name if same else index.tz
+
+
 def index_state(index: pd.Index) -> Saved:
     """Return the saved form of labels."""
     state: Saved = {"name": index.name}
@@ -23,14 +41,7 @@ def index_state(index: pd.Index) -> Saved:
         return state | {"periods": index.asi8, "freq": index.freqstr}
     if not isinstance(index, pd.DatetimeIndex):
         return state | {"labels": index.tolist()}
-    zone = index.tz
-    if zone is not None:
-        offset = zone.utcoffset(None)
-        zone = (
-            str(zone).split("zoneinfo/")[-1].rstrip("')")
-            if offset is None
-            else offset.total_seconds()
-        )
+    zone = None if index.tz is None else _zone_state(index)
     stamps = (index if zone is None else index.tz_convert(None)).to_numpy()
     freq: str | Saved | None = frequency_name(index)
     if isinstance(index.freq, pd.offsets.CustomBusinessDay):
@@ -55,10 +66,7 @@ def restore_index(state: Saved) -> pd.Index:
         return pd.Index(state["labels"], name=state["name"])
     index, zone = pd.DatetimeIndex(state["dates"]), state["zone"]
     if zone is not None:
-        zone = (
-            zone if isinstance(zone, str) else datetime.timezone(datetime.timedelta(seconds=zone))
-        )
-        index = index.tz_localize("UTC").tz_convert(zone)
+        index = index.tz_localize("UTC").tz_convert(_zone(zone))
     freq = state["freq"]
     if isinstance(freq, dict):
         freq = pd.offsets.CustomBusinessDay(

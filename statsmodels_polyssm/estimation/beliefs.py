@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -76,19 +77,35 @@ class Beliefs(NamedTuple):
 
     def variance_ahead(self, steps: Array) -> Array:
         """Return the variance of the first column in each coming row, for each row of beliefs."""
-        structure, distinct = self.spec.structure, np.unique(steps)
-        dynamics = structure.dynamics(self.params, self.frame, distinct, NO_DERIVATIVES)
         column, error = self._first_column()
-        moments, out = self.moments(), []
-        for s in np.searchsorted(distinct, steps):
-            slope = column @ dynamics.transition[s, 0][:, structure.lasting]
-            second = moments[:, structure.lasting_pairs]
-            spread = second @ slope @ slope - (second[:, 0] @ slope) ** 2
-            noise = moments @ np.einsum("i,ijf,j->f", column, dynamics.noise[s, 0], column)
-            out.append(noise + spread + error)
-            moments = moments @ dynamics.carry[s, 0].T
+        out = [cov @ column @ column + error for cov in self.state_cov_ahead(steps)]
         # Only rounding can make this sum of variances negative.
         return np.column_stack(out).clip(min=0)
+
+    def state_cov_ahead(self, steps: Array) -> Iterator[Array]:
+        """Yield the covariance of X in each coming row, for each row of beliefs."""
+        structure, distinct = self.spec.structure, np.unique(steps)
+        dynamics = structure.dynamics(self.params, self.frame, distinct, NO_DERIVATIVES)
+        moments = self.moments()
+        for s in np.searchsorted(distinct, steps):
+            slope = dynamics.transition[s, 0][:, structure.lasting]
+            second = moments[:, structure.lasting_pairs]
+            spread = second - second[:, 0, :, None] * second[:, None, 0]
+            yield slope @ spread @ slope.T + np.tensordot(moments, dynamics.noise[s, 0], (1, 2))
+            moments = moments @ dynamics.carry[s, 0].T
+
+    def proportional(self) -> Beliefs:
+        """Floor each level with one bound, and scale its variance as `draw` does."""
+        levels, mean, weights = self.levels, self.mean.copy(), np.ones_like(self.mean)
+        typical = ((self.frame.mean - self.frame.centre) / self.frame.scale)[
+            self.spec.structure.process._is_level
+        ]
+        for place, lower, upper, usual in zip(levels.place, levels.lower, levels.upper, typical):
+            if place >= 0 and np.isinf(lower) != np.isinf(upper):
+                variance, bound = self.cov[:, place, place].clip(min=0), min(lower, upper, key=abs)
+                mean[:, place] = inside(mean[:, place].copy(), variance, lower, upper)
+                weights[:, place] = np.sqrt(np.abs((mean[:, place] - bound) / (usual - bound)))
+        return self._replace(mean=mean, cov=self.cov * weights[:, None] * weights[:, :, None])
 
     def _first_column(self) -> tuple[Array, float]:
         structure = self.spec.structure
@@ -141,7 +158,8 @@ class Beliefs(NamedTuple):
         known = variance < 1e-12
         spread = np.sqrt(np.where(known, 1, variance))
         values, vectors = np.linalg.eigh(cov / (spread[:, :, None] * spread[:, None]))
-        root = vectors * np.sqrt(values.clip(min=0))[:, None]
+        # Unlike the eigenvectors, the symmetric root moves only a little with the parameters.
+        root = vectors * np.sqrt(values.clip(min=0))[:, None] @ vectors.swapaxes(1, 2)
         normal = rng.standard_normal((len(mean), paths, mean.shape[1])) @ root.swapaxes(1, 2)
         out = np.zeros((len(mean), paths, len(self.frame.scale)))
         for i, variable in enumerate(np.flatnonzero(self.spec.structure.process._is_level)):

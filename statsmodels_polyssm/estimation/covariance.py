@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import choice, count, generator
+from .._arguments import MOST_FITS, choice, count, generator
 from .._findings import CovarianceWarning, Finding, IdentificationWarning, finding, warn
 from .._typing import Array, Options, Seed
 from ..filtering.likelihood import Likelihood
@@ -21,6 +21,7 @@ from .criterion import Criterion, observed_hessian
 from .problem import Problem
 from .records import Covariance, Estimate, bare_covariance
 from .specification import Specification
+from .wide_start import start_like_data
 
 GAUSSIAN = ("opg", "oim", "approx", "robust", "robust_oim", "robust_approx")
 
@@ -32,6 +33,7 @@ class Parts(NamedTuple):
     score_cov: Array
     text: str
     expected: bool = False  # whether they are the model's, and not the sample's
+    end_term: Array | float = 0.0  # what a sample of this length adds to U
 
 
 def flat_directions(
@@ -58,11 +60,8 @@ class Sandwich(ABC):
     def check(cls, kind: str | None, options: Options) -> None:
         """Refuse a covariance type, or an option of it, that does not exist."""
         choice(kind, "cov_type", (None, *cls.types, *GAUSSIAN, "none"))
-        allowed = (
-            [*inspect.signature(cls.types[kind]).parameters][1:]
-            if kind and kind in cls.types
-            else []
-        )
+        function = cls.default if kind is None else cls.types.get(kind)
+        allowed = [*inspect.signature(function).parameters][1:] if function else []
         if unknown := [key for key in options if key not in allowed]:
             raise TypeError(
                 f"cov_type={kind!r} has no option {unknown[0]!r}. Its options are {allowed}."
@@ -92,6 +91,14 @@ class Sandwich(ABC):
     def default(self) -> Covariance:
         """Return the best type that applies."""
 
+    def seeded(self, kind: str | None, rng: np.random.Generator) -> Options:
+        """Return the options that give one of many refits random numbers of its own."""
+        return {"rng": rng} if kind == "simulated" else {}
+
+    def quick_kind(self, kind: str) -> str:
+        """Return a valid type like this one, that is cheap enough for each of many refits."""
+        return kind if kind in self.types and kind != "simulated" else "hac"
+
     def compute(self, kind: str | None, **options: object) -> Covariance:
         """Return one covariance type, or with None the default."""
         self.check(kind, options)
@@ -103,13 +110,13 @@ class Sandwich(ABC):
             )
             return bare_covariance("none", np.full((len(self.free),) * 2, np.nan), text)
         if kind is None:
-            return self.default()
+            return self.default(**options)
         parts = _gaussian(self, kind) if kind in GAUSSIAN else self.types[kind](self, **options)
-        (hessian, score_cov, text, _), found, flaws = self.equations(kind, parts)
-        matrix = sandwich(hessian, score_cov, found.kept) / self.nobs
+        (hessian, score_cov, text, _, end), found, flaws = self.equations(kind, parts)
+        matrix = sandwich(hessian, score_cov + end, found.kept) / self.nobs
         matrix = blank(matrix, found.unidentified | ~found.kept | ~(matrix.diagonal() >= 0))
         findings = tuple(finding(CovarianceWarning, flaw) for flaw in flaws)
-        return Covariance(kind, hessian, score_cov, matrix, found, text, findings)
+        return Covariance(kind, hessian, score_cov, matrix, found, text, findings, end)
 
     def equations(self, kind: str, parts: Parts) -> tuple[Parts, Identification, list[str]]:
         """Return W and U of the whole system of equations, what it determines, and its flaws."""
@@ -131,7 +138,7 @@ class Sandwich(ABC):
 def indefinite(kind: str, parts: Parts, scored: Array, maximized: Array) -> list[str]:
     """Say if U on the ``scored`` parameters, or W on the ``maximized`` ones, is indefinite."""
     blocks = {
-        "U": parts.score_cov[np.ix_(scored, scored)],
+        "U": (parts.score_cov + parts.end_term)[np.ix_(scored, scored)],
         "The Hessian": -parts.hessian[np.ix_(maximized, maximized)],
     }
     return [
@@ -165,19 +172,40 @@ def simulated(
     # Stretches far longer than the memory are as good as separate paths.
     blocks = max(int(rows // max(5000, 200 * spec.memory(params, source.step))), 1)
     paths = count(
-        max(-(-500 // blocks), 10) if repetitions is None else repetitions, "repetitions", 10
+        max(-(-500 // blocks), 10) if repetitions is None else repetitions,
+        "repetitions",
+        10,
+        MOST_FITS,
     )
 
-    def datasets() -> Iterator[Array]:
-        batch = max(200_000 // rows, 1)
-        for first in range(0, paths, batch):
-            yield from spec.simulate(params, sample, min(batch, paths - first), stream).values
+    like_data = spec._replace(initial=start_like_data(source.criterion, params, source.step))
+    # The rows that only serve to find a wide law's start promise information that they lack.
+    spent = np.flatnonzero(sample.present)[
+        : (len(spec.structure.lasting) - 1) * (like_data != spec)
+    ]
+    burn = spent.max(initial=-1) + 1
 
-    edges = np.linspace(0, rows, blocks, endpoint=False).astype(int)
-    information, sums = np.zeros((size, size)), []
-    for value in source.criterion.on(sample).evaluate_each(source.params, source.free, datasets()):
+    edges, batch = (
+        np.linspace(burn, rows, blocks, endpoint=False).astype(int),
+        max(200_000 // rows, 1),
+    )
+    whole, information, sums = source.criterion.on(sample), np.zeros((size, size)), []
+    heads: list[Array] = []
+
+    def datasets() -> Iterator[Array]:
+        for first in range(0, paths, batch):
+            values = like_data.simulate(params, sample, min(batch, paths - first), stream).values
+            heads.extend(values[:, :burn].copy())
+            yield from values
+
+    for value in whole.evaluate_each(source.params, source.free, datasets()):
         information += value.information
         sums.append(np.add.reduceat(value.score_obs, edges))
+    if burn:
+        leading = whole.on(sample.rows(slice(burn))).evaluate_each(
+            source.params, source.free, heads
+        )
+        information -= sum(value.information for value in leading)
     centred = (sums - np.mean(sums, axis=0)).reshape(-1, size)
     text = (
         f"Standard errors are the sandwich from {paths} paths of the fitted model, with the "

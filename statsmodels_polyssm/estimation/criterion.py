@@ -108,6 +108,26 @@ class Criterion(ABC):
             )
         return out
 
+    @property
+    def needs_stationary_variance(self) -> bool:
+        """Whether the filter starts from the stationary covariance of the state."""
+        return self.spec.initial is None
+
+    def margin(self, params: Array) -> float:
+        """Return the share by which the slowest moment that the filter needs reverts in a row."""
+        structure, step = self.spec.structure, float(self.steps[0])
+        own, generator = params[: len(structure.process.params)], structure.generator
+
+        def slowest(rates: Array) -> float:
+            shares = 1 - np.abs(1 + rates) if structure.process.discrete else -step * rates.real
+            return float(shares.min(initial=1))
+
+        margin = slowest(structure.frame_finder.rates(own, step))
+        if margin > 0 and self.needs_stationary_variance:
+            jet = generator.matrix(own, structure.frame(params, step), step, NO_DERIVATIVES)
+            margin = min(margin, slowest(generator.eigenvalues(jet)))
+        return margin
+
     def is_defined(self, params: Array) -> bool:
         """Tell whether the criterion has a value at these parameters."""
         try:

@@ -12,68 +12,24 @@ from .._findings import (
     DataWarning,
     Finding,
     IdentificationWarning,
-    InfluenceWarning,
     finding,
     warn,
 )
-from .._typing import Array, Options
-from ..data.dates import show
+from .._typing import Options
 from ..inference.longrun import kernel_covariance
 from ..inference.sandwich import sandwich
 from .beliefs import FAR_OUTSIDE, Beliefs
-from .covariance import GAUSSIAN, Sandwich, custom, unidentified
+from .cautions import cautions
+from .covariance import Sandwich, custom, unidentified
 from .estimator import Estimator
 from .fit import Fit
+from .influence import influential_rows
 from .parameters import ParameterSpace
 from .records import Estimate
 from .track import Track
 
-# So many rows decide a fit if together they move an estimate by so many standard errors, or
-# carry such a share of its variance. A lower share is common with the linear estimator, and only
-# earns a note.
-_FEW_ROWS, _LARGE_MOVE, _LARGE_SHARE, _NOTABLE_SHARE = 5, 2.5, 0.9, 2 / 3
-# In a shorter sample a few rows are rightly a large part of the evidence.
+# A shorter sample says too little about the spread of its own scores.
 _FEWEST_ROWS = 250
-
-
-def influence(fit: Fit, source: Sandwich | None = None) -> Array:
-    """Return ``-W^-1 f(t) / n`` for each row and free parameter, in standard errors."""
-    fit.require_own_data("influence")
-    if np.isnan(fit.covariance.hessian).any():
-        raise ValueError("influence needs W. Use get_robustcov_results() first.")
-    source, errors = source or fit.sandwich(), np.sqrt(fit.covariance.matrix.diagonal())
-    return source.value.score_obs @ (fit.bread.T / (source.nobs * errors))
-
-
-def _influential(fit: Fit, source: Sandwich) -> list[Finding]:
-    if source.nobs < _FEWEST_ROWS or fit.covariance.kind in GAUSSIAN:
-        return []
-    effects = np.nan_to_num(influence(fit, source), copy=False)
-    # A column at a time, since samples can have millions of rows.
-    rows = np.column_stack(
-        [np.argpartition(np.abs(e), -_FEW_ROWS)[-_FEW_ROWS:].copy() for e in effects.T]
-    )
-    largest = np.take_along_axis(effects, rows, axis=0)
-    moves = np.abs(largest.sum(axis=0))
-    carried = (largest**2).sum(axis=0) / (np.einsum("tj,tj->j", effects, effects) + 1e-300)
-    # The first row of a persistent series rightly tells most about its mean.
-    shares = np.where(
-        (np.abs(effects[0]) == np.abs(largest).max(axis=0)) | (moves < 0.5), 0, carried
-    )
-    severity = np.maximum(moves / _LARGE_MOVE, shares / _LARGE_SHARE)
-    worst = int(np.argmax(severity if severity.max() >= 1 else shares))
-    if severity[worst] < 1 and shares[worst] < _NOTABLE_SHARE:
-        return []
-    labels = ", ".join(show(fit.problem.data.index[i]) for i in sorted(rows[:, worst]))
-    name = fit.free_names[worst]
-    text = (
-        f"The rows {labels} move {name} by {moves[worst]:.1f} standard errors and carry "
-        f"{carried[worst]:.0%} of its variance; see influence(). "
-        f"{fit.estimator.remedy_for_outliers(fit.problem)}"
-    ).strip()
-    if severity[worst] < 1:
-        return [Finding("", f"A few observations weigh heavily. {text}")]
-    return [finding(InfluenceWarning, f"A few observations decide this fit. {text}")]
 
 
 def _wider_in_sample(fit: Fit, source: Sandwich) -> list[Finding]:
@@ -165,6 +121,7 @@ def assess(
     problem = track.problem
     if cov_type == "custom":
         return Fit(problem, estimator, estimate, custom(estimate, **options), cov_type)
+    options = {key: x.item() if isinstance(x, np.generic) else x for key, x in options.items()}
     source = estimator.sandwich(problem, estimate)
     covariance = source.compute(cov_type, **options)
     # A generator cannot be saved or replayed, and only a seed is needed again.
@@ -175,7 +132,7 @@ def assess(
     findings += [*_on_bounds(problem.space, estimate), *covariance.findings]
     if estimate.retvals is not None and covariance.kind != "none":
         findings += _wider_in_sample(fit, source) + _mean_is_off(source)
-        findings += _barely_determined(fit) + _influential(fit, source)
+        findings += _barely_determined(fit) + influential_rows(fit, source) + cautions(fit)
     if estimate.retvals is not None and track.output != "low_memory":
         findings += _outside_support(track.beliefs("filtered"))
     warn(findings)

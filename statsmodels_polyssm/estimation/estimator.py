@@ -30,10 +30,6 @@ class Estimator(ABC):
     averages_uncertainty: ClassVar[bool] = False
     # Its words in the summary.
     title: ClassVar[str] = "Quasi-Maximum Likelihood Results"
-    closing_note: ClassVar[str] = (
-        "The likelihood is a Gaussian stand-in. TIC's penalty is valid for it and AIC's is not; "
-        "neither compares fits with other powers or estimators. z is omitted where 0 is a bound."
-    )
 
     def specification(self, problem: Problem) -> Specification:
         """Return the specification that its filter runs on."""
@@ -87,6 +83,18 @@ class Estimator(ABC):
     def remark(self, estimate: Estimate) -> str:
         """Return what the summary should say about how the estimate was found."""
         return ""
+
+    def on_criteria(self, has_tic: bool) -> str:
+        """Return what the summary should say about its likelihood and information criteria."""
+        if has_tic:
+            return (
+                "The likelihood is a Gaussian stand-in. TIC's penalty is valid for it and AIC's is "
+                "not; neither compares fits with other powers or estimators."
+            )
+        return (
+            "The likelihood is a Gaussian stand-in. AIC's penalty is not valid for it, and it does "
+            "not compare fits with other powers or estimators."
+        )
 
     def remedy_for_outliers(self, problem: Problem) -> str:
         """Return what to try if a few rows decide the fit."""

@@ -11,7 +11,7 @@ from scipy import stats
 from .._typing import Array
 from ..data.dates import show
 from ..inference.sandwich import bread
-from .covariance import Sandwich
+from .covariance import GAUSSIAN, Sandwich
 from .criterion import Criterion
 from .estimator import Estimator
 from .problem import Problem
@@ -47,9 +47,10 @@ class Fit(NamedTuple):
 
     @property
     def penalty(self) -> float:
-        """``tr(-W^-1 U)``, or NaN where the estimate is not a maximum on these data."""
+        """``tr(-W^-1 U)``, or NaN without a valid U or a maximum on these data."""
         covariance, maximum = self.covariance, self.estimator.is_maximum(self.estimate)
-        if self.applied or not maximum or np.isnan(covariance.hessian).any():
+        unknown = covariance.kind in GAUSSIAN or np.isnan(covariance.hessian).any()
+        if self.applied or unknown or not maximum:
             return np.nan
         return float(np.sum(self.bread * covariance.score_cov))
 
@@ -82,10 +83,10 @@ class Fit(NamedTuple):
             )
         return np.nan_to_num(matrix)
 
-    def intervals(self, alpha: float, respect_bounds: bool = False) -> Array:
-        """Return the ends of each parameter's interval, as (parameters, 2)."""
+    def intervals(self, alpha: float, respect_bounds: bool = False, df: int | None = None) -> Array:
+        """Return the ends of each parameter's interval, as (parameters, 2). See `ratio_law`."""
         space, params = self.problem.space, self.estimate.params
-        reach = stats.norm.isf(alpha / 2) * self.errors
+        reach = ratio_law(df).isf(alpha / 2) * self.errors
         if not respect_bounds:
             return np.column_stack([params - reach, params + reach])
         centre, slope = space.unconstrain(params), space.slope(params)
@@ -101,6 +102,11 @@ class Fit(NamedTuple):
             )
 
 
+def ratio_law(df: int | None) -> stats.distributions.rv_frozen:
+    """Return the law of an estimate over its error: normal, or t with so many degrees."""
+    return stats.norm if df is None else stats.t(df)
+
+
 class Facts(NamedTuple):
     """What results still report of a fit once its data are gone."""
 
@@ -110,6 +116,7 @@ class Facts(NamedTuple):
     span: tuple[str, str]
     steps: tuple[float, float]  # the shortest and the longest
     bias_correction: bool  # what a refit should ask for
+    years: float  # from one step before the first row to the last
 
 
 def facts_of(fit: Fit, bias_correction: bool) -> Facts:
@@ -121,4 +128,6 @@ def facts_of(fit: Fit, bias_correction: bool) -> Facts:
     )
     llf, missing = criterion.evaluate(fit.estimate.params).llf, int(np.isnan(values).sum())
     span, extremes = (show(index[0]), show(index[-1])), (float(steps.min()), float(steps.max()))
-    return Facts(llf, criterion.nobs, missing, span, extremes, bool(bias_correction))
+    return Facts(
+        llf, criterion.nobs, missing, span, extremes, bool(bias_correction), float(steps.sum())
+    )

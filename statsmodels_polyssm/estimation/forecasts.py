@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 from functools import partial
 from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 
+from .._arguments import path_count
 from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.sample import Sample
 from .observed import expand
+from .specification import coordinates
 from .track import Track
 
 
@@ -23,14 +26,41 @@ class Span(NamedTuple):
     stop: int
 
 
+def _state_cov_given_data(track: Track, span: Span) -> Array:
+    """Return each row's covariance of the raw state. The filter's is an average over all data."""
+    (first, blind, stop), data = span, track.problem.data
+    steps, seen, out = data.sample.steps, range(first, min(blind, stop)), []
+    if seen:
+        start = track.before(first)
+        later = track.on(data.window(first, seen.stop), "filter").beliefs("filtered")
+        size = start.mean.shape[1]
+        origins = start._replace(
+            mean=np.vstack([start.mean, later.mean[:-1, :size]]),
+            cov=np.vstack([start.cov, later.cov[:-1, :size, :size]]),
+        ).proportional()
+        out.append(np.empty_like(later.cov))
+        for step in np.unique(steps[seen]):
+            rows = np.flatnonzero(steps[seen] == step)
+            out[0][rows] = next(origins.rows(rows).state_cov_ahead(np.array([step])))
+    if blind < stop:
+        ahead = track.before(blind).proportional().state_cov_ahead(steps[blind:stop])
+        out += itertools.islice(ahead, max(first - blind, 0), None)
+    structure = track.spec.structure
+    matrix = coordinates(structure, structure.frame(track.params, data.step)).matrix
+    return matrix @ np.vstack(out) @ matrix.T
+
+
 def predict(
     track: Track, data: Dataset, span: Span, information_set: str, signal_only: bool
 ) -> tuple[Array, Array]:
     """Return the means and covariances of the observed series. ``data`` reach to the span's end."""
     smoothed, length = information_set == "smoothed", span.stop - span.first
     window = data.window(span.first, None if smoothed else span.stop)
-    track = track.on(window, "smooth" if smoothed else "filter")
+    whole, track = track.on(data, "filter"), track.on(window, "smooth" if smoothed else "filter")
     mean, cov = (part[:length] for part in track.moments(information_set))
+    averaged = track.averages_uncertainty and not track.spec.structure.has_constant_noise
+    if averaged and information_set == "predicted":
+        cov = _state_cov_given_data(whole, span)
     output = track.kalman
     design = np.moveaxis(output.design, -1, 0)[:length]
     mean, cov = (design @ mean[..., None])[..., 0], design @ cov @ design.swapaxes(1, 2)
@@ -49,6 +79,7 @@ def simulated_quantiles(
 ) -> Array:
     """Return (probabilities, rows, series): one step each before ``blind``, then along paths."""
     (first, blind, stop), structure, out = span, track.spec.structure, []
+    path_count(paths or 10_000, max(stop - blind, 0))
     if first < blind:
         number, beliefs = paths or 1000, track.beliefs("filtered")
         for t in range(first, min(blind, stop)):
@@ -67,7 +98,11 @@ def simulated_quantiles(
 
 def split_news(vintages: tuple[Track, Track], span: range, details_start: int) -> SimpleNamespace:
     """Return statsmodels' raw news between two vintages, for the rows of the span."""
-    before, after = (track.on(track.problem.data, "smooth").kalman for track in vintages)
+    (previous, updated), known = vintages, vintages[0].rows
+    later = updated.problem.data.hiding(slice(None)).window(known)
+    # statsmodels' own extension of the earlier vintage gives wrong impacts beyond the later one.
+    before = previous.on(previous.problem.data.then(later.sample, later.index), "smooth").kalman
+    after = updated.kalman
     # statsmodels would ignore revisions below 1e-10, which is large for a fourth power.
     before.model.diff_endog = partial(before.model.diff_endog, tolerance=0)
     return after.news(

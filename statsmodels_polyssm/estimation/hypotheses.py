@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
-from patsy import DesignInfo, PatsyError
 from scipy import optimize, stats
 
 from .._findings import warn
@@ -21,12 +17,9 @@ from ..inference.statistics import jacobian, quadratic_statistic, ratio_weights,
 from .criterion import UNDEFINED
 from .fit import Fit
 from .optimize import Objective, Whitened
-from .parameters import NamedValues
 from .records import given
+from .restrictions import NullLike, ParamFunction, Restriction
 from .search import Search
-
-ParamFunction: TypeAlias = Callable[[pd.Series], ArrayLike | Mapping[str, float]]
-NullLike: TypeAlias = str | NamedValues | ArrayLike | tuple[ArrayLike, ArrayLike] | ParamFunction
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,6 +38,8 @@ class HypothesisTest:
         For the likelihood ratio, the weights of the chi-squares whose sum is its law.
     constrained : dict or None
         The estimate under the null, for the tests that need it.
+    df_denom : int or None
+        For an F law, its second degrees of freedom.
     """
 
     name: str
@@ -53,10 +48,17 @@ class HypothesisTest:
     df: int
     weights: tuple[float, ...] | None = None
     constrained: dict[str, float] | None = None
+    df_denom: int | None = None
+
+    def as_f(self, df_denom: int) -> HypothesisTest:
+        """Return a chi-square test with its statistic per restriction, and an F law."""
+        ratio = self.statistic / self.df
+        pvalue = float(stats.f.sf(ratio, self.df, df_denom))
+        return replace(self, statistic=ratio, pvalue=pvalue, df_denom=df_denom)
 
     def summary(self) -> str:
         """Return the result as a line of text."""
-        law = f"chi2({self.df})"
+        law = f"chi2({self.df})" if self.df_denom is None else f"F({self.df}, {self.df_denom})"
         if self.weights is not None:
             law = " + ".join(f"{weight:.4g} chi2(1)" for weight in self.weights)
         return (
@@ -66,59 +68,6 @@ class HypothesisTest:
 
     def __repr__(self) -> str:
         return f"<{self.summary()}>"
-
-
-def linear_restriction(restriction: NullLike, names: list[str]) -> tuple[Array, Array]:
-    """Return R and q of ``R params = q`` from text, a dict, a matrix or a pair."""
-    if isinstance(restriction, pd.Series) and restriction.index.inferred_type == "string":
-        restriction = restriction.to_dict()
-    try:
-        parsed = DesignInfo(names).linear_constraint(restriction)
-    except (PatsyError, ValueError) as error:
-        raise ValueError(
-            f'Cannot read the restriction ({error}). Write a linear one like "{names[0]} = 1" in '
-            f"the parameters {names}, give a matrix with a column for each, or pass a function."
-        ) from error
-    return parsed.coefs, parsed.constants[:, 0]
-
-
-class Restriction:
-    """A function of the parameters that is zero under the null."""
-
-    def __init__(self, restriction: NullLike, fit: Fit) -> None:
-        self._space, self._free = fit.problem.space, fit.estimate.free
-        self._errors = fit.errors[self._free]
-        self._function = cast("ParamFunction", restriction)
-        self.linear = (
-            None if callable(restriction) else linear_restriction(restriction, self._space.names)
-        )
-
-    def __call__(self, params: Array) -> Array:
-        """Return the values."""
-        if self.linear is not None:
-            return self.linear[0] @ params - self.linear[1]
-        values = self._function(pd.Series(params, self._space.names))
-        out = np.asarray(
-            [*values.values()] if isinstance(values, Mapping) else values, dtype=float
-        ).ravel()
-        if not np.isfinite(out).all():
-            raise ValueError(f"The function gives {out} at {params}, but must be finite there.")
-        return out
-
-    def jacobian(self, params: Array) -> Array:
-        """Return the derivatives in the free parameters, whose standard errors set the steps."""
-        free, steps = self._free, np.zeros(len(params))
-        if self.linear is not None:
-            return self.linear[0][:, free]
-        scale = np.where(self._errors > 0, self._errors, np.abs(params[free]) + 1e-8)
-        steps[free] = 1e-4 * np.minimum(scale, self._space.room(params)[free])
-        return jacobian(self, params, steps)[:, free]
-
-    def pinned(self) -> dict[int, float] | None:
-        """Return the values of single parameters, if that is all that the null states."""
-        if self.linear is None or np.any(np.count_nonzero(self.linear[0], axis=1) != 1):
-            return None
-        return {int(np.argmax(row != 0)): q / row.sum() for row, q in zip(*self.linear)}
 
 
 def delta_method(fit: Fit, function: ParamFunction) -> tuple[Array, Array]:
@@ -253,7 +202,8 @@ class Tests:
             )
         slopes = self._null.jacobian(self._constrained)
         step = slopes @ bread(covariance.hessian, kept) @ source.value.score
-        cov = slopes @ sandwich(covariance.hessian, covariance.score_cov, kept) @ slopes.T
+        score_cov = covariance.score_cov + covariance.end_term
+        cov = slopes @ sandwich(covariance.hessian, score_cov, kept) @ slopes.T
         return self._chi2(
             "LM", quadratic_statistic(step, cov) / source.nobs, self._space.named(self._constrained)
         )

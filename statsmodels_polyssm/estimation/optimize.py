@@ -125,6 +125,12 @@ def _newton_step(gradient: Array, curvature: Array, reach: Array) -> Array:
     return step
 
 
+def wanted_step(objective: Objective, point: Point) -> Array:
+    """Return the move that scoring would like to make."""
+    reach = np.where(objective.bounded, _REACH, np.inf)
+    return _newton_step(point.gradient, point.information, reach)
+
+
 def _with_secants(information: Array, pairs: deque[tuple[Array, Array]]) -> Array:
     """Correct the information by BFGS updates, since heavy tails set the Hessian apart from it."""
     curvature = information
@@ -295,9 +301,7 @@ def general(
     )
     found = problem.point(np.asarray(fit.params))
     point = found if found is not None and found.llf >= point.llf else point
-    wanted = _newton_step(
-        point.gradient, point.information, np.where(objective.bounded, _REACH, np.inf)
-    )
+    wanted = wanted_step(objective, point)
     iterations = fit.mle_retvals.get("iterations", fit.mle_retvals.get("gcalls", 0))
     status = "stalled" if fit.mle_retvals["converged"] else "maxiter"
     done = _gain(point, point.information, wanted) < 100 * _ACCEPTABLE

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._arguments import count
+from .._arguments import MOST_STEPS, count
 from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.labels import RowKey, anchor_row
@@ -78,7 +78,7 @@ def responses(
         # The tiny ridge admits the singular C of models such as GARCH.
         root = np.linalg.cholesky(noise / scale / scale[:, None] + 1e-13 * np.eye(len(names)))
         shock = scale * (root @ shock)
-    out = np.empty((count(steps, "steps", 0) + 1, len(design)))
+    out = np.empty((count(steps, "steps", 0, MOST_STEPS) + 1, len(design)))
     for row in out:
         row[:], shock = design @ shock, slope @ shock
     labels = series_names(spec.structure, data.names)

@@ -54,6 +54,7 @@ class Covariance(NamedTuple):
     identification: Identification
     description: str
     findings: tuple[Finding, ...] = ()
+    end_term: Array | float = 0.0  # what a sample of this length adds to U
 
 
 def bare_covariance(kind: str, matrix: Array, description: str) -> Covariance:

@@ -11,7 +11,8 @@ import numpy as np
 from .._findings import ConvergenceWarning, Finding, finding
 from .._typing import Array
 from .criterion import UNDEFINED, Criterion
-from .optimize import Objective, Outcome, Point, climb, general, scoring
+from .edge import along_edge
+from .optimize import Objective, Outcome, Point, climb, general, scoring, wanted_step
 from .problem import Problem
 from .records import Estimate
 from .starts import start_sources
@@ -152,13 +153,14 @@ def _verdict(objective: Objective, outcome: Outcome, search: Search, advice: str
     )
     i = objective.free[int(np.argmax(effort))]
     moving = f"{objective.space.names[i]} (now {point.params[i]:.4g})"
+    other = "" if search.method == "scoring" else ' or method="scoring"'
     cause = {
         "maxiter": f"it stopped after maxiter={search.maxiter} iterations with {moving} still "
         "moving. Raise maxiter, or pass better start_params",
         "drifting": f"the quasi-likelihood keeps rising, ever more slowly, as {moving} runs off or "
         "slides along a ridge. Hold it with fit_constrained, or use a simpler model",
         "stalled": f"no step improves the fit although the score is not zero, mainly in {moving}. "
-        'Try other start_params or method="scoring", or hold it with fit_constrained',
+        f"Try other start_params{other}, or hold it with fit_constrained",
     }[outcome.status]
     advice = f" {advice}" if outcome.status == "drifting" and advice else ""
     return [finding(ConvergenceWarning, f"The fit did not converge: {cause}.{advice}")]
@@ -175,12 +177,16 @@ def maximize(
     else:
         options = dict(search.options, callback=search.callback)
         outcome = general(objective, objective.at(start), search.method, search.maxiter, options)
+    edge: list[Finding] = []
+    if outcome.status in ("stalled", "drifting"):
+        outcome, edge = along_edge(objective, outcome, search.maxiter)
     point, like = outcome.point, search.start if search.like is None else search.like
     params = _relabelled(
         hooks.equivalents(point.params, criterion.spec.structure), problem.held, like
     )
     if not np.array_equal(params, point.params):
         point = objective.at(params)
+        outcome = outcome._replace(point=point, step=wanted_step(objective, point))
     on_bound, infinite = _edges(objective, point)
     if outcome.status == "converged" and infinite.any():
         outcome = Outcome(point, "drifting", outcome.iterations, 1.0 * infinite[free])
@@ -193,4 +199,4 @@ def maximize(
         "fopt": -point.llf / criterion.nobs,
         "gopt": -point.gradient / criterion.nobs,
     }
-    return Estimate(params, free, on_bound, tuple(findings), retvals), point
+    return Estimate(params, free, on_bound, (*findings, *edge), retvals), point

@@ -11,8 +11,8 @@ from collections.abc import Sized
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from .._compilation import kernel
 from .._typing import Array
 from .likelihood import Likelihood, Observations
 from .support import Levels, fill_moments
@@ -32,7 +32,7 @@ class Innovations(NamedTuple):
     noise: Array  # C(t), if asked for
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _recursion(
     system: tuple[Array, ...],
     levels: Levels,

@@ -15,8 +15,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from .._compilation import kernel
 from .._typing import Array
 from .system import Schedule, SingularError, State, System
 
@@ -34,7 +34,7 @@ class Slots(NamedTuple):
     noise: Array  # C(t)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _product(left: Array, right: Array, out: Array) -> None:
     """Set ``out = left right'`` by the product rule. A jet of length one is a constant."""
     for j in range(out.shape[0]):
@@ -52,7 +52,7 @@ def _product(left: Array, right: Array, out: Array) -> None:
                 out[j, r, c] = total
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _whiten(cov: Array, seen: Array, root: Array, inverse: Array) -> float:
     """Set ``inverse = L^-1`` on the observed entries; return the constant, or NaN if singular."""
     constant = 0.0
@@ -79,7 +79,7 @@ def _whiten(cov: Array, seen: Array, root: Array, inverse: Array) -> float:
     return constant
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _replace(old: Array, new: Array, weights: Array) -> float:
     """Copy ``new`` into ``old``; return the relative change, a thousandth of it for derivatives."""
     worst = 0.0
@@ -95,7 +95,7 @@ def _replace(old: Array, new: Array, weights: Array) -> float:
     return worst
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _fill(
     matrices: tuple[Array, ...], plan: Schedule, cov: Array, moments: Array, at: Array, out: Slots
 ) -> int:

@@ -14,8 +14,8 @@ from collections.abc import Iterable, Sized
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from .._compilation import kernel
 from .._typing import Array
 from .gains import Slots
 from .system import dimension_tags
@@ -43,7 +43,7 @@ class Observations(NamedTuple):
     derivatives: Array
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _means(
     slots: Slots,
     data: Observations,

@@ -8,8 +8,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from .._compilation import inlined, kernel
 from .._typing import Array
 
 # A mean closer to a bound than this many standard deviations is bent away from it.
@@ -32,7 +32,7 @@ class Levels(NamedTuple):
     lowered: Array
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def _floor(distance: complex, margin: complex) -> complex:
     """Continue the identity below the margin by a positive function, twice differentiably."""
     if margin.real == 0:
@@ -41,7 +41,7 @@ def _floor(distance: complex, margin: complex) -> complex:
     return margin / (1 + x + x * x)
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def _inside(mean: complex, variance: complex, lower: float, upper: float) -> complex:
     nearest = min(mean.real - lower, upper - mean.real)
     if nearest > 0 and nearest * nearest >= MARGIN * MARGIN * variance.real:
@@ -56,7 +56,7 @@ def _inside(mean: complex, variance: complex, lower: float, upper: float) -> com
     return mean
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def inside(mean: Array, variance: Array, lower: float, upper: float) -> Array:
     """Return each mean, kept inside the support by the smooth, scale-free floor."""
     out = np.empty(len(mean))
@@ -65,7 +65,7 @@ def inside(mean: Array, variance: Array, lower: float, upper: float) -> Array:
     return out
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def fill_moments(
     levels: Levels, state: Array, cov: Array, work: Array, out: Array, size: int, count: int
 ) -> None:
@@ -105,7 +105,7 @@ def fill_moments(
         out[f] = total
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def moments_inside(levels: Levels, states: Array, covs: Array) -> Array:
     """Return ``E[phi]`` for each row's filtered mean and covariance."""
     size, count = len(levels.place), len(levels.parent)

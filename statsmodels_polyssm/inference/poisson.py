@@ -35,26 +35,24 @@ def _traces(left: Array, right: Array) -> Array:
 
 
 class FourthOrder(NamedTuple):
-    """B on the products of four X's, and their stationary means."""
+    """G on the products of four X's, and the stationary means of those without an increment."""
 
-    moved: Array
+    jet: Array
     moments: Array
 
 
 def fourth_order(structure: Structure, params: Array, step: float) -> FourthOrder:
     """Return the moments that U needs, or raise if they do not exist."""
     high, own = structure.fourth_order, params[: len(structure.process.params)]
-    jet, moved = high.propagate(
-        own, structure.frame(params, step), np.array([step]), NO_DERIVATIVES
-    )
-    return FourthOrder(moved[0, 0], moved[0, 0] @ high.stationary(jet)[0])
+    jet = high.matrix(own, structure.frame(params, step), step, NO_DERIVATIVES)
+    return FourthOrder(jet, high.stationary(jet)[0])
 
 
 class SteadyScore:
     """The score of the parameters ``wrt`` for stationary, evenly spaced, complete data."""
 
     def __init__(self, structure: Structure, params: Array, step: float, wrt: Array) -> None:
-        self._structure, frame = structure, structure.frame(params, step)
+        self._structure, self._step, frame = structure, step, structure.frame(params, step)
         dynamics = structure.dynamics(params, frame, np.array([step]), wrt)
         moments = structure.generator.stationary(dynamics.generator)
         self._moments, self._carry = moments[0], dynamics.carry[0, 0]
@@ -192,9 +190,11 @@ class _MixedMoments:
         ``E[Cov(psi, psi | past)]``.
     """
 
-    def __init__(self, score: SteadyScore, moved: Array, moments: Array) -> None:
+    def __init__(self, score: SteadyScore, jet: Array, stationary: Array) -> None:
         structure, n = score._structure, score._n
         process, high = structure.process, structure.fourth_order
+        moved = high.over(jet, np.array([score._step]))[0, 0]
+        moments = moved @ stationary
         if not np.isfinite(moments).all():
             raise MomentError("The moments of order four overflow at these parameters.")
 

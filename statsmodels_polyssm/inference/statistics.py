@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import integrate, optimize
+from scipy import integrate, optimize, stats
 
 from .._typing import Array
 from .sandwich import scaled_inverse
@@ -82,8 +82,7 @@ def jacobian(function: Callable[[Array], Array], point: Array, steps: Array) -> 
 def rank_pvalues(observed: Array, simulated: Array) -> tuple[Array, float]:
     """Return two-sided Monte Carlo p-values per column, and that of their Fisher combination."""
     pool = np.vstack([observed, simulated])
-    below = (pool[None] <= pool[:, None]).mean(axis=1)
-    above = (pool[None] >= pool[:, None]).mean(axis=1)
+    below, above = (stats.rankdata(x, "max", axis=0) / len(pool) for x in (pool, -pool))
     pvalues = np.minimum(2 * np.minimum(below, above), 1)
     combined = np.log(pvalues).sum(axis=1)
     return pvalues[0], float((combined <= combined[0]).mean())

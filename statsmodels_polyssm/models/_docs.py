@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import inspect
-
-from typing_extensions import TypeVar
+from typing import TypeVar
 
 Model = TypeVar("Model", bound=type)
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 import sympy
 
 from .._arguments import choice
@@ -144,7 +145,7 @@ class Heston(ReturnsModel):
         super()._check_data(dataset, first)
         values = dataset.sample.values
         for i, kind in enumerate(self._observe, 1):
-            name, column = dataset.names[i], values[:, i]
+            name, column = dataset.names[i], values[:, i].copy()
             if (negative := first + np.flatnonzero(column[first:] < 0)).size:
                 place = where(dataset.index, negative[0])
                 text = f"Column {name!r} is negative in {len(negative)} rows, first in {place}."
@@ -152,7 +153,14 @@ class Heston(ReturnsModel):
                     raise ValueError(
                         f"{text} Put the returns first, then the columns of observe in order."
                     )
-                warn([finding(DataWarning, f"{text} If that marks a gap, set it to NaN.")])
+                if (odd := np.intersect1d(negative, _beyond_noise(column))).size:
+                    text = (
+                        f"Column {name!r} is {column[odd[0]]:g} in {where(dataset.index, odd[0])}, "
+                        f"one of {len(odd)} negative values that no measurement error explains. If "
+                        "that marks a gap, set it to NaN."
+                    )
+                    warn([finding(DataWarning, text)])
+                    column[odd] = np.nan  # such codes say nothing about the units
             both = np.isfinite(column) & np.isfinite(values[:, 0])
             both[:first] = False
             if both.sum() >= 20 and values[both, 0].any():
@@ -189,6 +197,16 @@ class Heston(ReturnsModel):
         if self.powers[:2] == (1, 2):
             return "Without volatility clustering in the data, only theta can be estimated."
         return "Heston needs both r and r^2 to identify all of its parameters: use powers=(1, 2)."
+
+
+def _beyond_noise(column: Array) -> Array:
+    """Return the rows whose negative value repeats, or is larger in size than is usual nearby."""
+    series = pd.Series(column).dropna()
+    nearby = series.rolling(21, min_periods=1, center=True).max()
+    reach = np.maximum(nearby, series.median())
+    return series.index[
+        (series < 0) & (series.duplicated(keep=False) | (-series > reach))
+    ].to_numpy()
 
 
 def _check_units(kind: str, name: str, column: Array, squared_return: float, step: float) -> None:

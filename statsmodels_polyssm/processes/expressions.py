@@ -22,6 +22,15 @@ Limits: TypeAlias = tuple[float | None, float | None]  # bounds as users write t
 Terms: TypeAlias = dict[sympy.Expr, sympy.Expr]
 
 
+# The parts of expressions that SymPy does not export under their class names.
+_PARTS = {
+    "BooleanTrue": sympy.true,
+    "BooleanFalse": sympy.false,
+    "ExprCondPair": sympy.Tuple,
+    "TupleArg": sympy.Tuple,
+}
+
+
 def as_expression(value: object, what: str) -> sympy.Expr:
     """Return an expression with exact numbers and with symbols that carry no assumptions."""
     if isinstance(value, numbers.Real) and not isinstance(value, (bool, sympy.Basic)):
@@ -133,15 +142,19 @@ def encode(expr: sympy.Expr) -> tuple[object, ...]:
         return ("Symbol", expr.name)
     if expr.is_Rational:
         return ("Rational", int(expr.p), int(expr.q))
+    if expr.is_Float:
+        return ("Float", float(expr))
     return (type(expr).__name__, *(encode(arg) for arg in expr.args))
 
 
 def decode(tree: tuple[Any, ...]) -> sympy.Expr:
     """Invert `encode`."""
     name, *args = tree
-    if name in ("Symbol", "Rational"):
+    if name in ("Symbol", "Rational", "Float"):
         return getattr(sympy, name)(*args)
-    return getattr(sympy, name)(*map(decode, args)) if args else getattr(sympy.S, name)
+    if (found := _PARTS.get(name, getattr(sympy if args else sympy.S, name, None))) is None:
+        raise ValueError(f"{name} is not one of SymPy's own functions. Write it out in those.")
+    return found(*map(decode, args)) if args else found
 
 
 class Compiled:

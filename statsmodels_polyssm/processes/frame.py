@@ -80,6 +80,12 @@ class FrameFinder:
             drift + [c for _, _, c in second], list(process.params), [process.period]
         )
 
+    def rates(self, params: Array, step: float) -> Array:
+        """Return the eigenvalues of the levels' drift, whether they are stable or not."""
+        size = len(self._level)
+        drift = self.compiled(params, step)[: size * (size + 1)].reshape(size, size + 1)
+        return np.linalg.eigvals(drift[:, 1:][np.ix_(self._level, self._level)])
+
     def __call__(self, params: Array, step: float) -> Frame:
         """Return the frame for periods of length ``step``."""
         level, size, discrete = self._level, len(self._level), self._process.discrete

@@ -160,15 +160,18 @@ class Generator:
         """
         periods = steps if periods is None else periods
         jet = self.matrix(params, frame, periods[0], wrt)
-        if self.process.discrete:
-            moved = np.repeat(jet[None], len(steps), axis=0)
-            moved[:, 0] += np.eye(len(self.monomials))
-        elif len(steps) > 1 and self.process.period in self.process._used:
-            jets = (self.matrix(params, frame, period, wrt) for period in periods)
-            moved = np.concatenate([exponential(g, steps[i : i + 1]) for i, g in enumerate(jets)])
-        else:
-            moved = exponential(jet, steps)
-        return jet, moved[..., self.free]
+        if len(steps) == 1 or self.process.period not in self.process._used:
+            return jet, self.over(jet, steps)
+        jets = (self.matrix(params, frame, period, wrt) for period in periods)
+        return jet, np.concatenate([self.over(g, steps[i : i + 1]) for i, g in enumerate(jets)])
+
+    def over(self, jet: Array, steps: Array) -> Array:
+        """Return for each step the jet of B with its columns ``free``, from the jet of G."""
+        if not self.process.discrete:
+            return exponential(jet, steps)[..., self.free]
+        moved = np.repeat(jet[None], len(steps), axis=0)
+        moved[:, 0] += np.eye(len(self.monomials))
+        return moved[..., self.free]
 
     def eigenvalues(self, jet: Array) -> Array:
         """Return the eigenvalues of G on the free monomials other than the constant."""

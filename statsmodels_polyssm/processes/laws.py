@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -306,13 +307,38 @@ class ScipyLaw(Law):
         return ()
 
     def _moment(self, order: int) -> sympy.Expr:
-        value = float(self._frozen.moment(order))
-        if not math.isfinite(value):
-            raise MomentError(f"The {self._arguments['name']} law has no moment of order {order}.")
-        return as_expression(value, "The moment")
+        return _scipy_moment(self, order)
+
+    @cached_property
+    def _tail_index(self) -> float:
+        """The order from which moments are infinite, if the density falls like a power."""
+        law, index = self._frozen, math.inf
+        density = law.logpmf if isinstance(law.dist, stats.rv_discrete) else law.logpdf
+        centre, spread = law.median(), law.ppf(0.75) - law.ppf(0.25) or 1
+        distances = spread * 10.0 ** np.arange(1, 13)
+        for sign, end in zip((-1, 1), law.support()):
+            if np.isinf(end):
+                with np.errstate(all="ignore"):
+                    heights = density(centre + sign * distances)
+                slopes = -np.diff(heights[heights > -700]) / math.log(10)
+                if len(slopes) > 1 and abs(slopes[-1] - slopes[-2]) < 0.01:
+                    index = min(index, slopes[-1] - 1)
+        return index
 
     def _draw(self, values: Array, rng: np.random.Generator, time: Array, width: int) -> Array:
         return self._frozen.rvs(size=(len(time), 1), random_state=rng).astype(float)
+
+
+@lru_cache(maxsize=1024)
+def _scipy_moment(law: ScipyLaw, order: int) -> sympy.Expr:
+    # SciPy integrates numerically, and returns a finite number for many a divergent integral.
+    value = float(law._frozen.moment(order)) if order < law._tail_index - 0.01 else math.inf
+    if not math.isfinite(value):
+        raise MomentError(
+            f"The {law._arguments['name']} law has no moment of order {order}: its tails are too "
+            "heavy. Use a lighter law, or lower powers."
+        )
+    return as_expression(value, "The moment")
 
 
 LawLike: TypeAlias = Law | stats.distributions.rv_frozen

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import pickle
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -44,6 +46,18 @@ def check_format(found: int, supported: int) -> None:
         )
 
 
+def check_loads(saved: object, load: Callable[[], object]) -> None:
+    """Refuse to save what could not be loaded."""
+    try:
+        load()
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise pickle.PicklingError(
+            f"This {type(saved).__name__} cannot be saved or sent to workers, since it could not "
+            f"be rebuilt from its constructor's arguments: {error} A subclass must accept its "
+            "parent's arguments, and a model None for its data."
+        ) from error
+
+
 class Definition:
     """Base class of objects that are determined by their constructor's arguments."""
 
@@ -68,7 +82,9 @@ class Definition:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given.items())})"
 
     def __getstate__(self) -> Saved:
-        return {"format": FORMAT, "arguments": self._key}
+        state = {"format": FORMAT, "arguments": self._key}
+        check_loads(self, lambda: object.__new__(type(self)).__setstate__(state))
+        return state
 
     def __setstate__(self, state: Saved) -> None:
         check_format(state["format"], FORMAT)

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import sympy
-from numba import njit
 
+from .._compilation import kernel
 from .._typing import Array
 
 _ADD, _MULTIPLY, _ROOT, _POWER, _ABS = range(5)
@@ -67,7 +67,7 @@ class Assembler:
         return np.array(self.instructions, dtype=np.int64).reshape(-1, 4)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def execute(code: Array, first: int, last: int, registers: Array) -> None:
     """Run the instructions ``first`` to ``last``."""
     for i in range(first, last):

@@ -96,7 +96,8 @@ class Simulator:
         frame = self._structure.frame(pilot, step)
         rates = np.abs(np.concatenate([frame.rates, self._eigenvalues(pilot, frame, step) / 2]))
         arrivals = 2 * self._intensities(pilot, step, *frame.mean).sum()
-        counts = np.ceil(lengths * max(_RESOLUTION * rates.max(initial=0), arrivals))
+        # The burn-in asks for a whole number, where rounding must not decide.
+        counts = np.ceil(lengths * max(_RESOLUTION * rates.max(initial=0), arrivals) * (1 - 1e-9))
         if counts.max() > _MAX_SUBSTEPS:
             raise MomentError(
                 "The process moves or jumps too fast, against dt or its own slowest rate, to be "

@@ -11,8 +11,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from .._compilation import inlined, kernel
 from .._typing import Array
 from .program import execute
 
@@ -56,7 +56,7 @@ class Noise(NamedTuple):
     spare: Array  # a row per step for its second jump, then a pool for further ones
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def _bounded_step(distance: float, variance: float, normal: float) -> float:
     """Return a non-negative draw with the given mean and variance, increasing in ``normal``."""
     ratio = variance / (distance * distance)
@@ -69,7 +69,7 @@ def _bounded_step(distance: float, variance: float, normal: float) -> float:
     return distance / positive * math.log(positive / tail) if tail < positive else 0.0
 
 
-@njit(cache=True, error_model="numpy", inline="always")
+@inlined
 def _factor(cov: Array, pairs: Array, step: int, point: Array, root: Array, size: int) -> bool:
     """Fill ``root`` with the Cholesky factor of the covariance at ``point``, if it is one."""
     valid = True
@@ -89,7 +89,7 @@ def _factor(cov: Array, pairs: Array, step: int, point: Array, root: Array, size
     return valid
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _move(flow: Flow, moves: Moves, noise: Noise, where: Array, length: float, u: Array) -> int:
     """Apply every source's moves within one step. ``where`` is (step, noise row, spare row)."""
     size = len(flow.scale)
@@ -131,7 +131,7 @@ def _move(flow: Flow, moves: Moves, noise: Noise, where: Array, length: float, u
     return OK
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def advance(
     flow: Flow, moves: Moves, noise: Noise, plan: tuple[Array, Array, Array], out: Array
 ) -> int:

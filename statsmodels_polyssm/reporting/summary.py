@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-import html
-import textwrap
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
-from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from ..data.dataset import Dataset
+from ..estimation.cautions import half_lives
 from ..estimation.covariance import GAUSSIAN
-from ..estimation.fit import Facts, Fit
+from ..estimation.fit import Facts, Fit, ratio_law
+from .text import WIDTH, TextSummary
 
-_WIDTH = 78
-_LATEX = {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
-_LATEX |= {character: "\\" + character for character in "&%$#_{}"}
 Rows = list[list[str]]
 
 
@@ -32,79 +25,25 @@ class Words(NamedTuple):
     remarks: list[str]
 
 
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
-
-
-class FitSummary(Summary):
-    """statsmodels' summary, in which names from the data stay text in HTML and LaTeX."""
+class FitSummary(TextSummary):
+    """The facts of a fit above its estimates."""
 
     def __init__(self, title: str, facts: Rows, estimates: Rows, notes: list[str]) -> None:
-        super().__init__()
-        self._title, self._facts, self._estimates, self._notes = title, facts, estimates, notes
-        self.tables = self._tables(str)
-        wrapped = (
-            textwrap.fill(note, _WIDTH, initial_indent=f"[{i + 1}] ", subsequent_indent="    ")
-            for i, note in enumerate(notes)
-        )
-        self.extra_txt = "\n".join(["Notes:", *wrapped])
-
-    def _tables(self, escape: Callable[[str], str]) -> list[SimpleTable]:
-        facts, (header, *rows) = (
-            [[escape(cell) for cell in row] for row in table]
-            for table in (self._facts, self._estimates)
-        )
-        top = SimpleTable(
-            facts,
-            title=escape(self._title),
-            txt_fmt=_layout(facts, "lrlr") | {"table_dec_below": ""},
-        )
+        layout = _layout(facts, "lrlr") | {"table_dec_below": ""}
+        (_, *header), *rows = estimates
         stubs, cells = [row[0] for row in rows], [row[1:] for row in rows]
-        return [top, SimpleTable(cells, header[1:], stubs, txt_fmt=_layout([header, *rows], "r"))]
+        below = SimpleTable(cells, header, stubs, txt_fmt=_layout(estimates, "r"))
+        super().__init__([SimpleTable(facts, title=title, txt_fmt=layout), below], notes)
 
     def as_text(self) -> str:
         """Return the summary as plain text."""
-        return "\n".join([*(table.as_text() for table in self.tables), "", self.extra_txt])
-
-    def as_html(self) -> str:
-        """Return the summary as HTML."""
-        notes = "".join(f"<li>{html.escape(note)}</li>\n" for note in self._notes)
-        return (
-            "\n".join(table.as_html() for table in self._tables(html.escape))
-            + f"\n<ol>\n{notes}</ol>"
-        )
-
-    def as_latex(self) -> str:
-        """Return the summary as LaTeX. It needs the booktabs package."""
-
-        def tabular(layout: str, *blocks: Rows) -> str:
-            lines = (
-                "".join(" & ".join(map(_latex, row)) + " \\\\\n" for row in block)
-                for block in blocks
-            )
-            body = "\\midrule\n".join(lines)
-            return (
-                f"\\begin{{tabular}}{{{layout}}}\n\\toprule\n{body}\\bottomrule\n\\end{{tabular}}\n"
-            )
-
-        header, *rows = self._estimates
-        tables = [
-            tabular("lrlr", self._facts),
-            tabular("l" + "r" * (len(header) - 1), [header], rows),
-        ]
-        notes = "".join(f"\\item {_latex(note)}\n" for note in self._notes)
-        return (
-            f"\\begin{{center}}\n\\textbf{{{_latex(self._title)}}}\n\n"
-            + "\n".join(tables)
-            + "\\end{center}\n"
-            f"\\begin{{enumerate}}\n{notes}\\end{{enumerate}}\n"
-        )
+        return "\n".join([*(table.as_text() for table in self.tables), "", self.extra_txt or ""])
 
 
 def _layout(rows: Rows, aligns: str) -> dict[str, object]:
     """Return a text format that spreads the columns over the summary's width."""
     widths = np.array([max(map(len, column)) for column in zip(*rows)])
-    spare = max(_WIDTH - widths.sum() - 2 * (len(widths) - 1), 0)
+    spare = max(WIDTH - widths.sum() - 2 * (len(widths) - 1), 0)
     widths += spare // len(widths) + (np.arange(len(widths)) < spare % len(widths))
     return {
         "colwidths": widths.tolist(),
@@ -164,6 +103,7 @@ def _facts(fit: Fit, facts: Facts, words: Words, spacing: str) -> Rows:
         ("TIC:", _number(-2 * facts.llf + 2 * fit.penalty, ".3f")),
         ("AIC (Gaussian):", _number(-2 * facts.llf + 2 * len(estimate.free), ".3f")),
         *((f"{name}:", _number(value)) for name, value in words.implied.items()),
+        ("Half-lives in sample:", _number(half_lives(fit, facts.years / data.step), ".1f")),
         ("Converged:", "" if estimate.retvals is None else converged),
     ]
     right = [pair for pair in right if pair[1]]
@@ -172,7 +112,7 @@ def _facts(fit: Fit, facts: Facts, words: Words, spacing: str) -> Rows:
     return [[a, b, "  " + c, d] for (a, b), (c, d) in zip(left, right)]
 
 
-def _estimates(fit: Fit, alpha: float) -> Rows:
+def _estimates(fit: Fit, alpha: float, df: int | None) -> Rows:
     space, fitted = fit.problem.space, fit.estimate
     labels = [name + " (fixed)" * (i not in fitted.free) for i, name in enumerate(space.names)]
     for i in fitted.free[fit.covariance.identification.unidentified]:
@@ -183,17 +123,27 @@ def _estimates(fit: Fit, alpha: float) -> Rows:
     testable = np.where((space.lower < 0) & (space.upper > 0), 1, np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         z = testable * fitted.params / fit.errors
-    columns = [fitted.params, fit.errors, z, 2 * stats.norm.sf(np.abs(z)), fit.intervals(alpha)]
+    columns = [
+        fitted.params,
+        fit.errors,
+        z,
+        2 * ratio_law(df).sf(np.abs(z)),
+        fit.intervals(alpha, df=df),
+    ]
+    letter = "z" if df is None else "t"
     layouts = ["#.4g", "#.4g", ".2f", ".3f", "#.4g", "#.4g"]
     rows = [
         [label, *map(_number, values, layouts)]
         for label, values in zip(labels, np.column_stack(columns))
     ]
-    return [["", "coef", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"], *rows]
+    return [
+        ["", "coef", "std err", letter, f"P>|{letter}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"],
+        *rows,
+    ]
 
 
-def summarize(fit: Fit, facts: Facts, words: Words, alpha: float) -> FitSummary:
-    """Build the summary."""
+def summarize(fit: Fit, facts: Facts, words: Words, alpha: float, df: int | None) -> FitSummary:
+    """Build the summary, with a t law if it has ``df`` degrees of freedom."""
     (spacing, source), description = (
         _spacing(fit.problem.data, *facts.steps),
         fit.covariance.description,
@@ -206,7 +156,7 @@ def summarize(fit: Fit, facts: Facts, words: Words, alpha: float) -> FitSummary:
         source,
         *fit.problem.data.notes,
         *words.remarks,
-        fit.estimator.closing_note,
+        f"{fit.estimator.on_criteria(not np.isnan(fit.penalty))} z is omitted where 0 is a bound.",
     ]
-    tables = _facts(fit, facts, words, spacing), _estimates(fit, alpha)
+    tables = _facts(fit, facts, words, spacing), _estimates(fit, alpha, df)
     return FitSummary(words.title, *tables, [note for note in notes if note])

@@ -24,6 +24,7 @@ from ..estimation.parameters import ParameterSpace
 from ..estimation.problem import Hooks, Problem
 from ..estimation.specification import Specification
 from ..processes.initial import InitialLike, InitialState
+from ..processes.plain import check_loads
 from ..processes.process import DiscreteProcess, Process
 from ..processes.structure import Structure
 from .likelihood import ProblemModel
@@ -105,6 +106,7 @@ class ModelDefinition(ProblemModel):
 
     def __reduce__(self) -> tuple[object, ...]:
         state = model_state(self._options, self._initial, self._estimator.name, self._dataset)
+        check_loads(self, lambda: restore_model(type(self), state))
         return restore_model, (type(self), state)
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:

@@ -10,7 +10,15 @@ import numpy as np
 import pandas as pd
 from typing_extensions import Unpack
 
-from .._arguments import count, generator, path_count, probability, refuse_shocks
+from .._arguments import (
+    MOST_DRAWS,
+    MOST_FITS,
+    count,
+    generator,
+    path_count,
+    probability,
+    refuse_shocks,
+)
 from .._typing import Seed
 from ..data.labels import RowKey, anchor_row
 from ..data.table import DataLike, StepsLike, paths_table
@@ -121,8 +129,9 @@ class DesignMethods(ProblemModel):
             raise ValueError(
                 "After the start of the sample, give initial_state or use results.simulate."
             )
-        rows, labels = data.rows_from(first, count(nsimulations, "nsimulations"), exog, dt)
-        paths, stream = path_count(repetitions), generator(rng, random_state)
+        length, stream = count(nsimulations, "nsimulations"), generator(rng, random_state)
+        paths = path_count(repetitions, length)
+        rows, labels = data.rows_from(first, length, exog, dt)
         drawn, names = draw_paths(self._spec, data, values, rows, initial_state, paths, stream)
         return pd.DataFrame(paths_table(drawn, labels, names, repetitions))
 
@@ -245,7 +254,10 @@ class DesignMethods(ProblemModel):
         kinds = [cov_type] if cov_type is None or isinstance(cov_type, str) else cov_type
         study = Study(truth, wrt, tested, (*kinds,) or (None,), bias_correction)
         task = Task(problem, self._chosen(estimator), study)
-        rows, repetitions = count(nobs, "nobs"), count(repetitions, "repetitions", 2)
+        rows, repetitions = (
+            count(nobs, "nobs", most=MOST_DRAWS),
+            count(repetitions, "repetitions", 2, MOST_FITS),
+        )
         alpha, pool = probability(alpha), Pool(n_jobs, rng, progress)
         return MonteCarloResults(
             simulated_fits(task, rows, repetitions, pool), limit_errors(task, rows), alpha

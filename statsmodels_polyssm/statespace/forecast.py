@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from typing_extensions import Unpack
 
-from .._arguments import choice, count
+from .._arguments import MOST_STEPS, choice, count
 from .._typing import Array
 from ..data.labels import LabelsLike, RowKey, first_unseen, prediction_range
 from ..data.sample import Sample
@@ -127,7 +127,11 @@ class ForecastMethods(FitOutput):
             Its intervals come from simulating the process.
         """
         rows = self._track.rows
-        end = rows + count(steps, "steps") - 1 if isinstance(steps, numbers.Number) else steps
+        end = (
+            rows + count(steps, "steps", most=MOST_STEPS) - 1
+            if isinstance(steps, numbers.Number)
+            else steps
+        )
         return self.get_prediction(rows, end, signal_only=signal_only, **options)
 
     def forecast(

@@ -13,20 +13,15 @@ from scipy import stats
 from statsmodels.stats.contrast import ContrastResults
 from typing_extensions import Self
 
-from .._arguments import choice, count, probability
+from .._arguments import MOST_FITS, choice, count, probability
 from .._typing import Array, Seed
-from ..estimation.covariance import errors_by_type
-from ..estimation.diagnostics import assess, influence
-from ..estimation.hypotheses import (
-    HypothesisTest,
-    NullLike,
-    ParamFunction,
-    Tests,
-    delta_method,
-    linear_restriction,
-)
+from ..estimation.covariance import custom, errors_by_type
+from ..estimation.diagnostics import assess
+from ..estimation.hypotheses import HypothesisTest, Tests, delta_method
+from ..estimation.influence import influence
+from ..estimation.restrictions import NullLike, ParamFunction, linear_restriction
 from ..studies.moment_test import MomentTest, moment_test
-from ..studies.repeated import Pool, Task, simulated_fits
+from ..studies.repeated import Pool, bootstrap_fits
 from ..studies.results import BootstrapResults
 from .output import FitOutput
 
@@ -129,7 +124,7 @@ class InferenceMethods(FitOutput):
             The lower ends in column 0 and the upper in column 1, as in statsmodels.
         """
         return pd.DataFrame(
-            self._fit.intervals(probability(alpha), respect_bounds), self.params.index
+            self._fit.intervals(probability(alpha), respect_bounds, self._t_df), self.params.index
         )
 
     def delta_method(self, function: ParamFunction, alpha: float = 0.05) -> pd.DataFrame:
@@ -158,7 +153,14 @@ class InferenceMethods(FitOutput):
         labels = list(first.keys()) if isinstance(first, (Mapping, pd.Series)) else None
         return pd.DataFrame(table, labels, ["estimate", "std err", "lower", "upper"])
 
-    def wald_test(self, r_matrix: NullLike, *, scalar: bool = True) -> HypothesisTest:
+    def wald_test(
+        self,
+        r_matrix: NullLike,
+        *,
+        scalar: bool = True,
+        cov_p: ArrayLike | None = None,
+        use_f: bool | None = None,
+    ) -> HypothesisTest:
         """Test restrictions by the distance of the estimate from them.
 
         Parameters
@@ -168,6 +170,10 @@ class InferenceMethods(FitOutput):
             pair ``(R, q)``, or a function of the parameters (a Series) that is zero under it.
         scalar : bool, default True
             For statsmodels' callers; the statistic is always a number.
+        cov_p : array_like, optional
+            Another covariance of all parameters.
+        use_f : bool, optional
+            Whether to divide by the number of restrictions, and use an F law. By default ``use_t``.
 
         Returns
         -------
@@ -179,7 +185,11 @@ class InferenceMethods(FitOutput):
         ValueError
             If the null concerns a parameter without a standard error, or repeats itself.
         """
-        return Tests(self._fit, r_matrix).wald()
+        fit = self._fit
+        if cov_p is not None:
+            fit = fit._replace(covariance=custom(fit.estimate, "custom", cov_p, ""))
+        test = Tests(fit, r_matrix).wald()
+        return test.as_f(self.df_resid) if (self.use_t if use_f is None else use_f) else test
 
     def lm_test(self, r_matrix: NullLike) -> HypothesisTest:
         """Test restrictions by the score at the constrained estimate, which this computes.
@@ -205,12 +215,16 @@ class InferenceMethods(FitOutput):
         effect = slopes @ self._fit.estimate.params
         errors = np.sqrt(self.cov_params(slopes, cov_p=cov_p).diagonal())
         ratio = (effect - values) / errors
-        law = {"t": ratio} if use_t else {"statistic": ratio, "distribution": "norm"}
+        law = (
+            {"t": ratio}
+            if (self.use_t if use_t is None else use_t)
+            else {"statistic": ratio, "distribution": "norm"}
+        )
         return ContrastResults(effect=effect, sd=errors, df_denom=self.df_resid, **law)
 
-    def f_test(self, r_matrix: NullLike) -> ContrastResults:
+    def f_test(self, r_matrix: NullLike, cov_p: ArrayLike | None = None) -> ContrastResults:
         """Return `wald_test` divided by the number of restrictions, with an F law."""
-        test = self.wald_test(r_matrix)
+        test = self.wald_test(r_matrix, cov_p=cov_p, use_f=False)
         return ContrastResults(F=test.statistic / test.df, df_num=test.df, df_denom=self.df_resid)
 
     def wald_test_terms(self, *args: object, **kwargs: object) -> NoReturn:
@@ -227,7 +241,8 @@ class InferenceMethods(FitOutput):
     def tic(self) -> float:
         """Takeuchi's criterion, ``-2 llf + 2 tr(-W^-1 U)``: AIC for a quasi-likelihood.
 
-        It is NaN where the parameters are not a maximum on these data, as after a bias correction.
+        It is NaN where the parameters are not a maximum on these data, as after a bias correction,
+        and with a ``cov_type`` that gives no valid U.
         """
         return -2 * self.llf + 2 * self._fit.penalty
 
@@ -272,13 +287,10 @@ class InferenceMethods(FitOutput):
         BootstrapResults
             With ``bse``, ``conf_int()``, every estimate and every failure.
         """
-        task, repetitions = (
-            Task.repeating(self._fit, "bootstrap"),
-            count(repetitions, "repetitions", 2),
-        )
-        return BootstrapResults(
-            simulated_fits(task, self._track.rows, repetitions, Pool(n_jobs, rng, progress))
-        )
+        fit, pool = self._fit, Pool(n_jobs, rng, progress)
+        runs, errors = bootstrap_fits(fit, count(repetitions, "repetitions", 2, MOST_FITS), pool)
+        bounds = np.column_stack([fit.problem.space.lower, fit.problem.space.upper])
+        return BootstrapResults(runs, errors, bounds[fit.estimate.free])
 
     def test_moments(
         self,
@@ -311,5 +323,5 @@ class InferenceMethods(FitOutput):
             If the fitted model has no finite kurtosis.
         """
         return moment_test(
-            self._fit, count(repetitions, "repetitions", 19), Pool(n_jobs, rng, progress)
+            self._fit, count(repetitions, "repetitions", 19, MOST_FITS), Pool(n_jobs, rng, progress)
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .._arguments import count, generator, path_count, probability, refuse_shocks
+from .._arguments import MOST_STEPS, count, generator, path_count, probability, refuse_shocks
 from .._typing import Seed
 from ..data.dataset import future_steps
 from ..data.labels import LabelsLike, RowKey, anchor_row, prediction_range
@@ -103,7 +103,9 @@ class LatentMethods(FitOutput):
         """
         self._require_returns("forecast_variance")
         data, rows = self._fit.problem.data, self._track.rows
-        labels = prediction_range(data, rows, rows + count(steps, "steps") - 1, index)[2]
+        labels = prediction_range(
+            data, rows, rows + count(steps, "steps", most=MOST_STEPS) - 1, index
+        )[2]
         variances = self._track.before(rows).variance_ahead(future_steps(data, len(labels), dt))
         return pd.Series(variances[0], labels, name="variance")
 
@@ -154,10 +156,10 @@ class LatentMethods(FitOutput):
         """
         self._require_returns("value_at_risk")
         end, alpha = self._track.rows, probability(alpha)
-        rows, labels = self._fit.problem.data.rows_from(end, count(steps, "steps"), exog, dt)
-        values = self._track.simulate(
-            end, rows, count(repetitions, "repetitions", 100), generator(rng)
-        )
+        steps = count(steps, "steps", most=MOST_STEPS)
+        paths = path_count(count(repetitions, "repetitions", 100), steps)
+        rows, labels = self._fit.problem.data.rows_from(end, steps, exog, dt)
+        values = self._track.simulate(end, rows, paths, generator(rng))
         losses = -np.quantile(values[..., 0].cumsum(axis=1), alpha, axis=0)
         return pd.Series(losses, labels, name="value at risk")
 
@@ -186,12 +188,9 @@ class LatentMethods(FitOutput):
         track, data = self._track, self._fit.problem.data
         if initial_state is None and anchor is not None:
             data.require()
-        first, paths, stream = (
-            anchor_row(data, anchor),
-            path_count(repetitions),
-            generator(rng, random_state),
-        )
-        rows, labels = data.rows_from(first, count(nsimulations, "nsimulations"), exog, dt)
+        length, stream = count(nsimulations, "nsimulations"), generator(rng, random_state)
+        first, paths = anchor_row(data, anchor), path_count(repetitions, length)
+        rows, labels = data.rows_from(first, length, exog, dt)
         if initial_state is None:
             values = track.simulate(first, rows, paths, stream)
         else:

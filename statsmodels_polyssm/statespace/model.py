@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Generic, Literal, TypedDict, cast, overload
 
 import sympy
+from statsmodels.tsa.statespace.mlemodel import MLEModel
 from typing_extensions import Self, TypeVar, Unpack
 
 from .._arguments import count, generator
@@ -26,6 +27,7 @@ from ..processes.measurement import Measurement
 from ..processes.process import DiscreteProcess, Process
 from .definition import ModelDefinition
 from .design import DesignMethods
+from .inherited import explains_options_of
 from .results import PolynomialSSMResults
 
 Results = TypeVar(
@@ -48,6 +50,7 @@ class FitOptions(TypedDict, total=False):
     low_memory: bool
 
 
+@explains_options_of(MLEModel, "fit")
 class PolynomialSSM(ModelDefinition, DesignMethods, Generic[Results]):
     """A partially observed polynomial process, estimated by Gaussian quasi-maximum likelihood.
 

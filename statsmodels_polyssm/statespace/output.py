@@ -14,10 +14,10 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
 from statsmodels.tsa.stattools import breakvar_heteroskedasticity_test
 from typing_extensions import Self
 
-from .._arguments import choice, count
+from .._arguments import MOST_STEPS, choice, count
 from .._typing import Array, Saved
 from ..data.table import series_table
-from ..estimation.fit import Facts, Fit
+from ..estimation.fit import Facts, Fit, ratio_law
 from ..estimation.track import Track
 from ..inference.statistics import robust_autocorrelations
 
@@ -73,6 +73,10 @@ class FitOutput(MLEResults):
         """What statsmodels' functions unwrap. These results label their own output."""
         return self
 
+    @property
+    def _t_df(self) -> int | None:
+        return self.df_resid if self.use_t else None
+
     def _by_row(self, array: Array, what: str) -> pd.Series | pd.DataFrame:
         self._track.require_rows(what)
         return series_table(array.T, self._fit.problem.data.index, self._track.series_names)
@@ -121,7 +125,7 @@ class FitOutput(MLEResults):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for zero. They do not hold where zero is a bound."""
-        return pd.Series(2 * stats.norm.sf(self.zvalues.abs()), self.params.index)
+        return pd.Series(2 * ratio_law(self._t_df).sf(self.zvalues.abs()), self.params.index)
 
     @property
     def W(self) -> pd.DataFrame:
@@ -188,7 +192,7 @@ class FitOutput(MLEResults):
         chosen = (
             np.array([count(h, "lags") for h in np.asarray(lags).tolist()])
             if np.ndim(lags)
-            else np.arange(1, count(lags, "lags") + 1)
+            else np.arange(1, count(lags, "lags", most=MOST_STEPS) + 1)
         )
         if chosen.max() >= self.nobs - 1:
             raise ValueError(f"There are only {self.nobs} observations. Use fewer lags.")

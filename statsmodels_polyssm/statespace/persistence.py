@@ -97,7 +97,10 @@ def results_state(fit: Fit, output: Output, facts: Facts, settings: Saved | None
 
 
 def _results_from_format_1(state: Saved) -> Saved:
-    estimate, facts = dict(state["estimate"]), {"bias_correction": True} | state["facts"]
+    estimate, facts = (
+        dict(state["estimate"]),
+        {"bias_correction": True, "years": np.nan} | state["facts"],
+    )
     records = {name: estimate.pop(name) for name in ("correction", "borrowed")}
     estimate["details"] = {name: record for name, record in records.items() if record}
     estimate["uncorrected"] = (records["correction"] or {}).get("uncorrected")
@@ -128,5 +131,5 @@ def restore_results(cls: Callable[..., MLEResults], model: MLEModel, state: Save
     )
     track = estimator.track(problem, estimate.params, state["output"])
     results = cls(model, fit, track, Facts(**state["facts"]))
-    results.mle_settings = state["settings"]
+    results.mle_settings, results.use_t = state["settings"], state.get("use_t", False)
     return results

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import stats
 from typing_extensions import Unpack
 
-from .._arguments import count, probability
+from .._arguments import MOST_FITS, count, probability
 from ..data.labels import RowKey
-from ..estimation.diagnostics import influence
 from ..estimation.hypotheses import profile
+from ..estimation.influence import influence
 from ..estimation.latent import hidden_levels, volatilities
 from ..estimation.observed import expand
 from ..estimation.planning import lagged_correlations
@@ -147,7 +147,9 @@ class PlotMethods(ForecastMethods):
         """
         self._fit.require_own_data("plot_profile")
         critical = float(stats.chi2.isf(probability(alpha), 1))
-        losses, weight = profile(self._fit, param, 1.5 * critical**0.5, count(points, "points", 3))
+        losses, weight = profile(
+            self._fit, param, 1.5 * critical**0.5, count(points, "points", 3, MOST_FITS)
+        )
         return plots.profile(losses, critical / 2, weight, alpha, fig)
 
     def plot_diagnostics(

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import stats
-from statsmodels.iolib.summary import Summary
-from statsmodels.tsa.statespace.news import NewsResults
 
-from .._arguments import count, generator, probability
+from .._arguments import MOST_DRAWS, choice, count, generator, probability
 from .._typing import Array, Saved, Seed
 from ..data.saved import index_state, restore_index
 from ..data.table import series_table
@@ -29,7 +29,7 @@ class PredictionResults:
     row_labels : Index
         The rows that are predicted.
     var_pred_mean : ndarray
-        The mean squared errors: a number per row for one series, and else a matrix per row.
+        The squares of `se_mean`: a number per row for one series, and else a matrix per row.
     """
 
     def __init__(
@@ -62,8 +62,30 @@ class PredictionResults:
 
     @property
     def se_mean(self) -> pd.Series | pd.DataFrame:
-        """The root mean squared errors of the predictions."""
+        """The standard deviation of each series around its prediction, given the state.
+
+        For filtered and smoothed rows under the linear estimator it is an average over all states.
+        """
         return series_table(self._errors, self.row_labels, self._names)
+
+    @property
+    def tvalues(self) -> pd.Series | pd.DataFrame:
+        """The predictions in units of `se_mean`."""
+        return self.predicted_mean / self.se_mean
+
+    def t_test(
+        self,
+        value: ArrayLike = 0,
+        alternative: Literal["two-sided", "larger", "smaller"] = "two-sided",
+    ) -> tuple[pd.Series | pd.DataFrame, pd.Series | pd.DataFrame]:
+        """Return each prediction's distance from a value in units of `se_mean`, with its p-value.
+
+        As in statsmodels the p-value is that of a normal law. `conf_int` has the process's own.
+        """
+        ratio = (self.predicted_mean - value) / self.se_mean
+        signed = {"two-sided": ratio.abs(), "larger": ratio, "smaller": -ratio}
+        tail = stats.norm.sf(signed[choice(alternative, "alternative", signed)])
+        return ratio, 0 * ratio + tail * (1 + (alternative == "two-sided"))
 
     def conf_int(
         self, alpha: float = 0.05, *, repetitions: int | None = None, rng: Seed = 0
@@ -100,7 +122,7 @@ class PredictionResults:
     def _at(self, probabilities: Array, repetitions: int | None = None, rng: Seed = 0) -> Array:
         if self._quantiles is None:
             return self._mean + stats.norm.ppf(probabilities)[:, None, None] * self._errors
-        paths = None if repetitions is None else count(repetitions, "repetitions", 100)
+        paths = None if repetitions is None else count(repetitions, "repetitions", 100, MOST_DRAWS)
         return self._quantiles(probabilities, paths, generator(rng))
 
     def summary_frame(self, endog: int | str = 0, alpha: float = 0.05) -> pd.DataFrame:
@@ -130,10 +152,3 @@ def _no_intervals(*_: object) -> Array:
         "Gaussian intervals do not suit powers of the data, and only predicted rows can be "
         "simulated. Use latent(alpha=...) or volatility(alpha=...) for bands in the sample."
     )
-
-
-class _News(NewsResults):
-    """statsmodels' news, printed with significant digits since these series can be tiny."""
-
-    def summary(self, *args: object, **kwargs: object) -> Summary:
-        return super().summary(*args, **{"float_format": "%.4g", **kwargs})

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
+import pickle
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, BinaryIO, Literal, cast
 
@@ -21,18 +22,20 @@ from ..data.new_rows import is_newer
 from ..data.table import DataLike, StepsLike, in_order, read_table
 from ..estimation.fit import facts_of
 from ..estimation.forecasts import split_news
+from ..reporting.news import News
 from ..reporting.summary import FitSummary, Words, summarize
 from .inference import InferenceMethods
+from .inherited import explains_options_of
 from .latent import LatentMethods
 from .output import FitOutput
 from .persistence import restore_results, results_state
 from .plots import PlotMethods
-from .prediction import _News
 
 if TYPE_CHECKING:
     from .model import PolynomialSSM
 
 
+@explains_options_of(MLEResults)
 class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
     """The results of fitting, filtering or smoothing a `PolynomialSSM`.
 
@@ -72,7 +75,7 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         """
         title = title or f"{type(self.model).__name__}: {self._fit.estimator.title}"
         words = Words(title, self.model.powers, self.implied.to_dict(), self.model._remarks())
-        return summarize(self._fit, self._facts, words, probability(alpha))
+        return summarize(self._fit, self._facts, words, probability(alpha), self._t_df)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
@@ -224,7 +227,7 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         raw = split_news(
             (previous._track, updated._track.on(after, "smooth")), range(first, last + 1), details
         )
-        return _News(raw, self, updated, previous, impacted_variable, 0.0, labels)
+        return News(raw, self, updated, previous, impacted_variable, 0.0, labels)
 
     def remove_data(self) -> None:
         """Drop the data and everything that has a value per row.
@@ -254,8 +257,10 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         saved = copy.copy(self)
         if remove_data:
             saved.remove_data()
+        pickle.dumps(saved)  # a refusal must not cost the file that is there
         MLEResults.save(saved, fname)
 
     def __reduce__(self) -> tuple[object, ...]:
         state = results_state(self._fit, self._track.output, self._facts, self.mle_settings)
+        state["use_t"] = self.use_t
         return restore_results, (type(self), self.model, state)

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
-from typing_extensions import TypeVar
 
 from .._arguments import generator
 from .._findings import ConvergenceWarning, finding, silenced, warn
@@ -22,6 +21,8 @@ from ..estimation.hypotheses import Tests
 from ..estimation.problem import Problem
 from ..estimation.records import Estimate, given
 from ..estimation.search import Search
+from ..estimation.wide_start import start_like_data
+from ..processes.initial import InitialState
 
 TESTS = ("wald", "lm", "lr")
 # A task holds up to so many fits, to repay sending it the model.
@@ -54,18 +55,21 @@ class Task(NamedTuple):
     problem: Problem
     estimator: Estimator
     study: Study
+    start: InitialState | None = None  # of the simulated samples, in place of the model's
 
     @classmethod
     def repeating(cls, fit: Fit, what: str) -> Task:
         """Return the task of fitting samples that are simulated from a fit."""
         fit.require_own_data(what)
-        fit.problem.data.require()
+        start = start_like_data(fit.criterion(), fit.estimate.params, fit.problem.data.step)
         params, free, corrected = (
             fit.estimate.params,
             fit.estimate.free,
             fit.estimate.uncorrected is not None,
         )
-        return cls(fit.problem, fit.estimator, Study(params, free, free[:0], ("none",), corrected))
+        return cls(
+            fit.problem, fit.estimator, Study(params, free, free[:0], ("none",), corrected), start
+        )
 
     def on(self, data: Dataset) -> Task:
         """Return the task for other data."""
@@ -74,6 +78,7 @@ class Task(NamedTuple):
     def on_simulated(self, rng: np.random.Generator) -> Task:
         """Return the task on a simulated sample with the data's gaps, spacing and regressors."""
         data, spec = self.problem.data, self.estimator.specification(self.problem)
+        spec = spec._replace(initial=self.start or spec.initial)
         values = spec.simulate(self.study.params, data.sample, 1, rng).values[0]
         return self.on(data._replace(sample=data.sample.like(values), history=None))
 
@@ -106,25 +111,26 @@ class Runs(NamedTuple):
 
 
 def _one_fit(task: Task, rng: np.random.Generator) -> Run:
-    problem, estimator, study = task
+    problem, estimator, study, _ = task
     errors = np.full((len(study.kinds), len(study.free)), np.nan)
-    pvalues, kinds, remarks = np.full(len(TESTS), np.nan), list(study.kinds), []
+    pvalues, kinds = np.full(len(TESTS), np.nan), list(study.kinds)
     try:
         fitted = task.fit(rng)
     except ValueError as error:
         return Run(errors[0].copy(), errors, pvalues, kinds, str(error), [])
-    failure = " ".join(note.text for note in fitted.findings)
+    texts = [note.text for note in fitted.findings if note.category]
+    failure, remarks = ("", texts) if fitted.converged else (" ".join(texts), [])
     source, first = estimator.sandwich(problem, fitted), None
     for i, kind in enumerate(() if failure else study.kinds):
         try:
-            covariance = source.compute(kind, **({"rng": rng} if kind == "simulated" else {}))
+            covariance = source.compute(kind, **source.seeded(kind, rng))
         except ValueError as error:
             remarks.append(str(error))
             continue
         errors[i], kinds[i] = np.sqrt(covariance.matrix.diagonal()), covariance.kind
         remarks += [note.text for note in covariance.findings if note.category]
         first = covariance if i == 0 else first
-        if covariance.identification.unidentified.any():
+        if i == 0 and covariance.identification.unidentified.any():
             failure = "Some parameters are not identified at the estimate."
     remarks += [
         f"{problem.space.names[i]} lies on a bound." for i in np.flatnonzero(fitted.on_bound)
@@ -178,7 +184,10 @@ def run_all(
         joblib.delayed(_batch)(job, task, seeded[i : i + size]) for i in range(0, len(items), size)
     )
     # Read-only memory maps would make the workers compile their kernels a second time.
-    parallel = joblib.Parallel(pool.n_jobs, return_as="generator", max_nbytes=None)
+    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
+    parallel = joblib.Parallel(
+        pool.n_jobs, return_as="generator" if streams else "list", max_nbytes=None
+    )
     out: list[Result] = []
     with tqdm(total=len(items), unit="fit", disable=not pool.progress, leave=False) as bar:
         for results in parallel(calls):
@@ -234,8 +243,17 @@ def expanding_fits(task: Task, first: int, every: int, pool: Pool) -> Runs:
 
 def limit_errors(task: Task, rows: int) -> Array:
     """Return the asymptotic standard errors at the truth, or NaN where there is no closed form."""
-    problem, estimator, study = task
+    problem, estimator, study, _ = task
     if not (problem.data.has_data and np.isnan(problem.data.sample.values).any()):
         with contextlib.suppress(ValueError):
             return np.sqrt(estimator.limit(problem, study.params, study.free).diagonal() / rows)
     return np.full(len(study.free), np.nan)
+
+
+def bootstrap_fits(fit: Fit, repetitions: int, pool: Pool) -> tuple[Runs, Array]:
+    """Refit samples from a fit. Also return its own standard errors, of the refits' second type."""
+    task, source = Task.repeating(fit, "bootstrap"), fit.sandwich()
+    kind = source.quick_kind(fit.covariance.kind)
+    task = task._replace(study=task.study._replace(kinds=("none", kind)))
+    runs = simulated_fits(task, len(fit.problem.data.index), repetitions, pool)
+    return runs, np.sqrt(source.compute(kind).matrix.diagonal())

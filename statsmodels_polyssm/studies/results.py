@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._arguments import probability
+from .._arguments import choice, probability
+from .._findings import CovarianceWarning, finding, warn
 from .._typing import Array, Saved
 from ..data.saved import index_state, restore_index
+from ..estimation.parameters import ParameterSpace
 from ..processes.plain import check_format
 from ..reporting import plots
 from .repeated import TESTS, Run, Runs, Study
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Raise this, and migrate in `__setstate__`, when the saved form changes.
-_FORMAT = 1
+_FORMAT = 2
 
 
 class RepeatedFits:
@@ -179,6 +181,14 @@ class MonteCarloResults(SimulatedFits):
 class BootstrapResults(SimulatedFits):
     """The result of ``results.bootstrap``. Printing it shows the main figures."""
 
+    # Format 1 saved neither.
+    _own_errors: Array | None = None
+    _bounds: Array
+
+    def __init__(self, runs: Runs, errors: Array, bounds: Array) -> None:
+        super().__init__(runs)
+        self._own_errors, self._bounds = errors, bounds
+
     @property
     def bse(self) -> pd.Series:
         """The bootstrap standard errors."""
@@ -188,10 +198,50 @@ class BootstrapResults(SimulatedFits):
         """Return the covariance of the bootstrap estimates."""
         return self.estimates.cov()
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return percentile intervals of level ``1 - alpha``, which respect the bounds."""
+    def conf_int(
+        self, alpha: float = 0.05, method: Literal["percentile", "studentized"] = "percentile"
+    ) -> pd.DataFrame:
+        """Return intervals for the parameters, which respect the bounds.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have level ``1 - alpha``.
+        method : {"percentile", "studentized"}, default "percentile"
+            Quantiles of the estimates, or of their errors in units of each refit's own standard
+            error, on the log or logit scale. The latter allow for bias and for a standard error
+            that moves with the estimate, so they cover a long-run mean better.
+
+        Returns
+        -------
+        DataFrame
+            The columns "lower" and "upper".
+        """
         tail = probability(alpha) / 2
-        return self.estimates.quantile([tail, 1 - tail]).set_axis(["lower", "upper"]).T
+        if choice(method, "method", ("percentile", "studentized")) == "percentile":
+            return self.estimates.quantile([tail, 1 - tail]).set_axis(["lower", "upper"]).T
+        if self._own_errors is None:
+            raise ValueError("This bootstrap was saved without standard errors. Run it again.")
+        names, estimates, errors = self._runs.names, self.estimates, self._errors(1)
+        space, params = ParameterSpace(dict(zip(names, self._bounds))), self.params.to_numpy()
+        centre = space.unconstrain(params)
+        with np.errstate(invalid="ignore"):  # on a bound
+            ratios = [
+                (space.unconstrain(x) - centre) * space.slope(x) for x in estimates.to_numpy()
+            ]
+            ratios, spread = np.array(ratios) / errors, self._own_errors / space.slope(params)
+        if (absent := ratios.isna().mean()).max() > alpha:
+            text = (
+                f"{absent.max():.0%} of the refits have no standard error for {absent.idxmax()}, "
+                "so its interval rests on the others and may be too short. See .remarks."
+            )
+            warn([finding(CovarianceWarning, text)])
+        # A bound above turns the scale round, and the sign of the slope turns it back.
+        ends = [
+            space.constrain(centre - q * spread)
+            for q in ratios.quantile([1 - tail, tail]).to_numpy()
+        ]
+        return pd.DataFrame(np.column_stack(ends), names, ["lower", "upper"])
 
     def summary(self) -> pd.DataFrame:
         """Return the estimates with their bootstrap bias, standard errors and 95% intervals."""

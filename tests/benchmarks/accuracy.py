@@ -5,6 +5,7 @@ import warnings
 
 import arch
 import arch.data.sp500
+import joblib
 import numpy as np
 import pandas as pd
 
@@ -43,6 +44,26 @@ def long_sample():
         ratios.append(pd.DataFrame(errors).div(res.bse, axis=0).T)
     grouped = pd.concat(ratios).groupby(level=0)
     print(pd.concat({"mean": grouped.mean(), "its std err": grouped.sem()}).round(3))
+
+
+def covers(design, truth, rows, seed):
+    res = design.clone(design.simulate(truth, rows, rng=seed)).fit(low_memory=True)
+    boot = res.bootstrap(99, rng=seed, progress=False)
+    tables = [res.conf_int(), res.conf_int(respect_bounds=True), boot.conf_int()]
+    ends = np.array([*tables, boot.conf_int(method="studentized")])
+    return (ends[..., 0] < truth) & (truth < ends[..., 1])
+
+
+def bootstrap():
+    """Four kinds of interval in short samples: 200 samples, with 99 refits each."""
+    for design, truth, rows in (
+        (DESIGN, [3, 0.04, 0.5, -0.7], 2520),
+        (pssm.CIR(dt=1 / 12), [0.2, 0.05, 0.08], 360),
+    ):
+        calls = (joblib.delayed(covers)(design, truth, rows, seed) for seed in range(200))
+        shares = 100 * np.mean(joblib.Parallel(POOL["n_jobs"])(calls), axis=0)
+        kinds = ["default", "respect_bounds", "percentile", "studentized"]
+        print(pd.DataFrame(shares, kinds, design.param_names), flush=True)
 
 
 def regressors():
@@ -105,7 +126,8 @@ def forecasts():
 
 if __name__ == "__main__":
     studies = {
-        f.__name__: f for f in (coverage, long_sample, regressors, conditional, yields, forecasts)
+        f.__name__: f
+        for f in (coverage, long_sample, bootstrap, regressors, conditional, yields, forecasts)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)

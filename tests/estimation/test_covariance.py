@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import DAY, HESTON, Z, scaled_difference
+from helpers import DAY, HESTON, Z, assert_share, scaled_difference
 from numpy.testing import assert_allclose
 
 import statsmodels_polyssm as pssm
@@ -8,7 +8,9 @@ import statsmodels_polyssm as pssm
 
 def test_the_sandwich_is_made_of_w_and_u(fit):
     inverse = np.linalg.inv(fit.W)
-    assert_allclose(fit.cov_params(), inverse @ fit.U.to_numpy() @ inverse / fit.nobs, rtol=1e-8)
+    limit = fit.get_robustcov_results("explicit", end_term=False)
+    assert limit.U.equals(fit.U)
+    assert_allclose(limit.cov_params(), inverse @ fit.U.to_numpy() @ inverse / fit.nobs, rtol=1e-8)
     assert fit.tic == pytest.approx(-2 * fit.llf - 2 * np.trace(inverse @ fit.U.to_numpy()))
     assert fit.info_criteria("tic") > fit.aic
 
@@ -122,10 +124,10 @@ def test_an_indefinite_estimate_is_reported(design):
     messages = []
     for seed in range(20):
         res = design.clone(design.simulate(HESTON, 150, rng=seed)).smooth(HESTON)
-        covariance = res._fit.sandwich().compute("empirical")
+        covariance = res._fit.sandwich().compute("empirical", end_term=False)
         if np.linalg.eigvalsh(covariance.score_cov)[0] < 0:
             with pytest.warns(pssm.CovarianceWarning) as caught:
-                res = res.get_robustcov_results("empirical")
+                res = res.get_robustcov_results("empirical", end_term=False)
             messages.append((" ".join(str(w.message) for w in caught), res.summary().as_text()))
     assert messages
     assert all("U is indefinite" in text for pair in messages for text in pair)
@@ -146,3 +148,67 @@ def test_a_far_start_is_not_left_to_the_stationary_formula():
         .cov_type
         == "explicit"
     )
+
+
+@pytest.mark.parametrize(
+    ("design", "params", "rows"),
+    [(pssm.CIR(dt=DAY), [0.5, 0.04, 0.1], 5000), (pssm.Jacobi(dt=DAY), [0.3, 0.1, 0.15], 5000)],
+)
+def test_the_end_term_gives_a_slow_level_honest_intervals_and_tests(design, params, rows):
+    study = design.monte_carlo(
+        params, rows, 100, null=["sigma"], cov_type=[None, "empirical"], rng=0, progress=False
+    )
+    assert_share(study.coverage["sigma"], 100, 0.95)
+    assert_share(study.size, 100, 0.05)
+    # The paper's limit is well below the spread that it should describe.
+    assert study.summary().loc["sigma", "asymptotic std"] < 0.6 * study.estimates["sigma"].std()
+
+
+def test_the_end_term_of_cir_in_closed_form():
+    """In the diffusion limit, the ends move sigma by sigma (x(n) - x(0)) / (2 kappa theta T)."""
+    design = pssm.CIR(dt=DAY)
+    data = design.simulate([0.5, 0.04, 0.1], 20_000, rng=0)
+    res = design.clone(data).fit()
+    kappa, theta, sigma = res.params
+    added = res.bse**2 - res.get_robustcov_results(end_term=False).bse ** 2
+    expected = 2 * data.var() * (sigma / (2 * kappa * theta * len(data) * DAY)) ** 2
+    assert added["sigma"] == pytest.approx(expected, rel=0.05)
+    effects = -np.linalg.solve(res.W, res.model.score_obs(res.params).T).T / res.nobs
+    assert_allclose(res.influence() * res.bse, effects)
+
+
+def test_end_term_is_refused_where_it_has_no_meaning(fit):
+    with pytest.raises(TypeError, match="no option 'end_term'"):
+        fit.get_robustcov_results("hac", end_term=False)
+    with pytest.raises(TypeError, match="True or False"):
+        fit.get_robustcov_results(end_term="no")
+
+
+@pytest.mark.parametrize("spread", [1, 1000])
+@pytest.mark.parametrize(
+    ("design", "params"),
+    [
+        (pssm.Vasicek(dt=1 / 12), [0.5, 0.05, 0.02]),
+        (pssm.LevyOU(dim=2, observed=[0], dt=0.25), [3, 0.3, 1, 2, 0]),
+    ],
+)
+def test_a_wide_initial_law_leaves_the_errors_of_the_stationary_one(design, params, spread):
+    data = design.simulate(params, 1500, rng=0)
+    wide = {x.name: pssm.laws.Normal(0, 10 * spread * data.std()) for x in design.process.variables}
+    res = design.clone(data, initial_state=wide).smooth(params)
+    assert res.cov_type == "simulated"
+    assert_allclose(res.bse, design.clone(data).smooth(params).bse, rtol=Z / np.sqrt(2 * 500))
+
+
+def test_the_bootstrap_starts_like_the_data_too():
+    data = pssm.Vasicek(dt=1 / 12).simulate([0.5, 0.05, 0.02], 1500, rng=0)
+    res = pssm.Vasicek(data, dt=1 / 12, initial_state={"x": pssm.laws.Normal(0, 1000)}).fit()
+    boot = res.bootstrap(60, rng=0, progress=False)
+    assert_allclose(boot.bse, pssm.Vasicek(data, dt=1 / 12).fit().bse, rtol=Z / np.sqrt(2 * 60))
+
+
+@pytest.mark.parametrize("kind", ["opg", "oim", "robust"])
+def test_an_invalid_type_gives_no_tic(fit, kind):
+    res = fit.get_robustcov_results(kind)
+    assert np.isnan(res.tic)
+    assert "TIC" not in res.summary().as_text()

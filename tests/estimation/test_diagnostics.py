@@ -1,5 +1,10 @@
+import re
+
+import arch
 import numpy as np
+import pandas as pd
 import pytest
+import sympy
 from helpers import HESTON, assert_share
 from numpy.testing import assert_allclose
 
@@ -140,3 +145,102 @@ def test_a_mean_that_higher_powers_drag_away_is_reported():
 
     with pytest.warns(pssm.DataWarning, match="long-run mean at 21.* sample's is 14.9"):
         pssm.LevyOU(vix.load()["vix"].dropna(), driver="nig").fit()
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_polyssm.PolySSMWarning")
+@pytest.mark.parametrize("estimator", ["linear", "conditional"])
+def test_the_stated_move_is_that_of_a_fit_without_the_rows(returns, estimator):
+    data, options = (
+        returns.mask(returns.index == "2004-03-01", -0.25),
+        {"estimator": estimator, "bias_correction": False},
+    )
+    res = pssm.Heston(data, drift="zero").fit(**options)
+    found = re.search(
+        r"The rows (.*) move (\w+) by ([\d.]+) .* about (\S+)\. See", " ".join(res.notes)
+    )
+    rest = data.mask(data.index.isin(pd.to_datetime(found[1].split(", "))))
+    without = pssm.Heston(rest, drift="zero").fit(return_params=True, **options)
+    value = without[res.model.param_names.index(found[2])]
+    assert float(found[4]) == pytest.approx(value, rel=1e-3)
+    assert float(found[3]) == pytest.approx(
+        abs(value - res.params[found[2]]) / res.bse[found[2]], abs=0.06
+    )
+
+
+def test_the_crash_of_1987_decides_the_linear_fit(crash_years):
+    with pytest.warns(pssm.InfluenceWarning, match="1987-10-19.*sigma"):
+        pssm.Heston(crash_years).fit()
+
+
+@pytest.mark.parametrize(
+    ("design", "params", "rows", "claim"),
+    [
+        (pssm.Vasicek(dt=1 / 12), [0.3, 0.05, 0.02], 360, "that of theta can be too short"),
+        (
+            pssm.Heston(dt=1 / 252, drift="zero"),
+            [3, 0.04, 0.5, -0.7],
+            2520,
+            "that of theta can be too short",
+        ),
+        (
+            pssm.GARCH(drift="zero"),
+            [0.1, 0.04, 0.86],
+            1000,
+            "within two standard errors of a bound",
+        ),
+    ],
+)
+def test_the_summary_names_the_intervals_in_doubt(design, params, rows, claim):
+    res = design.clone(design.simulate(params, rows, rng=0)).fit()
+    span = rows * design.dt / res.implied.iloc[0]
+    assert f"Half-lives in sample: {span:.1f}" in text(res)
+    assert claim in text(res)
+    assert "bootstrap()" in text(res)
+    longer = design.clone(design.simulate(params, 30 * rows, rng=0)).fit()
+    assert "hold its level" not in text(longer)
+    assert "hold their level" not in text(longer)
+
+
+def test_a_maximum_on_the_edge_of_stationarity():
+    variance, data = 1.0, []
+    for shock in np.random.default_rng(0).standard_normal(3000):
+        data.append(variance**0.5 * shock)
+        variance = 0.01 + 0.12 * data[-1] ** 2 + 0.88 * variance
+    with pytest.warns(
+        pssm.BoundaryWarning, match=r"edge of stationarity, where alpha \+ beta = 1\."
+    ):
+        res = pssm.GARCH(data, initial_state="sample").fit(estimator="conditional")
+    theirs = arch.arch_model(np.array(data)).fit(disp="off", backcast=np.var(data))
+    assert res.mle_retvals["converged"]
+    assert_allclose(res.params, theirs.params.iloc[[1, 2, 3, 0]], atol=2e-4)
+    assert res.bse["mu"] == pytest.approx(theirs.std_err["mu"], rel=0.02)
+
+
+def test_the_edge_of_a_users_recursion():
+    x, y, e, a, b, s = sympy.symbols("x y e a b s")
+    process = pssm.DiscreteProcess(
+        {x: a * x + b * y + s * e, y: x},
+        {e: pssm.laws.Normal()},
+        params={a: None, b: None, s: (0, None)},
+    )
+    data = 1.01 ** np.arange(300) + 0.1 * np.random.default_rng(0).standard_normal(300)
+    model = pssm.PolynomialSSM(data, process=process, observed=[x], initial_state={x: 1, y: 1})
+    with pytest.warns(pssm.BoundaryWarning, match="edge of stationarity, which a and b set"):
+        res = model.fit([0.5, 0.4, 0.2], cov_type="none")
+    # With a unit root the changes are an AR(1) with coefficient -b.
+    changes = np.diff([1, 1, *data])
+    assert res.params["b"] == pytest.approx(
+        -changes[1:] @ changes[:-1] / (changes[:-1] @ changes[:-1]), abs=1e-3
+    )
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_polyssm.PolySSMWarning")
+def test_a_warning_quotes_the_parameter_that_it_names():
+    years, quoted = [0.25, 1, 5, 10], []
+    design = pssm.AffineTermStructure(None, years, ["vasicek"], dt=1 / 12, units="decimal")
+    for seed in range(4):  # one true factor and two fitted, which swap places
+        yields = design.simulate([0.2, 0.05, 0.01, -0.2, 0.001], 120, rng=seed)
+        res = design.clone(yields, factors=["vasicek"] * 2).fit(cov_type="none")
+        found = re.findall(r"(\w+) \(now ([^)]+)\)", " ".join(res.notes))
+        quoted += [(res.params[name], float(value)) for name, value in found]
+    assert_allclose(*zip(*quoted), rtol=1e-3)

@@ -57,7 +57,7 @@ def test_fixed_parameters(fit):
     assert res.params["rho"] == seen[-1][3] == -0.7
     assert np.isnan(res.bse["rho"])
     expected = model.asymptotic_cov(res.params, ["kappa", "theta", "sigma"]) / res.nobs
-    assert_allclose(res.cov_params().iloc[:3, :3], expected)
+    assert_allclose(res.get_robustcov_results(end_term=False).cov_params().iloc[:3, :3], expected)
     assert res.t_test("kappa = 5").tvalue ** 2 == pytest.approx(
         res.wald_test("kappa = 5").statistic
     )

@@ -1,7 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+
+import statsmodels_polyssm as pssm
 
 
 def test_every_form_of_a_null_gives_the_same_wald_test(fit):
@@ -101,3 +104,31 @@ def test_intervals_on_the_transformed_scale_respect_the_bounds(fit):
         fit.conf_int(respect_bounds=True).loc["sigma"],
         fit.params["sigma"] * factor ** np.array([-1, 1]),
     )
+
+
+@pytest.fixture(scope="module")
+def odd_names():
+    rng = np.random.default_rng(0)
+    exog = pd.DataFrame(rng.standard_normal((300, 6)), columns=[2, 5, "a", "b", "a-b", "0.5"])
+    data = pssm.Vasicek().simulate([1, 0, 1], 300, rng=rng)
+    return pssm.Vasicek(data, exog=exog).fit(cov_type="hac")
+
+
+@pytest.mark.parametrize(
+    ("text", "null"),
+    [
+        ("kappa = 5", {"kappa": 5}),
+        ("kappa = 5.0", {"kappa": 5}),
+        ("kappa = 25, sigma = 0.5", {"kappa": 25, "sigma": 0.5}),
+        ("2 * kappa = 5", {"kappa": 2.5}),
+        (["kappa = 2", "5 = 0"], {"kappa": 2, "5": 0}),
+    ],
+)
+def test_a_number_in_a_null_is_no_regressor(odd_names, text, null):
+    assert odd_names.wald_test(text).statistic == pytest.approx(odd_names.wald_test(null).statistic)
+
+
+@pytest.mark.parametrize("null", ["2 = 5", "a-b = 0", "kappa = 5, 2 = 0", {5: 0}])
+def test_a_null_with_two_meanings_is_refused(odd_names, null):
+    with pytest.raises(ValueError, match="regressor"):
+        odd_names.t_test(null)

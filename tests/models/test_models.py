@@ -138,3 +138,16 @@ def test_a_few_new_rows_in_other_units_are_reported():
     frame = design.simulate(params, 103, rng=0)
     with pytest.warns(pssm.DataWarning, match="same units"):
         design.clone(frame[:100]).smooth(params).append(frame[100:] * [1, 0.01])
+
+
+def test_negative_values_that_the_noise_explains_are_no_gap_codes():
+    design = pssm.Heston(dt=DAY, drift="zero", observe=["realized_variance"])
+    frames = [design.simulate([*HESTON.values(), 1, 0.5], 2500, rng=seed) for seed in range(20)]
+    assert all((frame["realized_variance"] < 0).any() for frame in frames)
+    for frame in frames:
+        design.clone(frame)
+    for code, rows in ((-1.0, [7]), (-1e-6, [7, 900])):
+        frame = frames[0].copy()
+        frame.iloc[rows, 1] = code
+        with pytest.warns(pssm.DataWarning, match="row 7"):
+            design.clone(frame)

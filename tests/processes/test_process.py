@@ -9,6 +9,7 @@ from scipy import stats
 import statsmodels_polyssm as pssm
 from statsmodels_polyssm import laws
 from statsmodels_polyssm.processes.closure import closure
+from statsmodels_polyssm.processes.laws import as_law
 
 x, y, r, J, e, kappa, sigma = sympy.symbols("x y r J e kappa sigma")
 PARAMS = {kappa: (0, None), sigma: (0, None)}
@@ -142,3 +143,27 @@ def test_columns_named_after_the_variables_are_matched_by_name():
     design, params = pssm.TwoFactorOU(observe=["m"], mean=False), [1, 2, 3]
     data = design.simulate(params, 30, rng=0)
     assert design.clone(data[["m", "r"]]).loglike(params) == design.clone(data).loglike(params)
+
+
+@pytest.mark.parametrize(
+    ("law", "highest"),
+    [
+        (stats.t(7), 6), (stats.t(8.5, 100, 1e-3), 8), (stats.pareto(6.5), 6), (stats.lomax(3), 2),
+        (stats.f(5, 9), 4), (stats.invgamma(5), 4), (stats.fisk(4.2), 4), (stats.zipf(5.5), 4),
+        (stats.genextreme(-0.3), 3), (stats.cauchy(), 0),
+    ],
+    ids=lambda value: getattr(getattr(value, "dist", None), "name", value),
+)  # fmt: skip
+def test_scipy_laws_have_only_the_moments_that_exist(law, highest):
+    ours = as_law(law, "law")
+    assert float(ours._moment(highest)) == pytest.approx(law.moment(highest))
+    with pytest.raises(ValueError, match=f"no moment of order {highest + 1}"):
+        ours._moment(highest + 1)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [stats.lognorm(2), stats.weibull_min(0.5), stats.poisson(3), stats.laplace(), stats.beta(2, 3)],
+)
+def test_light_tails_keep_every_moment(law):
+    assert as_law(law, "law")._tail_index == np.inf

@@ -116,3 +116,19 @@ def test_a_law_of_moments_fits_but_does_not_simulate():
     res = moments.clone(gaps).fit()
     assert res.cov_type == "hac"
     assert "no simulator" in " ".join(res.notes)
+
+
+@pytest.mark.parametrize(
+    ("design", "others"),
+    [
+        (pssm.Heston(dt=1 / 252, drift="zero"), [0.04, 0.5, -0.7]),
+        (pssm.BNS(dt=1 / 52, drift="zero"), [0.04, 0.03, -0.5]),
+        (pssm.CIR(dt=0.05), [0.04, 0.2]),
+    ],
+)
+def test_the_last_bit_of_a_parameter_does_not_change_a_seeded_path(design, others):
+    for kappa in [*np.linspace(2, 9, 22), 3.0]:
+        one, other = (
+            design.simulate([k, *others], 3, rng=0) for k in (kappa, np.nextafter(kappa, 99))
+        )
+        np.testing.assert_allclose(one, other, atol=1e-9)

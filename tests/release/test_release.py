@@ -67,3 +67,10 @@ def test_saved_results_compute_their_errors_anew(name):
     assert res.get_robustcov_results("hac").bse.notna().all()
     assert res.influence().shape == (res.nobs, res.df_model)
     assert "Results" in res.summary().as_text()
+
+
+def test_a_saved_bootstrap_without_errors_says_so():
+    boot = pickle.loads(SAVED["9754131: bootstrap"][0])
+    assert boot.conf_int().notna().all(axis=None)
+    with pytest.raises(ValueError, match="Run it again"):
+        boot.conf_int(method="studentized")

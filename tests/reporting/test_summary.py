@@ -1,3 +1,5 @@
+import csv
+import itertools
 import subprocess
 import sys
 
@@ -7,6 +9,7 @@ import pytest
 from helpers import HESTON
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
+from statsmodels.tsa.forecasting.stl import STLForecast
 
 import statsmodels_polyssm as pssm
 
@@ -102,3 +105,63 @@ def test_plots_of_levels_and_of_repeated_fits(irates):
         res.model.fit_expanding(200, **options),
     ):
         assert len(runs.plot().axes) == 3
+
+
+NAMES = ["C(d, Sum)[S.a]", "=1+1", "US$_x_y/CA$", '@a"b', "-2+3"]
+
+
+@pytest.fixture(scope="module")
+def oddly_named():
+    data = pssm.Vasicek().simulate([1, 0, 1], 300, rng=0).rename("<b>y</b>")
+    exog = pd.DataFrame(np.random.default_rng(0).standard_normal((300, 5)), columns=NAMES)
+    return pssm.Vasicek(data, exog=exog).fit(cov_type="hac")
+
+
+def test_csv_keeps_its_columns_and_holds_no_formula(oddly_named):
+    summary = oddly_named.summary(title="=cmd()")
+    rows = list(csv.reader(summary.tables[1].as_csv().splitlines()))
+    assert {len(row) for row in rows} == {7}
+    assert [row[0].removeprefix("'") for row in rows[4:]] == NAMES
+    assert_allclose([float(row[1]) for row in rows[1:]], oddly_named.params, rtol=1e-3)
+    for cell in itertools.chain(*csv.reader(summary.as_csv().splitlines())):
+        assert not cell.startswith(("=", "@", "+", "-")) or np.isfinite(float(cell))
+    assert "<b>" not in summary.tables[0].as_html()
+
+
+def test_names_do_not_crash_the_plots_of_repeated_fits(oddly_named):
+    boot = oddly_named.bootstrap(3, rng=0, progress=False)
+    for fits in (boot, oddly_named.model.fit_expanding(150, cov_type="hac", progress=False)):
+        figure = fits.plot()
+        figure.canvas.draw()
+        assert len(figure.axes) == 8
+        pyplot.close(figure)
+
+
+@pytest.mark.parametrize("dated", [False, True])
+@pytest.mark.parametrize("powers", [(1,), (1, 2)])
+def test_news_prints_with_names_as_text(dated, powers):
+    data = pssm.Vasicek().simulate([1, 0, 1], 103, rng=0).rename("<b>y</b>")
+    data.index = pd.date_range("2000", periods=103, freq="MS") if dated else data.index
+    old = pssm.Vasicek(data[:97], powers=powers).smooth([1, 0, 1])
+    news = old.news(old.append(data[97:]), start=99, end=104)
+    for table in (
+        news.summary(),
+        news.summary_news(),
+        news.summary_impacts(),
+        news.summary_details(),
+    ):
+        assert "&lt;b&gt;y" in table.as_html()
+        assert "<b>" not in table.as_html()
+    assert_allclose(news.update_impacts, news.total_impacts, atol=1e-12)
+    date = news.total_impacts.index[-1]
+    shown = news.summary_impacts([date], float_format="%.4g").as_text()
+    assert f"{news.total_impacts.loc[date].iloc[0]:.4g}" in shown
+
+
+def test_added_tables_and_text_show_in_every_format():
+    data = pssm.Vasicek().simulate([1, 0, 1], 240, rng=0)
+    data.index = pd.date_range("2000-01-31", periods=240, freq="ME")
+    summary = STLForecast(data, pssm.Vasicek).fit().summary()
+    summary.add_extra_txt(["HELLO"])
+    for text in (summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv()):
+        assert all(part in text for part in ("STL Decomposition", "Seasonal", "HELLO", "sandwich"))

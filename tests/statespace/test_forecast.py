@@ -42,7 +42,10 @@ def test_impulse_responses_and_news_are_those_of_sarimax(twins, tbill):
         res.news(res.append(100 * tbill[190:193]), start=193, periods=3) for res in twins
     )
     assert_allclose(ours.total_impacts, theirs.total_impacts)
-    assert_allclose(ours.weights, theirs.weights, atol=1e-9)
+    # Only the last value of an AR(1) matters. SARIMAX's own weights do not add up to its impacts.
+    powers = np.exp(-twins[0].params["kappa"] * twins[0].model.dt * np.arange(1, 4))
+    assert_allclose(ours.weights, np.outer([0, 0, 1], powers), atol=1e-9)
+    assert_allclose(ours.update_impacts, theirs.total_impacts)
 
 
 @pytest.mark.parametrize("estimator", ["linear", "conditional"])
@@ -71,9 +74,34 @@ def test_extending_equals_filtering_the_whole_from_a_given_start(returns, estima
 
 def test_forecast_errors_follow_the_time_varying_noise(returns):
     model = pssm.Heston(returns[:10], drift="zero", initial_state={"v": 0.3})
-    longer = model.clone(returns[:16].where(np.arange(16) < 10)).smooth(HESTON)
-    forecast = model.smooth(HESTON).get_forecast(6)
-    assert_allclose(forecast.var_pred_mean, longer.forecasts_error_cov.T[10:])
+    longer = model.clone(returns[:17].where(np.arange(17) == 16))
+    longer = longer.smooth(HESTON, cov_type="none")
+    blind = model.smooth(HESTON).get_prediction(10, 15, dynamic=returns.index[0])
+    assert_allclose(blind.var_pred_mean, longer.forecasts_error_cov.T[-6:])
+
+
+@pytest.mark.parametrize("estimator", ["linear", "conditional"])
+def test_se_mean_is_the_exact_conditional_deviation_of_cir(estimator):
+    kappa, theta, sigma = params = [1, 0.05, 0.35]
+    data = pssm.CIR(dt=1 / 12).simulate(params, 400, rng=0)
+    res = pssm.CIR(data, dt=1 / 12).smooth(params, estimator=estimator, cov_type="none")
+    origins, horizons = (
+        data.to_numpy()[[396, 397, 398, 399, 399, 399]],
+        np.array([1, 1, 1, 1, 2, 3]),
+    )
+    decay = np.exp(-kappa * horizons / 12)
+    exact = sigma**2 / kappa * (1 - decay) * (origins * decay + theta * (1 - decay) / 2)
+    assert_allclose(res.get_prediction(397, 402).se_mean ** 2, exact, rtol=1e-6)
+    assert_allclose(res.get_prediction(401, 402).se_mean ** 2, exact[-2:], rtol=1e-6)
+
+
+@pytest.mark.parametrize("end", ["2008-10-31", "2017-10-31"])
+def test_se_mean_of_returns_is_the_spread_of_paths_from_the_state(sp500, sp500_fit, end):
+    res = sp500_fit.apply(sp500[:end])
+    paths = res.simulate(5, anchor="end", repetitions=20_000, rng=0).to_numpy().T
+    forecast = res.get_forecast(5)
+    errors = paths - forecast.predicted_mean.to_numpy()[:, 0]
+    assert_mean(errors**2, forecast.se_mean.to_numpy()[:, 0] ** 2)
 
 
 def test_refitting_keeps_the_choices(returns):

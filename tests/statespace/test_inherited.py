@@ -1,9 +1,12 @@
 """Walk the public names of statsmodels' classes: each is checked here, or refuses with advice."""
 
+import pickle
+
 import numpy as np
 import pytest
 from helpers import HESTON
 from numpy.testing import assert_allclose
+from scipy import stats
 from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
 
 P = np.array(list(HESTON.values()))
@@ -99,7 +102,10 @@ RESULTS = {
     "hqic": lambda r: (r.hqic, criterion(r, 2 * np.log(np.log(3000)))),
     "append": lambda r: (r.append([0.01]).llf, r.llf + r.extend([0.01]).llf),
     "apply": lambda r: (r.apply(r.model.endog[:, 0]).llf, r.llf),
-    "bse": lambda r: (r.bse**2, np.diag(r.model.asymptotic_cov(r.params)) / 3000),
+    "bse": lambda r: (
+        r.get_robustcov_results(end_term=False).bse ** 2,
+        np.diag(r.model.asymptotic_cov(r.params)) / 3000,
+    ),
     "conf_int": lambda r: (r.conf_int().mean(axis=1), r.params),
     "cov_params": lambda r: (r.cov_params(column=[1, 2]), r.cov_params(np.eye(4)[1:3])),
     **{
@@ -112,7 +118,7 @@ RESULTS = {
     "forecast": lambda r: (r.forecast(3), r.predict(3000, 3002)),
     "get_forecast": lambda r: (
         r.get_forecast(3).se_mean["ret"] ** 2,
-        np.full(3, r.params["theta"] / 252),
+        r.forecast_variance(3),
     ),
     "get_prediction": lambda r: (
         r.get_prediction(5, 9, information_set="smoothed").predicted_mean,
@@ -179,3 +185,62 @@ def test_refusals_name_an_alternative(fit):
         with pytest.raises(NotImplementedError, match=advice):
             setattr(fit.model, name, 1)
     assert fit.model.tolerance == 0
+
+
+def test_statsmodels_further_options_work_or_name_an_alternative(fit):
+    assert fit.model.smooth(P, complex_step=False).llf == fit.model.loglike(P)
+    assert fit.append([0.01], copy_initialization=False).nobs == 3001
+    for call in (
+        lambda: fit.model.smooth(P, results_class=dict),
+        lambda: fit.model.score_obs(P, method="harvey"),
+        lambda: fit.summary(display_params=False),
+        lambda: fit.extend([0.01], fit_kwargs={"disp": 0}),
+        lambda: fit.f_test("rho = 0", invcov=np.eye(1)),
+    ):
+        with pytest.raises(TypeError, match=r"no use for statsmodels'.*(Use|Leave)"):
+            call()
+
+
+def test_t_and_f_laws_are_those_of_statsmodels(fit):
+    res, null = fit.get_robustcov_results(), "kappa = 4, rho = -0.6"
+    res.use_t, law = True, stats.t(fit.df_resid)
+    assert_allclose(res.pvalues, 2 * law.sf(fit.tvalues.abs()))
+    assert_allclose(res.conf_int()[1], fit.params + law.isf(0.025) * fit.bse)
+    assert_allclose(res.t_test(np.eye(4)).pvalue, res.pvalues)
+    assert "P>|t|" in pickle.loads(pickle.dumps(res)).summary().as_text()
+    assert res.wald_test(null).pvalue == pytest.approx(fit.f_test(null).pvalue)
+    assert fit.wald_test(null, use_f=True) == res.wald_test(null)
+    assert fit.f_test(null, cov_p=4 * fit.cov_params()).fvalue == pytest.approx(
+        fit.f_test(null).fvalue / 4
+    )
+
+
+def test_a_predictions_t_test(fit):
+    forecast = fit.get_forecast(2)
+    ratio, pvalue = forecast.t_test(0.01, "smaller")
+    assert_allclose(ratio, forecast.tvalues - 0.01 / forecast.se_mean)
+    assert_allclose(pvalue, stats.norm.cdf(ratio))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda r: r.forecast(10**9),
+        lambda r: r.predict(end=10**12),
+        lambda r: r.predict(end="9000-01-01"),
+        lambda r: r.forecast_variance(10**9),
+        lambda r: r.value_at_risk(steps=10**5),
+        lambda r: r.simulate(10**10),
+        lambda r: r.model.simulate(P, 1000, repetitions=10**7),
+        lambda r: r.get_forecast(500).conf_int(repetitions=10**7),
+        lambda r: r.impulse_responses(10**10),
+        lambda r: r.bootstrap(10**9),
+        lambda r: r.test_moments(10**9),
+        lambda r: r.get_robustcov_results("simulated", repetitions=10**9),
+        lambda r: r.model.monte_carlo(P, 10**12, 2),
+        lambda r: r.test_serial_correlation(lags=10**12),
+    ],
+)
+def test_absurd_sizes_are_refused_with_the_limit(fit, call):
+    with pytest.raises(ValueError, match="limit of"):
+        call(fit)

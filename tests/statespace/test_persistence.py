@@ -2,8 +2,11 @@ import pickle
 import pickletools
 from pathlib import Path
 
+import dateutil.tz
 import numpy as np
+import pandas as pd
 import pytest
+import sympy
 from helpers import HESTON
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
@@ -15,9 +18,6 @@ from statsmodels_polyssm.statespace import persistence
 
 def saved_fits():
     """Fits that together use every part of the saved form."""
-    import pandas as pd
-    import sympy
-
     dates = pd.bdate_range("2020-01-01", periods=600, tz="Europe/Paris")
     returns = pssm.Heston(dt=1 / 52, drift="zero").simulate(HESTON, 600, rng=0).set_axis(dates)
     frame = pd.DataFrame({"r": returns, "day": dates.day_name(), "x": np.cos(np.arange(600))})
@@ -104,3 +104,60 @@ def test_save_without_data(fit, tmp_path):
         with pytest.raises(ValueError, match="removed"):
             method()
     assert len(fit.latent()) == fit.nobs
+
+
+def level_model(speed):
+    x, kappa = sympy.symbols("x kappa")
+    process = pssm.Process({x: -speed(kappa) * x}, {x: [1]}, params={kappa: (0, None)})
+    return pssm.PolynomialSSM(
+        [0.1, 0.5, -0.2], process=process, observed=[x], initial_state={"x": sympy.Float(0.5)}
+    )
+
+
+@pytest.mark.parametrize(
+    "speed",
+    [
+        lambda k: sympy.Piecewise((k, (k > 0) & (k < 9)), (1, True)),
+        lambda k: sympy.Max(k, sympy.pi) + sympy.Abs(k) + sympy.E,
+        lambda k: sympy.erf(k) + sympy.gamma(k),
+    ],
+)
+def test_any_equation_in_sympys_own_functions_loads(speed):
+    model = level_model(speed)
+    assert pickle.loads(pickle.dumps(model)).loglike([2]) == model.loglike([2])
+
+
+@pytest.mark.parametrize(
+    "zone",
+    [
+        dateutil.tz.tzlocal(),
+        dateutil.tz.gettz("Asia/Tokyo"),
+        dateutil.tz.tzoffset("IST", 19800),
+    ],
+    ids=lambda zone: type(zone).__name__,
+)
+def test_any_time_zone_loads(zone):
+    dates = pd.date_range("2000-03-01", periods=200, tz="UTC").tz_convert(zone)
+    loaded = pickle.loads(
+        pickle.dumps(pssm.Vasicek(pd.Series(np.sin(np.arange(200)), dates), dt=1))
+    )
+    assert [*map(str, loaded.data.row_labels)] == [*map(str, dates)]
+
+
+class NeedsData(pssm.Vasicek):
+    def __init__(self, endog):
+        super().__init__(np.log(endog))
+
+
+class square(sympy.Function):
+    pass
+
+
+def test_what_could_not_load_is_not_saved(tmp_path):
+    file = tmp_path / "fit.pickle"
+    file.write_text("an earlier fit")
+    with pytest.raises(pickle.PicklingError, match="NeedsData cannot be saved"):
+        NeedsData(np.arange(1.0, 30)).smooth([1, 2, 1]).save(file)
+    assert file.read_text() == "an earlier fit"
+    with pytest.raises(pickle.PicklingError, match="square is not one of SymPy's own"):
+        pickle.dumps(level_model(square))

@@ -3,9 +3,12 @@ import pickle
 import joblib
 import numpy as np
 import pytest
+from benchmarks.family import DESIGNS
+from benchmarks.family import study as study_family
 from helpers import HESTON, Z, assert_share
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy import stats
 
 import statsmodels_polyssm as pssm
 
@@ -92,3 +95,46 @@ def test_expanding_windows_are_ordinary_fits(returns, fit):
     assert_allclose(path.params.iloc[1:], [middle.params, fit.params])
     assert_allclose(path.bse.iloc[1:], [middle.bse, fit.bse])
     assert path.params.iloc[0].isna().all()
+
+
+def test_studentized_intervals_are_students_for_a_normal_mean():
+    """With independent rows, the pivots have a t and a chi law whatever the parameters."""
+    data, rows, draws = np.random.default_rng(0).normal(3, 2, 20), 20, 400
+    res = pssm.Vasicek(data).fit_constrained({"kappa": 40})
+    boot = res.bootstrap(draws, rng=0, progress=False)
+    ends = boot.conf_int(0.2, method="studentized")
+    levels = stats.t.cdf((ends.loc["theta"] - data.mean()) / stats.sem(data), rows - 1)
+    spreads = stats.chi2.sf(rows * (res.params["sigma"] / ends.loc["sigma"]) ** 2, rows - 1)
+    for found in (levels, spreads):
+        assert_allclose(found, [0.1, 0.9], atol=Z * np.sqrt(0.09 / draws))
+
+
+def test_a_studentized_interval_reaches_further_above_a_skewed_mean(fit):
+    ends = fit.bootstrap(40, rng=0, progress=False).conf_int(method="studentized")
+    below, above = (ends.loc["theta"] - fit.params["theta"]).abs()
+    assert above > below
+    assert ends.loc["rho", "lower"] > -1
+
+
+def test_the_multiprocessing_backend():
+    options = {"params": CIR, "nobs": 200, "repetitions": 4, "rng": 0, "progress": False}
+    local = pssm.CIR(dt=1 / 12).monte_carlo(**options)
+    with joblib.parallel_config(backend="multiprocessing"):
+        remote = pssm.CIR(dt=1 / 12).monte_carlo(n_jobs=2, **options)
+    assert_frame_equal(remote.estimates, local.estimates)
+
+
+def test_a_note_on_borrowed_parameters_is_no_failure():
+    design = pssm.GARCH(dist="t", drift="zero")
+    study = design.monte_carlo(
+        [0.1, 0.05, 0.85, 9], 10_000, 2, estimator="conditional", null=[], rng=0, progress=False
+    )
+    assert study.n_failed == 0
+
+
+@pytest.mark.parametrize("case", [c for c in DESIGNS if c[0] is pssm.CIR], ids=lambda c: c[2])
+def test_cir_intervals_hold_or_the_summary_says_that_they_do_not(case):
+    table = study_family(*case, samples=80) / 100
+    assert_share(table.loc[["kappa", "sigma"], "covered"], 80, 0.95)
+    assert table.loc["theta", "told"] > 0.9
+    assert table["warned"].max() < 0.05

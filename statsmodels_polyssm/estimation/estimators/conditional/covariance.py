@@ -99,6 +99,14 @@ class ConditionalSandwich(Sandwich):
         revealed = reveals_state(self.criterion, self.params)
         return self.compute(BOLLERSLEV_WOOLDRIDGE if revealed else "hac")
 
+    def seeded(self, kind: str | None, rng: np.random.Generator) -> Options:
+        """Ask for no new paths where the correction has drawn its own."""
+        return {} if self._all_corrected else super().seeded(kind, rng)
+
+    def quick_kind(self, kind: str) -> str:
+        """Keep "simulated" where the correction's path makes it free."""
+        return kind if kind == "simulated" and self._all_corrected else super().quick_kind(kind)
+
     def equations(self, kind: str, parts: Parts) -> tuple[Parts, Identification, list[str]]:
         """Stack the equations of the borrowed and the corrected parameters with the scores."""
         if self._borrowed is None:

@@ -39,13 +39,19 @@ class ConditionalCriterion(Criterion):
         tracking = structure_of(own.process, own.columns, own.powers, missing) if missing else own
         return spec._replace(structure=own.constant_noise_form or tracking)
 
-    def _system(self, params: Array, wrt: Array) -> Assembly:
+    @property
+    def needs_stationary_variance(self) -> bool:
+        """Not so for a recursion with hidden levels, which often lacks one.
+
+        As is usual for GARCH, its filter starts from the stationary mean.
+        """
         structure, process = self.spec.structure, self.spec.structure.process
         levels = [x for x in process.variables if x not in process.increments]
-        # As is usual for GARCH, a recursion with hidden levels starts from a point. It then needs
-        # no stationary variance of the levels, which such recursions often lack.
         at_mean = process.discrete and not any(c.value.has(*levels) for c in structure.columns)
-        return self.spec.assemble(params, self.steps, wrt, at_mean)
+        return self.spec.initial is None and not at_mean
+
+    def _system(self, params: Array, wrt: Array) -> Assembly:
+        return self.spec.assemble(params, self.steps, wrt, not self.needs_stationary_variance)
 
     def _arrange(self, series: Array) -> Array:
         return np.ascontiguousarray(series[..., self._order])

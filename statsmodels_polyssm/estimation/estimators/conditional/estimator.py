@@ -67,7 +67,7 @@ class ConditionalEstimator(Estimator):
 
         own, point = maximize(rest, criterion, rest.completed(start), search)
         notes += own.findings
-        converged = not any(note.category for note in notes)
+        converged = all(note.category != ConvergenceWarning.__name__ for note in notes)
         consistent = is_unbiased(criterion, own.params)
         retvals = dict(own.retvals or {}, converged=converged, consistent=consistent)
         details = {} if borrowed is None else {"borrowed": borrowed._asdict()}

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...._findings import Finding
+from ....filtering.likelihood import Likelihood
 from ....inference.longrun import poisson_covariance
 from ....inference.poisson import FourthOrder, SteadyScore, fourth_order
 from ....inference.sandwich import Identification
@@ -18,10 +19,16 @@ from ...criterion import UNDEFINED
 from ...records import Covariance
 
 _MOST_MISSING, _MOST_TRANSIENT = 0.05, 0.1
+_END_ROWS = 20_000  # so many rows, evenly spread, tell Cov(h)
 
 
 class LinearSandwich(Sandwich):
     """Covariance types for a score that is polynomial in the state."""
+
+    @cached_property
+    def value(self) -> Likelihood:
+        """The quasi-likelihood, with each row's score and filtered state."""
+        return self.criterion.evaluate(self.params, self.free, keep=2)
 
     @cached_property
     def _steady(self) -> SteadyScore:
@@ -45,7 +52,7 @@ class LinearSandwich(Sandwich):
                 f'regressors, but {self.not_covered}. Use "simulated" or "hac".'
             )
 
-    def _explicit(self) -> Parts:
+    def _explicit(self, end_term: bool = True) -> Parts:
         self._require_closed_form("explicit")
         try:
             pair = self._steady.hessian(), self._steady.covariance(self._fourth)
@@ -54,14 +61,35 @@ class LinearSandwich(Sandwich):
                 f'cov_type="explicit" is not available. {error} Use estimator="conditional", '
                 'which needs fewer moments, lower powers, or cov_type="hac".'
             ) from error
-        return Parts(*pair, "Standard errors are the sandwich W^-1 U W^-1, in closed form.", True)
+        text = "Standard errors are the sandwich W^-1 U W^-1, in closed form"
+        return self._with_ends(Parts(*pair, text, expected=True), end_term)
 
-    def _empirical(self) -> Parts:
+    def _empirical(self, end_term: bool = True) -> Parts:
         self._require_closed_form("empirical")
-        value = self.criterion.evaluate(self.params, self.free, keep=2)
-        score_cov = poisson_covariance(value.score_obs, self._steady.later_scores(value.states))
-        text = "Standard errors are the sandwich with W and U averaged over the sample."
-        return Parts(self.hessian, score_cov * len(value.states) / self.nobs, text)
+        scores, later = self.value.score_obs, self._steady.later_scores(self.value.states)
+        per_observation = len(scores) / self.nobs
+        limit = poisson_covariance(scores, later) * per_observation
+        text = "Standard errors are the sandwich with W and U averaged over the sample"
+        parts = self._with_ends(Parts(self.hessian, limit, text), end_term)
+        if not end_term:
+            return parts
+        # The paper's average holds products of h with the martingale differences. Their mean is
+        # zero, but where the ends matter their noise swamps U.
+        differences = np.atleast_2d(np.cov((scores[1:] + np.diff(later, axis=0)).T, ddof=0))
+        return parts._replace(end_term=parts.end_term + differences * per_observation - limit)
+
+    def _with_ends(self, parts: Parts, end_term: bool) -> Parts:
+        """Add ``2 Cov(h) / n``. The total score is a martingale plus ``h(0) - h(n)``."""
+        if not isinstance(end_term, (bool, np.bool_)):
+            raise TypeError(f"end_term must be True or False, not {end_term!r}.")
+        if not end_term:
+            return parts._replace(text=f"{parts.text}, without a term for the sample's two ends.")
+        states = self.value.states
+        later = self._steady.later_scores(states[:: -(-len(states) // _END_ROWS)])
+        end = 2 * np.atleast_2d(np.cov(later.T, ddof=0)) / self.nobs
+        return parts._replace(
+            text=f"{parts.text}, with a term for the sample's two ends.", end_term=end
+        )
 
     types: ClassVar = {
         "explicit": _explicit,
@@ -98,8 +126,10 @@ class LinearSandwich(Sandwich):
         far = distance * spec.memory(self.params, self.step) / 2 > _MOST_TRANSIENT * rows
         return "the initial state weighs on a large part of the sample" if far else ""
 
-    def default(self) -> Covariance:
+    def default(self, end_term: bool = True) -> Covariance:
         """Return "explicit", or else the next best with a note that says why."""
+        if end_term is not True:  # no other type can do without
+            return self.compute("explicit", end_term=end_term)
         if self._missing_moments:
             return self.compute("hac")
         reason = self.not_covered or self._far_start()
