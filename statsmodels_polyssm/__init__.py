@@ -19,12 +19,14 @@ from .models.heston import Heston
 from .models.jacobi import Jacobi
 from .models.levy_ou import LevyOU
 from .models.pearson import Pearson
+from .models.svcj import SVCJ
 from .models.term_structure import AffineTermStructure
 from .models.two_factor_ou import TwoFactorOU
 from .models.vasicek import Vasicek
 from .processes.jumps import Jumps, LevyJumps
 from .processes.measurement import Measurement
 from .processes.process import DiscreteProcess, Process
+from .statespace.compare import compare
 from .statespace.model import PolynomialSSM
 from .statespace.results import PolynomialSSMResults
 
@@ -37,6 +39,7 @@ __all__ = [
     "CIR",
     "COGARCH",
     "GARCH",
+    "SVCJ",
     "AffineTermStructure",
     "Bates",
     "BoundaryWarning",
@@ -59,5 +62,6 @@ __all__ = [
     "Process",
     "TwoFactorOU",
     "Vasicek",
+    "compare",
     "laws",
 ]

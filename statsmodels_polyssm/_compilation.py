@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.misc.appdirs import AppDirs
 
@@ -43,6 +44,10 @@ def kernel(function: Kernel, inline: Literal["never", "always"] = "never") -> Ke
 def inlined(function: Kernel) -> Kernel:
     """Compile a function into the kernels that call it."""
     return kernel(function, "always")
+
+
+# Numba compiles a kernel anew for each literal that another kernel passes to it. This hides one.
+unliteral = cast("Callable[[int], int]", np.int64)
 
 
 def _is_writable(folder: Path) -> bool:

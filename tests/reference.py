@@ -172,3 +172,16 @@ FITS = [
         28585.2435,
     ),
 ]
+
+# Maximum likelihood from a separate transform filter: the data, the model, estimates, the maximum.
+LIKELIHOOD_FITS = [
+    ("sp500", "Heston", [5.40, 0.0418, 0.609, -0.856, -0.048], 16474.02),
+    ("crash_years", "Heston", [6.80, 0.0231, 0.389, -0.443, 0.096], 16907.43),
+    ("crash_years", "Bates", [3.29, 0.0210, 0.234, -0.464, 0.092, 1.12, -0.0255, 0.056], 16954.96),
+    (
+        "crash_years",
+        "SVCJ",
+        [5.21, 0.0151, 0.225, -0.437, 0.092, 1.56, -0.001, 0.025, 0.0196, -1.24],
+        16973.80,
+    ),
+]

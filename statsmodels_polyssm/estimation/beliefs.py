@@ -13,6 +13,7 @@ from ..filtering.support import Levels, inside, moments_inside
 from ..processes.frame import Frame
 from ..processes.generator import NO_DERIVATIVES
 from ..processes.process import unit
+from ..processes.structure import Structure
 from .specification import Specification
 
 # So many standard deviations outside the support, no point inside agrees with the data.
@@ -27,6 +28,7 @@ class Beliefs(NamedTuple):
     frame: Frame
     mean: Array
     cov: Array
+    skewed: bool = False  # whether a level with a lower bound has a gamma law
 
     @property
     def levels(self) -> Levels:
@@ -58,14 +60,26 @@ class Beliefs(NamedTuple):
             zip((x.name for x in process.variables if x not in process.increments), excess.T)
         )
 
+    def shifted(self, shift: float) -> Beliefs:
+        """Move the state to where a normal law has it ``shift`` standard deviations out."""
+        variance = np.diagonal(self.cov, axis1=1, axis2=2).clip(min=0)
+        mean, levels = self.mean + shift * np.sqrt(variance), self.levels
+        if not (self.skewed and shift):
+            return self._replace(mean=mean)
+        for place, lower, upper in zip(levels.place, levels.lower, levels.upper):
+            unsure = variance[:, place] > 1e-12
+            normal = np.full(unsure.sum(), shift)
+            mean[unsure, place] = _margin(
+                normal, self.mean[unsure, place], variance[unsure, place], (lower, upper), None
+            )
+        return self._replace(mean=mean, cov=0 * self.cov)
+
     def level(self, i: int, shift: float = 0.0) -> Array:
         """Return level i in raw units and in its support, ``shift`` deviations off its mean."""
         levels, variable = self.levels, np.flatnonzero(self.spec.structure.process._is_level)[i]
-        mean, variance = (
-            self.mean[:, levels.place[i]],
-            self.cov[:, levels.place[i], levels.place[i]].clip(min=0),
-        )
-        moved = inside(mean + shift * np.sqrt(variance), variance, levels.lower[i], levels.upper[i])
+        place, there = levels.place[i], self.shifted(shift)
+        mean, variance = there.mean[:, place].copy(), there.cov[:, place, place].clip(min=0)
+        moved = inside(mean, variance, levels.lower[i], levels.upper[i])
         raw = self.frame.centre[variable] + self.frame.scale[variable] * moved
         return np.clip(raw, *self.spec.support(self.params)[:, variable])
 
@@ -88,11 +102,20 @@ class Beliefs(NamedTuple):
         dynamics = structure.dynamics(self.params, self.frame, distinct, NO_DERIVATIVES)
         moments = self.moments()
         for s in np.searchsorted(distinct, steps):
-            slope = dynamics.transition[s, 0][:, structure.lasting]
-            second = moments[:, structure.lasting_pairs]
-            spread = second - second[:, 0, :, None] * second[:, None, 0]
-            yield slope @ spread @ slope.T + np.tensordot(moments, dynamics.noise[s, 0], (1, 2))
+            yield _advanced(structure, dynamics.transition[s, 0], dynamics.noise[s, 0], moments)[1]
             moments = moments @ dynamics.carry[s, 0].T
+
+    def one_step(self, steps: Array) -> tuple[Array, Array]:
+        """Return the mean and covariance of X one step after each row, each of its own length."""
+        structure, (distinct, which) = self.spec.structure, np.unique(steps, return_inverse=True)
+        dynamics, moments = (
+            structure.dynamics(self.params, self.frame, distinct, NO_DERIVATIVES),
+            self.moments(),
+        )
+        which = which if len(distinct) > 1 else which[:1]
+        return _advanced(
+            structure, dynamics.transition[which, 0], dynamics.noise[which, 0], moments
+        )
 
     def proportional(self) -> Beliefs:
         """Floor each level with one bound, and scale its variance as `draw` does."""
@@ -126,8 +149,7 @@ class Beliefs(NamedTuple):
         i = process.variables.index(structure.columns[0].value)
         own = self.params[: len(process.params)]
         matrix = generator.matrix(own, self.frame, step, NO_DERIVATIVES)[0][:, generator.free]
-        spread = np.sqrt(np.diagonal(self.cov, axis1=1, axis2=2).clip(min=0))
-        moments = self._replace(mean=self.mean + shift * spread).moments()
+        moments = self.shifted(shift).moments()
         size = len(process.variables)
         rate = moments @ matrix[generator.position[unit(size, i, i)]]
         if process.discrete:
@@ -176,6 +198,16 @@ class Beliefs(NamedTuple):
             out[..., variable] = np.where(known[:, i, None], centre, drawn)
         raw = self.frame.centre + self.frame.scale * out
         return np.clip(raw, *self.spec.support(self.params)).reshape(-1, out.shape[2])
+
+
+def _advanced(
+    structure: Structure, transition: Array, noise: Array, moments: Array
+) -> tuple[Array, Array]:
+    """Return the mean and covariance of X from rows of ``E[phi]``, one step before."""
+    slope, second = transition[..., structure.lasting], moments[:, structure.lasting_pairs]
+    spread = second - second[:, 0, :, None] * second[:, None, 0]
+    cov = slope @ spread @ slope.swapaxes(-1, -2) + (noise @ moments[:, None, :, None])[..., 0]
+    return (slope @ second[:, 0, :, None])[..., 0], cov
 
 
 def _margin(

@@ -11,7 +11,6 @@ from .._findings import Finding
 from .._typing import Array
 from ..inference.statistics import jacobian
 from ..processes.errors import MomentError
-from .covariance import GAUSSIAN
 from .fit import Fit
 
 _FEW_HALF_LIVES = 50
@@ -83,7 +82,7 @@ def _skewed(fit: Fit) -> list[Finding]:
 
 def cautions(fit: Fit) -> list[Finding]:
     """Return notes that name the parameters whose intervals are in doubt, and what to use."""
-    if fit.covariance.kind in GAUSSIAN:
+    if not fit.is_valid:
         return []
     reverts = any(fit.problem.spec.structure.process._is_level)
     return (_short_sample(fit) if reverts else []) + _skewed(fit)

@@ -50,6 +50,7 @@ class Sandwich(ABC):
 
     # Each takes the sandwich, and then the type's options by keyword.
     types: ClassVar[Mapping[str, Callable[..., Parts]]]
+    synonyms: ClassVar[Mapping[str, str]] = {}  # further names of those
 
     def __init__(self, problem: Problem, criterion: Criterion, estimate: Estimate) -> None:
         self.problem, self.criterion, self.estimate = problem, criterion, estimate
@@ -59,7 +60,7 @@ class Sandwich(ABC):
     @classmethod
     def check(cls, kind: str | None, options: Options) -> None:
         """Refuse a covariance type, or an option of it, that does not exist."""
-        choice(kind, "cov_type", (None, *cls.types, *GAUSSIAN, "none"))
+        choice(kind, "cov_type", dict.fromkeys([None, *cls.types, *GAUSSIAN, "none"]))
         function = cls.default if kind is None else cls.types.get(kind)
         allowed = [*inspect.signature(function).parameters][1:] if function else []
         if unknown := [key for key in options if key not in allowed]:
@@ -102,6 +103,7 @@ class Sandwich(ABC):
     def compute(self, kind: str | None, **options: object) -> Covariance:
         """Return one covariance type, or with None the default."""
         self.check(kind, options)
+        kind = kind and self.synonyms.get(kind, kind)
         if kind == "none" or not len(self.free):
             text = (
                 "No standard errors were computed."
@@ -111,7 +113,7 @@ class Sandwich(ABC):
             return bare_covariance("none", np.full((len(self.free),) * 2, np.nan), text)
         if kind is None:
             return self.default(**options)
-        parts = _gaussian(self, kind) if kind in GAUSSIAN else self.types[kind](self, **options)
+        parts = self.types[kind](self, **options) if kind in self.types else _gaussian(self, kind)
         (hessian, score_cov, text, _, end), found, flaws = self.equations(kind, parts)
         matrix = sandwich(hessian, score_cov + end, found.kept) / self.nobs
         matrix = blank(matrix, found.unidentified | ~found.kept | ~(matrix.diagonal() >= 0))
@@ -251,7 +253,10 @@ def unidentified(names: list[str], advice: str) -> list[Finding]:
 def errors_by_type(source: Sandwich, kinds: Sequence[str] | None) -> dict[str, Array]:
     """Return the standard errors of some types, or of all with NaN where one does not apply."""
     columns = {}
-    for kind in kinds or (*source.types, "opg", "robust"):
+    contrasts = [
+        kind for kind in ("opg", "robust") if kind not in {*source.types, *source.synonyms}
+    ]
+    for kind in kinds or (*source.types, *contrasts):
         try:
             covariance = source.compute(kind)
         except ValueError as error:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..data.sample import Sample, empty_rows
 from ..filtering.likelihood import Likelihood, Observations
 from ..filtering.system import SingularError
 from ..inference.statistics import jacobian
-from ..processes.errors import MomentError
+from ..processes.errors import MomentError, NotApplicableError
 from ..processes.generator import NO_DERIVATIVES
 from .observed import expand
 from .parameters import ParameterSpace
@@ -23,8 +24,19 @@ from .specification import Assembly, Specification
 UNDEFINED = (MomentError, SingularError, np.linalg.LinAlgError)
 
 
+class Precision(NamedTuple):
+    """How exactly a criterion is known."""
+
+    gain: float = 1e-9  # the least that is worth another step
+    noise: float = 1e-12  # per value of the data
+    step: float = 1e-4  # of the score's differences, in standard errors
+    centred: bool = True  # whether those are worth taking in both directions
+
+
 class Criterion(ABC):
     """A log-likelihood, or a stand-in for one, of a sample given earlier rows."""
+
+    precision = Precision()
 
     def __init__(self, spec: Specification, sample: Sample, history: Sample | None = None) -> None:
         self.spec, self.sample, self.history = spec, sample, history
@@ -128,6 +140,20 @@ class Criterion(ABC):
             margin = min(margin, slowest(generator.eigenvalues(jet)))
         return margin
 
+    def quantile_residuals(self, params: Array) -> Array:
+        """Return each value's predictive distribution function, as a normal quantile."""
+        raise NotApplicableError(
+            "Quantile residuals need the density of each row, which only "
+            'fit(estimator="likelihood") gives. Otherwise use standardized_forecasts_error.'
+        )
+
+    def jump_probability(self, params: Array) -> Array:
+        """Return the chance that each row held a jump, given the data up to it."""
+        raise NotApplicableError(
+            "Jump probabilities need a model with Jumps of finite intensity, and "
+            'fit(estimator="likelihood").'
+        )
+
     def is_defined(self, params: Array) -> bool:
         """Tell whether the criterion has a value at these parameters."""
         try:
@@ -163,7 +189,7 @@ def observed_hessian(
     diagonal = np.abs(value.information.diagonal())
     errors = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
     steps = np.zeros(len(params))
-    steps[wrt] = 1e-4 * np.minimum(errors, space.room(params)[wrt])
+    steps[wrt] = criterion.precision.step * np.minimum(errors, space.room(params)[wrt])
 
     def score(point: Array) -> Array:
         try:
@@ -171,7 +197,7 @@ def observed_hessian(
         except UNDEFINED:
             return np.full(len(wrt), np.nan)
 
-    out = jacobian(score, params, steps)[:, wrt]
+    out = jacobian(score, params, steps, value.score, criterion.precision.centred)[:, wrt]
     # At an edge there is no room for a difference, and the information stands in.
     stuck = (steps[wrt] == 0) | np.isnan(out).any(axis=0)
     return np.where(stuck[:, None] | stuck, -value.information, (out + out.T) / 2)

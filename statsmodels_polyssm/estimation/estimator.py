@@ -22,22 +22,30 @@ class Estimator(ABC):
     """A way to estimate any problem. It keeps no state."""
 
     name: ClassVar[str]
-    criterion_type: ClassVar[type[Criterion]]
     sandwich_type: ClassVar[type[Sandwich]]
-    # Why it lacks a feature: "lm", "lr" or "news".
+    # Why it lacks a feature: "lm", "lr", "news" or "decomposition".
     refusals: ClassVar[Mapping[str, str]] = {}
     # Whether its filter knows only the average uncertainty of the state; see `Beliefs.draw`.
     averages_uncertainty: ClassVar[bool] = False
+    # Whether its criterion is the log-likelihood itself, and not a stand-in.
+    is_exact: ClassVar[bool] = False
     # Its words in the summary.
     title: ClassVar[str] = "Quasi-Maximum Likelihood Results"
 
+    def __init__(self, *sturdier: Estimator) -> None:
+        self._sturdier = sturdier
+
+    @abstractmethod
+    def criterion_type(self, problem: Problem) -> type[Criterion]:
+        """Return the kind of criterion for a problem, or raise if it does not apply."""
+
     def specification(self, problem: Problem) -> Specification:
         """Return the specification that its filter runs on."""
-        return self.criterion_type.adapted(problem.spec)
+        return self.criterion_type(problem).adapted(problem.spec)
 
     def criterion(self, problem: Problem) -> Criterion:
         """Return what it maximizes."""
-        return problem.criterion(self.criterion_type)
+        return problem.criterion(self.criterion_type(problem))
 
     def sandwich(self, problem: Problem, estimate: Estimate) -> Sandwich:
         """Return its covariance types at an estimate."""
@@ -45,7 +53,9 @@ class Estimator(ABC):
 
     def track(self, problem: Problem, params: Array, output: Output) -> Track:
         """Return its law of the hidden state, row by row."""
-        return Track(problem, self.criterion_type, params, output, self.averages_uncertainty)
+        return Track(
+            problem, self.criterion_type(problem), params, output, self.averages_uncertainty
+        )
 
     def require(self, feature: str) -> None:
         """Raise if it lacks a feature."""
@@ -80,7 +90,7 @@ class Estimator(ABC):
         """Tell whether the estimate maximizes the criterion in all of its free parameters."""
         return True
 
-    def remark(self, estimate: Estimate) -> str:
+    def remark(self, problem: Problem, estimate: Estimate) -> str:
         """Return what the summary should say about how the estimate was found."""
         return ""
 
@@ -96,9 +106,13 @@ class Estimator(ABC):
             "not compare fits with other powers or estimators."
         )
 
-    def remedy_for_outliers(self, problem: Problem) -> str:
-        """Return what to try if a few rows decide the fit."""
+    def recommendation(self, problem: Problem, decisive: bool) -> str:
+        """Return why to try it where a few rows weigh on, or even decide, another's fit."""
         return ""
+
+    def remedy_for_outliers(self, problem: Problem, decisive: bool) -> str:
+        """Return what the sturdier estimators say for themselves."""
+        return " ".join(filter(None, (e.recommendation(problem, decisive) for e in self._sturdier)))
 
 
 def _check_sample(problem: Problem, nobs: int) -> None:

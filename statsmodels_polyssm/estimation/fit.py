@@ -41,6 +41,12 @@ class Fit(NamedTuple):
         return [note.text for note in sorted(findings, key=lambda note: not note.category)]
 
     @property
+    def is_valid(self) -> bool:
+        """False for those of statsmodels' covariance types that do not hold for the estimator."""
+        kind = self.covariance.kind
+        return kind not in GAUSSIAN or kind in self.estimator.sandwich_type.types
+
+    @property
     def errors(self) -> Array:
         """The standard error of each parameter, or NaN."""
         return np.sqrt(self.padded(self.covariance.matrix).diagonal())
@@ -49,7 +55,7 @@ class Fit(NamedTuple):
     def penalty(self) -> float:
         """``tr(-W^-1 U)``, or NaN without a valid U or a maximum on these data."""
         covariance, maximum = self.covariance, self.estimator.is_maximum(self.estimate)
-        unknown = covariance.kind in GAUSSIAN or np.isnan(covariance.hessian).any()
+        unknown = not self.is_valid or np.isnan(covariance.hessian).any()
         if self.applied or unknown or not maximum:
             return np.nan
         return float(np.sum(self.bread * covariance.score_cov))
@@ -131,3 +137,19 @@ def facts_of(fit: Fit, bias_correction: bool) -> Facts:
     return Facts(
         llf, criterion.nobs, missing, span, extremes, bool(bias_correction), float(steps.sum())
     )
+
+
+def criteria(fit: Fit, facts: Facts) -> dict[str, float]:
+    """Return the criterion's value and the information criteria that go with it, by name."""
+    llf, size = facts.llf, len(fit.estimate.free)
+    if fit.estimator.is_exact:
+        return {
+            "Log-likelihood": llf,
+            "AIC": 2 * (size - llf),
+            "BIC": size * np.log(facts.nobs) - 2 * llf,
+        }
+    return {
+        "Quasi log-likelihood": llf,
+        "TIC": 2 * (fit.penalty - llf),
+        "AIC (Gaussian)": 2 * (size - llf),
+    }

@@ -38,10 +38,7 @@ def _state_cov_given_data(track: Track, span: Span) -> Array:
             mean=np.vstack([start.mean, later.mean[:-1, :size]]),
             cov=np.vstack([start.cov, later.cov[:-1, :size, :size]]),
         ).proportional()
-        out.append(np.empty_like(later.cov))
-        for step in np.unique(steps[seen]):
-            rows = np.flatnonzero(steps[seen] == step)
-            out[0][rows] = next(origins.rows(rows).state_cov_ahead(np.array([step])))
+        out.append(origins.one_step(steps[seen])[1])
     if blind < stop:
         ahead = track.before(blind).proportional().state_cov_ahead(steps[blind:stop])
         out += itertools.islice(ahead, max(first - blind, 0), None)

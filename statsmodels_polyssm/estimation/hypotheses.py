@@ -221,6 +221,8 @@ class Tests:
                 f"maximum. Fit again with start_params={named}."
             )
         statistic, naive = max(statistic, 0.0), self._fit.bread / criterion.nobs
+        if self._fit.estimator.is_exact:
+            return self._chi2("LR", statistic, named)
         weights = ratio_weights(self._slopes @ naive @ self._slopes.T, self._cov)
         pvalue = weighted_chi2_sf(statistic, weights)
         return HypothesisTest("LR", statistic, pvalue, len(weights), tuple(weights.tolist()), named)

@@ -7,7 +7,7 @@ import numpy as np
 from .._findings import Finding, InfluenceWarning, finding
 from .._typing import Array
 from ..data.dates import show
-from .covariance import GAUSSIAN, Sandwich
+from .covariance import Sandwich
 from .fit import Fit
 from .search import Search
 
@@ -50,15 +50,15 @@ def _suspects(fit: Fit, source: Sandwich) -> tuple[Array, bool]:
 
 def influential_rows(fit: Fit, source: Sandwich) -> list[Finding]:
     """Report a few rows that move an estimate far. The move is that of a fit without them."""
-    if source.nobs < _FEWEST_ROWS or fit.covariance.kind in GAUSSIAN:
+    if source.nobs < _FEWEST_ROWS or not fit.is_valid:
         return []
     rows, severe = _suspects(fit, source)
-    if not len(rows):
+    # A likelihood rightly learns of rare jumps from few rows, and its refits are dear.
+    if not len(rows) or (fit.estimator.is_exact and not severe):
         return []
     problem, space, before = fit.problem, fit.problem.space, fit.estimate.anchor
     without = problem.on(problem.data.hiding(rows)).holding(fit.estimate.held)
     labels = ", ".join(show(problem.data.index[i]) for i in rows)
-    remedy = fit.estimator.remedy_for_outliers(problem)
     try:
         refit = fit.estimator.fit(without, Search(space.nudged(before), bias_correction=False))
     except ValueError as error:
@@ -76,7 +76,7 @@ def influential_rows(fit: Fit, source: Sandwich) -> list[Finding]:
     text = (
         f"The rows {labels} move {space.names[i]} by {moves[i]:.1f} standard errors: "
         f"without them it is about {fit.estimate.params[i] + after[i] - before[i]:.4g}. See "
-        f"influence(). {remedy}"
+        f"influence(). {fit.estimator.remedy_for_outliers(problem, decisive)}"
     ).strip()
     if decisive:
         return [finding(InfluenceWarning, f"A few observations decide this fit. {text}")]

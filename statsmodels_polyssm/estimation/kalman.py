@@ -13,7 +13,7 @@ from .._typing import Array
 from ..processes.structure import Structure
 from .criterion import Criterion
 from .observed import expand
-from .specification import coordinates
+from .specification import Specification, coordinates
 
 
 def _shifted(structure: Structure, design: Array, mean: Array) -> Array:
@@ -24,6 +24,14 @@ def _shifted(structure: Structure, design: Array, mean: Array) -> Array:
         weights = [math.comb(power, j) * mean ** (power - j) for j in range(power + 1)]
         out[:, power - 1] = np.column_stack(weights) @ own[: power + 1]
     return out
+
+
+def measurement_by_row(spec: Specification, params: Array, exog: Array) -> tuple[Array, Array]:
+    """Return ``[d | Z]`` for each row, or once if there are no regressors, and H."""
+    design, obs_var = (jet[0] for jet in spec.structure.measurement(params))
+    if not exog.shape[1]:
+        return design[None], obs_var
+    return _shifted(spec.structure, design, exog @ spec.coefficients(params)), obs_var
 
 
 def _time_last(array: Array) -> Array:
@@ -49,13 +57,7 @@ def represent(ssm: Representation, criterion: Criterion, params: Array, next_ste
     slope = matrix @ slope @ inverse
     intercept = shift + intercept @ matrix.T - slope @ shift
     later = steps[1:] if len(slope) > 1 else steps[:1]
-    design, obs_var = (jet[0] for jet in structure.measurement(params))
-    exog = criterion.sample.exog
-    design = (
-        _shifted(structure, design, exog @ criterion.spec.coefficients(params))
-        if exog.shape[1]
-        else design[None]
-    )
+    design, obs_var = measurement_by_row(criterion.spec, params, criterion.sample.exog)
     ssm.transition, ssm.state_intercept = _time_last(slope[later]), _time_last(intercept[later])
     ssm.state_cov = _time_last(matrix @ noise[int(len(noise) > 1) :] @ matrix.T)
     ssm.design, ssm.obs_intercept = _time_last(design[..., 1:]), _time_last(design[..., 0])

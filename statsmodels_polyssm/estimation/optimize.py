@@ -17,8 +17,7 @@ from .parameters import ParameterSpace
 
 # The longest move of a bounded parameter in one step, on its log or logit scale.
 _REACH = 2.0
-# Gains in the log-likelihood, which has no units.
-TOLERANCE = 1e-9
+# A gain in the log-likelihood, which has no units.
 _ACCEPTABLE = 1e-4
 
 
@@ -166,13 +165,17 @@ def scoring(
     objective: Objective,
     point: Point,
     maxiter: int,
-    tolerance: float = TOLERANCE,
+    tolerance: float | None = None,
     callback: Callable[[Array], object] | None = None,
 ) -> Outcome:
     """Climb until a further step promises less than ``tolerance``."""
     widest = np.where(objective.bounded, _REACH, np.inf)
     pairs: deque[tuple[Array, Array]] = deque(maxlen=2 * len(widest))
-    noise = 1e-12 * objective.criterion.sample.values.size
+    precision = objective.criterion.precision
+    noise, tolerance = (
+        precision.noise * objective.criterion.sample.values.size,
+        tolerance or precision.gain,
+    )
     reach, idle, iteration = widest, 0, 0
     history: list[float] = []
     while True:

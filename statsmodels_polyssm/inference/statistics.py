@@ -70,12 +70,20 @@ def weighted_chi2_sf(x: float, weights: Array) -> float:
     return min(math.exp(peak) * area * width / math.pi, 1.0)
 
 
-def jacobian(function: Callable[[Array], Array], point: Array, steps: Array) -> Array:
-    """Differentiate by central differences. A step of zero gives a column of zeros."""
-    out = np.zeros((len(function(point)), len(point)))
+def jacobian(
+    function: Callable[[Array], Array],
+    point: Array,
+    steps: Array,
+    value: Array | None = None,
+    centred: bool = True,
+) -> Array:
+    """Differentiate by differences, given the value if it is known. A step of zero gives zeros."""
+    value = function(point) if value is None else value
+    out = np.zeros((len(value), len(point)))
     for j in np.flatnonzero(steps):
         move = steps[j] * np.eye(len(point))[j]
-        out[:, j] = (function(point + move) - function(point - move)) / (2 * steps[j])
+        below = function(point - move) if centred else value
+        out[:, j] = (function(point + move) - below) / ((1 + centred) * steps[j])
     return out
 
 

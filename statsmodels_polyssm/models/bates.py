@@ -19,6 +19,7 @@ from ._returns import Drift, r
 from .heston import Heston, heston_process
 
 J, jump_intensity, jump_mean, jump_std = sympy.symbols("J jump_intensity jump_mean jump_std")
+JUMP_BOUNDS = ((jump_intensity, POSITIVE), (jump_mean, REAL), (jump_std, POSITIVE))
 
 
 @documented
@@ -60,8 +61,7 @@ class Bates(Heston):
         jumps = Jumps(
             {r: J}, {J: Normal(jump_mean, jump_std)}, intensity=jump_intensity, compensated=True
         )
-        bounds = ((jump_intensity, POSITIVE), (jump_mean, REAL), (jump_std, POSITIVE))
-        return heston_process(drift, (), (jumps,), bounds)
+        return heston_process(drift, (), (jumps,), JUMP_BOUNDS)
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
         centred = values[:, 0] - np.nanmean(values[:, 0])

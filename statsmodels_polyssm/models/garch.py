@@ -62,7 +62,7 @@ class GARCH(ReturnsModel):
         The law of the shocks, which have variance one.
     df : float, optional
         The degrees of freedom of t shocks, above 4. By default they are the last parameter, which
-        only the linear estimator can identify.
+        ``fit(estimator="likelihood")`` estimates far better than the other estimators.
     {powers} (1, 2).
     initial_state : dict or "sample", optional
         As for `PolynomialSSM`, with the variable ``"h"``. "sample" sets the variance and the

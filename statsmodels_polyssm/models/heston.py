@@ -17,7 +17,7 @@ from ..data.dataset import Dataset
 from ..data.dates import where
 from ..data.table import DataLike, StepsLike
 from ..estimation.observed import read_structure
-from ..processes.expressions import Limits
+from ..processes.expressions import ExprLike, Limits
 from ..processes.initial import InitialLike
 from ..processes.jumps import Jumps
 from ..processes.measurement import Measurement
@@ -51,11 +51,15 @@ def heston_process(
     observe: tuple[str, ...],
     jumps: tuple[Jumps, ...] = (),
     jump_params: tuple[tuple[sympy.Symbol, Limits], ...] = (),
+    lift: ExprLike = 0,
 ) -> Process:
-    """Return Heston's equation, with realized variance if it is observed, and with any jumps."""
+    """Return Heston's equation, with realized variance if it is observed, and with any jumps.
+
+    ``lift`` adds to the drift of the variance.
+    """
     trend, trend_params = drift_terms(drift, v)
     root = sympy.sqrt(v)
-    drifts = {v: kappa * (theta - v), r: trend}
+    drifts = {v: kappa * (theta - v) + lift, r: trend}
     loadings = {v: [sigma * root, 0], r: [rho * root, sympy.sqrt(1 - rho**2) * root]}
     if "realized_variance" in observe:
         drifts[rv] = rv_scale * v

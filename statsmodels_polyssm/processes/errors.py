@@ -7,3 +7,7 @@ class MomentError(ValueError):
 
 class TooLargeError(ValueError):
     """A set of monomials exceeds the size that the package handles."""
+
+
+class NotApplicableError(ValueError):
+    """A process lacks the form that a calculation needs."""

@@ -12,7 +12,7 @@ import sympy
 from scipy import stats
 
 from .._typing import Array
-from .errors import MomentError
+from .errors import MomentError, NotApplicableError
 from .expressions import ExprLike, Monomial, as_expression, split
 from .plain import Definition
 
@@ -33,7 +33,8 @@ class Law(Definition):
     """Base class of the laws."""
 
     _can_draw = True
-    _is_levy = False
+    _is_levy = _is_normal = False
+    _has_density = True
 
     def __init__(self, **arguments: object) -> None:
         name = type(self).__name__
@@ -69,6 +70,37 @@ class Law(Definition):
             cumulants.append(sympy.expand(self._moment(n) - sympy.Add(*known)))
         return cumulants[-1]
 
+    def mgf(self, u: ExprLike) -> sympy.Expr:
+        """Return the moment generating function ``E[exp(u J)]``, where it is finite.
+
+        Parameters
+        ----------
+        u : float or sympy.Expr
+            The argument.
+
+        Returns
+        -------
+        sympy.Expr
+            An expression in `u` and the law's arguments.
+
+        Raises
+        ------
+        ValueError
+            If the law has none, or it is not known.
+        """
+        return sympy.exp(self._log_mgf(sympy.sympify(u, strict=True)))
+
+    def _log_mgf(self, *u: sympy.Expr) -> sympy.Expr:
+        """Return the logarithm of `mgf`, with an argument per component."""
+        raise NotApplicableError(
+            f"{self!r} has no known moment generating function, unlike Normal, Exponential, Gamma "
+            "and NIG"
+        )
+
+    def _scipy(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
+        """Return the law in ``scipy.stats``, with its arguments there."""
+        raise NotImplementedError
+
     def _draw(self, values: Array, rng: np.random.Generator, time: Array, width: int) -> Array:
         """Draw a row per entry of ``time``: the increment of the Levy process over that time."""
         raise NotImplementedError
@@ -95,6 +127,8 @@ class Normal(Law):
         The standard deviation.
     """
 
+    _is_normal = True
+
     def __init__(self, mean: ExprLike = 0, std: ExprLike = 1) -> None:
         super().__init__(mean=mean, std=std)
 
@@ -109,6 +143,12 @@ class Normal(Law):
                 for j in range(0, order + 1, 2)
             )
         )
+
+    def _log_mgf(self, *u: sympy.Expr) -> sympy.Expr:
+        return self._values[0] * u[0] + self._values[1] ** 2 / 2 * u[0] ** 2
+
+    def _scipy(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
+        return stats.norm, {"loc": values[0], "scale": values[1]}
 
     def _draw(self, values: Array, rng: np.random.Generator, time: Array, width: int) -> Array:
         return values[0] + values[1] * rng.standard_normal((len(time), 1))
@@ -140,6 +180,12 @@ class Gamma(Law):
         shape, scale = self._values
         return scale**order * sympy.Mul(*(shape + j for j in range(order)))
 
+    def _log_mgf(self, *u: sympy.Expr) -> sympy.Expr:
+        return -self._values[0] * sympy.log(1 - self._values[1] * u[0])
+
+    def _scipy(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
+        return stats.gamma, {"a": values[0], "scale": values[1]}
+
     def _draw(self, values: Array, rng: np.random.Generator, time: Array, width: int) -> Array:
         return rng.gamma(values[0] * time, values[1])[:, None]
 
@@ -163,6 +209,12 @@ class Exponential(Law):
 
     def _moment(self, order: int) -> sympy.Expr:
         return math.factorial(order) * self._values[0] ** order
+
+    def _log_mgf(self, *u: sympy.Expr) -> sympy.Expr:
+        return -sympy.log(1 - self._values[0] * u[0])
+
+    def _scipy(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
+        return stats.expon, {"scale": values[0]}
 
     def _draw(self, values: Array, rng: np.random.Generator, time: Array, width: int) -> Array:
         return rng.gamma(time, values[0])[:, None]
@@ -194,6 +246,9 @@ class StudentT(Law):
             raise MomentError(f"{self!r} has no moment of order {order}: that needs df > {order}.")
         factors = ((df - 2) / (df - j) for j in range(2, order + 1, 2))
         return _standard_normal_moment(order) * sympy.Mul(*factors)
+
+    def _scipy(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
+        return stats.t, {"df": values[0], "scale": np.sqrt(1 - 2 / values[0])}
 
     def _draw(self, values: Array, rng: np.random.Generator, time: Array, width: int) -> Array:
         return math.sqrt(1 - 2 / values[0]) * rng.standard_t(values[0], (len(time), 1))
@@ -253,6 +308,15 @@ class NIG(Law):
     def _joint_cumulant(self, orders: Monomial) -> sympy.Expr:
         return self._mix(orders, self._time_cumulant)
 
+    def _log_mgf(self, *u: sympy.Expr) -> sympy.Expr:
+        alpha, delta, beta = self._values
+        moved = alpha**2 - sympy.Add(*((beta + each) ** 2 for each in u))
+        return delta * (sympy.sqrt(alpha**2 - beta**2) - sympy.sqrt(moved))
+
+    def _scipy(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
+        alpha, delta, beta = values
+        return stats.norminvgauss, {"a": alpha * delta, "b": beta * delta, "scale": delta}
+
     def _draw(self, values: Array, rng: np.random.Generator, time: Array, width: int) -> Array:
         alpha, delta, beta = values
         scale = delta * time
@@ -271,7 +335,7 @@ class Moments(Law):
         the highest observed power and the explicit standard errors four times.
     """
 
-    _can_draw = False
+    _can_draw = _has_density = False
     _is_levy = True
 
     def __init__(self, moments: Sequence[ExprLike]) -> None:
@@ -301,6 +365,7 @@ class ScipyLaw(Law):
     def __init__(self, name: str, args: Sequence[float], kwds: dict[str, float]) -> None:
         self._arguments = {"name": name, "args": tuple(args), "kwds": dict(kwds)}
         self._frozen = getattr(stats, name)(*args, **kwds)
+        self._is_normal, self._has_density = name == "norm", hasattr(self._frozen.dist, "pdf")
 
     @property
     def _values(self) -> tuple[sympy.Expr, ...]:
@@ -324,6 +389,9 @@ class ScipyLaw(Law):
                 if len(slopes) > 1 and abs(slopes[-1] - slopes[-2]) < 0.01:
                     index = min(index, slopes[-1] - 1)
         return index
+
+    def _scipy(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
+        return self._frozen, {}
 
     def _draw(self, values: Array, rng: np.random.Generator, time: Array, width: int) -> Array:
         return self._frozen.rvs(size=(len(time), 1), random_state=rng).astype(float)

@@ -15,24 +15,28 @@ import sympy
 from .._compilation import kernel
 from .._typing import Array
 
-_ADD, _MULTIPLY, _ROOT, _POWER, _ABS = range(5)
+_OPERATIONS = ("add", "multiply", "root", "power", "abs")
+_ADD, _MULTIPLY, _ROOT, _POWER = range(4)
 
 
 class Assembler:
     """Translate expressions into instructions ``(operation, target, left, right)`` on registers.
 
     The first registers hold the inputs. A part that is free of the inputs becomes a constant,
-    which the caller evaluates and stores.
+    which the caller evaluates and stores. ``operations`` are those that the interpreter knows, in
+    the order of their numbers.
     """
 
-    def __init__(self, inputs: Sequence[sympy.Symbol]) -> None:
-        self._inputs = list(inputs)
+    def __init__(
+        self, inputs: Sequence[sympy.Symbol], operations: Sequence[str] = _OPERATIONS
+    ) -> None:
+        self._inputs, self._operations = list(inputs), operations
         self.size = len(inputs)
         self.constants: dict[sympy.Expr, int] = {}
         self.instructions: list[tuple[int, int, int, int]] = []
 
-    def _emit(self, operation: int, left: int, right: int) -> int:
-        self.instructions.append((operation, self.size, left, right))
+    def _emit(self, operation: str, left: int, right: int) -> int:
+        self.instructions.append((self._operations.index(operation), self.size, left, right))
         self.size += 1
         return self.size - 1
 
@@ -48,18 +52,18 @@ class Assembler:
         if expr.is_Add or expr.is_Mul:
             result, *others = map(self.register, expr.args)
             for other in others:
-                result = self._emit(_ADD if expr.is_Add else _MULTIPLY, result, other)
+                result = self._emit("add" if expr.is_Add else "multiply", result, other)
             return result
-        if isinstance(expr, sympy.Abs):
-            return self._emit(_ABS, self.register(expr.args[0]), 0)
+        if (name := type(expr).__name__.lower()) in self._operations:
+            return self._emit(name, self.register(expr.args[0]), 0)
         if not expr.is_Pow:
             raise ValueError(f"Cannot simulate {expr}. Use sums, products, powers and Abs only.")
         base = self.register(expr.base)
         if expr.exp == 2:
-            return self._emit(_MULTIPLY, base, base)
-        if expr.exp == sympy.S.Half:
-            return self._emit(_ROOT, base, 0)
-        return self._emit(_POWER, base, self.register(expr.exp))
+            return self._emit("multiply", base, base)
+        if expr.exp == sympy.S.Half and "root" in self._operations:
+            return self._emit("root", base, 0)
+        return self._emit("power", base, self.register(expr.exp))
 
     @property
     def code(self) -> Array:

@@ -19,18 +19,26 @@ if TYPE_CHECKING:
 
 
 def latent(
-    data: pd.DataFrame, bands: pd.DataFrame, kind: str, alpha: float, fig: Figure | None
+    data: pd.DataFrame,
+    bands: pd.DataFrame,
+    jumps: Array | None,
+    kind: str,
+    alpha: float,
+    fig: Figure | None,
 ) -> Figure:
     """Plot the data above a panel for each three columns of centre, lower and upper end."""
-    figure, axes = panels(1 + bands.shape[1] // 3, 1, figure=fig)
+    figure, axes = panels(1 + bands.shape[1] // 3 + (jumps is not None), 1, figure=fig)
     x, single = positions(data.index), data.shape[1] == 1
     axes[0].plot(x, data.to_numpy(), linewidth=0.6, color="0.3" if single else None)
     axes[0].set_ylabel(literal(data.columns[0]) if single else "data")
-    for i, ax in enumerate(axes[1:]):
+    for i, ax in enumerate(axes[1 : 1 + bands.shape[1] // 3]):
         centre, lower, upper = bands.to_numpy()[:, 3 * i : 3 * i + 3].T
         ax.fill_between(x, lower, upper, alpha=0.25, linewidth=0, label=f"{1 - alpha:.0%} band")
         ax.plot(x, centre, linewidth=1, label=kind)
         ax.set_ylabel(literal(bands.columns[3 * i]))
+    if jumps is not None:
+        axes[-1].vlines(x, 0, jumps, linewidth=0.9, color="C3")
+        axes[-1].set(ylabel="jump probability", ylim=(0, 1.03))
     axes[1].legend(frameon=False, loc="upper left")
     tidy_dates(axes[-1], data.index)
     return figure
@@ -100,35 +108,49 @@ def influence(effects: pd.DataFrame, fig: Figure | None) -> Figure:
 
 
 def profile(
-    losses: pd.Series, cut: float, weight: float, alpha: float, fig: Figure | None
+    losses: pd.Series, cut: float, weight: float, alpha: float, exact: bool, fig: Figure | None
 ) -> Figure:
     """Plot a profile, with a likelihood's cut-off and the sandwich's, ``weight`` times as far."""
     figure, (ax,) = panels(1, size=(6.5, 4.2), figure=fig)
     ax.plot(losses.index, losses.to_numpy(), marker=".", label="profile")
     ax.axhline(-cut * weight, color="C3", label=f"{1 - alpha:.0%} cut-off, sandwich")
-    ax.axhline(-cut, color="0.5", linestyle="--", label="cut-off if the data were Gaussian")
-    ax.set(xlabel=literal(losses.name), ylabel="quasi log-likelihood, less its maximum")
+    trusted = "the model is right" if exact else "the data were Gaussian"
+    ax.axhline(-cut, color="0.5", linestyle="--", label=f"cut-off if {trusted}")
+    ax.set(
+        xlabel=literal(losses.name),
+        ylabel="quasi " * (not exact) + "log-likelihood, less its maximum",
+    )
     ax.legend(frameon=False, loc="lower center")
     return figure
 
 
 def diagnostics(
-    errors: pd.Series, lags: int, size: tuple[float, float] | None, fig: Figure | None
+    errors: pd.Series,
+    normal_law: bool,
+    lags: int,
+    size: tuple[float, float] | None,
+    fig: Figure | None,
 ) -> Figure:
-    """Plot standardized innovations by date, as a histogram, Q-Q and correlogram."""
+    """Plot residuals by date, as a histogram, Q-Q and correlogram."""
     figure, (path, histogram, quantiles, correlogram) = panels(4, 2, size or (10, 6.5), fig)
     path.plot(positions(errors.index), errors.to_numpy(), linewidth=0.5)
-    path.set_title(f"Standardized innovations of {literal(errors.name)}")
+    what = "Quantile residuals" if normal_law else "Standardized innovations"
+    path.set_title(f"{what} of {literal(errors.name)}")
     tidy_dates(path, errors.index)
     seen, grid = np.sort(errors.dropna()), np.linspace(-5, 5, 201)
     histogram.hist(seen, grid[::4].tolist(), weights=np.full(len(seen), 5 / len(seen)), alpha=0.6)
-    histogram.plot(grid, stats.norm.pdf(grid), color="C3", label="N(0, 1), for scale")
+    histogram.plot(
+        grid, stats.norm.pdf(grid), color="C3", label="N(0, 1)" + ", for scale" * (not normal_law)
+    )
     histogram.set_title("Histogram")
     histogram.legend(frameon=False)
     normal = stats.norm.ppf((np.arange(len(seen)) + 0.5) / len(seen))
     quantiles.plot(normal, seen, ".", markersize=3)
     quantiles.plot(normal[[0, -1]], normal[[0, -1]], color="C3")
-    quantiles.set(title="Normal Q-Q (the model need not be normal)", xlabel="normal quantile")
+    quantiles.set(
+        title="Normal Q-Q" + " (the model need not be normal)" * (not normal_law),
+        xlabel="normal quantile",
+    )
     x, (found, spread) = np.arange(1, lags + 1), robust_autocorrelations(errors.to_numpy(), lags)
     correlogram.fill_between(x, -1.96 * spread, 1.96 * spread, step="mid", alpha=0.2, linewidth=0)
     correlogram.bar(x, found, 0.3)

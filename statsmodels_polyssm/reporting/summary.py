@@ -9,8 +9,7 @@ from statsmodels.iolib.table import SimpleTable
 
 from ..data.dataset import Dataset
 from ..estimation.cautions import half_lives
-from ..estimation.covariance import GAUSSIAN
-from ..estimation.fit import Facts, Fit, ratio_law
+from ..estimation.fit import Facts, Fit, criteria, ratio_law
 from .text import WIDTH, TextSummary
 
 Rows = list[list[str]]
@@ -93,15 +92,13 @@ def _facts(fit: Fit, facts: Facts, words: Words, spacing: str) -> Rows:
         ("Sample:", facts.span[0][:19]),
         ("", "to " + facts.span[1][:19]),
         ("dt:", spacing),
-        ("Powers:", ", ".join(map(str, words.powers))),
+        *[("Powers:", ", ".join(map(str, words.powers)))] * (not fit.estimator.is_exact),
         ("Initial state:", initial if data.history is None else "filtered"),
     ]
     right = [
         ("No. Observations:", str(facts.nobs)),
         ("Missing values:", str(facts.missing) if facts.missing else ""),
-        ("Quasi log-likelihood:", _number(facts.llf, ".3f")),
-        ("TIC:", _number(-2 * facts.llf + 2 * fit.penalty, ".3f")),
-        ("AIC (Gaussian):", _number(-2 * facts.llf + 2 * len(estimate.free), ".3f")),
+        *((f"{name}:", _number(value, ".3f")) for name, value in criteria(fit, facts).items()),
         *((f"{name}:", _number(value)) for name, value in words.implied.items()),
         ("Half-lives in sample:", _number(half_lives(fit, facts.years / data.step), ".1f")),
         ("Converged:", "" if estimate.retvals is None else converged),
@@ -148,10 +145,9 @@ def summarize(fit: Fit, facts: Facts, words: Words, alpha: float, df: int | None
         _spacing(fit.problem.data, *facts.steps),
         fit.covariance.description,
     )
-    invalid = fit.covariance.kind in GAUSSIAN
     notes = [
-        *([description, *fit.notes] if invalid else [*fit.notes, description]),
-        fit.estimator.remark(fit.estimate),
+        *([*fit.notes, description] if fit.is_valid else [description, *fit.notes]),
+        fit.estimator.remark(fit.problem, fit.estimate),
         "The estimates and their standard errors come from another sample." * fit.applied,
         source,
         *fit.problem.data.notes,

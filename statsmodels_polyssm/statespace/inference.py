@@ -194,14 +194,14 @@ class InferenceMethods(FitOutput):
     def lm_test(self, r_matrix: NullLike) -> HypothesisTest:
         """Test restrictions by the score at the constrained estimate, which this computes.
 
-        The argument and the result are those of `wald_test`. It needs the linear estimator.
+        The argument and the result are those of `wald_test`. The conditional fit has none.
         """
         return Tests(self._fit, r_matrix).lagrange()
 
     def lr_test(self, r_matrix: NullLike) -> HypothesisTest:
         """Test restrictions by the loss in quasi-likelihood, whose law is a weighted chi-square.
 
-        The argument and the result are those of `wald_test`. It needs the linear estimator.
+        The argument and the result are those of `wald_test`. The conditional fit has none.
         """
         return Tests(self._fit, r_matrix).ratio()
 

@@ -9,7 +9,7 @@ from .._arguments import MOST_STEPS, count, generator, path_count, probability, 
 from .._typing import Seed
 from ..data.dataset import future_steps
 from ..data.labels import LabelsLike, RowKey, anchor_row, prediction_range
-from ..data.table import DataLike, StepsLike, paths_table
+from ..data.table import DataLike, StepsLike, paths_table, series_table
 from ..estimation.latent import hidden_levels, predicted_variances, volatilities
 from ..estimation.planning import Impulse, draw_paths, responses
 from ..estimation.track import Kind
@@ -81,6 +81,43 @@ class LatentMethods(FitOutput):
         self._require_returns("volatility")
         frame = pd.DataFrame(volatilities(self._track, kind, alpha), self._fit.problem.data.index)
         return frame["volatility"] if alpha is None else frame
+
+    def jump_probability(self) -> pd.Series:
+        """Return the chance that each row held a jump, given the data up to and including it.
+
+        Returns
+        -------
+        Series
+            NaN for rows without a value, and for the first row of a stationary level. After a gap
+            in a level it is the chance of a jump since the last value.
+
+        Raises
+        ------
+        ValueError
+            Unless the model has `Jumps` and was fitted by ``estimator="likelihood"``.
+        """
+        chances = self._track.criterion.jump_probability(self._track.params)
+        return pd.Series(chances, self._fit.problem.data.index, name="jump probability")
+
+    def quantile_residuals(self) -> pd.Series | pd.DataFrame:
+        """Return each row's predictive distribution function at its value, as a normal quantile.
+
+        If the model is right, these are independent and standard normal.
+
+        Returns
+        -------
+        Series or DataFrame
+            A column per column of the data, each given those before it. Gaps are NaN.
+
+        Raises
+        ------
+        ValueError
+            Unless the model was fitted by ``estimator="likelihood"``.
+        """
+        data = self._fit.problem.data
+        return series_table(
+            self._track.criterion.quantile_residuals(self._track.params), data.index, data.names
+        )
 
     def forecast_variance(
         self, steps: int = 1, *, dt: StepsLike | None = None, index: LabelsLike | None = None

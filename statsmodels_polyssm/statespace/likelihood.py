@@ -194,7 +194,9 @@ class ProblemModel(MLEModel):
         result reads these matrices.
         """
         values, data = self.handle_params(params, transformed, includes_fixed), self._dataset
-        criterion = self._estimator.criterion_type(self._spec, data.stand_in(), data.history)
+        criterion = self._estimator.criterion_type(self._problem)(
+            self._spec, data.stand_in(), data.history
+        )
         represent(self.ssm, criterion, values, data.step)
         return values
 

@@ -171,13 +171,15 @@ class PolynomialSSM(ModelDefinition, DesignMethods, Generic[Results]):
         ----------
         start_params : array_like, dict or Series, optional
             Where to start. By default several starts come from the data.
-        estimator : {"linear", "conditional"}, default "linear"
-            The estimator of Kallsen and Richert, or the one whose filter follows the state.
+        estimator : {"linear", "conditional", "likelihood"}, default "linear"
+            The estimator of Kallsen and Richert, the one whose filter follows the state, or
+            maximum likelihood. A model without a likelihood is refused, with the reason.
         cov_type : str, optional
-            "explicit", "empirical", "hac" or "simulated"; for the conditional estimator
-            "bollerslev-wooldridge", "hac" or "simulated". The default is "explicit" where it
-            applies, and the summary says why where it does not. statsmodels' own names work,
-            but only "none" and "custom" without a note that they are not valid here.
+            "hac", "simulated", or one of the estimator's own: "explicit" and "empirical" for the
+            linear one, "bollerslev-wooldridge" for the conditional one, and "sandwich", "approx"
+            and "opg" for the likelihood. The default is the first of these where it applies, and
+            the summary says why where it does not. statsmodels' other names work, but only
+            "none" and "custom" without a note that they are not valid here.
         cov_kwds : dict, optional
             ``maxlags`` and ``prewhiten`` for "hac"; ``repetitions`` and ``rng`` for "simulated".
         bias_correction : bool, default True

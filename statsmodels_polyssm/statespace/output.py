@@ -244,6 +244,7 @@ class FitOutput(MLEResults):
         Its size grows with the square of the rows. Under the conditional estimator the weights
         are those of the observed path.
         """
+        self._fit.estimator.require("decomposition")
         self._track.moments("smoothed")
         return super().get_smoothed_decomposition(decomposition_of, state_index)
 

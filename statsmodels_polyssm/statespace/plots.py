@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -16,6 +17,7 @@ from ..estimation.latent import hidden_levels, volatilities
 from ..estimation.observed import expand
 from ..estimation.planning import lagged_correlations
 from ..estimation.track import Kind
+from ..processes.errors import NotApplicableError
 from ..reporting import plots
 from .forecast import ForecastMethods, ForecastOptions
 from .prediction import series_position
@@ -31,6 +33,8 @@ class PlotMethods(ForecastMethods):
         self, kind: Kind = "smoothed", alpha: float = 0.05, *, fig: Figure | None = None
     ) -> Figure:
         """Plot the data above the hidden volatility or variables, with bands.
+
+        Where there is a `jump_probability`, a last panel shows it.
 
         Parameters
         ----------
@@ -53,7 +57,10 @@ class PlotMethods(ForecastMethods):
         if returns and data.spacing != "none":
             bands = bands.rename(columns={"volatility": "annualized volatility"})
         shown = pd.DataFrame(data.sample.values, data.index, data.names)
-        return plots.latent(shown.iloc[:, :1] if returns else shown, bands, kind, alpha, fig)
+        jumps = None
+        with contextlib.suppress(NotApplicableError):
+            jumps = track.criterion.jump_probability(track.params)
+        return plots.latent(shown.iloc[:, :1] if returns else shown, bands, jumps, kind, alpha, fig)
 
     def plot_forecast(
         self,
@@ -150,7 +157,7 @@ class PlotMethods(ForecastMethods):
         losses, weight = profile(
             self._fit, param, 1.5 * critical**0.5, count(points, "points", 3, MOST_FITS)
         )
-        return plots.profile(losses, critical / 2, weight, alpha, fig)
+        return plots.profile(losses, critical / 2, weight, alpha, self._fit.estimator.is_exact, fig)
 
     def plot_diagnostics(
         self,
@@ -162,7 +169,8 @@ class PlotMethods(ForecastMethods):
         """Plot one series' standardized innovations: by date, as a histogram, Q-Q and correlogram.
 
         The model implies that they are uncorrelated with variance one, not that they are normal.
-        The band of the correlogram allows for changing variance.
+        The band of the correlogram allows for changing variance. A fit by likelihood shows its
+        `quantile_residuals` instead, which should be normal.
 
         Parameters
         ----------
@@ -182,7 +190,12 @@ class PlotMethods(ForecastMethods):
         self._track.require_rows("plot_diagnostics")
         names, index = self._track.series_names, self._fit.problem.data.index
         i = series_position(variable, names)
-        errors = pd.Series(self.standardized_forecasts_error[i], index, name=names[i])
+        errors = pd.Series(self.standardized_forecasts_error[i], index, name=names[i], copy=True)
+        exact = (
+            self._fit.estimator.is_exact and (row := self._track.spec.structure.rows[i]).power == 1
+        )
+        if exact:
+            errors[:] = self._track.criterion.quantile_residuals(self._track.params)[:, row.column]
         if errors.count() <= count(lags, "lags"):
             raise ValueError(f"There are only {errors.count()} observations. Use fewer lags.")
-        return plots.diagnostics(errors, lags, figsize, fig)
+        return plots.diagnostics(errors, exact, lags, figsize, fig)

@@ -198,7 +198,7 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         Raises
         ------
         ValueError
-            For the conditional estimator, whose predictions are not linear in the data.
+            For an estimator whose predictions are not linear in the data.
         """
         self._fit.estimator.require("news")
         own = self._fit.problem.data

@@ -8,6 +8,7 @@ import arch.data.sp500
 import joblib
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import statsmodels_polyssm as pssm
 
@@ -96,39 +97,79 @@ def yields():
         print(estimator, study, study.failures.value_counts().to_dict(), sep="\n")
 
 
-def forecasts():
-    """QLIKE of one-day variance forecasts, and 1% and 5% intervals: fit to 2012, filter to 2018."""
-    returns = 100 * np.log(arch.data.sp500.load()["Adj Close"]).diff().dropna()
-    past, future = returns[:"2012"], returns["2013":]
-    variances, breaches = {}, {}
-    for estimator in ("linear", "conditional"):
+def likelihood():
+    """Maximum likelihood on 5,000 Heston returns, at Feller ratios of 1.6 and 0.3."""
+    for truth, samples in ((HESTON, 500), ([4, 0.04, 1.033, -0.7], 100)):
+        study = DESIGN.monte_carlo(truth, 5000, samples, estimator="likelihood", null=[], **POOL)
+        print(study, study.failures.value_counts().to_dict(), sep="\n", flush=True)
+
+
+def jumps():
+    """Maximum likelihood on 5,000 Bates returns, at the estimates for the S&P 500, 1980-1999."""
+    truth = [3.29, 0.0210, 0.234, -0.464, 0.092, 1.12, -0.0255, 0.056]
+    design = pssm.Bates(dt=1 / 252)
+    study = design.monte_carlo(truth, 5000, 500, estimator="likelihood", null=[], **POOL)
+    print(study, study.failures.value_counts().to_dict(), sep="\n")
+
+
+def efficiency():
+    """The paper's example: asymptotic standard deviations of each parameter, estimated alone."""
+    design, truth = pssm.Heston(dt=1, drift="zero"), [1, 0.16, 0.3, -0.5]
+    model = design.clone(design.simulate(truth, 200_000, rng=0))
+    res = model.smooth(truth, estimator="likelihood", cov_type="opg")
+    linear = [design.asymptotic_cov(truth, free=[name]).iloc[0, 0] for name in design.param_names]
+    table = pd.DataFrame({"likelihood": 1 / np.diag(res.U), "linear": linear}, design.param_names)
+    print(np.sqrt(table).assign(efficiency=table["likelihood"] / table["linear"]))
+
+
+def predictions(returns, split):
+    """Yield each model's variances, log densities and 1% and 5% breaches, after the split."""
+    past, future, levels = returns[:split], returns[split:], np.array([0.01, 0.05])
+    for cls in (pssm.Heston, pssm.Bates):
+        res = cls(past).fit(estimator="likelihood").extend(future)
+        below = res.quantile_residuals().to_numpy()[:, None] < stats.norm.ppf(levels)
+        yield f"{cls.__name__}, likelihood", res.predict_variance(), res.llf_obs, below
+    for estimator in ("conditional", "linear"):
         res = pssm.Heston(past).fit(estimator=estimator).extend(future)
-        variances[f"Heston, {estimator}"] = res.predict_variance()
-        prediction = res.get_prediction()
-        lower = {
-            level: prediction.conf_int(2 * level, repetitions=5000).iloc[:, 0]
-            for level in (0.01, 0.05)
-        }
-        breaches[estimator] = {level: (future < end).mean() for level, end in lower.items()}
-    for name, asymmetry in (("GARCH", 0), ("GJR-GARCH", 1)):
-        res = arch.arch_model(returns, o=asymmetry).fit(last_obs=len(past), disp="off")
-        variances[f"arch {name}"] = (
-            res.forecast(start=len(past) - 1).variance.iloc[:-1, 0].to_numpy()
-        )
-    variances = pd.DataFrame(variances)
-    losses = np.log(variances) + (1 / variances).mul(future**2, axis=0)
-    gaps = losses.sub(losses["arch GJR-GARCH"], axis=0)
-    months = gaps.groupby(gaps.index.to_period("M")).sum()
-    errors = months.std() * np.sqrt(len(months)) / len(gaps)
-    print(pd.DataFrame({"QLIKE": losses.mean(), "less GJR": gaps.mean(), "its std err": errors}))
-    print(f"{len(future)} days. Share below the lower quantile:", breaches)
+        variance, prediction = res.predict_variance(), res.get_prediction()
+        # These filters have no density, so a normal one stands in.
+        scores = stats.norm.logpdf(future, res.fittedvalues.iloc[:, 0], np.sqrt(variance))
+        ends = [prediction.conf_int(2 * level, repetitions=5000).iloc[:, 0] for level in levels]
+        yield f"Heston, {estimator}", variance, scores, np.array([future < end for end in ends]).T
+    rivals = {
+        "GJR-t": {"o": 1, "dist": "t"},
+        "EGARCH, skewed t": {"vol": "EGARCH", "o": 1, "dist": "skewt"},
+        "GARCH": {},
+    }
+    for name, options in rivals.items():
+        res = arch.arch_model(returns, **options).fit(last_obs=split, disp="off")
+        variance = res.forecast(start=split - 1).variance.iloc[:-1, 0].to_numpy()
+        law, errors = res.model.distribution, future.to_numpy() - res.params["mu"]
+        shape = res.params[law.parameter_names()].to_numpy()
+        below = law.cdf(errors / np.sqrt(variance), shape)[:, None] < levels
+        yield name, variance, law.loglikelihood(shape, errors, variance, individual=True), below
+
+
+def forecasts():
+    """One-day forecasts of the S&P 500: fit to 2012, filter to 2018."""
+    returns = 100 * np.log(arch.data.sp500.load()["Adj Close"]).diff().dropna()
+    future, losses, breaches = returns["2013":], {}, {}
+    for name, variance, scores, below in predictions(returns, len(returns) - len(future)):
+        losses["QLIKE", name] = np.log(variance) + future**2 / variance
+        losses["log score", name], breaches[name] = np.asarray(scores), 100 * below.mean(axis=0)
+    for kind in ("QLIKE", "log score"):
+        table = pd.DataFrame(losses, future.index)[kind]
+        gaps = table.sub(table["GJR-t"], axis=0)
+        months = gaps.groupby(gaps.index.to_period("M")).sum()
+        errors = months.std() * np.sqrt(len(months)) / len(gaps)
+        print(pd.DataFrame({kind: table.mean(), "less GJR-t": gaps.mean(), "its std err": errors}))
+    print(f"Percent of {len(future)} days below", pd.DataFrame(breaches, ["1%", "5%"]).T, sep="\n")
 
 
 if __name__ == "__main__":
-    studies = {
-        f.__name__: f
-        for f in (coverage, long_sample, bootstrap, regressors, conditional, yields, forecasts)
-    }
+    of_errors = coverage, long_sample, bootstrap, regressors
+    of_estimators = conditional, likelihood, jumps, efficiency, yields, forecasts
+    studies = {f.__name__: f for f in of_errors + of_estimators}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     warnings.simplefilter("ignore", pssm.InfluenceWarning)

@@ -168,7 +168,7 @@ def test_the_stated_move_is_that_of_a_fit_without_the_rows(returns, estimator):
 
 
 def test_the_crash_of_1987_decides_the_linear_fit(crash_years):
-    with pytest.warns(pssm.InfluenceWarning, match="1987-10-19.*sigma"):
+    with pytest.warns(pssm.InfluenceWarning, match='1987-10-19.*sigma.*estimator="likelihood"'):
         pssm.Heston(crash_years).fit()
 
 

@@ -7,11 +7,13 @@ from typing import Literal, TypeAlias
 from ..._arguments import choice
 from ..estimator import Estimator
 from .conditional.estimator import ConditionalEstimator
+from .likelihood.estimator import LikelihoodEstimator
 from .linear.estimator import LinearEstimator
 
-EstimatorName: TypeAlias = Literal["linear", "conditional"]
+EstimatorName: TypeAlias = Literal["linear", "conditional", "likelihood"]
 DEFAULT: EstimatorName = "linear"
-ESTIMATORS = {each.name: each for each in (LinearEstimator(), ConditionalEstimator())}
+_STURDIER = LikelihoodEstimator(), ConditionalEstimator()
+ESTIMATORS = {each.name: each for each in (LinearEstimator(*_STURDIER), *_STURDIER[::-1])}
 
 
 def estimator_named(name: str) -> Estimator:

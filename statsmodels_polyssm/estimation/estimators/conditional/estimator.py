@@ -25,8 +25,8 @@ from .criterion import ConditionalCriterion, is_unbiased
 _LOOSE = 0.7
 _LINEAR = LinearEstimator()
 _NO_TEST = (
-    "The LM and LR tests rest on the linear estimator's quasi-likelihood, whose score has mean "
-    "zero at the truth. For the conditional estimator use wald_test."
+    "The LM and LR tests need a score that has mean zero at the truth, like the linear "
+    "estimator's. For the conditional estimator use wald_test."
 )
 
 
@@ -34,13 +34,22 @@ class ConditionalEstimator(Estimator):
     """Gaussian quasi-maximum likelihood of the raw columns, with its bias removed."""
 
     name = "conditional"
-    criterion_type = ConditionalCriterion
     sandwich_type = ConditionalSandwich
     refusals: ClassVar = {
         "lm": _NO_TEST,
         "lr": _NO_TEST,
         "news": "news needs a filter that is linear in the data. Compare forecast() instead.",
     }
+
+    def criterion_type(self, problem: Problem) -> type[Criterion]:
+        """Return the conditional quasi-likelihood."""
+        return ConditionalCriterion
+
+    def recommendation(self, problem: Problem, decisive: bool) -> str:
+        """Offer weights that follow the state, where the noise does."""
+        if problem.spec.structure.constant_noise_form is not None:
+            return ""
+        return 'fit(estimator="conditional") gives turbulent periods less weight.'
 
     def start(self, problem: Problem) -> Array:
         """Return the linear estimator's start."""
@@ -83,7 +92,7 @@ class ConditionalEstimator(Estimator):
         """Tell whether nothing was borrowed or corrected."""
         return not estimate.details
 
-    def remark(self, estimate: Estimate) -> str:
+    def remark(self, problem: Problem, estimate: Estimate) -> str:
         """Say whether the bias was corrected."""
         if estimate.retvals is None:
             return ""

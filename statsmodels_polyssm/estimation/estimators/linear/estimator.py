@@ -7,6 +7,7 @@ from ...._typing import Array
 from ....inference.poisson import SteadyScore, fourth_order
 from ....inference.sandwich import blank, sandwich
 from ...covariance import flat_directions, unidentified
+from ...criterion import Criterion
 from ...estimator import Estimator
 from ...problem import Problem
 from ...records import Estimate
@@ -20,9 +21,12 @@ class LinearEstimator(Estimator):
     """Gaussian quasi-maximum likelihood on the linear filter."""
 
     name = "linear"
-    criterion_type = LinearCriterion
     sandwich_type = LinearSandwich
     averages_uncertainty = True
+
+    def criterion_type(self, problem: Problem) -> type[Criterion]:
+        """Return the quasi-likelihood, which applies to any problem."""
+        return LinearCriterion
 
     def _fit(self, problem: Problem, search: Search) -> Estimate:
         criterion = self.criterion(problem)
@@ -50,9 +54,3 @@ class LinearEstimator(Estimator):
         warn(unidentified([names[i] for i in wrt[found.unidentified]], problem.hooks.advice()))
         score_cov = score.covariance(fourth_order(spec.structure, params, data.step))
         return blank(sandwich(hessian, score_cov, found.kept), found.unidentified)
-
-    def remedy_for_outliers(self, problem: Problem) -> str:
-        """Point to the estimator whose weights follow the state, where the noise does."""
-        if problem.spec.structure.constant_noise_form is not None:
-            return ""
-        return 'fit(estimator="conditional") gives turbulent periods less weight.'
