@@ -61,9 +61,15 @@ def _short_sample(fit: Fit) -> list[Finding]:
         for mask, claim in ((means, "can be too short"), (rates, "can be off centre"))
         if mask.any()
     ]
+    # The bootstrap covers a mean better, but not a rate.
+    remedy = "monte_carlo() to see by how much"
+    if means.any():
+        remedy = (
+            f'bootstrap().conf_int(method="studentized") for {problem.space.listed(free[means])}'
+        )
     text = (
         f"The sample spans {span:.0f} half-lives, too few for every interval to hold its level: "
-        f'{", and ".join(claims)}. Use bootstrap().conf_int(method="studentized").'
+        f"{', and '.join(claims)}. Use {remedy}."
     )
     return [Finding("", text)] * bool(claims)
 

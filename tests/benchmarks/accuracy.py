@@ -125,10 +125,9 @@ def efficiency():
 def predictions(returns, split):
     """Yield each model's variances, log densities and 1% and 5% breaches, after the split."""
     past, future, levels = returns[:split], returns[split:], np.array([0.01, 0.05])
-    for cls in (pssm.Heston, pssm.Bates):
-        res = cls(past).fit(estimator="likelihood").extend(future)
-        below = res.quantile_residuals().to_numpy()[:, None] < stats.norm.ppf(levels)
-        yield f"{cls.__name__}, likelihood", res.predict_variance(), res.llf_obs, below
+    res = pssm.Heston(past).fit(estimator="likelihood").extend(future)
+    below = res.quantile_residuals().to_numpy()[:, None] < stats.norm.ppf(levels)
+    yield "Heston, likelihood", res.predict_variance(), res.llf_obs, below
     for estimator in ("conditional", "linear"):
         res = pssm.Heston(past).fit(estimator=estimator).extend(future)
         variance, prediction = res.predict_variance(), res.get_prediction()

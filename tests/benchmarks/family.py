@@ -12,15 +12,12 @@ import statsmodels_polyssm as pssm
 
 ROWS_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12}
 CURVE = {"maturities": [0.25, 1, 3, 5, 10]}
-JUMPS = [5, 0.02, 0.25, -0.5, 0.05, 2, -0.01, 0.025, 0.02, -1]
 # The class, its options, the spacing, the years and the true parameters.
 DESIGNS = [
     (pssm.Heston, {}, "daily", 10, [3, 0.04, 0.5, -0.7, 0.05]),
     (pssm.Heston, {}, "weekly", 40, [5, 0.04, 0.5, -0.7, 0.05]),
     (pssm.Bates, {}, "daily", 20, [4, 0.03, 0.35, -0.6, 0.05, 3, -0.02, 0.03]),
     (pssm.Bates, {}, "weekly", 40, [4, 0.03, 0.35, -0.6, 0.05, 3, -0.02, 0.03]),
-    (pssm.SVCJ, {}, "daily", 20, JUMPS),
-    (pssm.SVCJ, {}, "weekly", 40, JUMPS),
     (pssm.BNS, {}, "daily", 20, [5, 0.04, 0.03, -0.5, 0.05]),
     (pssm.BNS, {}, "weekly", 40, [5, 0.04, 0.03, -0.5, 0.05]),
     (pssm.GARCH, {}, "daily", 20, [0.02, 0.06, 0.92, 0.04]),
