@@ -86,6 +86,10 @@ class Estimator(ABC):
         """Return the asymptotic covariance per observation, or raise if it has no closed form."""
         raise ValueError(f"The {self.name} estimator's covariance has no closed form.")
 
+    def parts(self, problem: Problem, params: Array) -> int:
+        """Return into how many parts a simulated row must be cut, lest it notice the substeps."""
+        return 1
+
     def is_maximum(self, estimate: Estimate) -> bool:
         """Tell whether the estimate maximizes the criterion in all of its free parameters."""
         return True

@@ -210,13 +210,20 @@ class Specification(NamedTuple):
         start: Array | int,
         rng: np.random.Generator,
         pilot: Array | None = None,
+        parts: int = 1,
     ) -> Paths:
-        """Simulate rows with these regressors and steps, from given starts or so many new ones."""
+        """Simulate rows with these regressors and steps, from given starts or so many new ones.
+
+        Each row is put together from ``parts`` shorter ones, which brings it closer to its law.
+        """
         first, second, third = rng.spawn(3)
         if not isinstance(start, np.ndarray):
             start = self.starts(params, float(rows.steps[0]), start, first, pilot)
         setting = Setting(params, self.support(params), params if pilot is None else pilot)
-        variables = self.simulator.paths(setting, start, rows.steps, second)
+        variables = self.simulator.paths(setting, start, rows.steps.repeat(parts) / parts, second)
+        if parts > 1:
+            pieces = variables.reshape(len(start), len(rows.steps), parts, -1)
+            variables = np.where(self.structure.process._is_level, pieces[:, :, -1], pieces.sum(2))
         values, errors = self.structure.column_values(params, variables)
         if errors.any():
             values += errors * third.standard_normal(values.shape)

@@ -79,7 +79,8 @@ class Task(NamedTuple):
         """Return the task on a simulated sample with the data's gaps, spacing and regressors."""
         data, spec = self.problem.data, self.estimator.specification(self.problem)
         spec = spec._replace(initial=self.start or spec.initial)
-        values = spec.simulate(self.study.params, data.sample, 1, rng).values[0]
+        parts = self.estimator.parts(self.problem, self.study.params)
+        values = spec.simulate(self.study.params, data.sample, 1, rng, parts=parts).values[0]
         return self.on(data._replace(sample=data.sample.like(values), history=None))
 
     def fit(self, rng: np.random.Generator, start: Array | None = None) -> Estimate:

@@ -97,19 +97,25 @@ def yields():
         print(estimator, study, study.failures.value_counts().to_dict(), sep="\n")
 
 
+def by_likelihood(design, truth, samples):
+    study = design.monte_carlo(truth, 5000, samples, estimator="likelihood", null=[], **POOL)
+    print(study, study.failures.value_counts().to_dict(), sep="\n")
+
+
 def likelihood():
-    """Maximum likelihood on 5,000 Heston returns, at Feller ratios of 1.6 and 0.3."""
-    for truth, samples in ((HESTON, 500), ([4, 0.04, 1.033, -0.7], 100)):
-        study = DESIGN.monte_carlo(truth, 5000, samples, estimator="likelihood", null=[], **POOL)
-        print(study, study.failures.value_counts().to_dict(), sep="\n", flush=True)
+    """Maximum likelihood on 5,000 Heston returns."""
+    by_likelihood(DESIGN, HESTON, 500)
+
+
+def feller():
+    """The same at a Feller ratio of 0.3."""
+    by_likelihood(DESIGN, [4, 0.04, 1.033, -0.7], 100)
 
 
 def jumps():
-    """Maximum likelihood on 5,000 Bates returns, at the estimates for the S&P 500, 1980-1999."""
+    """The same for Bates, at the estimates for the S&P 500 from 1980 to 1999."""
     truth = [3.29, 0.0210, 0.234, -0.464, 0.092, 1.12, -0.0255, 0.056]
-    design = pssm.Bates(dt=1 / 252)
-    study = design.monte_carlo(truth, 5000, 500, estimator="likelihood", null=[], **POOL)
-    print(study, study.failures.value_counts().to_dict(), sep="\n")
+    by_likelihood(pssm.Bates(dt=1 / 252), truth, 500)
 
 
 def efficiency():
@@ -167,7 +173,7 @@ def forecasts():
 
 if __name__ == "__main__":
     of_errors = coverage, long_sample, bootstrap, regressors
-    of_estimators = conditional, likelihood, jumps, efficiency, yields, forecasts
+    of_estimators = conditional, likelihood, feller, jumps, efficiency, yields, forecasts
     studies = {f.__name__: f for f in of_errors + of_estimators}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)

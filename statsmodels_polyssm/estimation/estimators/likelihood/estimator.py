@@ -157,6 +157,14 @@ class LikelihoodEstimator(Estimator):
             )
         return estimate
 
+    def parts(self, problem: Problem, params: Array) -> int:
+        """Ask for fine steps if a hidden factor is often near zero, where its law is skewed."""
+        structure = problem.spec.structure
+        if self.criterion_type(problem) is not AffineCriterion or not affine_form(structure).hidden:
+            return 1
+        frame, level = structure.frame(params, problem.data.step), structure.process._is_level
+        return 32 if (frame.mean[level] ** 2 < 1.5 * frame.scale[level] ** 2).any() else 1
+
     def remark(self, problem: Problem, estimate: Estimate) -> str:
         """Say what is approximated."""
         kind, structure = self.criterion_type(problem), problem.spec.structure
