@@ -9,22 +9,16 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from .calendar import (
-    Calendar,
-    fill_skipped,
-    future_labels,
-    infer_calendar,
-    irregular_error,
-    is_closed,
-    longest_closure,
-)
-from .dates import is_dated, looks_like_dates, read_labels, show, where
+from .calendar import Calendar
+from .containers import as_frame, in_pandas
+from .dates import is_dated, read_labels, where
 from .formula import Formula, tidy
+from .future import future_labels
+from .layout import read_sheet
 from .sample import Sample, empty_rows
-from .table import DataLike, StepsLike, Table, as_frame, in_order, read_table
-
-REVERSED_NOTE = "The rows came newest first and were reversed."
-_LONG_CLOSURE = 7  # days between trading days that earn a note
+from .screens import screen
+from .spellings import as_dates
+from .table import DataLike, StepsLike, Table, in_order, read_table
 
 
 class Dataset(NamedTuple):
@@ -42,6 +36,8 @@ class Dataset(NamedTuple):
     last_price: float | None = None
     formula: Formula | None = None
     has_data: bool = True
+    doubts: tuple[str, ...] = ()  # the texts of the warnings on these data
+    lists_closures: bool = False  # whether the data came with empty rows for a closed market
 
     def require(self) -> None:
         """Raise if there are no data."""
@@ -88,19 +84,23 @@ class Dataset(NamedTuple):
             has_data=False,
         )
 
+    def dates_in(self, exog: DataLike | None) -> pd.Index:
+        """Return the dates of the regressors that follow the last row."""
+        own, exog = self.index, in_pandas(exog)
+        if is_dated(own) and isinstance(exog, (pd.Series, pd.DataFrame)) and len(exog):
+            given = read_sheet(as_frame(exog, "exog"), "exog").frame.index
+            if type(given) is type(own) and getattr(given, "tz", 0) == getattr(own, "tz", 0):
+                later = given[given > own[-1]].sort_values()
+                # Regressors may also have rows that the data would not, such as weekends.
+                due = future_labels(own, len(later), self.calendar)
+                inside = due[due <= later.max()] if len(later) else due
+                return inside if len(inside) and inside.isin(later).all() else later
+        return own[:0]
+
     def labels_after(self, count: int, exog: DataLike | None = None) -> pd.Index:
         """Return the labels of the rows that follow. Dated regressors know the holidays."""
-        labels = future_labels(self.index, count, self.calendar)
-        if isinstance(exog, (pd.Series, pd.DataFrame)) and is_dated(labels):
-            given = read_labels(as_frame(exog, "exog").index) if len(exog) >= count else labels
-            if (
-                type(given) is type(labels)
-                and getattr(given, "tz", 0) == getattr(labels, "tz", 0)
-                and not labels.isin(given).all()
-            ):
-                later = given[given > self.index[-1]].sort_values()
-                return later[:count] if len(later) >= count else labels
-        return labels
+        labels, known = future_labels(self.index, count, self.calendar), self.dates_in(exog)
+        return known[:count] if len(known) >= count and not labels.isin(known).all() else labels
 
     def regressors(
         self, exog: DataLike | None, labels: pd.Index, named: bool = False
@@ -113,12 +113,12 @@ class Dataset(NamedTuple):
         if exog is None:
             constant = formula is not None and names == ["Intercept"]
             return pd.DataFrame(1.0, labels, names) if constant else None
-        if isinstance(exog, pd.Series):
-            if single and exog.index.inferred_type == "string" and not looks_like_dates(exog.index):
+        if isinstance(exog := in_pandas(exog), pd.Series):
+            if single and exog.index.inferred_type == "string" and as_dates(exog.index) is None:
                 exog = pd.DataFrame([exog.to_dict()], labels)  # one row of a frame
         elif isinstance(exog, Mapping):
             exog = pd.DataFrame(exog)
-        elif single and not isinstance(exog, Table) and np.ndim(exog) < 2:
+        elif single and not isinstance(exog, Table) and np.asarray(exog).ndim < 2:
             exog = np.asarray(exog).reshape(1, -1)
         if formula is not None and isinstance(exog, (pd.DataFrame, pd.Series)):
             frame = pd.DataFrame(exog)
@@ -181,10 +181,10 @@ def read_steps(dt: StepsLike, rows: int | None) -> Array:
     return steps
 
 
-def read_exog(exog: DataLike | None, table: Table, needed: Array) -> tuple[Array, list[str]]:
+def read_exog(exog: DataLike | None, table: Table, needed: Array) -> Table:
     """Return the regressors in the order of the table's rows. Only ``needed`` rows must be full."""
     if exog is None:
-        return np.zeros((len(table.index), 0)), []
+        return Table(np.zeros((len(table.index), 0)), table.index, [], table.labelled, False)
     given = read_table(exog, "exog")
     values = given.values
     if is_dated(given.index) and is_dated(table.index):
@@ -207,7 +207,14 @@ def read_exog(exog: DataLike | None, table: Table, needed: Array) -> tuple[Array
             f"exog has no value for {given.names[column]!r} in {where(table.index, row)}. Fill it "
             "in, or set the data of that row to NaN."
         )
-    return np.nan_to_num(values), given.names
+    doubts = [
+        text
+        for column, name in zip(np.where(needed[:, None], values, np.nan).T, given.names)
+        for text in screen(column, table.index, name, "other")
+    ]
+    return Table(
+        np.nan_to_num(values), table.index, given.names, table.labelled, False, doubts=(*doubts,)
+    )
 
 
 def spread_out(sample: Sample, place: Array, step: float) -> Sample:
@@ -238,86 +245,6 @@ def own_steps(dt: StepsLike, table: Table, unused: int = 0) -> Array:
     return read_steps(dt, len(table.index))
 
 
-def no_data(names: list[str], dt: StepsLike | None) -> Dataset:
-    """Return the dataset of a model that only plans and simulates."""
-    steps = read_steps(1 if dt is None else dt, None)
-    rows = steps if steps.ndim else np.zeros(0)
-    spacing = "none" if dt is None else "array" if steps.ndim else "given"
-    sample = empty_rows(rows, np.zeros((len(rows), 0)), len(names))
-    return Dataset(
-        sample,
-        pd.RangeIndex(len(rows)),
-        names,
-        [],
-        Calendar(),
-        float(np.median(steps)),
-        spacing,
-        has_data=False,
-    )
-
-
-def closure_notes(index: pd.Index, calendar: Calendar) -> list[str]:
-    """Note a long gap that counts as one trading period."""
-    days, after = longest_closure(index, calendar)
-    text = (
-        f"The gap of {days:.0f} days before {show(after)} counts as one period. If the market was "
-        "open, give the constructor rows of NaN there."
-    )
-    return [text] * (days > _LONG_CLOSURE)
-
-
-def make_dataset(
-    table: Table, exog: DataLike | None, dt: StepsLike | None, differenced: bool
-) -> Dataset:
-    """Assemble a dataset. ``differenced`` tells that the first column holds changes."""
-    present = np.asarray(~np.isnan(table.values).all(axis=1))
-    regressors, exog_names = read_exog(exog, table, ~np.isnan(table.values[:, 0]))
-    notes = [REVERSED_NOTE] if table.reversed else []
-    if differenced and table.reversed and np.isnan(table.values[-1, 0]) and present[0]:
-        raise ValueError(
-            f"The rows come newest first and the newest, {show(table.index[-1])}, has no value. "
-            "Differences taken in that order have the wrong sign and date. Use .sort_index() "
-            "before .diff(), or drop that row if the values are right."
-        )
-    # Where other columns start earlier than the returns, their first row stays.
-    first = int(
-        differenced
-        and len(present) > 1
-        and np.isnan(table.values[0, 0])
-        and not (present[0] and np.isnan(table.values[1, 0]))
-    )
-    if first:
-        notes.append("The first row has no return, as after diff(), and was left out.")
-    kept: slice | Array = slice(first, None)
-    calendar = infer_calendar(table.index[kept])
-    if dt is None and calendar.kind == "clock" and 10 < present.sum() < 0.9 * len(present):
-        traded = infer_calendar(table.index[present])
-        if traded.kind in ("trading", "session") and traded.seconds == calendar.seconds:
-            kept = (present | ~is_closed(table.index, traded)) & (np.arange(len(present)) >= first)
-            calendar = traded
-            notes.append(f"{(~kept[first:]).sum()} empty rows outside trading hours were left out.")
-    index = table.index[kept]
-    if dt is None and calendar.kind == "irregular":
-        raise irregular_error(index, calendar)
-    if dt is None:
-        steps, spacing = np.array(calendar.years), "dates" if is_dated(index) else "none"
-    else:
-        steps = own_steps(dt, table, first)
-        spacing = "array" if steps.ndim else "given"
-    sample = Sample(table.values, regressors, np.broadcast_to(steps, len(present)).copy())
-    sample = sample.rows(kept)
-    step = float(np.median(sample.steps) if steps.ndim else steps)
-    if spacing == "dates":
-        index, place = fill_skipped(index, calendar)
-        if len(index) > len(place):
-            notes.append(f"{len(index) - len(place)} periods without a row count as missing.")
-        sample = spread_out(sample, place, step)
-        notes += closure_notes(index, calendar)
-    if not sample.present.any() and len(index) > 1:
-        raise ValueError("endog holds no value, only gaps. Check how it was computed.")
-    return Dataset(sample, index, table.names, exog_names, calendar, step, spacing, tuple(notes))
-
-
 def later_exog(dataset: Dataset, exog: DataLike | None, table: Table, needed: Array) -> Array:
     """Return the regressors of further rows, in the dataset's order."""
     if (exog is None) != (not dataset.exog_names):
@@ -326,10 +253,10 @@ def later_exog(dataset: Dataset, exog: DataLike | None, table: Table, needed: Ar
             if exog is None
             else "exog was given, but the model has no regressors. Leave it out."
         )
-    values, names = read_exog(exog, table, needed)
+    values, _, names, *_ = read_exog(exog, table, needed)
     if sorted(names) == sorted(dataset.exog_names):
         return values[:, [names.index(name) for name in dataset.exog_names]]
-    if isinstance(exog, pd.DataFrame) or len(names) != len(dataset.exog_names):
+    if isinstance(in_pandas(exog), pd.DataFrame) or len(names) != len(dataset.exog_names):
         raise ValueError(f"exog has the columns {names}, but the model needs {dataset.exog_names}.")
     return values
 

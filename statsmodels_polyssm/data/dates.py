@@ -1,22 +1,12 @@
-"""Row labels: recognizing dates in whatever form they come, and putting them in order."""
+"""Row labels: what they are, which way they run, and how messages name them."""
 
 from __future__ import annotations
-
-import datetime
-import re
 
 import numpy as np
 import pandas as pd
 
-_TIME = r"([ T,]+\d{1,2}:\d{2}.*)?"
-_ISO = re.compile(r"\d{4}[-/.]\d{1,2}([-/.]\d{1,2})" + _TIME + r"|\d{4}-\d{2}")
-_NUMERIC = re.compile(r"\d{1,2}([-/.])\d{1,2}\1(\d{4}|\d{2})" + _TIME)
-_QUARTER = re.compile(r"\d{4}[- ]?[Qq][1-4]")
-_NAMED = re.compile(
-    r"(?i)(?=.*\d\d).*\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b.*"
-)
-_OFFSET = re.compile(r".*:\d{2}(\.\d+)?\s?(Z|[+-]\d{2}:?\d{2})")
-_REMEDY = "Convert them with pandas.to_datetime(..., format=...)."
+from .containers import plain_index
+from .spellings import REMEDY, as_dates, closed_weekdays, names_time
 
 
 def is_dated(index: pd.Index) -> bool:
@@ -53,103 +43,71 @@ def where(index: pd.Index, position: int) -> str:
     return f"row {position}" + ("" if label == str(position) else f" ({label})")
 
 
-def looks_like_dates(labels: pd.Index) -> bool:
-    """Tell whether labels are meant as dates, judging by the first."""
-    present = labels.dropna()
-    if is_dated(labels) or not len(present):
-        return is_dated(labels)
-    first = present[0]
-    if pd.api.types.is_integer_dtype(labels):
-        return is_dated(_compact(present))
-    if isinstance(first, str):
-        return any(p.fullmatch(first.strip()) for p in (_ISO, _NUMERIC, _QUARTER, _NAMED))
-    return isinstance(first, (datetime.date, np.datetime64, pd.Period))
+def unread_error(labels: pd.Index, row: int) -> ValueError:
+    """Return the error for a label among dates that is none."""
+    return ValueError(
+        f"The date of row {row}, {labels[row]!r}, is missing or cannot be read. Correct or remove "
+        f"that row. {REMEDY}"
+    )
 
 
-def _either_order(text: pd.Index) -> pd.DatetimeIndex:
-    """Read dates such as 03/02/2020, if only one order of day and month fits all of them."""
-    parts = text.str.extract(r"^(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d{2})\b(.*)$")
-    if parts.isna().any(axis=None):
-        # Only where the gaps are matters now: the caller names the first unreadable row.
-        return pd.DatetimeIndex([0] * len(text)).where(parts[0].notna().to_numpy())
-    left, right, year = (parts[i].astype(int) for i in range(3))
-    if (left <= 12).all() and (right <= 12).all() and (left != right).any():
-        row = int(np.argmax(left != right))
-        raise ValueError(
-            f"Cannot tell day from month in the dates, such as {text[row]!r} in row {row}. "
-            f"{_REMEDY}"
-        )
-    day, month = (left, right) if (left > 12).sum() > (right > 12).sum() else (right, left)
-    # Two-digit years are the latest that do not lie in the future.
-    now = datetime.date.today().year
-    year = year.where(year > 99, now - (now - year) % 100)
-    iso = year.astype(str) + "-" + month.astype(str) + "-" + day.astype(str) + parts[3]
-    return pd.DatetimeIndex(pd.to_datetime(iso, format="mixed", errors="coerce"))
-
-
-def _from_text(labels: pd.Index) -> pd.Index:
-    text = labels.astype(object).fillna("").astype(str).str.strip()
-    first = next(label for label in text if label)
-    if _QUARTER.fullmatch(first):
-        valid = text.where([bool(_QUARTER.fullmatch(label)) for label in text])
-        return pd.PeriodIndex(valid.str.replace(r"[- ]", "", regex=True).str.upper(), freq="Q")
-    if _NUMERIC.fullmatch(first):
-        return _either_order(text)
-    if utc := bool(_OFFSET.fullmatch(first)):
-        # Offsets change with daylight saving time, so the only common zone is UTC. Daily rows
-        # keep their local dates instead, which UTC could move to the day before.
-        local = text.str.replace(r"\s?(Z|[+-]\d{2}:?\d{2})$", "", regex=True)
-        if local.str[-8:].nunique() == 1:
-            text, utc = local, False
-    layout = "ISO8601" if _ISO.fullmatch(first) else "mixed"
-    return pd.to_datetime(text, format=layout, errors="coerce", utc=utc)
-
-
-def _compact(labels: pd.Index) -> pd.Index:
-    """Read integers such as 20200131 or 202001 as dates, if all of them are."""
-    months = labels % 100
-    if (
-        len(labels) > 12
-        and labels.min() > 1700_00
-        and labels.max() < 2200_00
-        and months.isin(range(1, 13)).all()
-    ):
-        return pd.to_datetime(labels.astype(str), format="%Y%m").to_period("M")
-    if len(labels) and labels.min() > 1700_00_00 and labels.max() < 2200_00_00:
-        dates = pd.to_datetime(labels.astype(str), format="%Y%m%d", errors="coerce")
-        return labels if dates.hasnans else dates
-    return labels
-
-
-def read_labels(labels: pd.Index) -> pd.Index:
-    """Return the labels, as dates if they are meant so. Refuse missing and repeated ones."""
-    if isinstance(labels, pd.MultiIndex):
-        raise ValueError("The data have a MultiIndex. Select one series and index it by date.")
-    index = labels
-    if pd.api.types.is_integer_dtype(labels) and not isinstance(labels, pd.RangeIndex):
-        index = _compact(labels)
-    elif not is_dated(labels) and looks_like_dates(labels):
-        first = labels.dropna()[0]
-        if isinstance(first, str):
-            index = _from_text(labels)
-        elif isinstance(first, pd.Period):
-            index = pd.PeriodIndex(labels)
-        else:
-            zoned = getattr(first, "tzinfo", None) is not None
-            index = (
-                _from_text(labels.map(str)) if zoned else pd.to_datetime(labels, errors="coerce")
-            )
-    if is_dated(index) and index.hasnans:
-        row = int(np.argmax(index.isna()))
-        raise ValueError(
-            f"The date of row {row}, {labels[row]!r}, is missing or cannot be read. Correct or "
-            f"remove that row. {_REMEDY}"
-        )
+def check_unique(index: pd.Index) -> None:
+    """Refuse repeated labels."""
     if not index.is_unique:
         row = int(np.argmax(index.duplicated()))
         remedy = "Keep one row per date" if is_dated(index) else "Use .reset_index(drop=True)"
         raise ValueError(f"The label of {where(index, row)} is a duplicate. {remedy}.")
-    return index.rename(labels.name)
+
+
+def read_labels(labels: pd.Index, dated: bool = False) -> pd.Index:
+    """Return the labels, as dates if all of them are. For ``dated`` see `as_dates`."""
+    labels = plain_index(labels)
+    index = labels if (dates := as_dates(labels, dated)) is None else dates
+    if is_dated(index) and index.hasnans:
+        raise unread_error(labels, int(np.argmax(index.isna())))
+    check_unique(index)
+    return index
+
+
+def _numbers_in(labels: pd.Index) -> pd.Index:
+    """Return the labels if they are numbers or durations, or else the one number in each."""
+    if labels.dtype.kind in "fium":
+        return labels.dropna()
+    text = pd.Series([str(label) for label in labels], dtype=object)
+    return pd.Index(text.str.extract(r"^\D*?(-?\d+\.?\d*)\D*$")[0].dropna().astype(float))
+
+
+def label_doubts(labels: pd.Index, what: str) -> list[str]:
+    """Warn of labels that are no dates, if the rows may then be in the wrong order."""
+    if is_dated(labels) or len(labels) < 3 or isinstance(labels, pd.IntervalIndex):
+        return []
+    numbers, ends = _numbers_in(labels), f"from {show(labels[0])} to {show(labels[-1])}"
+    if 2 * len(numbers) > len(labels):
+        text = (
+            f"The labels of {what} run downwards, {ends}, but the first row is taken as the "
+            "oldest. If it is the newest, reverse the rows with .iloc[::-1]. If not, use "
+            ".reset_index(drop=True)."
+        )
+        return [text] * bool(np.mean(numbers[1:] < numbers[:-1]) > 0.8)
+    groups = pd.Series([str(label) for label in labels], dtype=object).str.contains(r"\d\D+\d")
+    text = (
+        f"The labels of {what}, {ends}, look like time but cannot be read. The first row is taken "
+        f"as the oldest, and dt is not inferred. {REMEDY}"
+    )
+    return [text] * bool(groups.mean() > 0.5 or names_time(labels.name))
+
+
+def counts_time(labels: pd.Index) -> bool:
+    """Tell whether labels that are no dates measure time, in steps that are not single rows."""
+    if labels.dtype.kind == "m":
+        return True
+    if is_dated(labels) or len(numbers := _numbers_in(labels)) < max(len(labels) / 2, 3):
+        return False
+    if ((gaps := np.abs(np.diff(numbers))) == 1).all():
+        return False
+    years = numbers.min() > 1600 and numbers.max() < 2200 and np.median(gaps) < 1
+    weeks = np.median(gaps) == 1 and 0 < len(closed_weekdays(numbers.to_numpy())) <= 2
+    return bool(years or weeks or names_time(labels.name))
 
 
 def is_newest_first(index: pd.Index) -> bool:

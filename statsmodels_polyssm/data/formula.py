@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .dates import is_newest_first, read_labels
-from .table import index_by_date_column
+from .dates import check_unique, is_newest_first
+from .layout import read_sheet
 
 
 def _numeric(column: pd.Series) -> pd.Series:
@@ -28,10 +28,10 @@ def _numeric(column: pd.Series) -> pd.Series:
 
 def tidy(data: pd.DataFrame) -> pd.DataFrame:
     """Return the frame by date and oldest first, since a formula may hold lags."""
-    frame = index_by_date_column(data)
-    labels = read_labels(frame.index)
-    frame = frame.set_axis(labels)
-    if frame.shape[1] < data.shape[1]:
+    frame = read_sheet(data, "data").frame
+    check_unique(labels := frame.index)
+    if labels.name in data.columns and labels.name not in frame.columns:
+        frame = frame.copy()
         frame[labels.name] = labels  # a formula may use the dates too
     return frame[::-1] if is_newest_first(labels) else frame
 

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import MOST_STEPS, count
+from .._findings import DataWarning, finding, warn
 from .._typing import Array
-from .calendar import rows_until
 from .dataset import Dataset
 from .dates import is_dated, show
+from .future import rows_until
+from .table import DataLike
 
 RowKey: TypeAlias = int | str | datetime.date | np.datetime64 | pd.Period
 LabelsLike: TypeAlias = pd.Index | Sequence[Hashable] | Array
@@ -30,8 +32,8 @@ def _span(
                 pd.Period(key) if isinstance(key, (str, pd.Period)) else pd.Period(key, index.freq)
             )
             return period.asfreq(index.freq, "start"), period.asfreq(index.freq, "end")
-        if isinstance(key, pd.Period) or (isinstance(key, str) and len(key) <= 10):
-            ends = [pd.Period(key).start_time, pd.Period(key).end_time.floor("s")]
+        if isinstance(key, pd.Period) or (isinstance(key, str) and pd.Timestamp(key).tz is None):
+            ends = [pd.Period(key).start_time, pd.Period(key).end_time.floor("us")]
         else:
             ends = [pd.Timestamp(key)] * 2
     except pd.errors.OutOfBoundsDatetime as error:
@@ -54,8 +56,11 @@ def _check_reach(key: RowKey, beyond: int) -> None:
         )
 
 
-def locate(dataset: Dataset, key: RowKey, last: bool = False) -> int:
-    """Return the position of the first row at or after the key, or the last at or before it."""
+def locate(dataset: Dataset, key: RowKey, last: bool = False, exog: DataLike | None = None) -> int:
+    """Return the position of the first row at or after the key, or the last at or before it.
+
+    Beyond the sample, the dates of ``exog`` tell the holidays.
+    """
     index = dataset.index
     if isinstance(key, numbers.Integral) and not isinstance(key, bool):
         if int(key) < -len(index):
@@ -71,6 +76,8 @@ def locate(dataset: Dataset, key: RowKey, last: bool = False) -> int:
         raise KeyError(f"{key!r} lies before the first row, {show(index[0])}.")
     moment = end if last else begin
     _check_reach(key, extra := rows_until(index, moment, dataset.calendar))
+    if index[-1] < moment and len(known := dataset.dates_in(exog)):
+        dataset = dataset._replace(index=(index := index.append(known)))
     while index[-1] < moment:
         extra += extra // 8 + 16
         index = dataset.index.append(dataset.labels_after(extra))
@@ -78,17 +85,28 @@ def locate(dataset: Dataset, key: RowKey, last: bool = False) -> int:
 
 
 def prediction_range(
-    dataset: Dataset, start: RowKey | None, end: RowKey | None, index: LabelsLike | None = None
+    dataset: Dataset,
+    start: RowKey | None,
+    end: RowKey | None,
+    index: LabelsLike | None = None,
+    exog: DataLike | None = None,
 ) -> tuple[int, int, pd.Index]:
     """Return the first and the last position, and the labels of those rows."""
     rows = len(dataset.index)
-    first = 0 if start is None else locate(dataset, start)
+    first = 0 if start is None else locate(dataset, start, exog=exog)
     if first > rows and not is_dated(dataset.index) and first in dataset.index:
         raise KeyError(
             f"start={first} is a label, but integers count rows. Use "
             f"{dataset.index.get_loc(first)}."
         )
-    last = max(first, rows - 1) if end is None else locate(dataset, end, last=True)
+    last = max(first, rows - 1) if end is None else locate(dataset, end, True, exog)
+    if (
+        first < rows
+        and dataset.index.dtype.kind in "fi"
+        and rows < dataset.index.min() <= last <= dataset.index.max()
+    ):
+        text = f"end={last} lies among the labels, but integers count rows. Give a position."
+        warn([finding(DataWarning, text)])
     if last < first:
         raise ValueError(f"end (row {last}) lies before start (row {first}). Give a later end.")
     if index is not None:
@@ -97,7 +115,7 @@ def prediction_range(
         return first, last, pd.Index(index)
     if last < rows:
         return first, last, dataset.index[first : last + 1]
-    future = dataset.labels_after(last + 1 - rows)
+    future = dataset.labels_after(last + 1 - rows, exog)
     return (
         first,
         last,

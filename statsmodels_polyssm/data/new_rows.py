@@ -7,13 +7,13 @@ import pandas as pd
 
 from .._arguments import choice
 from .._typing import Saved
-from .calendar import check_spacing, fill_skipped, infer_calendar, longest_closure
-from .dataset import Dataset, closure_notes, later_exog, own_steps, spread_out
+from .calendar import DAY, LONGEST_CLOSURE, check_spacing, gaps_of, infer_calendar
+from .dataset import Dataset, later_exog, own_steps, spread_out
 from .dates import is_dated, show
+from .elapsed import gap_notes, judge_calendar
+from .future import fill_skipped
 from .sample import Sample
 from .table import DataLike, StepsLike, Table
-
-_TOO_LONG = 14  # days without a trading day that new rows may not leave
 
 
 def _later_labels(dataset: Dataset, table: Table) -> pd.Index:
@@ -42,6 +42,26 @@ def _later_labels(dataset: Dataset, table: Table) -> pd.Index:
     return new
 
 
+def _on_calendar(dataset: Dataset, sample: Sample, labels: pd.Index) -> Dataset:
+    """Return the dataset followed by dated rows, without closures and with skipped periods."""
+    calendar, notes = dataset.calendar, []
+    check_spacing(joined := dataset.index[-1:].append(labels), calendar)
+    if calendar.closes and (gaps := gaps_of(joined) / DAY).max() > LONGEST_CLOSURE + 0.5:
+        raise ValueError(
+            f"{gaps.max():.0f} days without rows come before {show(labels[gaps.argmax()])}. Add "
+            "them, as NaN if need be, or pass dt to take the rows as they are."
+        )
+    if calendar.closes and not sample.present.all() and dataset.lists_closures:
+        kept = judge_calendar(labels, sample.present, False).kept
+        if kept.any() and not kept.all():
+            sample, joined = sample.rows(kept), joined[np.append(True, kept)]
+            notes = [f"{(~kept).sum()} empty new rows were left out, as the market was closed."]
+    notes += gap_notes(joined, calendar)
+    joined, place = fill_skipped(joined, calendar)
+    longer = dataset.then(spread_out(sample, place[1:] - 1, dataset.step), joined[1:])
+    return longer._replace(notes=(*dataset.notes, *notes))
+
+
 def continued(
     dataset: Dataset, table: Table, exog: DataLike | None, dt: StepsLike | None
 ) -> Dataset:
@@ -53,19 +73,14 @@ def continued(
     steps = np.broadcast_to(own_steps(dataset.step if dt is None else dt, table), len(labels))
     regressors = later_exog(dataset, exog, table, ~np.isnan(table.values[:, 0]))
     sample = Sample(table.values, regressors, steps.copy())
+    dataset = dataset._replace(
+        notes=(*dataset.notes, *(f"New rows: {note}" for note in table.notes)),
+        doubts=(*dataset.doubts, *table.doubts),
+    )
     if dataset.spacing == "dates" and dt is None:
-        joined = dataset.index[-1:].append(labels)
-        check_spacing(joined, dataset.calendar)
-        days, after = longest_closure(joined, dataset.calendar)
-        if days > _TOO_LONG:
-            raise ValueError(
-                f"{days:.0f} days without rows come before {show(after)}. Add them, as NaN if "
-                "need be, or pass dt to take the rows as they are."
-            )
-        dataset = dataset._replace(notes=(*dataset.notes, *closure_notes(joined, dataset.calendar)))
-        joined, place = fill_skipped(joined, dataset.calendar)
-        labels, sample = joined[1:], spread_out(sample, place[1:] - 1, dataset.step)
-    dataset = dataset.then(sample, labels)
+        dataset = _on_calendar(dataset, sample, labels)
+    else:
+        dataset = dataset.then(sample, labels)
     if dataset.calendar.kind == "irregular":  # a longer sample may show its pattern
         dataset = dataset._replace(calendar=infer_calendar(dataset.index))
     uneven = dt is not None and not dataset.sample.is_even

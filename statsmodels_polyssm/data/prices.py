@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -11,26 +12,64 @@ from .._typing import Array, Saved
 from .calendar import Calendar, infer_calendar, periods_between
 from .dataset import Dataset, own_steps, read_exog
 from .dates import is_dated, where
+from .elapsed import judge_calendar
+from .layout import Sheet, is_empty, listed
+from .screens import missing_codes, screen
 from .table import DataLike, StepsLike, Table
+
+# The names of a frame's price, the best first.
+_CLOSES = (
+    r"(?<!un)adj.*(close|last|price)|close.*(?<!un)adj|\badjusted$",
+    r"^(?!.*(prev|time|date|change)).*(?<![a-z])(clos(e|ing)|last|settle(ment)?)(?![a-z]{2})",
+    r"^price$",
+)
 
 
 class Returns(NamedTuple):
-    """Log returns with their rows among the prices, the last price, and notes for the summary."""
+    """Log returns with their rows among the prices, and the last price."""
 
     table: Table
     rows: Array
     last_price: float
-    notes: tuple[str, ...]
+    as_given: bool = False  # whether the values were returns already
 
 
-def _across_holes(labels: pd.Index, calendar: Calendar) -> Array:
-    """Mark the returns that span a hole in the prices, and not just a market closure."""
-    daily_or_faster = calendar.years < 1 / 100
-    return periods_between(labels, calendar) > (7 if daily_or_faster else 1)
+def closing_price(sheet: Sheet) -> Sheet:
+    """Choose the adjusted close, or else the close, of a frame with several columns."""
+    frame = sheet.frame
+    parts = [name if isinstance(name, tuple) else (name,) for name in frame.columns]
+    for pattern in _CLOSES if len(parts) > 1 else ():
+        found = [
+            (i, part)
+            for i, name in enumerate(parts)
+            for part in name
+            if re.search(pattern, str(part).strip().lower()) and not is_empty(frame.iloc[:, i])
+        ]
+        if len(places := sorted({i for i, _ in found})) > 1:
+            raise ValueError(
+                f"The prices have several closes, {listed(frame.columns[places])}. Select one, as "
+                f"in prices[{listed(frame.columns[places[:1]])}]."
+            )
+        if found:
+            place, name = found[-1]
+            note = f"Of the {len(parts)} columns, {name!r} was taken as the price."
+            return sheet.with_(frame.iloc[:, [place]].set_axis([name], axis=1), note)
+    return sheet
 
 
-def log_returns(table: Table, before: Dataset | None = None) -> Returns:
-    """Difference the logarithms of the first column, which may continue a dataset's prices."""
+def _holes(index: pd.Index, traded: Array, calendar: Calendar) -> tuple[Array, Array]:
+    """Mark the returns that span more than a closure, and the empty rows that took time in them."""
+    between = periods_between(index[traded], calendar)
+    holes = between > (7 if calendar.years < 1 / 100 and not calendar.closes else 1)
+    present = np.isin(np.arange(len(index)), traded)
+    if not calendar.closes or present.all():
+        return holes, np.zeros(len(index), bool)
+    empty, passed = judge_calendar(index, present, False).kept & ~present, present.cumsum()
+    holes |= np.bincount(passed, empty)[1 : len(traded)] >= 5 * max(len(calendar.times), 1)
+    return holes, empty & np.concatenate([[False], holes, [False]])[passed]
+
+
+def _check_prices(table: Table) -> None:
     prices = table.values[:, 0]
     if (bad := np.flatnonzero(prices <= 0)).size:
         raise ValueError(
@@ -38,29 +77,69 @@ def log_returns(table: Table, before: Dataset | None = None) -> Returns:
             "positive. Set it to NaN if there was no trade. If these are returns, pass them to the "
             "constructor instead of from_prices."
         )
-    traded = np.flatnonzero(~np.isnan(prices))
-    rows = traded[1:] if before is None else traded
-    if not len(rows):
+
+
+def log_returns(table: Table, before: Dataset | None = None, timed: bool = False) -> Returns:
+    """Difference the logarithms of the first column, which may continue a dataset's prices.
+
+    ``timed`` tells that each row has its own dt, which then measures a long closure too.
+    """
+    _check_prices(table)
+    prices, index, old = table.values[:, 0], table.index, int(before is not None)
+    if before is not None:
+        alike = is_dated(index) and index.dtype == before.index.dtype
+        index = before.index[-1:].append(index) if alike else pd.RangeIndex(len(index) + 1)
+        prices = np.append(before.last_price or np.nan, prices)
+    traded = np.flatnonzero(~np.isnan(prices) | (np.arange(len(prices)) < old))
+    if len(traded) < 2:
         raise ValueError(
             "There are too few prices to make a return. Rows without one are no trading days."
         )
-    # A slice keeps the frequency of the dates.
-    labels = table.index if len(traded) == len(prices) else table.index[traded]
-    levels, holes = prices[traded], np.zeros(len(rows), dtype=bool)
-    if before is None:
-        holes, labels = _across_holes(labels, infer_calendar(labels)), labels[1:]
-    else:
-        levels = np.append(before.last_price or np.nan, levels)
-        if is_dated(labels) and labels.dtype == before.index.dtype:
-            holes = _across_holes(before.index[-1:].append(labels), before.calendar)
-    notes = []
-    if dropped := len(prices) - len(traded):
+    calendar = infer_calendar(index[traded]) if before is None else before.calendar
+    holes, kept = np.zeros(len(traded) - 1, bool), np.zeros(len(prices), bool)
+    if is_dated(index) and not (timed and calendar.closes):
+        holes, kept = _holes(index, traded, calendar)
+    returns = np.full(len(prices), np.nan)
+    returns[traded[1:]] = np.where(holes, np.nan, np.diff(np.log(prices[traded])))
+    kept[traded[1:]] = True
+    rows, notes = np.flatnonzero(kept) - old, []
+    if dropped := len(prices) - 1 - len(rows):
         notes.append(f"{dropped} rows without a price were dropped as non-trading days.")
     if holes.any():
         notes.append(f"{holes.sum()} returns span a hole in the prices, and count as missing.")
-    returns = np.where(holes, np.nan, np.diff(np.log(levels)))
-    table = table._replace(values=np.column_stack([returns, table.values[rows, 1:]]), index=labels)
-    return Returns(table, rows, float(levels[-1]), tuple(notes))
+    table = table._replace(
+        values=np.column_stack([returns[kept], table.values[rows, 1:]]),
+        # A slice keeps the frequency of the dates.
+        index=table.index[rows] if dropped else table.index[1 - old :],
+        notes=(*table.notes, *notes),
+        doubts=(*table.doubts, *screen(table.values[:, 0], table.index, table.names[0], "other")),
+    )
+    return Returns(table, rows, float(prices[traded[-1]]))
+
+
+def new_returns(table: Table, before: Dataset, last: float, timed: bool) -> Returns:
+    """Read rows that continue a sample of prices. They are prices, unless they cannot be."""
+    values, old = table.values[:, 0], before.sample.values[:, 0]
+    values, old = values[~np.isnan(values)], old[~np.isin(old, missing_codes(old))]
+    if not len(values):
+        return log_returns(table, before, timed)
+    first, spread = values[0], np.nanstd(old)
+    factor = max(first / last, last / first) if first > 0 else np.inf
+    text = f"The first new value, {first:g}, follows the price {last:g} and was taken as a "
+    if factor < 4 or (values.min() > 0 and factor < 20):
+        # It is a guess where the value is less surprising as a return.
+        doubt = text + "price. If it is a return, pass the prices that it leads to."
+        guess = factor >= 4 or first < min(np.log(factor), 6 * spread)
+        return log_returns(
+            table._replace(doubts=(*table.doubts, *[doubt] * int(guess))), before, timed
+        )
+    text += "log return."
+    if values.min() > 0 and factor < 100:
+        table = table._replace(doubts=(*table.doubts, f"{text} Pass prices to be sure."))
+    else:
+        table = table._replace(notes=(*table.notes, text))
+    grown = last * float(np.exp(np.clip(values.sum(), -700, 700)))
+    return Returns(table, np.arange(len(table.index)), grown, True)
 
 
 def options_for_returns(
@@ -68,10 +147,10 @@ def options_for_returns(
 ) -> Saved:
     """Turn ``exog`` and ``dt`` with a row per price into ones with a row per return."""
     out: Saved = {"dt": dt}
-    needed = np.isin(np.arange(len(prices.index)), returns.rows)
+    needed = np.isin(np.arange(len(prices.index)), returns.rows) & ~np.isnan(prices.values[:, 0])
     if exog is not None:
-        values, names = read_exog(exog, prices, needed)
-        out["exog"] = returns.table._replace(values=values[needed], names=names, reversed=False)
+        given = read_exog(exog, prices, needed)
+        out["exog"] = given._replace(values=given.values[returns.rows], index=returns.table.index)
     if dt is not None and np.ndim(dt):
         first = int(np.argmax(~np.isnan(prices.values[:, 0])))
         elapsed = own_steps(dt, prices, unused=first + 1).cumsum()

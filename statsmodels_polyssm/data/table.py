@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import decimal
-import numbers
-import re
-from collections.abc import Mapping
+from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,10 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._typing import Array
-from .dates import is_newest_first, looks_like_dates, read_labels, where
-
-_BLANKS = {"", "nan", "na", "n/a", "null", "none", "<na>"}
-_COMMA = re.compile(r"[+-]?[\d.]*,[\d.,]*([eE][+-]?\d+)?")
+from .cells import read_cells
+from .containers import RawData, as_frame
+from .dates import is_dated, is_newest_first
+from .layout import Sheet, checked, listed, read_sheet, without_spare_columns
 
 
 class Table(NamedTuple):
@@ -27,111 +24,69 @@ class Table(NamedTuple):
     names: list[str]
     labelled: bool  # whether the labels came with the data
     reversed: bool
+    notes: tuple[str, ...] = ()  # what the reading did
+    doubts: tuple[str, ...] = ()  # what to warn of
+    percent: bool = False  # whether the values had percent signs
 
 
-DataLike: TypeAlias = pd.Series | pd.DataFrame | ArrayLike | Mapping[str, ArrayLike] | Table
+DataLike: TypeAlias = RawData | Table
 StepsLike: TypeAlias = float | pd.Series | ArrayLike
+# A model's own choice among the columns.
+Picker: TypeAlias = Callable[[Sheet], Sheet]
 
 
-def index_by_date_column(frame: pd.DataFrame) -> pd.DataFrame:
-    """Make the only column of dates the index of a frame that has row numbers as labels."""
-    if frame.shape[1] > 1 and pd.api.types.is_integer_dtype(frame.index):
-        columns = [pd.Index(frame.iloc[:50, i]) for i in range(frame.shape[1])]
-        dated = [i for i, labels in enumerate(columns) if looks_like_dates(labels)]
-        if len(dated) == 1:
-            return frame.set_index(frame.columns[dated[0]])
-    return frame
+def check_columns(names: list[object], wanted: list[str], what: str) -> None:
+    """Refuse a number of columns that the model does not take."""
+    if len(names) == len(wanted):
+        return
+    remedy = f"They are, in this order, {listed(wanted)}."
+    if len(wanted) == 1:
+        remedy = f"Select it, as in data[{listed(names[-1:])}], with the dates as the index."
+    elif len(names) > len(wanted):
+        remedy = f"Select those that stand for {listed(wanted)}, in this order."
+    raise ValueError(
+        f"{what} has {len(names)} column{'s' * (len(names) != 1)}, {listed(names)}, but the model "
+        f"takes {len(wanted)}. {remedy}"
+    )
 
 
-def _number(value: object, place: str) -> float:
-    if isinstance(value, str):
-        text = value.strip()
-        if text.lower() in _BLANKS:
-            return np.nan
-        if "_" not in text and re.fullmatch(r"(?i)[+-]?(inf|(\d+\.?\d*|\.\d+)(e[+-]?\d+)?)", text):
-            return float(text)
-        remedy = "Correct it, or make it a gap with read_csv(..., na_values=[...])."
-        if text == ".":
-            remedy = 'If it marks a gap, read the file with read_csv(..., na_values=".").'
-        elif re.search(r"[;\t]", text):
-            remedy = (
-                "If the file's columns were not split, pass its separator as read_csv(..., "
-                "sep=...)."
-            )
-        elif _COMMA.fullmatch(text):
-            remedy = (
-                "The comma may mark decimals or thousands: read the file with "
-                'read_csv(..., decimal=",") or read_csv(..., thousands=",").'
-            )
-        raise ValueError(f"{place} holds {value!r}, which is not a number. {remedy}")
-    if value is None or value is pd.NA:
-        return np.nan
-    if isinstance(value, (numbers.Real, decimal.Decimal)):
-        return float(value)
-    raise TypeError(f"{place} holds {value!r}, which is not a real number. Pass numbers only.")
+def read_table(
+    data: DataLike,
+    what: str,
+    defaults: list[str] | None = None,
+    pick: Picker | None = None,
+    dated: bool = False,
+) -> Table:
+    """Read data. ``defaults`` names unnamed columns, and fixes how many there must be.
 
-
-def _numbers(column: pd.Series, index: pd.Index, what: str) -> Array:
-    if column.dtype.kind in "fiub":
-        values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    else:
-        values = np.empty(len(column))
-        for row, value in enumerate(column):
-            try:
-                values[row] = _number(value, "")
-            except (TypeError, ValueError):
-                # Naming a row is slow, so only the one that fails is named.
-                _number(value, f"In {what}, {where(index, row)}")
-    if np.isinf(values).any():
-        raise ValueError(
-            f"In {what}, {where(index, int(np.argmax(np.isinf(values))))} is infinite. Correct "
-            "it, or set it to NaN to treat it as missing. A price of zero gives such a return."
-        )
-    return values
-
-
-def as_frame(data: DataLike, what: str) -> pd.DataFrame:
-    """Return a frame without copying or changing the caller's object."""
-    if isinstance(data, pd.DataFrame):
-        return index_by_date_column(data)
-    if isinstance(data, pd.Series):
-        return data.to_frame(0 if data.name is None else data.name)
-    if isinstance(data, np.ma.MaskedArray):
-        data = np.ma.filled(data.astype(float), np.nan)
-    if not isinstance(data, (list, tuple)) and not (hasattr(data, "__array__") and np.ndim(data)):
-        raise TypeError(
-            f"{what} must be a Series, DataFrame, array or list, not {type(data).__name__}."
-        )
-    if np.ndim(data) > 2:
-        raise ValueError(f"{what} has {np.ndim(data)} dimensions. Pass one row per period.")
-    return pd.DataFrame(data if isinstance(data, (list, tuple)) else np.asarray(data))
-
-
-def read_table(data: DataLike, what: str, defaults: list[str] | None = None) -> Table:
-    """Read data. ``defaults`` names unnamed columns, and fixes how many there must be."""
+    ``dated`` tells that the labels are expected to be dates.
+    """
     if isinstance(data, Table):
         return data
-    frame = as_frame(data, what)
-    if not len(frame):
-        raise ValueError(f"{what} has no rows. Check how it was selected.")
-    if defaults is not None and frame.shape[1] != len(defaults):
-        raise ValueError(
-            f"{what} has {frame.shape[1]} columns, {list(frame.columns[:8])}, but the model takes "
-            f"{len(defaults)}: {defaults}. Select those, in that order, with dates as the index."
-        )
-    index = read_labels(frame.index)
-    unnamed = list(frame.columns) == list(range(frame.shape[1]))
-    stand_ins = defaults or [f"x{i + 1}" for i in range(frame.shape[1])]
-    names = stand_ins if unnamed else [str(name) for name in frame.columns]
+    sheet = read_sheet(as_frame(data, what), what, dated)
+    whole, sheet = sheet.frame, without_spare_columns(sheet, None)
+    sheet = without_spare_columns(
+        pick(sheet) if pick else sheet, len(defaults) if defaults else None
+    )
+    frame, notes, doubts = checked(sheet, whole, what)
+    if defaults is not None:
+        check_columns(list(frame.columns), defaults, what)
+    index, names = frame.index, [str(name) for name in frame.columns]
+    if list(frame.columns) == list(range(frame.shape[1])):
+        names = defaults or [f"x{i + 1}" for i in range(frame.shape[1])]
     if len(set(names)) < len(names):
         raise ValueError(f"{what} repeats a column name in {names}. Give each its own.")
-    values = np.empty(frame.shape)
+    values, signs = np.empty(frame.shape), set()
     for i, name in enumerate(names):
-        values[:, i] = _numbers(frame.iloc[:, i], index, f"column {name!r} of {what}")
-    labelled = isinstance(data, (pd.Series, pd.DataFrame))
-    if is_newest_first(index):
-        return Table(values[::-1].copy(), index[::-1], names, labelled, True)
-    return Table(values, index, names, labelled, False)
+        values[:, i], sign = read_cells(frame.iloc[:, i], index, f"column {name!r} of {what}")
+        signs |= {sign} - {""}
+    if signs:
+        notes += (f"The sign {listed(sorted(signs))} was dropped; the numbers are as written.",)
+    if backwards := is_newest_first(index):
+        values, index = values[::-1].copy(), index[::-1]
+        notes += ("The rows came newest first and were reversed.",)
+    labelled = isinstance(data, (pd.Series, pd.DataFrame)) or is_dated(index)
+    return Table(values, index, names, labelled, backwards, notes, doubts, "%" in signs)
 
 
 def in_order(table: Table, names: list[str]) -> Table:

@@ -38,7 +38,8 @@ class Fit(NamedTuple):
     def notes(self) -> list[str]:
         """The findings' texts, warnings first."""
         findings = [*self.estimate.findings, *self.covariance.findings]
-        return [note.text for note in sorted(findings, key=lambda note: not note.category)]
+        texts = [note.text for note in sorted(findings, key=lambda note: not note.category)]
+        return [*self.problem.data.doubts, *texts]
 
     @property
     def is_valid(self) -> bool:

@@ -67,6 +67,14 @@ def column_names(structure: Structure) -> list[str]:
     ]
 
 
+def column_kinds(structure: Structure) -> list[str]:
+    """Return how to screen each column. A variance may spike and fall back."""
+    process = structure.process
+    changes = [column.value.has(*process.increments) for column in structure.columns]
+    others = "other" if any(changes) or process.discrete else "level"
+    return ["changes" if own and not i else others for i, own in enumerate(changes)]
+
+
 def check_support(structure: Structure, dataset: Dataset) -> None:
     """Refuse data that the process cannot produce."""
     for i, column in enumerate(structure.columns):

@@ -11,8 +11,10 @@ from typing_extensions import Self
 
 from .._arguments import choice
 from .._typing import Array
-from ..data.dataset import REVERSED_NOTE, Dataset
-from ..data.prices import log_returns, options_for_returns
+from ..data.dataset import Dataset
+from ..data.layout import Sheet
+from ..data.prices import closing_price, log_returns, new_returns, options_for_returns
+from ..data.screens import missing_codes
 from ..data.table import DataLike, StepsLike, Table, read_table
 from ..estimation.observed import read_structure
 from ..estimation.starts import memory_grid
@@ -65,10 +67,28 @@ def stylized(returns: Array) -> Stylized:
 
 def _looks_like_prices(values: Array) -> bool:
     """Tell whether values never change sign, or wander as only cumulated returns do."""
-    seen = values[~np.isnan(values)]
+    seen = values[~np.isnan(values) & ~np.isin(values, missing_codes(values))]
     if len(seen) < 20 or np.ptp(seen) == 0:
         return False
     return bool(seen.min() > 0 or np.diff(seen).var() < 0.1 * seen.var())
+
+
+def _check_size(table: Table, before: Dataset) -> None:
+    """Refuse new returns that cannot be in the sample's units."""
+    old, new = (v[~np.isnan(v)] for v in (before.sample.values[:, 0], table.values[:, 0]))
+    spread = old.std() if len(old) > 20 else np.inf
+    # No crash is that large, and no run of large returns that steady.
+    steady = len(new) > 2 and new.min() > 4 * spread and np.ptp(new) < new.min() / 4
+    if (steady or (len(new) and np.median(np.abs(new)) > 40 * spread)) and not _looks_like_prices(
+        new
+    ):
+        remedy = "Pass returns, not prices, and in the same units."
+        if before.last_price is not None:
+            remedy = f"Nor are they near its last price, {before.last_price:g}. Check their units."
+        raise ValueError(
+            f"The new values of {before.names[0]!r} are far larger than the sample's returns. "
+            f"{remedy}"
+        )
 
 
 class ReturnsModel(PolynomialSSM):
@@ -94,12 +114,13 @@ class ReturnsModel(PolynomialSSM):
         """Build the model from prices, by taking differences of their logarithms.
 
         A row without a price is a day without trading: it is dropped, and the summary counts it.
-        A return across a longer hole, such as a missing month, counts as missing.
+        A return across a longer hole, such as a missing week or month, counts as missing.
 
         Parameters
         ----------
         prices : Series, DataFrame or array_like
-            Prices in the first column, and then any further columns that the model takes.
+            Prices in the first column, and then any further columns that the model takes. Of
+            a frame with open, high, low and close, the adjusted close is taken, or else the close.
         **options
             For the constructor. ``exog`` and an array ``dt`` have one row per row of `prices`.
 
@@ -114,14 +135,14 @@ class ReturnsModel(PolynomialSSM):
             If a price is zero or negative.
         """
         exog, dt = options.pop("exog", None), options.pop("dt", None)
-        table = read_table(prices, "prices", cls(None, **options)._dataset.names)
-        returns = log_returns(table)
+        columns = cls(None, **options)._dataset.names
+        table = read_table(prices, "prices", columns, closing_price if len(columns) == 1 else None)
+        returns = log_returns(table, timed=np.ndim(dt) > 0)
         first, *others = table.names
         names = [first if first == "r" else f"{first} return", *others]
         options |= options_for_returns(table, returns, exog, dt)
         model = cls(returns.table._replace(names=names, reversed=False), **options)
-        notes = (*[REVERSED_NOTE] * table.reversed, *returns.notes, *model._dataset.notes)
-        return model._with(model._dataset._replace(notes=notes, last_price=returns.last_price))
+        return model._with(model._dataset._replace(last_price=returns.last_price))
 
     def clone(self, endog: DataLike | None, exog: DataLike | None = None, **options: Any) -> Self:
         """Return the same model for other data, as `PolynomialSSM.clone` does.
@@ -129,48 +150,35 @@ class ReturnsModel(PolynomialSSM):
         A model that `from_prices` built takes prices too.
         """
         if self._dataset.last_price is not None and endog is not None:
-            table = read_table(endog, "endog", self._dataset.names)
+            table = read_table(endog, "endog", self._dataset.names, self._pick)
             if np.nanmin(table.values[:, 0], initial=np.inf) > 0:
                 options = self._options_for(table, exog, options)
                 return self.from_prices(table, **options)._as(self._estimator.name)
         return super().clone(endog, exog, **options)
 
-    def _new_rows(self, endog: DataLike) -> tuple[Table, Dataset]:
-        (table, data), last = super()._new_rows(endog), self._dataset.last_price
-        values = table.values[~np.isnan(table.values[:, 0]), 0]
-        if last is None:
+    def _pick(self, sheet: Sheet) -> Sheet:
+        from_prices = self._dataset.last_price is not None and len(self._dataset.names) == 1
+        return closing_price(sheet) if from_prices else sheet
+
+    def _new_rows(self, table: Table, timed: bool) -> tuple[Table, Dataset]:
+        if (data := self._dataset).last_price is None:
+            _check_size(table, data)
             return table, data
-        # Rows are prices, like the first ones, unless they are nowhere near the last price.
-        if not len(values) or last / 4 < values[0] < 4 * last:
-            returns = log_returns(table, self._dataset)
-            notes = (*self._dataset.notes, *(f"In the new rows, {note}" for note in returns.notes))
-            return returns.table, data._replace(last_price=returns.last_price, notes=notes)
-        return table, data._replace(
-            last_price=last * float(np.exp(np.clip(values.sum(), -700, 700)))
-        )
+        returns = new_returns(table, data, data.last_price, timed)
+        if returns.as_given:
+            _check_size(table, data)
+        return returns.table, data._replace(last_price=returns.last_price)
 
     def _column_names(self) -> list[str]:
         return ["r"]
 
     def _check_data(self, dataset: Dataset, first: int) -> None:
         super()._check_data(dataset, first)
-        old, new = np.split(dataset.sample.values[:, 0], [first])
-        if _looks_like_prices(new):
+        if _looks_like_prices(dataset.sample.values[first:, 0]):
             raise ValueError(
                 f"Column {dataset.names[0]!r} looks like prices, not returns: it stays positive or "
                 f"drifts like a random walk. Use {type(self).__name__}.from_prices(prices), or "
                 "pass log returns."
-            )
-        new, spread = (
-            new[np.isfinite(new)],
-            np.nanstd(old) if np.isfinite(old).sum() > 20 else np.inf,
-        )
-        # No crash is that large, and no run of large returns that steady.
-        steady = len(new) > 2 and new.min() > 4 * spread and np.ptp(new) < new.min() / 4
-        if steady or (len(new) and np.median(np.abs(new)) > 40 * spread):
-            raise ValueError(
-                f"The new values of {dataset.names[0]!r} are far larger than the sample's "
-                "returns. Pass returns, not prices, and in the same units."
             )
 
     def _implied(self, params: Array) -> dict[str, float]:

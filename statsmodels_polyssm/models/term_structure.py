@@ -14,6 +14,9 @@ import sympy
 from .._arguments import choice
 from .._typing import Array, Saved
 from ..data.dataset import Dataset
+from ..data.layout import Sheet
+from ..data.maturities import MaturitiesLike, as_years, match_maturities, without_empty
+from ..data.screens import missing_codes
 from ..data.table import DataLike, StepsLike, Table, read_table
 from ..estimation.observed import read_structure
 from ..estimation.parameters import ParamsLike
@@ -115,27 +118,14 @@ def _columns(
     )
 
 
-def _read_maturities(maturities: Sequence[float] | None) -> tuple[float, ...]:
-    years = np.atleast_1d(np.asarray([] if maturities is None else maturities))
-    if (
-        years.dtype.kind not in "fiu"
-        or years.ndim != 1
-        or not len(years)
-        or not np.all(np.isfinite(years) & (years > 0))
-    ):
-        raise ValueError(
-            f"maturities must list one positive number of years per column, not {maturities!r}."
-        )
-    if years.max() > 50:
-        raise ValueError(
-            f"maturities go up to {years.max():g}, but must be in years, at most 50. Divide months "
-            "by 12."
-        )
-    return tuple(years.astype(float).tolist())
+def _largest(values: Array) -> float:
+    return float(np.nanmax(np.abs(values[~np.isin(values, missing_codes(values))]), initial=0))
 
 
 def _detect_units(table: Table) -> str:
-    largest = np.nanmax(np.abs(table.values), initial=0)
+    largest = _largest(table.values)
+    if table.percent:
+        return "percent"
     if 0.3 < largest <= 1 or largest > 100:
         raise ValueError(
             f'Cannot tell the units of yields that reach {largest:g}. Pass units="percent" or '
@@ -202,9 +192,10 @@ class AffineTermStructure(PolynomialSSM[TermStructureResults]):
     Parameters
     ----------
     yields : DataFrame or array_like, optional
-        A column per maturity, with NaN for missing yields.
-    maturities : sequence of float
-        The maturity of each column in years.
+        A column per maturity, with NaN for missing yields. An empty column is left out.
+    maturities : sequence of float, dict or Series, optional
+        The maturity of each column in years, by position or by label. A dict also selects the
+        columns. By default they are read from labels such as "3 Mo", "10Y", DGS10 or SVENY05.
     factors : list of {"vasicek", "cir"}, default ("cir", "vasicek")
         The kind of each factor.
     errors : {"common", "individual"}, default "common"
@@ -230,7 +221,7 @@ class AffineTermStructure(PolynomialSSM[TermStructureResults]):
     def __init__(
         self,
         yields: DataLike | None = None,
-        maturities: Sequence[float] | None = None,
+        maturities: MaturitiesLike | None = None,
         factors: Sequence[Factor] = ("cir", "vasicek"),
         *,
         errors: Literal["common", "individual"] = "common",
@@ -245,8 +236,7 @@ class AffineTermStructure(PolynomialSSM[TermStructureResults]):
         )
         if not 1 <= len(self._factors) <= 3:
             raise ValueError(f"factors lists {len(self._factors)} kinds. Give one, two or three.")
-        self._maturities = _read_maturities(maturities)
-        table = None if yields is None else read_table(yields, "yields", self._column_names())
+        table = self._read_yields(yields, maturities)
         if units is None and table is not None:
             self._options["units"] = _detect_units(table)
         self._units = choice(self._options.get("units", units) or "decimal", "units", _UNITS)
@@ -254,6 +244,40 @@ class AffineTermStructure(PolynomialSSM[TermStructureResults]):
         columns = _columns(self._factors, self._maturities, errors, _UNITS[self._units])
         structure = read_structure(_process(self._factors), columns, powers)
         self._build(structure, table, None, dt, initial_state)
+
+    def _read_yields(self, yields: DataLike | None, given: MaturitiesLike | None) -> Table | None:
+        """Read the data, and settle the maturity of each column."""
+        table = yields if isinstance(yields, Table) else None
+        if yields is None or table is not None:
+            self._maturities = as_years(given)
+        else:
+
+            def pick(sheet: Sheet) -> Sheet:
+                sheet, years = without_empty(*match_maturities(sheet, given))
+                self._maturities = as_years(years)
+                numbered = isinstance(sheet.frame.columns, pd.RangeIndex) or not hasattr(
+                    yields, "columns"
+                )
+                return (
+                    sheet.with_(sheet.frame.set_axis(self._column_names(), axis=1))
+                    if numbered
+                    else sheet
+                )
+
+            table = read_table(yields, "yields", pick=pick)
+        self._options["maturities"] = self._maturities
+        return table
+
+    def _own_maturities(self, labels: Sequence[object]) -> MaturitiesLike:
+        """Return the maturities by label if these columns include the model's own."""
+        known = set(self._dataset.names) <= set(map(str, labels))
+        return dict(zip(self._dataset.names, self._maturities)) if known else self._maturities
+
+    def _pick(self, sheet: Sheet) -> Sheet:
+        labels = [str(label) for label in sheet.frame.columns]
+        if len(labels) == len(self._maturities) and set(labels) & set(self._dataset.names):
+            return sheet  # those that are known find their places by name
+        return match_maturities(sheet, self._own_maturities(labels))[0]
 
     def loadings(
         self, params: ParamsLike, maturities: Sequence[float] | None = None
@@ -275,7 +299,7 @@ class AffineTermStructure(PolynomialSSM[TermStructureResults]):
         return self._loadings_at(self.handle_params(params), maturities)
 
     def _loadings_at(self, params: Array, maturities: Sequence[float] | None) -> pd.DataFrame:
-        years = self._maturities if maturities is None else _read_maturities(maturities)
+        years = self._maturities if maturities is None else as_years(maturities)
         values, table = params[: len(self.process.params)], _loadings(self._factors)
         rows = [_UNITS[self._units] * table(values, maturity) for maturity in years]
         return pd.DataFrame(
@@ -283,14 +307,13 @@ class AffineTermStructure(PolynomialSSM[TermStructureResults]):
         )
 
     def _options_for(self, table: Table | None, exog: DataLike | None, changes: Saved) -> Saved:
-        if table is not None and "units" not in changes:
-            own, new = (
-                np.nanmax(np.abs(v), initial=0) for v in (self._dataset.sample.values, table.values)
+        if table is not None and "maturities" not in changes:
+            changes = changes | {"maturities": self._own_maturities(table.names)}
+        small = table is not None and not table.percent and _largest(table.values) <= 0.3
+        if small and "units" not in changes and _largest(self._dataset.sample.values) > 1:
+            raise ValueError(
+                "These yields look like decimals, but the model's are in percent. Pass units."
             )
-            if own > 1 and new <= 0.3:
-                raise ValueError(
-                    "These yields look like decimals, but the model's are in percent. Pass units."
-                )
         return super()._options_for(table, exog, changes)
 
     def _column_names(self) -> list[str]:
@@ -300,10 +323,9 @@ class AffineTermStructure(PolynomialSSM[TermStructureResults]):
         ]
 
     def _check_data(self, dataset: Dataset, first: int) -> None:
-        sizes = [np.abs(part[np.isfinite(part)]) for part in dataset.sample.values.T]
-        peaks = [part.max() for part in sizes if len(part) > 20]
-        new = np.nanmax(np.abs(dataset.sample.values[first:]), initial=0)
-        old = np.nanmax(np.abs(dataset.sample.values[max(first - 1, 0) : first]), initial=0)
+        values = dataset.sample.values
+        peaks = [_largest(part) for part in values.T if np.isfinite(part).sum() > 20]
+        new, old = _largest(values[first:]), _largest(values[max(first - 1, 0) : first])
         mixed = peaks and max(peaks) > 1 and max(peaks) > 50 * min(peaks)
         if mixed or (self._units == "decimal" and new > 2) or (old > 1 and 0 < new < old / 40):
             raise ValueError(

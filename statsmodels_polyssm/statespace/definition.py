@@ -11,15 +11,20 @@ import pandas as pd
 import patsy
 from typing_extensions import Self
 
+from .._findings import DataWarning, finding, warn
 from .._typing import Array, Saved
-from ..data.dataset import Dataset, make_dataset, no_data
+from ..data.assembly import make_dataset, no_data, screened
+from ..data.containers import in_pandas
+from ..data.dataset import Dataset
+from ..data.dates import is_dated
 from ..data.formula import Formula, tidy
 from ..data.labels import LabelsLike
+from ..data.layout import Sheet, without_spare_columns
 from ..data.new_rows import carried_over, continued
 from ..data.table import DataLike, StepsLike, Table, in_order, read_table
 from ..estimation.estimator import Estimator
 from ..estimation.estimators import DEFAULT, estimator_named
-from ..estimation.observed import check_regressors, check_support, column_names
+from ..estimation.observed import check_regressors, check_support, column_kinds, column_names
 from ..estimation.parameters import ParameterSpace
 from ..estimation.problem import Hooks, Problem
 from ..estimation.specification import Specification
@@ -70,8 +75,7 @@ class ModelDefinition(ProblemModel):
             table = read_table(endog, "endog", names)
             if sorted(table.names) == sorted(names):
                 table = in_order(table, names)
-            dataset = make_dataset(table, exog, dt, differenced)
-            self._check_data(dataset, 0)
+            dataset = self._checked(make_dataset(table, exog, dt, differenced), 0, 0)
         if dataset.exog_names:
             check_regressors(structure, dataset)
         self._initial = self._initial_state(initial_state, dataset if endog is not None else None)
@@ -99,10 +103,21 @@ class ModelDefinition(ProblemModel):
     def _continued(self, endog: DataLike, exog: DataLike | None, dt: StepsLike | None) -> Dataset:
         """Return the dataset followed by new rows."""
         self._dataset.require()
-        table, dataset = self._new_rows(endog)
+        table, dataset = self._new_rows(self._read(endog, "endog"), np.asarray(dt).ndim > 0)
         longer = continued(dataset, table, dataset.regressors(exog, table.index), dt)
-        self._check_data(longer, len(dataset.index))
-        return longer
+        return self._checked(longer, len(dataset.index), len(dataset.doubts))
+
+    def _checked(self, dataset: Dataset, first: int, known: int) -> Dataset:
+        """Screen and check the rows from ``first`` on. The ``known`` doubts were warned of."""
+        dataset = screened(dataset, column_kinds(self._structure), first)
+        warn(finding(DataWarning, text) for text in dataset.doubts[known:])
+        self._check_data(dataset, first)
+        return dataset
+
+    def _read(self, data: DataLike, what: str) -> Table:
+        """Read data with the columns of this model's own, in their order."""
+        names, dated = self._dataset.names, is_dated(self._dataset.index)
+        return in_order(read_table(data, what, names, self._pick, dated), names)
 
     def __reduce__(self) -> tuple[object, ...]:
         state = model_state(self._options, self._initial, self._estimator.name, self._dataset)
@@ -155,7 +170,7 @@ class ModelDefinition(ProblemModel):
         PolynomialSSM
             The model. Its forecasts take ``exog`` with the columns of `data`.
         """
-        if not isinstance(data, pd.DataFrame):
+        if not isinstance(data := in_pandas(data), pd.DataFrame):
             raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
         frame, build = (
             tidy(data if subset is None else data.loc[subset]),
@@ -184,14 +199,18 @@ class ModelDefinition(ProblemModel):
             A new model.
         """
         dataset, build = self._dataset, cast("Callable[..., Self]", type(self))
-        options = self._options_for(
-            None if endog is None else read_table(endog, "endog"), exog, options
-        )
+        table = None if endog is None else self._glance(endog)
+        options = self._options_for(table, exog, options)
+        undated = table is None or not is_dated(table.index) or len(table.index) < 3
+        if dataset.spacing == "dates" and undated and options.get("dt") is None:
+            options["dt"] = dataset.step
         model = build(endog, **options)
-        undated = model._dataset.spacing == "none" or len(model._dataset.index) < 3
-        if dataset.spacing == "dates" and undated:
-            model = build(endog, **options | {"dt": dataset.step})
         return model._with(model._dataset._replace(formula=dataset.formula), self._estimator)
+
+    def _glance(self, endog: DataLike) -> Table:
+        """Read other data for a first look: options that change may change their columns."""
+        wanted = len(self._dataset.names)
+        return read_table(endog, "endog", pick=lambda sheet: without_spare_columns(sheet, wanted))
 
     def _options_for(self, table: Table | None, exog: DataLike | None, changes: Saved) -> Saved:
         """Return the constructor's arguments for other data."""
@@ -228,10 +247,16 @@ class ModelDefinition(ProblemModel):
             )
         return InitialState(dict(given))
 
-    def _new_rows(self, endog: DataLike) -> tuple[Table, Dataset]:
-        """Read rows that continue the sample. Also return the dataset that they continue."""
-        names = self._dataset.names
-        return in_order(read_table(endog, "endog", names), names), self._dataset
+    def _pick(self, sheet: Sheet) -> Sheet:
+        """Choose this model's columns among those of further data."""
+        return sheet
+
+    def _new_rows(self, table: Table, timed: bool) -> tuple[Table, Dataset]:
+        """Return new rows as the model takes them, and the dataset that they continue.
+
+        ``timed`` tells that each has its own dt.
+        """
+        return table, self._dataset
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
         """Return candidate start values from the raw columns. With none, a search finds some."""

@@ -81,11 +81,9 @@ class ForecastMethods(FitOutput):
         """
         track, data, rows = self._track, self._fit.problem.data, self._track.rows
         choice(information_set, "information_set", ("predicted", "filtered", "smoothed"))
-        first, last, labels = prediction_range(data, start, end, index)
+        first, last, labels = prediction_range(data, start, end, index, exog)
         span = Span(first, min(first_unseen(data, first, dynamic), rows), last + 1)
         data = data.padded(span.stop, exog, dt).hiding(slice(span.blind, None))
-        if exog is not None and index is None:
-            labels = data.index[first : span.stop]
         mean, cov = predict(track, data, span, information_set, signal_only)
         structure = track.spec.structure
         quantiles: Quantiles | None = partial(self._quantiles, data.sample, tuple(span))

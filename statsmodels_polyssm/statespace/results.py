@@ -19,7 +19,7 @@ from .._arguments import probability
 from .._typing import Options, Saved
 from ..data.labels import RowKey, locate
 from ..data.new_rows import is_newer
-from ..data.table import DataLike, StepsLike, in_order, read_table
+from ..data.table import DataLike, StepsLike
 from ..estimation.fit import facts_of
 from ..estimation.forecasts import split_news
 from ..reporting.news import News
@@ -164,7 +164,7 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         The arguments are those of `append`; ``options`` go to ``model.clone``.
         """
         dataset = self._fit.problem.data
-        endog = in_order(read_table(endog, "endog", dataset.names), dataset.names)
+        endog = self.model._read(endog, "endog")
         # Rates per row must stay so, even if the new sample has dates.
         per_row = dataset.spacing == "none" and not refit and "dt" not in options
         model = self.model.clone(endog, exog, **options | ({"dt": 1} if per_row else {}))
@@ -205,7 +205,7 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         if isinstance(comparison, PolynomialSSMResults):
             other = comparison
         else:
-            rows = read_table(comparison, "comparison", own.names)
+            rows = self.model._read(comparison, "comparison")
             alike = rows.labelled and rows.index.dtype == own.index.dtype
             other = (
                 self.append(rows, exog)
