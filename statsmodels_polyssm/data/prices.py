@@ -127,9 +127,9 @@ def new_returns(table: Table, before: Dataset, last: float, timed: bool) -> Retu
     factor = max(first / last, last / first) if first > 0 else np.inf
     text = f"The first new value, {first:g}, follows the price {last:g} and was taken as a "
     if factor < 4 or (values.min() > 0 and factor < 20):
-        # It is a guess where the value is less surprising as a return.
+        # It is a guess where the value is ordinary as a return, and a leap as a price.
         doubt = text + "price. If it is a return, pass the prices that it leads to."
-        guess = factor >= 4 or first < min(np.log(factor), 6 * spread)
+        guess = factor >= 4 or first < 6 * spread < np.log(factor)
         return log_returns(
             table._replace(doubts=(*table.doubts, *[doubt] * int(guess))), before, timed
         )

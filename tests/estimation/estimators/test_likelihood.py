@@ -229,7 +229,8 @@ def short(returns):
 
 @pytest.mark.parametrize(("scale", "dt"), [(100, DAY), (1, 1 / (252 * 78)), (1, 1 / 12)])
 def test_other_units_of_data_and_time_give_the_same_fit(returns, short, scale, dt):
-    res, speed = pssm.Heston(scale * returns[:1500], drift="zero", dt=dt).fit(**ML), DAY / dt
+    data = scale * returns.to_numpy()[:1500]
+    res, speed = pssm.Heston(data, drift="zero", dt=dt).fit(**ML), DAY / dt
     factors = np.array([speed, scale**2 * speed, scale * speed, 1])
     assert (np.abs(res.params / factors - short.params) < 0.01 * short.bse).all()
     assert_allclose(res.bse / factors, short.bse, rtol=0.01)
@@ -267,8 +268,10 @@ def test_quantile_residuals_of_the_true_model_are_independent_normals():
 
 
 def test_a_row_without_a_density_is_an_error_that_names_it(returns):
+    with pytest.warns(pssm.DataWarning, match="-99.99"):
+        model = pssm.Heston(returns[:50].mask(np.arange(50) == 7, -99.99), drift="zero")
     with pytest.raises(ValueError, match=r"row 7, whose value is -99\.99"):
-        at(pssm.Heston(returns[:50].mask(np.arange(50) == 7, -99.99), drift="zero"), HESTON)
+        at(model, HESTON)
 
 
 def student_jumps():
