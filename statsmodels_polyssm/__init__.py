@@ -18,7 +18,9 @@ from .models.garch import GARCH
 from .models.heston import Heston
 from .models.jacobi import Jacobi
 from .models.levy_ou import LevyOU
+from .models.nelson_siegel import NelsonSiegel
 from .models.pearson import Pearson
+from .models.schwartz_smith import SchwartzSmith
 from .models.svcj import SVCJ
 from .models.term_structure import AffineTermStructure
 from .models.two_factor_ou import TwoFactorOU
@@ -55,11 +57,13 @@ __all__ = [
     "LevyJumps",
     "LevyOU",
     "Measurement",
+    "NelsonSiegel",
     "Pearson",
     "PolySSMWarning",
     "PolynomialSSM",
     "PolynomialSSMResults",
     "Process",
+    "SchwartzSmith",
     "TwoFactorOU",
     "Vasicek",
     "compare",

@@ -7,30 +7,41 @@ import pandas as pd
 
 from .._typing import Array
 from .calendar import Calendar, infer_calendar, irregular_error, periods_between
-from .dataset import Dataset, own_steps, read_exog, read_steps, spread_out
+from .dataset import Ahead, Dataset, completed, own_steps, read_exog, read_steps, spread_out
 from .dates import is_dated, show, where
 from .elapsed import Judged, dt_remarks, gap_notes, judge_calendar
 from .future import fill_skipped
+from .inputs import Inputs, length_of, read_inputs
 from .sample import Sample, empty_rows
 from .screens import screen
-from .table import DataLike, StepsLike, Table
+from .table import Table
 
 
-def no_data(names: list[str], dt: StepsLike | None) -> Dataset:
+def no_data(names: list[str], ahead: Ahead, inputs: Inputs | None) -> Dataset:
     """Return the dataset of a model that only plans and simulates."""
+    _, dt, given = ahead
     steps = read_steps(1 if dt is None else dt, None)
-    rows = steps if steps.ndim else np.zeros(0)
+    count = 0 if given is None else length_of(given, inputs, names)
+    rows = steps if steps.ndim else np.full(count, steps)
     spacing = "none" if dt is None else "array" if steps.ndim else "given"
     sample = empty_rows(rows, np.zeros((len(rows), 0)), len(names))
+    if inputs is not None:
+        table = Table(sample.values, pd.RangeIndex(len(rows)), names, False, False)
+        unknown = dict.fromkeys(inputs.names, np.nan)
+        values = np.asarray(read_inputs(unknown if given is None else given, inputs, table, names))
+        sample, inputs = sample._replace(inputs=values), inputs.with_typical(values)
+        # Constants say what is typical, and cover no row in particular.
+        sample = sample.rows(slice(0 if count == 1 and not steps.ndim else None))
     return Dataset(
         sample,
-        pd.RangeIndex(len(rows)),
+        pd.RangeIndex(len(sample.steps)),
         names,
         [],
         Calendar(),
         float(np.median(steps)),
         spacing,
         has_data=False,
+        inputs=inputs,
     )
 
 
@@ -61,10 +72,9 @@ def _spanning(changes: Array, index: pd.Index, calendar: Calendar) -> list[str]:
     ]
 
 
-def make_dataset(
-    table: Table, exog: DataLike | None, dt: StepsLike | None, differenced: bool
-) -> Dataset:
+def make_dataset(table: Table, known: Ahead, inputs: Inputs | None, differenced: bool) -> Dataset:
     """Assemble a dataset. ``differenced`` tells that the first column holds changes."""
+    exog, dt, given = known
     present = np.asarray(~np.isnan(table.values).all(axis=1))
     regressors = read_exog(exog, table, ~np.isnan(table.values[:, 0]))
     first = _after_diff(table, present) if differenced else 0
@@ -84,6 +94,7 @@ def make_dataset(
         spacing = "array" if steps.ndim else "given"
     calendar, kept = judged.calendar, slice(None) if judged.kept.all() else judged.kept
     sample = Sample(table.values, regressors.values, np.broadcast_to(steps, len(present)).copy())
+    sample = sample._replace(inputs=read_inputs(given, inputs, table, table.names))
     sample, index = sample.rows(slice(first, None)).rows(kept), index[kept]
     step = float(np.median(sample.steps) if steps.ndim else steps)
     if not sample.present.any() and len(index) > 1:
@@ -104,7 +115,10 @@ def make_dataset(
         sample, index, table.names, regressors.names, calendar, step, spacing, (*notes,)
     )
     doubts = [*table.doubts, *regressors.doubts, *doubts]
-    return dataset._replace(doubts=(*doubts,), lists_closures=not judged.kept.all())
+    dataset = dataset._replace(doubts=(*doubts,), lists_closures=not judged.kept.all())
+    if inputs is None or sample.inputs is None:
+        return dataset
+    return completed(dataset._replace(inputs=inputs.with_typical(sample.inputs)), given, 0)
 
 
 def screened(dataset: Dataset, kinds: list[str], first: int = 0) -> Dataset:

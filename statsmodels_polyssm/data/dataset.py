@@ -14,11 +14,28 @@ from .containers import as_frame, in_pandas
 from .dates import is_dated, read_labels, where
 from .formula import Formula, tidy
 from .future import future_labels
+from .inputs import Inputs, InputsLike, by_name, check_inputs, dated_part, read_inputs
 from .layout import read_sheet
 from .sample import Sample, empty_rows
 from .screens import screen
 from .spellings import as_dates
-from .table import DataLike, StepsLike, Table, in_order, read_table
+from .table import DataLike, StepsLike, Table, aligned, in_order, read_table
+
+
+class Ahead(NamedTuple):
+    """What a user tells of rows beyond the sample."""
+
+    exog: DataLike | None = None
+    dt: StepsLike | None = None
+    inputs: InputsLike | None = None
+
+    @property
+    def guide(self) -> DataLike | None:
+        """The values whose dates may tell those of the rows."""
+        return dated_part(self.inputs) if self.exog is None else self.exog
+
+
+NOTHING = Ahead()
 
 
 class Dataset(NamedTuple):
@@ -38,6 +55,7 @@ class Dataset(NamedTuple):
     has_data: bool = True
     doubts: tuple[str, ...] = ()  # the texts of the warnings on these data
     lists_closures: bool = False  # whether the data came with empty rows for a closed market
+    inputs: Inputs | None = None
 
     def require(self) -> None:
         """Raise if there are no data."""
@@ -51,9 +69,9 @@ class Dataset(NamedTuple):
         """Return the rows or, if there are none, an empty one."""
         if len(self.index):
             return self.sample
-        return empty_rows(
-            np.array([self.step]), np.zeros((1, len(self.exog_names))), len(self.names)
-        )
+        inputs = None if self.inputs is None else self.inputs.typical[None]
+        exog = np.zeros((1, len(self.exog_names)))
+        return empty_rows(np.array([self.step]), exog, len(self.names), inputs)
 
     def window(self, first: int, stop: int | None = None) -> Dataset:
         """Return a range of rows, with those before it as history."""
@@ -74,9 +92,8 @@ class Dataset(NamedTuple):
 
     def emptied(self) -> Dataset:
         """Return the description of the data without any of their values."""
-        sample = Sample(*(array[:0].copy() for array in self.sample))
         return self._replace(
-            sample=sample,
+            sample=self.sample.rows(np.zeros(0, dtype=int)),
             index=pd.RangeIndex(0),
             history=None,
             last_price=self.last_price and np.nan,
@@ -130,27 +147,41 @@ class Dataset(NamedTuple):
             return exog
         return in_order(read_table(exog, "exog", names), names)
 
-    def rows_from(
-        self, first: int, length: int, exog: DataLike | None = None, dt: StepsLike | None = None
-    ) -> tuple[Sample, pd.Index]:
+    def future(self, length: int, ahead: Ahead) -> tuple[Sample, pd.Index]:
+        """Return empty rows that follow the sample, with their labels."""
+        exog, dt, inputs = ahead
+        future = self.labels_after(length, ahead.guide)
+        table = Table(np.zeros((length, 0)), future, [], False, False)
+        regressors = later_exog(self, self.regressors(exog, future), table, np.ones(length, bool))
+        known = read_inputs(inputs, self.inputs, table, self.names)
+        check_inputs(known, self.inputs, None, future)
+        later = empty_rows(future_steps(self, length, dt), regressors, len(self.names), known)
+        return later, future
+
+    def rows_from(self, first: int, length: int, ahead: Ahead = NOTHING) -> tuple[Sample, pd.Index]:
         """Return rows in the sample and empty ones beyond it, with their labels."""
-        which = slice(first, first + length)
+        which, (exog, dt, inputs) = slice(first, first + length), ahead
         rows, labels = self.sample.rows(which), self.index[which]
         if (beyond := length - len(labels)) <= 0:
-            if exog is not None or dt is not None:
-                raise ValueError("exog and dt are for rows beyond the sample, and there are none.")
+            if inputs is not None and not self.has_data:
+                table = Table(rows.values, labels, [], False, False)
+                rows, inputs = (
+                    rows._replace(inputs=read_inputs(inputs, self.inputs, table, self.names)),
+                    None,
+                )
+            if exog is not None or dt is not None or inputs is not None:
+                raise ValueError(
+                    "exog, dt and inputs are for rows beyond the sample, and there are none."
+                )
+            if not self.has_data:
+                check_inputs(rows.inputs, self.inputs, None, labels)
             return rows, labels
-        future = self.labels_after(beyond, exog)
-        table = Table(np.zeros((beyond, 0)), future, [], False, False)
-        regressors = later_exog(self, self.regressors(exog, future), table, np.ones(beyond, bool))
-        later = empty_rows(future_steps(self, beyond, dt), regressors, len(self.names))
+        later, future = self.future(beyond, ahead)
         return rows.then(later), labels.append(future) if len(labels) else future
 
-    def padded(
-        self, stop: int, exog: DataLike | None = None, dt: StepsLike | None = None
-    ) -> Dataset:
+    def padded(self, stop: int, ahead: Ahead = NOTHING) -> Dataset:
         """Return the dataset, continued by empty rows up to ``stop``."""
-        return self.then(*self.rows_from(len(self.index), max(stop - len(self.index), 0), exog, dt))
+        return self.then(*self.rows_from(len(self.index), max(stop - len(self.index), 0), ahead))
 
     def hiding(self, which: slice | Array) -> Dataset:
         """Return the dataset with some rows as gaps."""
@@ -186,21 +217,7 @@ def read_exog(exog: DataLike | None, table: Table, needed: Array) -> Table:
     if exog is None:
         return Table(np.zeros((len(table.index), 0)), table.index, [], table.labelled, False)
     given = read_table(exog, "exog")
-    values = given.values
-    if is_dated(given.index) and is_dated(table.index):
-        place = given.index.get_indexer(table.index)
-        values = np.where(place[:, None] >= 0, values[place], np.nan)
-    elif len(values) != len(table.index):
-        raise ValueError(f"exog has {len(values)} rows, but {len(table.index)} are needed.")
-    elif (
-        given.labelled
-        and table.labelled
-        and not is_dated(table.index)
-        and not given.index.equals(table.index)
-    ):
-        raise ValueError("exog and the data have different labels. Align them, or pass an array.")
-    elif table.reversed != given.reversed:
-        values = values[::-1]
+    values = aligned(given, table, "exog")
     if (gaps := np.isnan(values) & needed[:, None]).any():
         row, column = np.argwhere(gaps)[0]
         raise ValueError(
@@ -222,12 +239,32 @@ def spread_out(sample: Sample, place: Array, step: float) -> Sample:
     rows = int(place[-1]) + 1
     if rows == len(place):
         return sample
-    out = empty_rows(
-        np.full(rows, step), np.zeros((rows, sample.exog.shape[1])), sample.values.shape[1]
-    )
+    inputs = None if sample.inputs is None else np.full((rows, *sample.inputs.shape[1:]), np.nan)
+    exog = np.zeros((rows, sample.exog.shape[1]))
+    out = empty_rows(np.full(rows, step), exog, sample.values.shape[1], inputs)
     for target, source in zip(out, sample):
-        target[place] = source
+        if target is not None:
+            target[place] = source
     return out
+
+
+def completed(dataset: Dataset, given: InputsLike | None, first: int) -> Dataset:
+    """Look up the inputs of periods without a row, from ``first`` on, and refuse gaps."""
+    sample, index = dataset.sample, dataset.index[first:]
+    if sample.inputs is None or dataset.inputs is None:
+        return dataset
+    values = sample.inputs.copy()
+    if (empty := np.isnan(values[first:])).all(axis=(1, 2)).any():
+        dated = {
+            name: value if np.isscalar(value) or dated_part({name: value}) is not None else np.nan
+            for name, value in by_name(given, dataset.inputs).items()
+        }
+        table = Table(sample.values[first:], index, [], True, False)
+        values[first:][empty] = np.asarray(
+            read_inputs(dated, dataset.inputs, table, dataset.names)
+        )[empty]
+    check_inputs(values[first:], dataset.inputs, ~np.isnan(sample.values[first:]), index)
+    return dataset._replace(sample=sample._replace(inputs=values))
 
 
 def own_steps(dt: StepsLike, table: Table, unused: int = 0) -> Array:

@@ -49,15 +49,15 @@ def _is_numeric(labels: pd.Index) -> bool:
     return all(isinstance(x, numbers.Real) or re.fullmatch(_NUMBER, str(x).strip()) for x in labels)
 
 
-def as_years(maturities: MaturitiesLike | None) -> tuple[float, ...]:
-    """Return the maturities in the order given."""
+def as_years(maturities: MaturitiesLike | None, spot: bool = False) -> tuple[float, ...]:
+    """Return the maturities in the order given. With ``spot`` they may be zero."""
     given = list(maturities.values()) if isinstance(maturities, Mapping) else maturities
     years = np.atleast_1d(np.asarray([] if given is None else given))
     if (
         years.dtype.kind not in "fiu"
         or years.ndim != 1
         or not len(years)
-        or not np.all(np.isfinite(years) & (years > 0))
+        or not np.all(np.isfinite(years) & (years >= 0 if spot else years > 0))
     ):
         raise ValueError(
             f"maturities must list one positive number of years per column, not {maturities!r}."
@@ -108,8 +108,8 @@ def contradiction(labels: pd.Index, years: Array) -> tuple[str, bool]:
     return text, bool((bare % 1).any() or (np.argsort(bare) != np.argsort(years)).any())
 
 
-def _by_label(sheet: Sheet, given: Mapping[Hashable, float]) -> tuple[Sheet, Array]:
-    years = dict(zip(map(str, given), as_years(given)))
+def _by_label(sheet: Sheet, given: Mapping[Hashable, float], spot: bool) -> tuple[Sheet, Array]:
+    years = dict(zip(map(str, given), as_years(given, spot)))
     labels = [str(label) for label in sheet.frame.columns]
     others = [i for i, label in enumerate(labels) if label not in years]
     unused = [key for key in years if key not in labels]
@@ -122,7 +122,7 @@ def _by_label(sheet: Sheet, given: Mapping[Hashable, float]) -> tuple[Sheet, Arr
     return sheet, np.array([years[label] for label in labels if label in years])
 
 
-def match_maturities(sheet: Sheet, given: MaturitiesLike | None) -> tuple[Sheet, Array]:
+def match_maturities(sheet: Sheet, given: MaturitiesLike | None, spot: bool) -> tuple[Sheet, Array]:
     """Return the columns that have a maturity, and the years of each."""
     columns = sheet.frame.columns
     unnamed = list(columns) == list(range(len(columns)))
@@ -130,14 +130,14 @@ def match_maturities(sheet: Sheet, given: MaturitiesLike | None) -> tuple[Sheet,
         by_label = not isinstance(given.index, pd.RangeIndex) and given.index.isin(columns).any()
         given = given.to_dict() if by_label else given.to_numpy()
     if isinstance(given, Mapping) and (not unnamed or columns.isin(list(given)).any()):
-        return _by_label(sheet, given)
+        return _by_label(sheet, given, spot)
     if given is None:
         stated = sum(not np.isnan(from_label(label)) for label in columns)
         sheet = without_spare_columns(sheet, stated or None)
-        years = np.array(as_years(_from_labels(sheet.frame.columns)))
+        years = np.array(as_years(_from_labels(sheet.frame.columns), spot))
         note = f"The maturities were read from the labels: {listed(years.round(4), 40)} years."
         return sheet.with_(sheet.frame, note), years
-    years = np.array(as_years(given))
+    years = np.array(as_years(given, spot))
     sheet = without_spare_columns(sheet, len(years))
     if len(columns := sheet.frame.columns) != len(years):
         raise ValueError(

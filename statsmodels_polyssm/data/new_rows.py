@@ -8,12 +8,13 @@ import pandas as pd
 from .._arguments import choice
 from .._typing import Saved
 from .calendar import DAY, LONGEST_CLOSURE, check_spacing, gaps_of, infer_calendar
-from .dataset import Dataset, later_exog, own_steps, spread_out
+from .dataset import Ahead, Dataset, completed, later_exog, own_steps, spread_out
 from .dates import is_dated, show
 from .elapsed import gap_notes, judge_calendar
 from .future import fill_skipped
+from .inputs import read_inputs
 from .sample import Sample
-from .table import DataLike, StepsLike, Table
+from .table import DataLike, Table
 
 
 def _later_labels(dataset: Dataset, table: Table) -> pd.Index:
@@ -62,17 +63,17 @@ def _on_calendar(dataset: Dataset, sample: Sample, labels: pd.Index) -> Dataset:
     return longer._replace(notes=(*dataset.notes, *notes))
 
 
-def continued(
-    dataset: Dataset, table: Table, exog: DataLike | None, dt: StepsLike | None
-) -> Dataset:
+def continued(dataset: Dataset, table: Table, ahead: Ahead) -> Dataset:
     """Return the dataset followed by new rows."""
+    (exog, dt, inputs), first = ahead, len(dataset.index)
     labels = _later_labels(dataset, table)
     table = table._replace(index=labels)
     if dt is None and dataset.spacing == "array":
         raise ValueError("The sample has irregular spacing, so pass dt for the new rows.")
     steps = np.broadcast_to(own_steps(dataset.step if dt is None else dt, table), len(labels))
     regressors = later_exog(dataset, exog, table, ~np.isnan(table.values[:, 0]))
-    sample = Sample(table.values, regressors, steps.copy())
+    known = read_inputs(inputs, dataset.inputs, table, dataset.names)
+    sample = Sample(table.values, regressors, steps.copy(), known)
     dataset = dataset._replace(
         notes=(*dataset.notes, *(f"New rows: {note}" for note in table.notes)),
         doubts=(*dataset.doubts, *table.doubts),
@@ -83,12 +84,13 @@ def continued(
         dataset = dataset.then(sample, labels)
     if dataset.calendar.kind == "irregular":  # a longer sample may show its pattern
         dataset = dataset._replace(calendar=infer_calendar(dataset.index))
+    dataset = completed(dataset, inputs, first)
     uneven = dt is not None and not dataset.sample.is_even
     return dataset._replace(spacing="array") if uneven else dataset
 
 
 def carried_over(dataset: Dataset, table: Table, exog: DataLike | None, keep_dt: bool) -> Saved:
-    """Return ``exog`` and ``dt`` for a model like the dataset's on another sample."""
+    """Return ``exog``, ``dt`` and a design's ``inputs`` for a model on another sample."""
     out: Saved = {}
     if (exog := dataset.regressors(exog, table.index, named=True)) is not None:
         out["exog"] = exog
@@ -96,6 +98,10 @@ def carried_over(dataset: Dataset, table: Table, exog: DataLike | None, keep_dt:
         raise ValueError(f"The model has the regressors {dataset.exog_names}: pass exog too.")
     old, new = dataset.index, table.index
     dated = is_dated(old) and is_dated(new)
+    values, inputs = dataset.sample.inputs, dataset.inputs
+    if inputs is not None and values is not None and not dataset.has_data and len(old) == len(new):
+        order = slice(None, None, -1 if table.reversed else 1)
+        out["inputs"] = dict(zip(inputs.names, np.moveaxis(values[order], 2, 0)))
     if keep_dt and dataset.spacing == "array":
         if not (new.equals(old) if dated else len(new) == len(old)):
             raise ValueError("The model has irregular spacing, so pass dt for the new data.")

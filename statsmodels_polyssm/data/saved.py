@@ -11,6 +11,7 @@ from .calendar import Calendar
 from .dataset import Dataset
 from .dates import frequency_name
 from .formula import Formula
+from .inputs import Inputs
 from .sample import Sample
 
 
@@ -101,6 +102,7 @@ def dataset_state(dataset: Dataset) -> Saved:
         "sample": dataset.sample._asdict(),
         "history": dataset.history and dataset.history._asdict(),
         "calendar": dataset.calendar._asdict(),
+        "inputs": dataset.inputs and dataset.inputs._asdict(),
         "index": index_state(dataset.index),
         "formula": formula
         and {
@@ -122,4 +124,5 @@ def restore_dataset(state: Saved) -> Dataset:
         calendar=Calendar(**state["calendar"]),
         index=restore_index(state["index"]),
         formula=formula,
+        inputs=Inputs(**state["inputs"]) if state.get("inputs") else None,
     )

@@ -96,6 +96,28 @@ def in_order(table: Table, names: list[str]) -> Table:
     return table._replace(values=table.values[:, order], names=[table.names[i] for i in order])
 
 
+def aligned(given: Table, table: Table, what: str) -> Array:
+    """Return the given values for the table's rows: by date, with NaN for gaps, or by position."""
+    values = given.values
+    if is_dated(given.index) and is_dated(table.index):
+        place = given.index.get_indexer(table.index)
+        values = np.where(place[:, None] >= 0, values[place], np.nan)
+    elif len(values) != len(table.index):
+        raise ValueError(f"{what} has {len(values)} rows, but {len(table.index)} are needed.")
+    elif (
+        given.labelled
+        and table.labelled
+        and not is_dated(table.index)
+        and not given.index.equals(table.index)
+    ):
+        raise ValueError(
+            f"{what} and the data have different labels. Align them, or pass an array."
+        )
+    elif table.reversed != given.reversed:
+        values = values[::-1]
+    return values
+
+
 def series_table(values: Array, labels: pd.Index, names: list[str]) -> pd.Series | pd.DataFrame:
     """Label a copy of (rows, columns), as a Series if there is one column."""
     frame = pd.DataFrame(values, labels, names, copy=True)

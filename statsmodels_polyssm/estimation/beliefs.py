@@ -9,11 +9,15 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
+from ..data.sample import Sample
 from ..filtering.support import Levels, inside, moments_inside
+from ..processes.base import unit
+from ..processes.expressions import Monomial
 from ..processes.frame import Frame
 from ..processes.generator import NO_DERIVATIVES
-from ..processes.process import unit
+from ..processes.state import Dynamics
 from ..processes.structure import Structure
+from .layout import setup_of
 from .specification import Specification
 
 # So many standard deviations outside the support, no point inside agrees with the data.
@@ -38,6 +42,12 @@ class Beliefs(NamedTuple):
     def rows(self, which: slice | Array) -> Beliefs:
         """Return some of the rows."""
         return self._replace(mean=self.mean[which], cov=self.cov[which])
+
+    def then(self, later: Beliefs) -> Beliefs:
+        """Return these rows followed by others, for the part of the state that both have."""
+        size = self.mean.shape[1]
+        mean, cov = later.mean[:, :size], later.cov[:, :size, :size]
+        return self._replace(mean=np.vstack([self.mean, mean]), cov=np.vstack([self.cov, cov]))
 
     def of_levels(self) -> tuple[Array, Array]:
         """Return the levels' means and covariances. An untracked one has its stationary ones."""
@@ -89,33 +99,41 @@ class Beliefs(NamedTuple):
             self.levels, np.ascontiguousarray(self.mean), np.ascontiguousarray(self.cov)
         )
 
-    def variance_ahead(self, steps: Array) -> Array:
-        """Return the variance of the first column in each coming row, for each row of beliefs."""
-        column, error = self._first_column()
-        out = [cov @ column @ column + error for cov in self.state_cov_ahead(steps)]
-        # Only rounding can make this sum of variances negative.
-        return np.column_stack(out).clip(min=0)
+    def _dynamics(self, rows: Sample) -> tuple[Dynamics, Array]:
+        """Return the state equation of the distinct rows, and each row's place in it."""
+        structure = self.spec.structure
+        (steps, inputs, _, _), numbers, _ = setup_of(structure, rows, None)
+        return structure.dynamics(
+            self.params, self.frame, steps, NO_DERIVATIVES, None, inputs
+        ), numbers
 
-    def state_cov_ahead(self, steps: Array) -> Iterator[Array]:
+    def variance_of(self, cov: Array, rows: Sample) -> Array:
+        """Return the variance of the first column, from the covariance of X in these rows."""
+        structure = self.spec.structure
+        if 1 not in structure.powers[0]:
+            raise ValueError("The variance of the data needs their mean, so powers must include 1.")
+        setup, _, index = setup_of(structure, rows, None)
+        design, obs_var = (jet[0] for jet in structure.measurement(self.params, lines=setup.lines))
+        line = index[:, 0]
+        column = (design[line] @ structure.to_raw(self.frame.centre, self.frame.scale))[:, 1:]
+        variance = (column[:, None] @ cov @ column[..., None])[:, 0, 0] + obs_var[line]
+        # Only rounding can make this sum of variances negative.
+        return np.where(line < 0, np.nan, variance.clip(min=0))
+
+    def state_cov_ahead(self, rows: Sample) -> Iterator[Array]:
         """Yield the covariance of X in each coming row, for each row of beliefs."""
-        structure, distinct = self.spec.structure, np.unique(steps)
-        dynamics = structure.dynamics(self.params, self.frame, distinct, NO_DERIVATIVES)
+        structure, (dynamics, numbers) = self.spec.structure, self._dynamics(rows)
         moments = self.moments()
-        for s in np.searchsorted(distinct, steps):
+        for s in numbers:
             yield _advanced(structure, dynamics.transition[s, 0], dynamics.noise[s, 0], moments)[1]
             moments = moments @ dynamics.carry[s, 0].T
 
-    def one_step(self, steps: Array) -> tuple[Array, Array]:
-        """Return the mean and covariance of X one step after each row, each of its own length."""
-        structure, (distinct, which) = self.spec.structure, np.unique(steps, return_inverse=True)
-        dynamics, moments = (
-            structure.dynamics(self.params, self.frame, distinct, NO_DERIVATIVES),
-            self.moments(),
-        )
-        which = which if len(distinct) > 1 else which[:1]
-        return _advanced(
-            structure, dynamics.transition[which, 0], dynamics.noise[which, 0], moments
-        )
+    def one_step(self, rows: Sample) -> tuple[Array, Array]:
+        """Return the mean and covariance of X in these rows, each after its row of beliefs."""
+        dynamics, which = self._dynamics(rows)
+        which = which if len(dynamics.noise) > 1 else which[:1]
+        transition, noise = dynamics.transition[which, 0], dynamics.noise[which, 0]
+        return _advanced(self.spec.structure, transition, noise, self.moments())
 
     def proportional(self) -> Beliefs:
         """Floor each level with one bound, and scale its variance as `draw` does."""
@@ -123,42 +141,43 @@ class Beliefs(NamedTuple):
         typical = ((self.frame.mean - self.frame.centre) / self.frame.scale)[
             self.spec.structure.process._is_level
         ]
-        for place, lower, upper, usual in zip(levels.place, levels.lower, levels.upper, typical):
-            if place >= 0 and np.isinf(lower) != np.isinf(upper):
+        process = self.spec.structure.process
+        settling = np.array(process._settles)[process._is_level]
+        for place, lower, upper, usual, settles in zip(*levels[:3], typical, settling):
+            if place >= 0 and np.isinf(lower) != np.isinf(upper) and settles:
                 variance, bound = self.cov[:, place, place].clip(min=0), min(lower, upper, key=abs)
                 mean[:, place] = inside(mean[:, place].copy(), variance, lower, upper)
                 weights[:, place] = np.sqrt(np.abs((mean[:, place] - bound) / (usual - bound)))
         return self._replace(mean=mean, cov=self.cov * weights[:, None] * weights[:, :, None])
 
-    def _first_column(self) -> tuple[Array, float]:
-        structure = self.spec.structure
-        if 1 not in structure.powers[0]:
-            raise ValueError("The variance of the data needs their mean, so powers must include 1.")
-        design, obs_var = structure.measurement(self.params)
-        return (design[0, 0] @ structure.to_raw(self.frame.centre, self.frame.scale))[1:], obs_var[
-            0, 0
-        ]
-
-    def variance_rate(self, step: float, shift: float = 0.0) -> Array:
+    def variance_rate(self, rows: Sample, step: float, shift: float = 0.0) -> Array:
         """Return the variance per year of the first column, an increment, in each row's state.
 
         ``shift`` moves every level by so many standard deviations first.
         """
         structure = self.spec.structure
         process, generator = structure.process, structure.generator
-        i = process.variables.index(structure.columns[0].value)
-        own = self.params[: len(process.params)]
-        matrix = generator.matrix(own, self.frame, step, NO_DERIVATIVES)[0][:, generator.free]
-        moments = self.shifted(shift).moments()
-        size = len(process.variables)
-        rate = moments @ matrix[generator.position[unit(size, i, i)]]
-        if process.discrete:
-            drift = (
-                matrix[generator.position[unit(size, i)]]
-                if unit(size, i) in generator.position
-                else 0 * matrix[0]
+        size, i = len(process.variables), process.variables.index(structure.columns[0].value)
+        own, moments = self.params[: len(process.params)], self.shifted(shift).moments()
+        if process.inputs:
+            (steps, inputs, _, _), which, _ = setup_of(structure, rows, None)
+            matrices = generator.matrices(
+                own, self.frame, 0 * steps + step, np.asarray(inputs), NO_DERIVATIVES
+            )[:, 0]
+        else:
+            matrices, which = (
+                generator.matrix(own, self.frame, step, NO_DERIVATIVES),
+                np.zeros(1, int),
             )
-            rate = (rate - (moments @ drift) ** 2) / step
+
+        def expected(monomial: Monomial) -> Array:
+            weights = matrices[:, generator.position[monomial], generator.free]
+            return (moments * weights[which]).sum(axis=1)
+
+        rate = expected(unit(size, i, i))
+        if process.discrete:
+            drift = expected(unit(size, i)) if unit(size, i) in generator.position else 0
+            rate = (rate - drift**2) / step
         return rate.clip(min=0) * self.frame.scale[i] ** 2
 
     def draw(self, paths: int, proportional: bool, rng: np.random.Generator) -> Array:
@@ -193,10 +212,16 @@ class Beliefs(NamedTuple):
                 centre,
                 spread[:, i, None] ** 2,
                 (lower, upper),
-                typical if proportional else None,
+                typical
+                if proportional and self.spec.structure.process._settles[variable]
+                else None,
             )
             out[..., variable] = np.where(known[:, i, None], centre, drawn)
         raw = self.frame.centre + self.frame.scale * out
+        if (whole := self.spec.simulator.whole).any():  # round at random, which keeps the mean
+            raw[..., whole] = np.floor(
+                raw[..., whole] + rng.uniform(1e-6, 1 - 1e-6, raw[..., whole].shape)
+            )
         return np.clip(raw, *self.spec.support(self.params)).reshape(-1, out.shape[2])
 
 

@@ -38,14 +38,12 @@ def _short_sample(fit: Fit) -> list[Finding]:
     problem, params, free = fit.problem, fit.estimate.params, fit.estimate.free
     spec, step = problem.spec, problem.data.step
     levels, span = (
-        spec.structure.process._is_level,
+        spec.structure.process._settles,
         half_lives(fit, problem.data.sample.steps.sum() / step),
     )
 
     def long_run(point: Array) -> Array:
-        return np.append(
-            np.log(spec.memory(point, step)), spec.structure.frame(point, step).mean[levels]
-        )
+        return np.append(np.log(spec.memory(point, step)), spec.frame(point, step).mean[levels])
 
     steps = 1e-5 * np.minimum(np.nan_to_num(fit.errors), problem.space.room(params))
     try:
@@ -90,5 +88,5 @@ def cautions(fit: Fit) -> list[Finding]:
     """Return notes that name the parameters whose intervals are in doubt, and what to use."""
     if not fit.is_valid:
         return []
-    reverts = any(fit.problem.spec.structure.process._is_level)
+    reverts = any(fit.problem.spec.structure.process._settles)
     return (_short_sample(fit) if reverts else []) + _skewed(fit)

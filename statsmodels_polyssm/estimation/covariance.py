@@ -173,6 +173,8 @@ def simulated(
     stream = generator(0 if rng is None and random_state is None else rng, random_state)
     # Stretches far longer than the memory are as good as separate paths.
     blocks = max(int(rows // max(5000, 200 * spec.memory(params, source.step))), 1)
+    if any(spec.structure.process._wanders) or sample.inputs is not None:
+        blocks = 1
     paths = count(
         max(-(-500 // blocks), 10) if repetitions is None else repetitions,
         "repetitions",
@@ -180,16 +182,16 @@ def simulated(
         MOST_FITS,
     )
 
-    like_data = spec._replace(initial=start_like_data(source.criterion, params, source.step))
+    like_data = start_like_data(source.criterion, params, source.step)
     # The rows that only serve to find a wide law's start promise information that they lack.
     spent = np.flatnonzero(sample.present)[
-        : (len(spec.structure.lasting) - 1) * (like_data != spec)
+        : (len(spec.structure.lasting) - 1) * (like_data.initial != spec.initial)
     ]
     burn = spent.max(initial=-1) + 1
 
     edges, batch = (
         np.linspace(burn, rows, blocks, endpoint=False).astype(int),
-        max(200_000 // rows, 1),
+        max(min(200_000 // rows, 2_000_000 // sample.values.size), 1),
     )
     whole, information, sums = source.criterion.on(sample), np.zeros((size, size)), []
     heads: list[Array] = []

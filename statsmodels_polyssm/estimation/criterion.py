@@ -10,15 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..data.sample import Sample, empty_rows
+from ..data.sample import Sample
 from ..filtering.likelihood import Likelihood, Observations
 from ..filtering.system import SingularError
 from ..inference.statistics import jacobian
 from ..processes.errors import MomentError, NotApplicableError
 from ..processes.generator import NO_DERIVATIVES
+from .layout import Assembly, setup_of
 from .observed import expand
 from .parameters import ParameterSpace
-from .specification import Assembly, Specification
+from .specification import Specification
 
 # What an evaluation raises at parameters where the model has no likelihood.
 UNDEFINED = (MomentError, SingularError, np.linalg.LinAlgError)
@@ -40,12 +41,22 @@ class Criterion(ABC):
 
     def __init__(self, spec: Specification, sample: Sample, history: Sample | None = None) -> None:
         self.spec, self.sample, self.history = spec, sample, history
-        both = sample.steps if history is None else np.concatenate([history.steps, sample.steps])
-        self.steps = both[:1] if both.min() == both.max() else np.unique(both)
+        both = sample if history is None else history.then(sample)
+        wanted = None if both.inputs is None else ~np.isnan(both.values)
+        self.setup, self.step_numbers, self.lines = setup_of(spec.structure, both, wanted)
         self._earlier = None
         if history is not None:
-            self._earlier = type(self)(spec, history)
-            self._earlier.steps = self.steps
+            # The two share one system.
+            self._earlier = earlier = type(self)(spec, history)
+            cut, earlier.setup = len(history.steps), self.setup
+            earlier.step_numbers, self.step_numbers = np.split(self.step_numbers, [cut])
+            if self.setup.lines is not None:
+                earlier.lines, self.lines = np.split(self.lines, [cut])
+
+    @property
+    def steps(self) -> Array:
+        """The lengths of the distinct rows."""
+        return self.setup.steps
 
     @classmethod
     def adapted(cls, spec: Specification) -> Specification:
@@ -60,11 +71,6 @@ class Criterion(ABC):
     def nobs(self) -> int:
         """The number of rows that hold a value."""
         return int(self.sample.present.sum())
-
-    @cached_property
-    def step_numbers(self) -> Array:
-        """Each row's place in the distinct step lengths."""
-        return np.searchsorted(self.steps, self.sample.steps).astype(np.int64)
 
     @cached_property
     def _plain_series(self) -> Array:
@@ -134,9 +140,9 @@ class Criterion(ABC):
             shares = 1 - np.abs(1 + rates) if structure.process.discrete else -step * rates.real
             return float(shares.min(initial=1))
 
-        margin = slowest(structure.frame_finder.rates(own, step))
+        margin = slowest(structure.frame_finder.rates(own, step, self.spec.shared_inputs))
         if margin > 0 and self.needs_stationary_variance:
-            jet = generator.matrix(own, structure.frame(params, step), step, NO_DERIVATIVES)
+            jet = generator.matrix(own, self.spec.frame(params, step), step, NO_DERIVATIVES)
             margin = min(margin, slowest(generator.eigenvalues(jet)))
         return margin
 
@@ -173,9 +179,7 @@ class Criterion(ABC):
 
         One more row, of length ``next_step``, ends both. If nothing varies they have one row.
         """
-        values, exog, _ = self.sample
-        beyond = empty_rows(np.array([next_step]), np.zeros((1, exog.shape[1])), values.shape[1])
-        longer = self.on(self.sample.then(beyond), self.history)
+        longer = self.on(self.sample.one_more(next_step), self.history)
         assembly = longer.assemble(params)
         moving = assembly._replace(start=type(assembly.start)(*(x.copy() for x in assembly.start)))
         return assembly, longer.step_numbers, longer._noise(moving, params)

@@ -68,12 +68,14 @@ def _barely_determined(fit: Fit) -> list[Finding]:
 def _mean_is_off(source: Sandwich) -> list[Finding]:
     """Report a long-run mean far from the sample's, as higher powers give under a wrong model."""
     spec, params, step = source.criterion.spec, source.estimate.params, source.step
-    values, exog, _ = source.criterion.sample
+    values, exog, _, inputs = source.criterion.sample
+    if inputs is not None or any(spec.structure.process._wanders):
+        return []
     if spec.initial is not None or exog.shape[1] or max(spec.structure.powers[0]) == 1:
         return []
     if spec.structure.columns[0].value.has(*spec.structure.process.increments):
         return []
-    frame = spec.structure.frame(params, step)
+    frame = spec.frame(params, step)
     mean, own = spec.structure.column_values(params, frame.mean)[0][0], np.nanmean(values[:, 0])
     chance = 4 * np.sqrt(2 * spec.memory(params, step) / len(values))
     if abs(mean - own) < max(chance, 0.5) * np.nanstd(values[:, 0]):

@@ -127,7 +127,9 @@ def _check_sample(problem: Problem, nobs: int) -> None:
             f"Too few observations: {nobs} rows cannot determine {size} parameters. Use at least "
             f"{needed}, and preferably hundreds."
         )
-    for name, column in zip(problem.data.names, values.T):
+    # A contract with a single quote still tells of the curve that all share.
+    shared = any(c.inputs and c.error != 0 for c in problem.spec.structure.columns[1:])
+    for name, column in zip(problem.data.names, values.reshape(1, -1) if shared else values.T):
         seen = column[~np.isnan(column)]
         if len(seen) < 2 or np.ptp(seen) <= 1e-12 * np.abs(seen).max():
             raise ValueError(

@@ -128,7 +128,7 @@ class Facts(NamedTuple):
 
 def facts_of(fit: Fit, bias_correction: bool) -> Facts:
     """Measure a fit on its data."""
-    criterion, index, (values, _, steps) = (
+    criterion, index, (values, _, steps, _) = (
         fit.criterion(),
         fit.problem.data.index,
         fit.problem.data.sample,
@@ -142,7 +142,8 @@ def facts_of(fit: Fit, bias_correction: bool) -> Facts:
 
 def criteria(fit: Fit, facts: Facts) -> dict[str, float]:
     """Return the criterion's value and the information criteria that go with it, by name."""
-    llf, size = facts.llf, len(fit.estimate.free)
+    # As in statsmodels, a diffuse start counts as a parameter.
+    llf, size = facts.llf, len(fit.estimate.free) + len(fit.problem.spec.diffuse)
     if fit.estimator.is_exact:
         return {
             "Log-likelihood": llf,

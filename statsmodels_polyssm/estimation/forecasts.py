@@ -13,8 +13,9 @@ from .._arguments import path_count
 from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.sample import Sample
+from .kalman import undetermined
+from .layout import coordinates
 from .observed import expand
-from .specification import coordinates
 from .track import Track
 
 
@@ -29,21 +30,16 @@ class Span(NamedTuple):
 def _state_cov_given_data(track: Track, span: Span) -> Array:
     """Return each row's covariance of the raw state. The filter's is an average over all data."""
     (first, blind, stop), data = span, track.problem.data
-    steps, seen, out = data.sample.steps, range(first, min(blind, stop)), []
+    rows, seen, out = data.sample, range(first, min(blind, stop)), []
     if seen:
-        start = track.before(first)
         later = track.on(data.window(first, seen.stop), "filter").beliefs("filtered")
-        size = start.mean.shape[1]
-        origins = start._replace(
-            mean=np.vstack([start.mean, later.mean[:-1, :size]]),
-            cov=np.vstack([start.cov, later.cov[:-1, :size, :size]]),
-        ).proportional()
-        out.append(origins.one_step(steps[seen])[1])
+        origins = track.before(first).then(later.rows(slice(-1))).proportional()
+        out.append(origins.one_step(rows.rows(slice(first, seen.stop)))[1])
     if blind < stop:
-        ahead = track.before(blind).proportional().state_cov_ahead(steps[blind:stop])
+        ahead = track.before(blind).proportional().state_cov_ahead(rows.rows(slice(blind, stop)))
         out += itertools.islice(ahead, max(first - blind, 0), None)
     structure = track.spec.structure
-    matrix = coordinates(structure, structure.frame(track.params, data.step)).matrix
+    matrix = coordinates(structure, track.spec.frame(track.params, data.step)).matrix
     return matrix @ np.vstack(out) @ matrix.T
 
 
@@ -59,11 +55,16 @@ def predict(
     if averaged and information_set == "predicted":
         cov = _state_cov_given_data(whole, span)
     output = track.kalman
-    design = np.moveaxis(output.design, -1, 0)[:length]
+    everywhere = np.moveaxis(output.design, -1, 0)
+    design = everywhere[:length]
     mean, cov = (design @ mean[..., None])[..., 0], design @ cov @ design.swapaxes(1, 2)
-    if signal_only:
-        return mean, cov
-    return mean + output.obs_intercept.T[:length], cov + output.obs_cov[..., 0]
+    intercept = output.obs_intercept.T[:length]
+    unknown = undetermined(output, everywhere, information_set)[:length] | np.isnan(intercept)
+    if not signal_only:
+        mean, cov = mean + intercept, cov + np.moveaxis(output.obs_cov, -1, 0)[:length]
+    return np.where(unknown, np.nan, mean), np.where(
+        unknown[:, None] | unknown[..., None], np.nan, cov
+    )
 
 
 def simulated_quantiles(

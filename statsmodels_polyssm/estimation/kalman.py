@@ -10,35 +10,78 @@ from statsmodels.tsa.statespace.representation import Representation
 from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 
 from .._typing import Array
+from ..data.sample import Sample
+from ..filtering.system import SingularError
 from ..processes.structure import Structure
 from .criterion import Criterion
+from .layout import coordinates, setup_of
 from .observed import expand
-from .specification import Specification, coordinates
+from .specification import Specification
+
+
+class Smoother(SimulationSmoother):
+    """statsmodels' filter and smoother, with a diffuse start in any directions and units.
+
+    Its own initializations take whole variables, and its threshold for a variance is absolute.
+    """
+
+    start: tuple[Array, Array, Array] | None = (
+        None  # the mean, and the finite and diffuse covariance
+    )
+    threshold = 1e-10
+
+    def _initialize_state(self, prefix: str | None = None, complex_step: bool = False) -> None:
+        super()._initialize_state(prefix, complex_step)
+        if self.start is not None:
+            own = self._statespaces[prefix or self.prefix]
+            targets = own.initial_state, own.initial_state_cov, own.initial_diffuse_state_cov
+            for target, values in zip(targets, self.start):
+                np.asarray(target)[:] = values
+            self._kalman_filters[prefix or self.prefix].tolerance_diffuse = self.threshold
+
+    def start_diffuse(self, mean: Array, cov: Array, directions: Array) -> None:
+        """Start from a law that says nothing along the columns of ``directions``."""
+        diffuse = directions @ directions.T
+        rest = np.eye(len(mean)) - directions @ np.linalg.pinv(directions)
+        rest[np.abs(rest) < 1e-12] = 0
+        self.start = rest @ mean, rest @ cov @ rest.T, diffuse
+        design, errors = np.moveaxis(self.design, -1, 0), self.obs_cov.diagonal()
+        seen = ((design @ directions) ** 2).sum(axis=2).max()
+        finite = np.append(errors, (design @ self.state_cov[..., 0] * design).sum(axis=2))
+        self.threshold = min(1e-12 * seen, 1e-4 * finite[finite > 0].min(initial=np.inf), 1e-3)
+        self.initialize_diffuse()
 
 
 def _shifted(structure: Structure, design: Array, mean: Array) -> Array:
     """Return each row's ``[d | Z]`` for the powers of y, from those of ``y - mean``."""
-    out = np.tile(design, (len(mean), 1, 1))
-    own = np.vstack([np.eye(design.shape[1])[0], design[: len(structure.powers[0])]])
+    out = np.broadcast_to(design, (len(mean), *design.shape[1:])).copy()
+    own = [np.eye(design.shape[2])[0], *design.swapaxes(0, 1)]
     for power in structure.powers[0]:
-        weights = [math.comb(power, j) * mean ** (power - j) for j in range(power + 1)]
-        out[:, power - 1] = np.column_stack(weights) @ own[: power + 1]
+        terms = (
+            math.comb(power, j) * mean[:, None] ** (power - j) * own[j] for j in range(power + 1)
+        )
+        out[:, power - 1] = sum(terms)
     return out
 
 
-def measurement_by_row(spec: Specification, params: Array, exog: Array) -> tuple[Array, Array]:
-    """Return ``[d | Z]`` for each row, or once if there are no regressors, and H."""
-    design, obs_var = (jet[0] for jet in spec.structure.measurement(params))
-    if not exog.shape[1]:
-        return design[None], obs_var
-    return _shifted(spec.structure, design, exog @ spec.coefficients(params)), obs_var
+def measurement_by_row(spec: Specification, params: Array, sample: Sample) -> tuple[Array, Array]:
+    """Return ``[d | Z]`` and H, each by row or once for all. A cell without inputs has d = NaN."""
+    setup, _, index = setup_of(spec.structure, sample, None)
+    design, obs_var = (jet[0] for jet in spec.structure.measurement(params, lines=setup.lines))
+    unknown = np.append(np.nan, np.zeros(design.shape[1] - 1))
+    design, obs_var = np.vstack([design, unknown])[index], np.append(obs_var, 0)[index]
+    if sample.exog.shape[1]:
+        design = _shifted(spec.structure, design, sample.exog @ spec.coefficients(params))
+    # statsmodels keeps a full matrix for each row that it is given.
+    largest = obs_var.max(axis=0, keepdims=True)
+    return design, obs_var if (obs_var != largest)[index >= 0].any() else largest
 
 
 def _time_last(array: Array) -> Array:
     return np.asfortranarray(np.moveaxis(array, 0, -1))
 
 
-def represent(ssm: Representation, criterion: Criterion, params: Array, next_step: float) -> None:
+def represent(ssm: Smoother, criterion: Criterion, params: Array, next_step: float) -> None:
     """Set the matrices of ``ssm`` and its initial law.
 
     Slice t drives the step from row t to row t + 1, and the initial law is that of the first row.
@@ -52,16 +95,22 @@ def represent(ssm: Representation, criterion: Criterion, params: Array, next_ste
         intercept[steps[0]] + first @ start.mean[0],
         first @ start.cov[0] @ first.T + noise[0],
     )
-    ssm.initialize_known(shift + matrix @ mean, matrix @ cov @ matrix.T)
+    mean, cov = shift + matrix @ mean, matrix @ cov @ matrix.T
+    directions = matrix @ first @ start.diffuse[0]
 
     slope = matrix @ slope @ inverse
     intercept = shift + intercept @ matrix.T - slope @ shift
     later = steps[1:] if len(slope) > 1 else steps[:1]
-    design, obs_var = measurement_by_row(criterion.spec, params, criterion.sample.exog)
+    design, obs_var = measurement_by_row(criterion.spec, params, criterion.sample)
     ssm.transition, ssm.state_intercept = _time_last(slope[later]), _time_last(intercept[later])
     ssm.state_cov = _time_last(matrix @ noise[int(len(noise) > 1) :] @ matrix.T)
     ssm.design, ssm.obs_intercept = _time_last(design[..., 1:]), _time_last(design[..., 0])
-    ssm.obs_cov, ssm.selection = np.diag(obs_var), np.eye(len(shift))
+    ssm.obs_cov = _time_last(obs_var[..., None] * np.eye(obs_var.shape[1]))
+    ssm.selection, ssm.start = np.eye(len(shift)), None
+    if directions.any():
+        ssm.start_diffuse(mean, cov, directions)
+    else:
+        ssm.initialize_known(mean, cov)
 
 
 def make_scale_free(ssm: Representation) -> None:
@@ -75,8 +124,35 @@ def run_kalman(
     """Run statsmodels' smoother or filter, on a representation that no other call sees."""
     structure = criterion.spec.structure
     series = expand(structure, criterion.sample.values)
-    ssm = SimulationSmoother(series.shape[1], len(structure.state), nobs=len(series))
+    ssm = Smoother(series.shape[1], len(structure.state), nobs=len(series))
     ssm.bind(series.T)
     make_scale_free(ssm)
     represent(ssm, criterion, params, next_step)
-    return ssm.smooth() if smooth else ssm.filter()
+    out = ssm.smooth() if smooth else ssm.filter()
+    if ssm.start is not None and out.nobs_diffuse:
+        placed = out.forecasts_error_diffuse_cov.diagonal()[: out.nobs_diffuse] > ssm.threshold
+        if placed.sum() > np.linalg.matrix_rank(ssm.start[2]):
+            raise SingularError(
+                "The errors are too small in these units for the smoother's diffuse start. Rescale "
+                "the data, or give initial_state."
+            )
+    return out
+
+
+def undetermined(output: FilterResults, loadings: Array, kind: str) -> Array:
+    """Mark, as (rows, combinations), where the data leave combinations of the state diffuse.
+
+    ``loadings`` are by row or once for all, and ``kind`` is "predicted", "filtered" or "smoothed".
+    """
+    out, rows = np.zeros((output.nobs, loadings.shape[1]), dtype=bool), output.nobs_diffuse
+    if not rows:
+        return out
+    cov = np.moveaxis(output.predicted_diffuse_state_cov, -1, 0)[: rows + 1]
+    floor, loadings = 1e-9 * np.abs(cov[0]).max(), loadings[:rows]
+    if kind != "predicted":
+        back = np.linalg.pinv(np.moveaxis(output.transition, -1, 0)[:rows])
+        cov = back @ cov[1:] @ back.swapaxes(1, 2)
+    if kind == "smoothed":
+        cov = np.broadcast_to(cov[-1], cov.shape)
+    out[:rows] = (loadings @ cov[:rows] * loadings).sum(axis=2) > floor * (loadings**2).sum(axis=2)
+    return out

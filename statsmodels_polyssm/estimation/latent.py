@@ -28,8 +28,9 @@ def hidden_levels(track: Track, kind: Kind, alpha: float | None) -> dict[str, Ar
             "The observed powers say nothing about a hidden variable. Use powers=(1, 2)."
         )
     exact = [column.value for column in structure.columns if column.error == 0]
+    unknown = track.undetermined(kind)[:, beliefs.levels.place]
     return {
-        f"{prefix} {levels[i]}".strip(): beliefs.level(i, shift)
+        f"{prefix} {levels[i]}".strip(): np.where(unknown[:, i], np.nan, beliefs.level(i, shift))
         for i in [i for i in tracked if levels[i] not in exact] or tracked
         for prefix, shift in _shifts(alpha).items()
     }
@@ -37,20 +38,18 @@ def hidden_levels(track: Track, kind: Kind, alpha: float | None) -> dict[str, Ar
 
 def volatilities(track: Track, kind: Kind, alpha: float | None) -> dict[str, Array]:
     """Return the annualized volatility, followed by its band."""
-    beliefs, step, shifts = track.beliefs(kind), track.problem.data.step, _shifts(alpha)
-    rates = np.column_stack([beliefs.variance_rate(step, shift) for shift in shifts.values()])
+    beliefs, data, shifts = track.beliefs(kind), track.problem.data, _shifts(alpha)
     if track.spec.structure.process.discrete:
-        first = track.before(0)
-        rates = np.vstack([[first.variance_rate(step, s)[0] for s in shifts.values()], rates[:-1]])
+        beliefs = track.before(0).then(beliefs.rows(slice(-1)))
+    rates = np.column_stack(
+        [beliefs.variance_rate(data.sample, data.step, s) for s in shifts.values()]
+    )
     rates[:, 1:] = np.column_stack([rates.min(axis=1), rates.max(axis=1)])[:, : len(shifts) - 1]
     return {name or "volatility": column for name, column in zip(shifts, np.sqrt(rates).T)}
 
 
 def predicted_variances(track: Track) -> Array:
     """Return the variance of each return, given the rows before it."""
-    steps, beliefs = track.criterion.sample.steps, track.beliefs("filtered")
-    out = np.full(len(steps), track.before(0).variance_ahead(steps[:1])[0, 0])
-    for step in np.unique(steps[1:]):
-        before = np.flatnonzero(steps[1:] == step)
-        out[before + 1] = beliefs.rows(before).variance_ahead(np.array([step]))[:, 0]
-    return out
+    rows, beliefs = track.criterion.sample, track.beliefs("filtered")
+    before = track.before(0).then(beliefs.rows(slice(-1)))
+    return before.variance_of(before.one_step(rows)[1], rows)

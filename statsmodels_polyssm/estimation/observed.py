@@ -12,8 +12,9 @@ import sympy
 from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.dates import where
+from ..data.inputs import Inputs
+from ..processes.base import BaseProcess
 from ..processes.measurement import Measurement
-from ..processes.process import BaseProcess
 from ..processes.structure import Structure, structure_of
 
 PowersLike: TypeAlias = Sequence[int] | Mapping[sympy.Expr, Sequence[int]]
@@ -42,8 +43,9 @@ def read_structure(
             f"[{process.variables[-1]}]."
         )
     columns = tuple(c if isinstance(c, Measurement) else Measurement(c) for c in observed)
-    exact = [c.error == 0 and not c.squared for c in columns]
-    if len({c.value for c, e in zip(columns, exact) if e}) < sum(exact):
+    exact = [c.error == 0 and c._is_raw for c in columns]
+    plain = [(c.value, *c._fixed.items()) for c, e in zip(columns, exact) if e and not c.inputs]
+    if len({*plain}) < len(plain):
         raise ValueError("observed lists the same quantity twice without an error. Remove one.")
     chosen: list[tuple[int, ...]] = [
         (1, 2) if e and c.value.has(*process.increments) else (1,) for c, e in zip(columns, exact)
@@ -67,6 +69,14 @@ def column_names(structure: Structure) -> list[str]:
     ]
 
 
+def inputs_of(structure: Structure) -> Inputs | None:
+    """Return what the data must supply beside the columns."""
+    if not structure.inputs:
+        return None
+    names, uses = tuple(u.name for u in structure.inputs), structure.input_uses
+    return Inputs(names, len(structure.process.inputs), uses, np.full(uses.shape, np.nan))
+
+
 def column_kinds(structure: Structure) -> list[str]:
     """Return how to screen each column. A variance may spike and fall back."""
     process = structure.process
@@ -78,13 +88,20 @@ def column_kinds(structure: Structure) -> list[str]:
 def check_support(structure: Structure, dataset: Dataset) -> None:
     """Refuse data that the process cannot produce."""
     for i, column in enumerate(structure.columns):
+        if column.log and (outside := np.flatnonzero(dataset.sample.values[:, i] <= 0)).size:
+            raise ValueError(
+                f"Column {dataset.names[i]!r} is {dataset.sample.values[outside[0], i]:g} in "
+                f"{where(dataset.index, outside[0])}, but the model takes its logarithm. Pass "
+                "positive values, such as prices, and NaN where there is none."
+            )
         if (
             column.value in structure.process.support
             and column.error == 0
             and (i or not dataset.exog_names)
         ):
             lower, upper = structure.process.support[column.value]
-            values = dataset.sample.values[:, i] ** (1 + column.squared)
+            values = dataset.sample.values[:, i]
+            values = values**2 if column.squared else column._described(values)
             if (outside := np.flatnonzero((values < lower) | (values > upper))).size:
                 raise ValueError(
                     f"Column {dataset.names[i]!r} is {values[outside[0]]:g} in "
@@ -96,7 +113,7 @@ def check_support(structure: Structure, dataset: Dataset) -> None:
 def check_regressors(structure: Structure, dataset: Dataset) -> None:
     """Refuse regressors that this model cannot take."""
     names, powers = dataset.exog_names, structure.powers[0]
-    if powers != tuple(range(1, len(powers) + 1)) or structure.columns[0].squared:
+    if powers != tuple(range(1, len(powers) + 1)) or not structure.columns[0]._is_raw:
         raise ValueError(
             f"Regressors need powers without a gap, such as (1, 2) or (1, 2, 3, 4), but they are "
             f"{powers}. With a gap, subtracting x'b changes the likelihood by more than a shift."
@@ -123,9 +140,7 @@ def expand(structure: Structure, values: Array) -> Array:
     """Return the observed series: the powers of the raw columns, on the last axis."""
     out = np.empty((*values.shape[:-1], len(structure.rows)))
     for i, (column, power) in enumerate(structure.rows):
-        raw = values[..., column]
-        # Keeping the sign makes a simulated error that turns the square negative reversible.
-        out[..., i] = raw * np.abs(raw) if structure.columns[column].squared else raw**power
+        out[..., i] = structure.columns[column]._described(values[..., column]) ** power
     return out
 
 
@@ -133,5 +148,6 @@ def series_names(structure: Structure, names: list[str]) -> list[str]:
     """Return the names of the observed series."""
     powers = [2 if structure.columns[column].squared else p for column, p in structure.rows]
     return [
-        names[row.column] + (f"^{p}" if p > 1 else "") for row, p in zip(structure.rows, powers)
+        "log " * structure.columns[row.column].log + names[row.column] + f"^{p}" * (p > 1)
+        for row, p in zip(structure.rows, powers)
     ]

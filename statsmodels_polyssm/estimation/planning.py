@@ -38,9 +38,14 @@ def draw_paths(
             raise TypeError("initial_state must be a dict of values or laws by variable name.")
         initial = InitialState(dict(initial_state))
         initial.check(structure)
+        if initial.diffuse:
+            raise ValueError(f"A path cannot start diffuse. Give {initial.diffuse[0]} a value.")
         start = initial.draw(structure, params, paths, rng)
+        # As in the model, a variable that wanders keeps its start unless it is given one.
+        kept = [i for i in spec.diffuse if variables[i].name not in initial.values]
+        start[:, kept] = spec.starts(params, rows, paths, rng)[:, kept] if kept else 0
     drawn = spec.simulate(params, rows, start, rng)
-    exact = [c.value for c in structure.columns if c.error == 0 and not c.squared]
+    exact = [c.value for c in structure.columns if c.error == 0 and c._is_raw]
     hidden, names = [i for i, x in enumerate(variables) if x not in exact], list(data.names)
     for name in (variables[i].name for i in hidden):
         names.append(f"{name} (true)" if name in names else name)
@@ -58,9 +63,9 @@ def responses(
     anchor: RowKey | None,
 ) -> pd.Series | pd.DataFrame:
     """Return ``Z A^h shock`` for h = 0, ..., steps."""
-    if anchor is not None and (data.exog_names or not data.sample.is_even):
+    if anchor is not None and (data.exog_names or data.inputs or not data.sample.is_even):
         raise ValueError(
-            "Responses are for the typical spacing, net of regressors. Leave anchor out."
+            "Responses are for the typical spacing and inputs, net of regressors. Leave anchor out."
         )
     anchor_row(data, anchor)
     names = spec.structure.state_names
@@ -87,6 +92,7 @@ def responses(
 
 def lagged_correlations(spec: Specification, params: Array, step: float, lags: int) -> Array:
     """Return the stationary correlations of the observed series, as (lag, later, earlier)."""
+    spec.require_stationary("plot_autocorrelations")
     form = spec.stationary_form(params, step)
     spread = np.sqrt((form.design @ form.cov @ form.design.T).diagonal() + form.obs_var)
     out, lagged = [], form.cov @ form.design.T

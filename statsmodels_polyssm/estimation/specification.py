@@ -12,31 +12,16 @@ from .._typing import Array
 from ..data.sample import Sample
 from ..filtering.support import Levels
 from ..filtering.system import State, System
+from ..processes.base import unit
 from ..processes.closure import subtract
+from ..processes.errors import NotApplicableError
+from ..processes.formulas import Lines
 from ..processes.frame import Frame, decay_rates
-from ..processes.generator import NO_DERIVATIVES
-from ..processes.initial import InitialState
-from ..processes.process import unit
+from ..processes.generator import NO_DERIVATIVES, NO_INPUTS
+from ..processes.initial import InitialState, check_diffuse
 from ..processes.simulation import Setting, Simulator, simulator_of
 from ..processes.structure import Structure
-
-
-class Assembly(NamedTuple):
-    """The system, and the law of the state one step before the first row."""
-
-    frame: Frame
-    system: System
-    start: State
-
-    def settled(self) -> Assembly:
-        """Form C once, from starting moments that are stationary and so never change."""
-        noise, moments = self.system.noise, self.start.moments
-        constant = noise @ moments[0]
-        constant[:, 1:] += np.moveaxis(noise[:, 0] @ moments[1:].T, -1, 1)
-        one = np.ascontiguousarray(moments[:, :1])
-        carry = np.tile(one[..., None], (len(noise), 1, 1, 1))
-        system = self.system._replace(noise=constant[..., None], carry=carry)
-        return Assembly(self.frame, system, self.start._replace(moments=one))
+from .layout import Assembly, Setup, coordinates
 
 
 class Paths(NamedTuple):
@@ -54,25 +39,6 @@ class StationaryForm(NamedTuple):
     design: Array
     obs_var: Array
     cov: Array
-
-
-class Coordinates(NamedTuple):
-    """The affine map from the working state to the raw one: ``raw = shift + matrix working``."""
-
-    shift: Array
-    matrix: Array
-    inverse: Array
-
-    def to_working(self, mean: Array, cov: Array) -> tuple[Array, Array]:
-        """Convert rows of means and covariances."""
-        return (mean - self.shift) @ self.inverse.T, self.inverse @ cov @ self.inverse.T
-
-
-def coordinates(structure: Structure, frame: Frame) -> Coordinates:
-    """Return the change of coordinates of the state."""
-    forward = structure.to_raw(frame.centre, frame.scale)
-    backward = structure.to_raw(-frame.centre / frame.scale, 1 / frame.scale)
-    return Coordinates(forward[1:, 0], forward[1:, 1:], backward[1:, 1:])
 
 
 @lru_cache(maxsize=128)
@@ -96,22 +62,80 @@ def _recipe(structure: Structure) -> Levels:
 
 
 class Specification(NamedTuple):
-    """The structure, the initial law (None if stationary) and the variables' bounds."""
+    """The structure, the law of its start, the variables' bounds, and the typical inputs.
+
+    Without an ``initial`` law the variables are stationary, and those that wander stand at zero.
+    Either way the filter knows nothing of the ``diffuse`` ones. Paths start them at ``origin``.
+    """
 
     structure: Structure
     initial: InitialState | None
     support: Callable[[Array], Array]
+    diffuse: tuple[int, ...] = ()
+    typical: Array | None = None  # (columns, inputs)
+    origin: tuple[float, ...] | float = 0.0
+
+    @property
+    def shared_inputs(self) -> Array:
+        """The typical inputs of the process."""
+        return (
+            NO_INPUTS
+            if self.typical is None
+            else self.typical[0, : len(self.structure.process.inputs)]
+        )
+
+    def frame(self, params: Array, step: float) -> Frame:
+        """Return the working coordinates."""
+        return self.structure.frame(params, step, self.shared_inputs)
+
+    def measurement(self, params: Array, wrt: Array = NO_DERIVATIVES) -> tuple[Array, Array]:
+        """Return jets of ``[d | Z]`` and H for each series, at the typical inputs."""
+        return self.structure.measurement(params, wrt, self._typical_lines())
+
+    def _typical_lines(self) -> Lines | None:
+        if self.typical is None:
+            return None
+        columns = [row.column for row in self.structure.rows]
+        return Lines(np.arange(len(columns)), self.typical[columns])
+
+    def typical_setup(self, step: float) -> Setup:
+        """Return the setup of one row, with the typical inputs."""
+        return Setup(np.array([step]), None, self._typical_lines())
+
+    def _diffuse_directions(self, transition: Array, frame: Frame, carried: int) -> Array:
+        """Return the jet of the directions that lead to unit vectors in the first row.
+
+        That is statsmodels' convention, on which the likelihood's constant depends.
+        """
+        size, state = len(frame.scale), self.structure.state
+        tracked = [i for i in self.diffuse if unit(size, i) in state]
+        out = np.zeros((len(transition), carried, len(tracked)))
+        if tracked:
+            places = np.array([state.index(unit(size, i)) for i in tracked])
+            block = transition[:, places[:, None], 1 + places]
+            out[0, places] = np.diag(1 / frame.scale[tracked])
+            if np.linalg.cond(block[0]) < 1e12:
+                inverse = np.linalg.inv(block[0])
+                out[0, places] = inverse @ out[0, places]
+                out[1:, places] = -inverse @ block[1:] @ out[0, places]
+        return out
 
     def assemble(
-        self, params: Array, steps: Array, wrt: Array = NO_DERIVATIVES, at_mean: bool = False
+        self, params: Array, setup: Setup, wrt: Array = NO_DERIVATIVES, at_mean: bool = False
     ) -> Assembly:
-        """Return the system for the distinct lengths ``steps``, with derivatives in ``wrt``.
+        """Return the system with derivatives in ``wrt``.
 
-        Without an initial law it starts from the stationary one or, ``at_mean``, from its mean.
+        Without an initial law it starts from the stationary one or, ``at_mean``, from its mean:
+        that which the first row's inputs would lead to if they had always held.
         """
-        structure = self.structure
-        frame = structure.frame(params, float(steps[len(steps) // 2]))
-        generator, transition, noise, carry = structure.dynamics(params, frame, steps, wrt)
+        structure, (steps, inputs, lines, first) = self.structure, setup
+        frame = self.frame(params, float(steps[len(steps) // 2]))
+        generator, transition, noise, carry = structure.dynamics(
+            params, frame, steps, wrt, None, inputs
+        )
+        if inputs is not None and self.initial is None:
+            before = frame._replace(inputs=inputs[first])
+            generator = structure.dynamics(params, before, steps[:1], wrt).generator
         if self.initial is not None:
             moments = self.initial.moments(structure, params, frame, wrt)
         elif at_mean:
@@ -119,30 +143,37 @@ class Specification(NamedTuple):
         else:
             moments = structure.generator.stationary(generator)
         mean, cov = structure.state_law(moments)
-        design, obs_var = structure.measurement(params, wrt)
+        design, obs_var = structure.measurement(params, wrt, lines)
         design = design @ structure.to_raw(frame.centre, frame.scale)
-        start = State(*(np.ascontiguousarray(x) for x in (mean, cov, moments)))
+        diffuse = self._diffuse_directions(transition[first], frame, mean.shape[1])
+        start = State(*(np.ascontiguousarray(x) for x in (mean, cov, moments, diffuse)))
         return Assembly(frame, System(transition, noise, carry, design, obs_var), start)
 
     def stationary_moments(self, params: Array, step: float) -> Array:
         """Return the stationary ``E[phi]``."""
-        structure = self.structure
-        dynamics = structure.dynamics(
-            params, structure.frame(params, step), np.array([step]), NO_DERIVATIVES
-        )
+        structure, frame = self.structure, self.frame(params, step)
+        dynamics = structure.dynamics(params, frame, np.array([step]), NO_DERIVATIVES)
         return structure.generator.stationary(dynamics.generator)[0]
 
     def memory(self, params: Array, step: float) -> float:
         """Return the rows over which the slowest mean reversion shrinks a deviation by 1 / e."""
         discrete = self.structure.process.discrete
-        rate = decay_rates(self.structure.frame(params, step).rates, discrete).min(initial=np.inf)
+        rate = decay_rates(self.frame(params, step).rates, discrete).min(initial=np.inf)
         return float(1 / (rate * (1 if discrete else step)))
+
+    def require_stationary(self, what: str) -> None:
+        """Raise unless the data have one law in all rows."""
+        process = self.structure.process
+        if any(process._wanders) or self.typical is not None:
+            why = "it has inputs"
+            if any(process._wanders):
+                why = f"{process.variables[process._wanders.index(True)]} does not revert to a mean"
+            raise NotApplicableError(f"{what} needs a stationary model, but {why}.")
 
     def stationary_form(self, params: Array, step: float) -> StationaryForm:
         """Return the time-invariant model that the process settles into."""
-        frame, system, start = (
-            self._replace(initial=None).assemble(params, np.array([step])).settled()
-        )
+        setup = self.typical_setup(step)
+        frame, system, start = self._replace(initial=None).assemble(params, setup).settled()
         _, matrix, inverse = coordinates(self.structure, frame)
         slope, noise = system.transition[0, 0, :, 1:], system.noise[0, 0, ..., 0]
         lasting = slope[:, : start.mean.shape[1]]
@@ -161,9 +192,9 @@ class Specification(NamedTuple):
     def sensitivity(self, params: Array, step: float, wrt: Array) -> Array:
         """Return how much a unit of each parameter moves the system, whose entries are near one."""
         structure = self.structure
-        frame = structure.frame(params, step)
+        frame = self.frame(params, step)
         dynamics = structure.dynamics(params, frame, np.array([step]), wrt)
-        design, obs_var = structure.measurement(params, wrt)
+        design, obs_var = self.measurement(params, wrt)
         design = design @ structure.to_raw(frame.centre, frame.scale)
         size = np.abs(design[0, :, 1:]).max(axis=1, initial=1e-100)
         jets = dynamics.transition[0], dynamics.noise[0], design / size[:, None], obs_var / size**2
@@ -192,16 +223,30 @@ class Specification(NamedTuple):
     def starts(
         self,
         params: Array,
-        step: float,
+        rows: Sample,
         paths: int,
         rng: np.random.Generator,
         pilot: Array | None = None,
     ) -> Array:
         """Draw the variables one step before the first row."""
+        check_diffuse(self.structure, self.initial)
         if self.initial is not None:
-            return self.initial.draw(self.structure, params, paths, rng)
-        setting = Setting(params, self.support(params), params if pilot is None else pilot)
-        return self.simulator.stationary(setting, step, paths, rng)
+            out = self.initial.draw(self.structure, params, paths, rng)
+        else:
+            setting = self._setting(params, rows.rows(slice(1)), pilot)
+            out = self.simulator.stationary(setting, float(rows.steps[0]), paths, rng)
+        # One that reverts has a law to start from, until the data suggest a value.
+        moved = [i for i in self.diffuse if self.origin != 0 or self.structure.process._wanders[i]]
+        out[:, moved] = self.origin
+        return out
+
+    def _shared(self, rows: Sample) -> Array | None:
+        count = len(self.structure.process.inputs)
+        return None if rows.inputs is None else rows.inputs[:, 0, :count]
+
+    def _setting(self, params: Array, rows: Sample, pilot: Array | None) -> Setting:
+        inputs = NO_INPUTS if (shared := self._shared(rows)) is None else np.median(shared, axis=0)
+        return Setting(params, self.support(params), params if pilot is None else pilot, inputs)
 
     def simulate(
         self,
@@ -218,17 +263,21 @@ class Specification(NamedTuple):
         """
         first, second, third = rng.spawn(3)
         if not isinstance(start, np.ndarray):
-            start = self.starts(params, float(rows.steps[0]), start, first, pilot)
-        setting = Setting(params, self.support(params), params if pilot is None else pilot)
-        variables = self.simulator.paths(setting, start, rows.steps.repeat(parts) / parts, second)
+            start = self.starts(params, rows, start, first, pilot)
+        setting, inputs = self._setting(params, rows, pilot), self._shared(rows)
+        steps, inputs = (
+            rows.steps.repeat(parts) / parts,
+            None if inputs is None else inputs.repeat(parts, 0),
+        )
+        variables = self.simulator.paths(setting, start, steps, second, inputs)
         if parts > 1:
             pieces = variables.reshape(len(start), len(rows.steps), parts, -1)
             variables = np.where(self.structure.process._is_level, pieces[:, :, -1], pieces.sum(2))
-        values, errors = self.structure.column_values(params, variables)
+        values, errors = self.structure.column_values(params, variables, rows.inputs)
         if errors.any():
             values += errors * third.standard_normal(values.shape)
         for i, column in enumerate(self.structure.columns):
-            if column.squared:
-                values[..., i] = np.sign(values[..., i]) * np.sqrt(np.abs(values[..., i]))
+            if not column._is_raw:
+                values[..., i] = column._raw(values[..., i])
         values[..., 0] += rows.exog @ self.coefficients(params)
         return Paths(values, variables)

@@ -17,8 +17,8 @@ import sympy
 from scipy import special
 
 from .._typing import Array
+from ..processes.base import unit
 from ..processes.expressions import exponents, split
-from ..processes.process import unit
 from ..processes.structure import Structure
 from .parameters import ParameterSpace
 from .problem import Problem
@@ -49,7 +49,7 @@ def _monomial_terms(
 
 
 @lru_cache(maxsize=128)
-def _balances(structure: Structure) -> tuple[Array, Array]:
+def _balances(structure: Structure, sizes: tuple[float, ...]) -> tuple[Array, Array]:
     """Return equations between logarithms, and their weights.
 
     The columns belong to the parameters, the variables' spreads, their sizes, the columns'
@@ -57,12 +57,14 @@ def _balances(structure: Structure) -> tuple[Array, Array]:
     """
     process, params = structure.process, list(structure.params)
     size, count = len(process.variables), len(structure.columns)
-    rows, weights = [], []
+    rows, weights, known = [], [], dict(zip(structure.inputs, map(sympy.Float, sizes)))
 
     def balance(
         expr: sympy.Expr, spread: Array, level: Array, data: Array, rate: float, weight: float
     ) -> None:
-        for number, own in _monomial_terms(expr, [*params, process.period]):
+        for number, own in _monomial_terms(
+            sympy.S(expr).xreplace(known), [*params, process.period]
+        ):
             rows.append([*own[:-1], *spread, *level, *data, rate, own[-1], number])
             weights.append(weight)
 
@@ -84,7 +86,9 @@ def _balances(structure: Structure) -> tuple[Array, Array]:
             balance(coefficient, spread, level, none, -1, 0.05 if minor else 1)
     for c, column in enumerate(structure.columns):
         spread_of, size_of = np.eye(2 * count)[[c, count + c]]
-        for factor, coefficient in split(column.value, process.variables).items():
+        for factor, coefficient in split(
+            column.value.xreplace(column._fixed), process.variables
+        ).items():
             powers = np.array(exponents(factor, process.variables))
             balance(coefficient, zero, powers, -size_of, 0, 3)
             if powers.any():
@@ -99,14 +103,18 @@ def _balances(structure: Structure) -> tuple[Array, Array]:
 
 
 def generic_starts(
-    structure: Structure, space: ParameterSpace, values: Array, step: float
+    structure: Structure, space: ParameterSpace, values: Array, step: float, sizes: Array
 ) -> list[Array]:
-    """Return candidates for the structure's parameters, given raw columns net of regressors."""
+    """Return candidates for the structure's parameters.
+
+    They are for raw columns net of regressors, and inputs of these typical sizes.
+    """
     process, k = structure.process, len(structure.params)
     step = 1.0 if process.discrete else step
-    rows, weights = _balances(structure)
-    squared = np.array([column.squared for column in structure.columns])
-    values = np.where(squared, values**2, values)
+    rows, weights = _balances(structure, tuple(map(float, sizes)))
+    values = np.column_stack([c._described(raw) for c, raw in zip(structure.columns, values.T)])
+    # A column without values, such as a contract that is not listed yet, counts as the others do.
+    values = np.where(np.isnan(values).all(axis=0), np.nanmean(values), values)
     spread = np.nanstd(values, axis=0)
     spread = np.where(spread > 0, spread, 1)
     size = np.hypot(np.nanmean(values, axis=0), spread)
@@ -143,7 +151,7 @@ def generic_starts(
 def start_sources(problem: Problem) -> Iterator[list[Array]]:
     """Yield the model's own candidates, then those of the general search."""
     structure, step = problem.spec.structure, problem.data.step
-    (values, exog, _), coefficients = problem.data.sample, np.zeros(0)
+    (values, exog, _, inputs), coefficients = problem.data.sample, np.zeros(0)
     if exog.shape[1]:
         seen = ~np.isnan(values[:, 0])
         design = np.column_stack([exog, np.ones((len(exog), int(structure.has_mean(0))))])[seen]
@@ -155,6 +163,6 @@ def start_sources(problem: Problem) -> Iterator[list[Array]]:
     yield [
         np.append([p[n] for n in names], coefficients) for p in problem.hooks.starts(values, step)
     ]
-    yield [
-        np.append(p, coefficients) for p in generic_starts(structure, problem.space, values, step)
-    ]
+    sizes = np.zeros(0) if inputs is None else np.nanmean(np.abs(inputs), axis=(0, 1))
+    found = generic_starts(structure, problem.space, values, step, sizes)
+    yield [np.append(p, coefficients) for p in found]

@@ -15,10 +15,12 @@ from ..data.dataset import Dataset
 from ..data.sample import Sample
 from .beliefs import Beliefs
 from .criterion import Criterion
-from .kalman import run_kalman
+from .kalman import run_kalman, undetermined
+from .layout import Assembly, coordinates
 from .observed import series_names
 from .problem import Problem
-from .specification import Specification, coordinates
+from .specification import Specification
+from .wide_start import start_like_data
 
 Output: TypeAlias = Literal["smooth", "filter", "low_memory"]
 Kind: TypeAlias = Literal["smoothed", "filtered"]
@@ -85,25 +87,43 @@ class Track:
             )
         return out.smoothed_state.T, out.smoothed_state_cov.T
 
+    def undetermined(self, kind: str) -> Array:
+        """Mark by row the entries of the state that are still diffuse."""
+        return undetermined(self.kalman, np.eye(len(self.spec.structure.state))[None], kind)
+
+    def source(self) -> Specification:
+        """Return the specification for paths from the start, which no diffuse law can give."""
+        if not (self.spec.diffuse and self.problem.data.has_data):
+            return self.spec
+        origin = start_like_data(self.criterion, self.params, self.problem.data.step).origin
+        return self.spec._replace(origin=origin)
+
     def beliefs(self, kind: Kind) -> Beliefs:
         """Return the law of the state at the end of each row."""
         mean, cov = self.moments(choice(kind, "kind", ("smoothed", "filtered")))
-        frame = self.spec.structure.frame(self.params, self.problem.data.step)
+        frame = self.spec.frame(self.params, self.problem.data.step)
         working = coordinates(self.spec.structure, frame).to_working(mean, cov)
         return Beliefs(self.spec, self.params, frame, *working)
 
+    def _start(self, row: int) -> Assembly:
+        data = self.problem.data
+        after = self.criterion.sample.rows(slice(1))
+        return self.criterion.on(after, data.window(row).history).assemble(self.params)
+
     def before(self, row: int) -> Beliefs:
         """Return the law of the state one step before a row, given the rows before it."""
-        criterion, earlier = self.criterion, self.problem.data.window(row).history
-        frame, _, start = criterion.on(criterion.sample.rows(slice(1)), earlier).assemble(
-            self.params
-        )
+        frame, _, start = self._start(row)
         return Beliefs(self.spec, self.params, frame, start.mean, start.cov)
 
     def simulate(self, row: int, rows: Sample, paths: int, rng: np.random.Generator) -> Array:
         """Return raw columns as (paths, rows, columns), given the data before ``row``."""
         if row == 0 and self.problem.data.history is None:
-            return self.spec.simulate(self.params, rows, paths, rng).values
+            return self.source().simulate(self.params, rows, paths, rng).values
+        if self.spec.diffuse and self._start(row).start.diffuse.any():
+            raise ValueError(
+                "The rows before this one leave a diffuse variable undetermined, so no path can "
+                "start there. Start later, or give initial_state."
+            )
         return self.simulate_from(self.before(row), rows, paths, rng)
 
     def simulate_from(

@@ -3,6 +3,7 @@
     C(t) = Gamma E[phi(z(t-1)) | data up to t-1].
 
 The series of a row are taken one at a time, so the first ones get their own marginal likelihood.
+A diffuse start is treated as in `sequential`.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from .._compilation import kernel
 from .._typing import Array
 from .likelihood import Likelihood, Observations
 from .support import Levels, fill_moments
-from .system import SingularError, State, System, dimension_tags
+from .system import RESOLVED, SingularError, State, System, dimension_tags
 
 _STEP = 1e-60
 
@@ -24,7 +25,7 @@ _STEP = 1e-60
 class Innovations(NamedTuple):
     """Each series' innovation and variance given the past and the series before it.
 
-    Gaps have innovation 0 and variance 1.
+    Gaps have innovation 0 and variance 1. So has a diffuse cell, but for its diffuse variance.
     """
 
     errors: Array
@@ -33,15 +34,57 @@ class Innovations(NamedTuple):
 
 
 @kernel
+def _advance(transition: Array, vague: Array, carried: int) -> bool:
+    """Move the diffuse directions through one step, and tell whether any is left."""
+    old, left = np.empty(carried, vague.dtype), False
+    for c in range(vague.shape[1]):
+        for i in range(carried):
+            old[i] = vague[i, c]
+        for r in range(len(vague)):
+            vague[r, c] = 0.0
+            for i in range(carried):
+                vague[r, c] += transition[r, 1 + i] * old[i]
+            left |= vague[r, c].real != 0
+    return left
+
+
+@kernel
+def _absorb(line: Array, vague: Array, gain: Array) -> complex:
+    """Return a cell's diffuse variance. Unless that is 0, set the gain and drop the direction."""
+    n, rank = vague.shape
+    seen, lengths, size, possible = np.zeros(rank, vague.dtype), np.zeros(n), 0 * line[0], 0.0
+    for r in range(n):
+        for c in range(rank):
+            seen[c] += line[1 + r] * vague[r, c]
+            lengths[r] += abs(vague[r, c].real)
+        possible += abs(line[1 + r].real) * lengths[r]
+    for c in range(rank):
+        size += seen[c] * seen[c]
+    if size.real <= (RESOLVED * possible) ** 2:
+        return 0 * size
+    for r in range(n):
+        gain[r], rest = 0.0, 0.0
+        for c in range(rank):
+            gain[r] += vague[r, c] * seen[c] / size
+        for c in range(rank):
+            vague[r, c] -= gain[r] * seen[c]
+            rest += abs(vague[r, c].real)
+        for c in range(rank):
+            vague[r, c] *= rest >= RESOLVED * lengths[r]
+    return size
+
+
+@kernel
 def _recursion(
     system: tuple[Array, ...],
     levels: Levels,
-    data: tuple[Array, Array],
-    state: tuple[Array, Array],
+    data: tuple[Array, Array, Array],
+    state: tuple[Array, Array, Array],
     out: Innovations,
     tags: tuple[Sized, ...],
 ) -> bool:
-    steps, values = data
+    (steps, lines, values), vague = data, state[2]
+    unsure = vague.shape[1] > 0
     errors, variances, kept = out
     n, m, size, count = len(tags[0]), len(tags[1]), len(tags[2]), len(tags[3])
     carried = len(tags[4])
@@ -52,7 +95,7 @@ def _recursion(
         for c in range(carried):
             cov[r, c] = state[1][r, c]
     transition, noise = system[0].reshape(-1, n, n + 1), system[1].reshape(-1, n, n, count)
-    design, obs_var = system[2].reshape(m, n + 1), system[3]
+    design, obs_var = system[2].reshape(-1, n + 1), system[3]
     new, cross, half = np.empty(n, x.dtype), np.empty(n, x.dtype), np.empty((n, n), x.dtype)
     moments, work = np.empty(count, x.dtype), np.empty((4, size), x.dtype)
     for t in range(len(values)):
@@ -79,17 +122,28 @@ def _recursion(
                 for i in range(carried):
                     total += half[r, i] * transition[s, c, 1 + i]
                 cov[r, c] = cov[c, r] = total
+        if unsure:
+            unsure = _advance(transition[s], vague, carried)
         for j in range(m):
             error, variance = 0.0, 1.0
             if not np.isnan(values[t, j].real):
-                error, variance = values[t, j] - design[j, 0], obs_var[j]
+                line = lines[min(t, len(lines) - 1), j]
+                error, variance = values[t, j] - design[line, 0], obs_var[line]
                 for r in range(n):
                     total = 0.0
                     for c in range(n):
-                        total += cov[r, c] * design[j, 1 + c]
+                        total += cov[r, c] * design[line, 1 + c]
                     cross[r] = total
-                    error -= design[j, 1 + r] * x[r]
-                    variance += design[j, 1 + r] * total
+                    error -= design[line, 1 + r] * x[r]
+                    variance += design[line, 1 + r] * total
+                if unsure and (wide := _absorb(design[line], vague, new)).real > 0:
+                    for r in range(n):
+                        x[r] += new[r] * error
+                        for c in range(n):
+                            cov[r, c] += (variance * new[r] - cross[r]) * new[c] - new[r] * cross[c]
+                    if j < errors.shape[1]:
+                        errors[t, j], variances[t, j] = 0.0, wide
+                    continue
                 if not 0 < variance.real < np.inf:
                     return False
                 precision = 1 / variance
@@ -109,32 +163,34 @@ def _recursion(
 
 
 def _run(
-    matrices: tuple[Array, ...], levels: Levels, data: tuple[Array, Array], out: Innovations
-) -> tuple[Array, Array]:
-    """Filter from the mean and covariance that end ``matrices``; return their final values."""
-    *system, mean, cov = (np.array(array, order="C") for array in matrices)
-    sizes = system[0].shape[1], len(system[2]), len(levels.place), len(levels.parent), len(mean)
-    if not _recursion(
-        tuple(system), levels, data, (mean, cov), out, dimension_tags(len(data[1]), *sizes)
-    ):
+    matrices: tuple[Array, ...], levels: Levels, data: tuple[Array, Array, Array], out: Innovations
+) -> tuple[Array, Array, Array]:
+    """Filter from the mean, covariance and directions that end ``matrices``; return their ends."""
+    *system, mean, cov, diffuse = (np.array(array, order="C") for array in matrices)
+    (rows, m), n, carried = data[2].shape, system[0].shape[1], len(mean)
+    vague = np.zeros((n, diffuse.shape[1]), diffuse.dtype)
+    vague[:carried] = diffuse
+    tags = dimension_tags(rows, n, m, len(levels.place), len(levels.parent), carried)
+    if not _recursion(tuple(system), levels, data, (mean, cov, vague), out, tags):
         raise SingularError
-    return mean, cov
+    return mean, cov, vague[:carried]
 
 
 def conditional_filter(
     system: System,
     levels: Levels,
-    data: tuple[Array, Observations],
+    data: tuple[Array, Array, Observations],
     state: State,
     scored: int,
     keep: bool = False,
 ) -> Innovations:
-    """Filter ``data = (step numbers, series with NaN for gaps)``, advancing ``state`` in place.
+    """Filter ``data = (step numbers, lines, series with NaN for gaps)``, advancing ``state``.
 
+    The lines are each cell's place in the design; one row of them may serve all.
     Errors and variances are returned for the first ``scored`` series, as jets. Each derivative
     is a complex step along that of the system, which is exact up to rounding.
     """
-    steps, (values, derivatives) = data
+    steps, lines, (values, derivatives) = data
     (depth, n), rows = system.transition.shape[1:3], len(values)
     jets = (
         system.transition.swapaxes(0, 1),
@@ -143,13 +199,14 @@ def conditional_filter(
         system.obs_var,
         state.mean.copy(),
         state.cov.copy(),
+        state.diffuse.copy(),
     )
     shape = (depth, rows, scored)
     out = Innovations(np.empty(shape), np.empty(shape), np.empty((rows * keep, n, n)))
     if depth == 1:
         own = Innovations(out.errors[0], out.variances[0], out.noise)
-        state.mean[0], state.cov[0] = _run(
-            tuple(jet[0] for jet in jets), levels, (steps, values), own
+        state.mean[0], state.cov[0], state.diffuse[0] = _run(
+            tuple(jet[0] for jet in jets), levels, (steps, lines, values), own
         )
         return out
     own = Innovations(*(np.empty(size, complex) for size in (shape[1:], shape[1:], (0, n, n))))
@@ -158,8 +215,8 @@ def conditional_filter(
         if (column := j - depth + derivatives.shape[1]) >= 0:
             series.imag = _STEP * derivatives[:, column]
         moved = tuple(jet[0] + 1j * _STEP * jet[j] for jet in jets)
-        final = _run(moved, levels, (steps, series), own)
-        for jet, value in zip((state.mean, state.cov, *out[:2]), (*final, *own[:2])):
+        final = _run(moved, levels, (steps, lines, series), own)
+        for jet, value in zip((state.mean, state.cov, state.diffuse, *out[:2]), (*final, *own[:2])):
             jet[0], jet[j] = value.real, value.imag / _STEP
     return out
 

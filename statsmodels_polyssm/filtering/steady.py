@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from .._typing import Array
 from .system import SingularError
@@ -48,13 +49,27 @@ def _whitener(cov: Array) -> Array:
     return np.linalg.inv(root) / scale
 
 
+def _stabilizing(slope: Array, design: Array) -> Array:
+    """Return zero if A is stable, and else the gain of a model with unit variances."""
+    if np.abs(np.linalg.eigvals(slope)).max(initial=0) < 1 - 1e-7:
+        return np.zeros(design.T.shape)
+    scale = np.maximum(np.linalg.norm(design, axis=1), 1e-300)
+    unit, errors = design / scale[:, None], np.eye(len(design))
+    try:
+        cov = linalg.solve_discrete_are(slope.T, unit.T, np.eye(len(slope)), errors)
+    except ValueError:  # which includes LinAlgError
+        return np.zeros(design.T.shape)
+    return slope @ cov @ unit.T @ np.linalg.inv(unit @ cov @ unit.T + errors) / scale
+
+
 def steady_state(slope: Array, noise: Array, design: Array, obs_var: Array) -> SteadyState:
     """Solve ``P = F P F' + K H K' + C`` with ``K = A P Z' S^-1`` and ``F = A - K Z``.
 
-    The arguments are jets of A, C, Z and diag(H). Newton's iteration from K = 0 needs only that
-    A is stable and S invertible, so C and H may be singular.
+    The arguments are jets of A, C, Z and diag(H). Newton's iteration needs only a first K
+    that makes F stable, and an invertible S, so C and H may be singular.
     """
-    gain, closed = np.zeros(design[0].T.shape), slope[0]
+    gain = _stabilizing(slope[0], design[0])
+    closed = slope[0] - gain @ design[0]
     cov, last = np.zeros_like(slope[0]), math.inf
     for _ in range(100):
         forcing = noise[0] + (gain * obs_var[0]) @ gain.T

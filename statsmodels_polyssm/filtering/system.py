@@ -20,6 +20,8 @@ from .._typing import Array
 # A kernel compiled for a model's dimensions repays its compilation after one call on so many
 # rows, or once shorter calls add up to so many.
 _LONG_CALL, _LONG_RUN = 50_000, 4_000_000
+# What is left of a diffuse direction below this share of its length is rounding error.
+RESOLVED = 1e-10
 _rows_done: Counter[tuple[int, ...]] = Counter()
 
 
@@ -40,19 +42,21 @@ class System(NamedTuple):
     transition: Array  # [a | A], per step length
     noise: Array  # Gamma, per step length
     carry: Array  # per step length
-    design: Array  # [d | Z]
+    design: Array  # [d | Z], by line: a series, or one with particular inputs
     obs_var: Array  # H
 
 
 class State(NamedTuple):
     """Jets of the filtered mean and covariance of X, and of the unconditional moments mu.
 
-    Only the leading entries of X are carried from row to row: A is zero on all others.
+    Only the leading entries of X are carried from row to row: A is zero on all others. The
+    columns of ``diffuse`` are the directions in which nothing is known of them yet.
     """
 
     mean: Array
     cov: Array
     moments: Array
+    diffuse: Array
 
 
 class Schedule(NamedTuple):

@@ -9,6 +9,9 @@ With the martingale difference ``nu = (N, e)`` of state and measurement noise,
 The expected sum of all later scores is ``h_j = s' Q_j s + q_j' phi``, where
 ``Q_j = R_j + Phi' Q_j Phi`` and q_j solves one linear system. U is the covariance of the
 martingale difference ``D = f(t) + h(t) - h(t-1)``.
+
+If the score does not depend on where the wandering variables stand, they may as well restart at
+zero in every row. The stack takes its X from that stationary process.
 """
 
 from __future__ import annotations
@@ -20,7 +23,8 @@ import numpy as np
 from .._typing import Array
 from ..filtering.steady import doublings, steady_state, stein
 from ..processes.closure import add, increment_degree
-from ..processes.errors import MomentError
+from ..processes.errors import MomentError, NotApplicableError
+from ..processes.frame import Frame
 from ..processes.generator import NO_DERIVATIVES
 from ..processes.structure import Structure
 
@@ -41,27 +45,49 @@ class FourthOrder(NamedTuple):
     moments: Array
 
 
-def fourth_order(structure: Structure, params: Array, step: float) -> FourthOrder:
+def fourth_order(structure: Structure, params: Array, frame: Frame, step: float) -> FourthOrder:
     """Return the moments that U needs, or raise if they do not exist."""
-    high, own = structure.fourth_order, params[: len(structure.process.params)]
-    jet = high.matrix(own, structure.frame(params, step), step, NO_DERIVATIVES)
+    high, own = structure.restarted.fourth_order, params[: len(structure.process.params)]
+    jet = high.matrix(own, frame, step, NO_DERIVATIVES)
     return FourthOrder(jet, high.stationary(jet)[0])
+
+
+def _check_stationary(structure: Structure, *jets: Array) -> None:
+    """Raise if the noise, or a derivative of these maps of (1, X), grows as a variable wanders."""
+    process = structure.process
+    for i in np.flatnonzero(process._wanders):
+        columns = [j for j, monomial in enumerate(structure.basis) if monomial[i]]
+        moving = (np.abs(jet[1:]).max(axis=1, initial=0) for jet in jets)
+        if not structure.is_aloof(int(i)) or any(
+            np.any(size[:, columns] > 1e-10 * size.max(axis=1, keepdims=True)) for size in moving
+        ):
+            raise NotApplicableError(
+                f"The score depends on {process.variables[i]}, which does not revert to a mean, so "
+                "it has no stationary law."
+            )
 
 
 class SteadyScore:
     """The score of the parameters ``wrt`` for stationary, evenly spaced, complete data."""
 
     def __init__(self, structure: Structure, params: Array, step: float, wrt: Array) -> None:
-        self._structure, self._step, frame = structure, step, structure.frame(params, step)
-        dynamics = structure.dynamics(params, frame, np.array([step]), wrt)
-        moments = structure.generator.stationary(dynamics.generator)
+        self._structure, self._step, frame = (
+            structure.restarted,
+            step,
+            structure.frame(params, step),
+        )
+        dynamics = true = structure.dynamics(params, frame, np.array([step]), wrt)
+        if self._structure is not structure:
+            dynamics = self._structure.dynamics(params, frame, np.array([step]), wrt)
+        moments = self._structure.generator.stationary(dynamics.generator)
         self._moments, self._carry = moments[0], dynamics.carry[0, 0]
         self._gamma = dynamics.noise[0, 0]
         noise = dynamics.noise[0] @ moments[0]
         noise[1:] += np.moveaxis(self._gamma @ moments[1:].T, -1, 0)
         design, obs_var = structure.measurement(params, wrt)
         design = design @ structure.to_raw(frame.centre, frame.scale)
-        transition = dynamics.transition[0]
+        transition, restarting = true.transition[0], dynamics.transition[0, 0]
+        _check_stationary(structure, transition, design)
         steady = steady_state(transition[..., 1:], noise, design[..., 1:], obs_var)
         design, gain = steady.whitener @ design, steady.gain
 
@@ -81,17 +107,17 @@ class SteadyScore:
         d_predicted = transition[1:] @ filtered + slope @ derivative
         d_forecast = design[1:] @ predicted + loadings @ d_predicted
         d_filtered = d_predicted + gain[1:] @ innovation - gain[0] @ d_forecast
-        self._expected = transition[0] @ inputs[: 1 + n, :size]
+        self._expected = restarting @ inputs[: 1 + n, :size]
         advance = np.vstack(
             [
                 one,
-                transition[0] @ inputs[: 1 + n] + shock,
+                restarting @ inputs[: 1 + n] + shock,
                 missed - gain[0] @ innovation,
                 d_filtered.reshape(k * n, -1),
             ]
         )
         self._phi, self._psi = advance[:, :size], advance[:, size:]
-        self._count = doublings(slope, slope - gain[0] @ loadings @ slope)
+        self._count = doublings(restarting[:, 1:], slope - gain[0] @ loadings @ slope)
         self._noise = noise[0]
         self._forecast, self._obs_cov = d_forecast[..., :size], steady.innovation_cov[1:]
         weighted = d_forecast + self._obs_cov @ innovation / 2

@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import sympy
 
+from .base import unit
+from .derived import BetweenJumps
 from .errors import NotApplicableError
 from .expressions import Monomial, split
 from .jumps import Jumps, Move
-from .process import BetweenJumps, Process, unit
+from .process import Process
 
 Z, W = sympy.Dummy("z"), sympy.Dummy("w")
 # 1 for the process itself, and 0 for its paths without a jump of finite intensity.

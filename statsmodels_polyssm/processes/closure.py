@@ -6,9 +6,9 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
+from .base import BaseProcess
 from .errors import TooLargeError
 from .expressions import Monomial
-from .process import BaseProcess
 
 # The likelihood exponentiates a matrix per parameter at every evaluation; U does so once.
 MAX_LIKELIHOOD_MONOMIALS = 400

@@ -1,5 +1,11 @@
 """The errors that callers tell apart from other bad input."""
 
+# The verdict on an equation that breaks the rules.
+OUTSIDE = (
+    "model lies outside the polynomial class, as GJR-GARCH, EGARCH and CEV do, and no estimator of "
+    "this package applies to it."
+)
+
 
 class MomentError(ValueError):
     """A moment that a calculation needs is infinite, unknown or undefined at these parameters."""

@@ -1,23 +1,19 @@
-"""SymPy expressions: reading, splitting into terms, compiling and storing as plain data."""
+"""SymPy expressions: reading, splitting into terms, and storing as plain data."""
 
 from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
-import numpy as np
 import sympy
 
-from .._typing import Array
-from .errors import MomentError
+from .special import Gauss, Kummer
 
 ExprLike: TypeAlias = float | sympy.Expr
 Monomial: TypeAlias = tuple[int, ...]
 Bounds: TypeAlias = tuple[float, float]
-_Function: TypeAlias = Callable[..., list[float]]
 Limits: TypeAlias = tuple[float | None, float | None]  # bounds as users write them
 Terms: TypeAlias = dict[sympy.Expr, sympy.Expr]
 
@@ -28,7 +24,11 @@ _PARTS = {
     "BooleanFalse": sympy.false,
     "ExprCondPair": sympy.Tuple,
     "TupleArg": sympy.Tuple,
+    "Gauss": Gauss,
+    "Kummer": Kummer,
 }
+# No moment is of a higher degree, and multiplying one out could take hours.
+MAX_DEGREE = 100
 
 
 def as_expression(value: object, what: str) -> sympy.Expr:
@@ -61,7 +61,18 @@ def symbol_items(mapping: object, what: str) -> list[tuple[sympy.Symbol, object]
         return []
     if not isinstance(mapping, Mapping):
         raise TypeError(f"{what} must be a dict with SymPy symbols as keys, not {mapping!r}.")
-    return [(as_symbol(key, f"Each key of {what}"), value) for key, value in mapping.items()]
+    return list(zip(as_symbols(list(mapping), what, "Each key of"), mapping.values()))
+
+
+def as_symbols(values: object, what: str, each: str = "Each entry of") -> tuple[sympy.Symbol, ...]:
+    """Return a list of symbols without their assumptions. Only names tell them apart then."""
+    if not isinstance(values, Iterable) or isinstance(values, (sympy.Symbol, str)):
+        raise TypeError(f"{what} must be a list of symbols: write [{values}].")
+    given = list(dict.fromkeys(values))
+    symbols = tuple(as_symbol(value, f"{each} {what}") for value in given)
+    if twice := [symbol for symbol in symbols if symbols.count(symbol) > 1]:
+        raise ValueError(f"{what} has two different symbols named {twice[0]}. Rename one.")
+    return symbols
 
 
 def as_bounds(mapping: object, what: str) -> dict[sympy.Symbol, Bounds]:
@@ -90,6 +101,16 @@ def _collect(pairs: Sequence[tuple[sympy.Expr, sympy.Expr]]) -> Terms:
     return {factor: coefficient for factor, coefficient in out.items() if coefficient != 0}
 
 
+def _degree(expr: sympy.Expr, symbols: frozenset[sympy.Symbol]) -> int:
+    """Return a bound on the degree, without multiplying out."""
+    if expr.is_Pow and expr.exp.is_Integer:
+        return max(int(expr.exp), 0) * _degree(expr.base, symbols)
+    if expr.is_Add or expr.is_Mul:
+        degrees = [_degree(arg, symbols) for arg in expr.args]
+        return max(degrees) if expr.is_Add else sum(degrees)
+    return int(expr in symbols)
+
+
 def _split(expr: sympy.Expr, symbols: frozenset[sympy.Symbol]) -> Terms:
     if not expr.free_symbols & symbols:
         return _collect([(sympy.S.One, expr)])
@@ -98,6 +119,8 @@ def _split(expr: sympy.Expr, symbols: frozenset[sympy.Symbol]) -> Terms:
     if expr.is_Mul:
         factors = list(expr.args)
     elif expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:
+        if max(expr.exp, _degree(expr, symbols)) > MAX_DEGREE:
+            return {expr: sympy.S.One}
         factors = [expr.base] * int(expr.exp)
     elif expr.is_Pow and expr.base.is_Mul:
         factors = [arg**expr.exp for arg in expr.base.args]
@@ -155,63 +178,3 @@ def decode(tree: tuple[Any, ...]) -> sympy.Expr:
     if (found := _PARTS.get(name, getattr(sympy if args else sympy.S, name, None))) is None:
         raise ValueError(f"{name} is not one of SymPy's own functions. Write it out in those.")
     return found(*map(decode, args)) if args else found
-
-
-class Compiled:
-    """Expressions as a numerical function, with exact derivatives in its first arguments."""
-
-    def __init__(
-        self,
-        exprs: Sequence[sympy.Expr],
-        params: Sequence[sympy.Symbol],
-        constants: Sequence[sympy.Symbol] = (),
-    ) -> None:
-        # Users' names never reach the generated code.
-        safe = {s: sympy.Symbol(f"p{i}", real=True) for i, s in enumerate([*params, *constants])}
-        self._arguments = list(safe.values())
-        self._exprs = [sympy.S(expr).xreplace(safe) for expr in exprs]
-        self._k_params = len(params)
-
-    def _lambdify(self, exprs: list[sympy.Expr]) -> _Function:
-        return sympy.lambdify(self._arguments, exprs, "math", cse=True, docstring_limit=0)
-
-    @cached_property
-    def _values(self) -> _Function:
-        return self._lambdify(self._exprs)
-
-    @cached_property
-    def _derivatives(self) -> tuple[_Function, tuple[list[int], list[int]]]:
-        rows, columns, exprs = [], [], []
-        for column, expr in enumerate(self._exprs):
-            used = expr.free_symbols
-            for row, symbol in enumerate(self._arguments[: self._k_params]):
-                if symbol in used:
-                    rows.append(row)
-                    columns.append(column)
-                    exprs.append(expr.diff(symbol))
-        return self._lambdify(exprs), (rows, columns)
-
-    @staticmethod
-    def _call(function: _Function, arguments: list[float]) -> Array:
-        message = "The model's equation has no finite real value at these parameters."
-        try:
-            out = np.array(function(*arguments))
-        except (ArithmeticError, ValueError) as error:
-            raise MomentError(message) from error
-        if out.dtype.kind == "c" or not np.isfinite(out := out.astype(float)).all():
-            raise MomentError(message)
-        return out
-
-    def __call__(self, params: Array, *constants: float) -> Array:
-        """Return the values."""
-        return self._call(self._values, [*params.tolist(), *map(float, constants)])
-
-    def jet(self, params: Array, wrt: Array, *constants: float) -> Array:
-        """Return the values in row 0, and below them the derivatives in the parameters ``wrt``."""
-        values = self(params, *constants)
-        if not len(wrt):
-            return values[None]
-        function, where = self._derivatives
-        jacobian = np.zeros((self._k_params, len(values)))
-        jacobian[where] = self._call(function, [*params.tolist(), *map(float, constants)])
-        return np.vstack([values, jacobian[wrt]])

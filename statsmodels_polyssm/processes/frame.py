@@ -13,19 +13,24 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
+from .base import BaseProcess, unit
 from .closure import binomial, divisors, subtract
+from .compiled import Compiled
 from .errors import MomentError
-from .expressions import Compiled, Monomial
-from .process import BaseProcess, unit
+from .expressions import Monomial
 
 
 class Frame(NamedTuple):
-    """Centre and scale of each variable, its stationary mean, and the eigenvalues of the drift."""
+    """Centre and scale of each variable, its stationary mean, and the eigenvalues of the drift.
+
+    The last two leave out the variables that wander. All are for these values of the inputs.
+    """
 
     centre: Array
     scale: Array
     mean: Array
     rates: Array
+    inputs: Array
 
 
 def is_stable(eigenvalues: Array, discrete: bool) -> bool:
@@ -66,7 +71,7 @@ class FrameFinder:
     def __init__(self, process: BaseProcess, centred: Sequence[bool]) -> None:
         size = len(process.variables)
         self._process, self._centred = process, np.array(centred)
-        self._level = np.array(process._is_level)
+        self._level, self._wanders = np.array(process._settles), np.array(process._wanders)
         linear = [unit(size), *(unit(size, i) for i in range(size))]
         drift = [process._characteristic(m).terms.get(n, 0) for m in linear[1:] for n in linear]
         second = [
@@ -77,19 +82,21 @@ class FrameFinder:
         self._cells = np.array([cell for cell, _, _ in second], dtype=int)
         self._powers = np.array([m for _, m, _ in second], dtype=float).reshape(-1, size)
         self.compiled = Compiled(
-            drift + [c for _, _, c in second], list(process.params), [process.period]
+            drift + [c for _, _, c in second],
+            list(process.params),
+            [process.period, *process.inputs],
         )
 
-    def rates(self, params: Array, step: float) -> Array:
+    def rates(self, params: Array, step: float, inputs: Array) -> Array:
         """Return the eigenvalues of the levels' drift, whether they are stable or not."""
         size = len(self._level)
-        drift = self.compiled(params, step)[: size * (size + 1)].reshape(size, size + 1)
+        drift = self.compiled(params, step, *inputs)[: size * (size + 1)].reshape(size, size + 1)
         return np.linalg.eigvals(drift[:, 1:][np.ix_(self._level, self._level)])
 
-    def __call__(self, params: Array, step: float) -> Frame:
+    def __call__(self, params: Array, step: float, inputs: Array) -> Frame:
         """Return the frame for periods of length ``step``."""
         level, size, discrete = self._level, len(self._level), self._process.discrete
-        values = self.compiled(params, step)
+        values = self.compiled(params, step, *inputs)
         drift = values[: size * (size + 1)].reshape(size, size + 1)
         slope = drift[:, 1:][:, level]
         own = slope[level]
@@ -97,8 +104,8 @@ class FrameFinder:
         if not is_stable(rates, discrete):
             raise MomentError(
                 "The process has no stationary law at these parameters: its mean does not revert. "
-                "That is needed even with initial_state. Check the signs in the equation and the "
-                "bounds of the parameters, or model changes as increments."
+                "Check the signs in the equation and the bounds of the parameters. For a variable "
+                "that grows exponentially, model its logarithm."
             )
         mean = np.zeros(size)
         mean[level] = np.linalg.solve(own, -drift[level, 0])
@@ -107,6 +114,12 @@ class FrameFinder:
         # What is left of terms that cancel is no variance.
         size_of_terms = np.bincount(self._cells, np.abs(weights), size * size).reshape(size, size)
         noise = np.where(np.abs(noise) > 1e-14 * size_of_terms, noise, 0.0)
+
+        spread = np.sqrt(np.where(noise.diagonal() > 0, noise.diagonal(), np.inf))
+        if size > 2 and np.linalg.eigvalsh(noise / np.outer(spread, spread))[0] < -1e-8:
+            raise MomentError(
+                "The correlations of the shocks contradict each other at these parameters."
+            )
 
         # The Lyapunov equation of the levels with the covariance frozen at the mean.
         count = len(own)
@@ -118,6 +131,9 @@ class FrameFinder:
         trend = (drift[:, 0] + slope @ mean[level]) ** 2 + ((slope @ cov) * slope).sum(axis=1)
         variance = noise.diagonal() * step + trend * step**2
         variance[level] = cov.diagonal()
+        for _ in range(self._wanders.sum()):  # one without noise moves with those in its drift
+            driven = (drift[:, 1:] * step) ** 2 @ np.abs(variance)
+            variance[self._wanders] = np.where(variance > 0, variance, driven)[self._wanders]
         if np.any(variance < 0):
             name = self._process.variables[int(np.argmin(variance))]
             raise MomentError(
@@ -128,4 +144,4 @@ class FrameFinder:
         scale = np.sqrt(variance + (mean - centre) ** 2)
         # A variable without noise has no scale of its own.
         scale = np.where(scale > 0, scale, np.where(mean != 0, np.abs(mean), 1.0))
-        return Frame(centre, scale, mean, rates)
+        return Frame(centre, scale, mean, rates, inputs)

@@ -5,26 +5,36 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 import sympy
 
 from .._typing import Array
+from .compiled import Compiled
 from .errors import MomentError
-from .expressions import Compiled, ExprLike, as_expression
+from .expressions import ExprLike, as_expression
 from .frame import Frame
 from .laws import Law, LawLike, as_law
 from .plain import Definition
-from .structure import Structure, pad
+from .state import pad
+from .structure import Structure
 
-InitialLike: TypeAlias = Mapping[str | sympy.Symbol, ExprLike | LawLike]
+InitialLike: TypeAlias = Mapping[str | sympy.Symbol, ExprLike | LawLike | Literal["diffuse"]]
+DIFFUSE = "diffuse"
 
 
 class InitialState(Definition):
-    """Independent values or laws by variable name. Variables left out start at zero."""
+    """Independent values or laws by variable name, and the names of the diffuse variables."""
 
     def __init__(self, values: InitialLike) -> None:
+        words = {str(name): value for name, value in values.items() if isinstance(value, str)}
+        if wrong := [name for name, word in words.items() if word != DIFFUSE]:
+            raise TypeError(
+                f"initial_state[{wrong[0]}] must be a number, a law, a SymPy expression or "
+                f'"{DIFFUSE}", not {words[wrong[0]]!r}. Text is never evaluated.'
+            )
+        self.diffuse = tuple(words)
         self.values = {
             str(name): (
                 as_law(value, f"initial_state[{name}]")
@@ -32,8 +42,9 @@ class InitialState(Definition):
                 else as_expression(value, f"initial_state[{name}]")
             )
             for name, value in values.items()
+            if str(name) not in words
         }
-        self._arguments = {"values": self.values}
+        self._arguments = {"values": self.values | words}
 
     def _of(self, variable: sympy.Symbol) -> sympy.Expr | Law:
         return self.values.get(variable.name, sympy.S.Zero)
@@ -42,12 +53,14 @@ class InitialState(Definition):
         """Raise if the values do not fit the model."""
         process = structure.process
         levels = [x for x in process.variables if x not in process.increments]
-        if unknown := [name for name in self.values if name not in map(str, process.variables)]:
+        unknown = [name for name in self.values if name not in map(str, process.variables)]
+        if unknown := unknown + [name for name in self.diffuse if name not in map(str, levels)]:
             raise ValueError(
                 f"initial_state names {unknown[0]!r}, but the variables to start are "
                 f"{[x.name for x in levels]}."
             )
-        for x in levels:
+        diffuse = [process.variables[i] for i in diffuse_variables(structure, self)]
+        for x in (x for x in levels if x not in diffuse):
             value = self._of(x)
             parts = value._values if isinstance(value, Law) else (value,)
             if stray := set().union(*(p.free_symbols for p in parts)) - {*structure.params}:
@@ -93,6 +106,30 @@ class InitialState(Definition):
     def can_draw(self) -> bool:
         """Whether every law can be sampled."""
         return all(v._can_draw for v in self.values.values() if isinstance(v, Law))
+
+
+def diffuse_variables(structure: Structure, initial: InitialState | None) -> tuple[int, ...]:
+    """Return the variables that are declared diffuse, or wander and have no start."""
+    process = structure.process
+    declared, given = (initial.diffuse, initial.values) if initial else ((), {})
+    return tuple(
+        i
+        for i, x in enumerate(process.variables)
+        if x.name in declared or (process._wanders[i] and x.name not in given)
+    )
+
+
+def check_diffuse(structure: Structure, initial: InitialState | None) -> None:
+    """Refuse a diffuse start that would make the noise infinite."""
+    for i in diffuse_variables(structure, initial):
+        if not structure.is_aloof(i):
+            name = structure.process.variables[i].name
+            why = " does not revert to a mean, and" * structure.process._wanders[i]
+            powers = ", or use powers=(1,)" * (max(map(max, structure.powers)) > 1)
+            raise ValueError(
+                f"{name}{why} cannot start diffuse, since the variance of the observed series "
+                f"depends on it. Give its start, as in initial_state={{{name!r}: 1.0}}{powers}."
+            )
 
 
 @lru_cache(maxsize=128)

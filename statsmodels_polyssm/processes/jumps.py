@@ -10,7 +10,9 @@ from typing import TypeAlias
 import sympy
 from sympy.ntheory import multinomial_coefficients
 
+from .errors import OUTSIDE
 from .expressions import (
+    MAX_DEGREE,
     ExprLike,
     Monomial,
     as_expression,
@@ -70,10 +72,11 @@ class Move(Definition):
         pieces = []
         for factor, rest in split(self.size.get(variable, sympy.S.Zero), self._marks).items():
             orders = exponents(factor, self._marks)
-            if orders is None:
+            if orders is None or sum(orders) > MAX_DEGREE:
                 raise ValueError(
                     f"The move of {variable} contains {factor}, which is not a polynomial in the "
-                    f"random terms {self._marks}. Give that quantity a law of its own."
+                    f"random terms {self._marks}, or not of low degree. If nothing else uses those "
+                    f"terms, give that quantity a law of its own. Otherwise the {OUTSIDE}"
                 )
             pieces.append((orders, rest))
         return pieces

@@ -33,7 +33,7 @@ class Law(Definition):
     """Base class of the laws."""
 
     _can_draw = True
-    _is_levy = _is_normal = False
+    _is_levy = _is_normal = _is_whole = False
     _has_density = True
 
     def __init__(self, **arguments: object) -> None:
@@ -366,6 +366,7 @@ class ScipyLaw(Law):
         self._arguments = {"name": name, "args": tuple(args), "kwds": dict(kwds)}
         self._frozen = getattr(stats, name)(*args, **kwds)
         self._is_normal, self._has_density = name == "norm", hasattr(self._frozen.dist, "pdf")
+        self._is_whole = not self._has_density and self._frozen.median() % 1 == 0
 
     @property
     def _values(self) -> tuple[sympy.Expr, ...]:

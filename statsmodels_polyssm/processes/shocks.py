@@ -7,9 +7,11 @@ import sympy
 
 from .._compilation import kernel
 from .._typing import Array
+from .base import unit
+from .compiled import Compiled
 from .errors import NotApplicableError
-from .expressions import Compiled, split
-from .process import DiscreteProcess, unit
+from .expressions import split
+from .process import DiscreteProcess
 from .program import Assembler, execute
 
 

@@ -10,14 +10,19 @@ import sympy
 
 from .._typing import Array
 from . import stepping
+from .base import unit
+from .bounds import WHOLE_LINE
+from .compiled import Compiled
+from .derived import BetweenJumps
 from .errors import MomentError
-from .expressions import Compiled
+from .formulas import distinct_rows
 from .frame import Frame, decay_rates
 from .generator import NO_DERIVATIVES, Generator
 from .jumps import Jumps, LevyJumps
-from .process import BetweenJumps, Process, unit
+from .process import Process
 from .program import Assembler
-from .structure import StateEquation, Structure
+from .state import StateEquation
+from .structure import Structure
 
 # Substeps per unit of (fastest rate of the dynamics) times (length of the row).
 _RESOLUTION = 20
@@ -31,12 +36,40 @@ class Setting(NamedTuple):
     """The parameters of a simulation, with the variables' lower and upper bounds.
 
     ``pilot`` are the parameters that choose the step sizes. Holding them while ``params`` change
-    keeps the random numbers common.
+    keeps the random numbers common. ``inputs`` are typical ones of the process.
     """
 
     params: Array
     support: Array
     pilot: Array
+    inputs: Array
+
+
+class _Rows(NamedTuple):
+    """The distinct rows of a simulation: their lengths, and their inputs if there are any."""
+
+    lengths: Array
+    inputs: Array | None
+
+    def constants(self) -> list[Array]:
+        return [self.lengths, *(() if self.inputs is None else self.inputs.T)]
+
+
+def _is_count(process: Process, x: sympy.Symbol) -> bool:
+    """Tell whether a variable moves by jumps of whole size only."""
+    sources = [source for source in process.jumps if x in source.size]
+    if (
+        not sources
+        or process.drift.get(x, 0) != 0
+        or any(s != 0 for s in process.diffusion.get(x, ()))
+    ):
+        return False
+    for source in sources:
+        lattice = [m for marks, law in source.law.items() if law._is_whole for m in marks]
+        whole = {symbol: sympy.Dummy(integer=True) for symbol in (x, *lattice)}
+        if source.compensated or not source.size[x].xreplace(whole).is_integer:
+            return False
+    return True
 
 
 class Simulator:
@@ -48,13 +81,15 @@ class Simulator:
         self._moves = process._moves
         self._laws = [(i, *item) for i, move in enumerate(self._moves) for item in move.law.items()]
         self.available = all(law._can_draw for _, _, law in self._laws)
-        unbounded = [np.isinf(process.support[x]).all() for x in process.variables]
+        unbounded = [process._ends[x] == WHOLE_LINE for x in process.variables]
         self._order = np.lexsort(np.array([unbounded, [not level for level in process._is_level]]))
         variables = [process.variables[i] for i in self._order]
         state = [unit(size, int(i)) for i in self._order]
         pairs = {unit(size, i, j) for i in range(size) for j in range(size)}
         self._second = Generator(process, pairs, structure.centred)
+        self.whole = np.zeros(size, dtype=bool)  # the counts
         if isinstance(process, Process):
+            self.whole[:] = [_is_count(process, x) for x in process.variables]
             self._flow = StateEquation(BetweenJumps(process), state, structure.centred)
             self._constant_noise = not any(
                 any(term)
@@ -79,23 +114,35 @@ class Simulator:
             for table, shape in ((spans, (-1, 3)), (intensity, (-1,)), (sizes, (-1, size)))
         )
         params = list(process.params)
-        self._constants = Compiled(list(assembler.constants), params, [process.period])
+        self._constants = Compiled(
+            list(assembler.constants), params, [process.period, *process.inputs]
+        )
         self._law_values = [Compiled(law._values, params) for _, _, law in self._laws]
         rates = [move.intensity for move in self._moves if isinstance(move, Jumps)]
-        self._intensities = Compiled(rates, params, [process.period, *process.variables])
+        self._intensities = Compiled(
+            rates, params, [process.period, *process.inputs, *process.variables]
+        )
 
     def _eigenvalues(self, params: Array, frame: Frame, step: float) -> Array:
         jet = self._second.matrix(params, frame, step, NO_DERIVATIVES)
         return self._second.eigenvalues(jet)
 
-    def _counts(self, pilot: Array, lengths: Array) -> Array:
-        """Return the number of substeps for each length of a row."""
+    def _counts(self, setting: Setting, rows: _Rows) -> Array:
+        """Return the number of substeps for each row."""
+        lengths, pilot = rows.lengths, setting.pilot[: len(self._process.params)]
         if self._process.discrete or (self._constant_noise and not self._moves):
             return np.ones(len(lengths), dtype=np.int64)
         step = float(lengths[0])
-        frame = self._structure.frame(pilot, step)
-        rates = np.abs(np.concatenate([frame.rates, self._eigenvalues(pilot, frame, step) / 2]))
-        arrivals = 2 * self._intensities(pilot, step, *frame.mean).sum()
+        frame, second = self._structure.frame(pilot, step, setting.inputs), self._second
+        if rows.inputs is None:
+            jets = second.matrix(pilot, frame, step, NO_DERIVATIVES)
+            arrivals = 2 * self._intensities(pilot, step, *frame.mean).sum()
+        else:
+            jets = second.matrices(pilot, frame, lengths, rows.inputs, NO_DERIVATIVES)[:, 0]
+            arguments = [*pilot, *rows.constants(), *frame.mean]
+            arrivals = 2 * self._intensities.values(arguments, len(lengths)).sum(axis=0).max()
+        squares = np.linalg.eigvals(jets[:, second.free[1:, None], second.free[1:]])
+        rates = np.abs(np.append(frame.rates, squares / 2))
         # The burn-in asks for a whole number, where rounding must not decide.
         counts = np.ceil(lengths * max(_RESOLUTION * rates.max(initial=0), arrivals) * (1 - 1e-9))
         if counts.max() > _MAX_SUBSTEPS:
@@ -107,7 +154,7 @@ class Simulator:
         return np.maximum(counts, 1 if self._moves else 2).astype(np.int64)
 
     def _make_flow(
-        self, setting: Setting, frame: Frame, lengths: Array, rows: Array
+        self, setting: Setting, frame: Frame, lengths: Array, rows: _Rows
     ) -> stepping.Flow:
         order, size = self._order, len(self._order)
         levels = size - len(self._process.increments)
@@ -115,13 +162,14 @@ class Simulator:
         pairs = np.zeros((1, 2), dtype=np.int64)
         if not self._process.discrete:
             halves = lengths / 2 if self._moves else lengths
-            dynamics = self._flow.dynamics(setting.params, frame, halves, NO_DERIVATIVES, rows)
+            dynamics = self._flow.dynamics(setting.params, frame, halves, NO_DERIVATIVES, *rows)
             mean, cov = dynamics.transition[:, 0], dynamics.noise[:, 0]
             # Levels lead the state, so their places among the lasting entries are those in (1, u).
             table = self._flow.lasting_pairs
             used = 1 if self._constant_noise else cov.shape[-1]
             pairs = np.array([np.argwhere(table == f)[0] for f in range(used)], dtype=np.int64)
-            cov = cov[..., :used]
+            cov, whole = cov[..., :used], self.whole[order]
+            cov[:, whole] = cov[:, :, whole] = 0  # not even by rounding
         support = np.ascontiguousarray(setting.support[:, order])
         centre, scale = frame.centre[order], frame.scale[order]
         lower, upper = (support - centre) / scale
@@ -156,11 +204,17 @@ class Simulator:
         return np.hstack([*columns, clocks]), ranked, form
 
     def paths(
-        self, setting: Setting, start: Array, steps: Array, rng: np.random.Generator
+        self,
+        setting: Setting,
+        start: Array,
+        steps: Array,
+        rng: np.random.Generator,
+        inputs: Array | None = None,
     ) -> Array:
         """Return the variables at the end of each row, as (paths, rows, variables).
 
         ``start`` has a row of the variables per path, and ``steps`` the length of each row.
+        The ``inputs`` of each row are by default the setting's.
         """
         if not self.available:
             raise ValueError(
@@ -169,13 +223,19 @@ class Simulator:
             )
         size = len(self._process.params)
         params = setting.params[:size]
-        rows, index = np.unique(steps, return_inverse=True)
-        frame = self._structure.frame(params, float(rows[0]))
-        counts = self._counts(setting.pilot[:size], rows)
-        flow = self._make_flow(setting, frame, rows / counts, rows)
-        registers = np.zeros((len(rows), self._assembler.size))
-        for values, period in zip(registers, rows):
-            values[list(self._assembler.constants.values())] = self._constants(params, period)
+        if self._process.inputs:
+            own = np.tile(setting.inputs, (len(steps), 1)) if inputs is None else inputs
+            table, index = distinct_rows(np.column_stack([steps, own]))
+            rows = _Rows(table[:, 0].copy(), table[:, 1:])
+        else:
+            lengths, index = np.unique(steps, return_inverse=True)
+            rows = _Rows(lengths, None)
+        frame = self._structure.frame(params, float(rows.lengths[0]), setting.inputs)
+        counts = self._counts(setting, rows)
+        flow = self._make_flow(setting, frame, rows.lengths / counts, rows)
+        registers = np.zeros((len(counts), self._assembler.size))
+        for values, *constants in zip(registers, *rows.constants()):
+            values[list(self._assembler.constants.values())] = self._constants(params, *constants)
         spans, intensity, sizes = self._tables
         moves = stepping.Moves(
             self._assembler.code,
@@ -194,10 +254,13 @@ class Simulator:
         for path in range(0, len(start), group):
             for first in range(0, len(steps), span):
                 view = out[path : path + group, first : first + span + 1]
-                plan = (index[first : first + span], counts, rows / counts)
+                plan = (index[first : first + span], counts, rows.lengths / counts)
                 view[:] = self._advance(flow, moves, params, plan, np.ascontiguousarray(view), rng)
         raw = np.clip(flow.centre + flow.scale * out[:, 1:], *flow.support)
-        return raw[..., np.argsort(self._order)]
+        raw = raw[..., np.argsort(self._order)]
+        whole = self.whole & (start % 1 == 0).all(axis=0)
+        raw[..., whole] = raw[..., whole].round()
+        return raw
 
     def _advance(
         self,
@@ -226,7 +289,7 @@ class Simulator:
                 raise MomentError(
                     "The simulated process left its support. Check that the drift points inward "
                     "at each bound, that no jump or shock can cross one, and that every variable "
-                    "under a square root has its support declared. A count needs an initial_state."
+                    "under a square root has its support declared."
                 )
             if status == stepping.OK:
                 return out
@@ -235,10 +298,14 @@ class Simulator:
     def stationary(
         self, setting: Setting, step: float, paths: int, rng: np.random.Generator
     ) -> Array:
-        """Return draws from the stationary law, by a burn-in from the stationary mean."""
+        """Return draws from the stationary law, by a burn-in from the stationary mean.
+
+        Variables that wander are put at zero.
+        """
         size = len(self._process.params)
-        start = np.tile(self._structure.frame(setting.params, step).mean, (paths, 1))
-        frame = self._structure.frame(setting.pilot, step)
+        mean = self._structure.frame(setting.params, step, setting.inputs).mean
+        start = np.tile(np.where(self.whole, mean.round(), mean), (paths, 1))
+        frame = self._structure.frame(setting.pilot, step, setting.inputs)
         if not len(frame.rates):
             return start
         eigenvalues = np.concatenate(
@@ -251,9 +318,8 @@ class Simulator:
         else:
             steps = np.full(_BURN_IN, time / _BURN_IN)
         groups = np.array_split(start, -(-paths * len(steps) // (8 * _CHUNK)))
-        return np.vstack(
-            [self.paths(setting, part, steps, rng)[:, -1] for part in groups if len(part)]
-        )
+        ends = [self.paths(setting, part, steps, rng)[:, -1] for part in groups if len(part)]
+        return np.where(self._process._wanders, 0.0, np.vstack(ends))
 
 
 simulator_of = lru_cache(maxsize=128)(Simulator)

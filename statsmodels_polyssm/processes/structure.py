@@ -1,10 +1,9 @@
 """From a process and what is observed of it to a linear state space model.
 
-    X(t) = a + A X(t-1) + N(t),    Cov(N(t) | past) = Gamma phi(z(t-1)),
     o(t) = d + Z X(t) + e(t),      Cov e(t) = diag(H).
 
-X holds the observed monomials and the increment-free monomials of their closure, and phi the
-increment-free monomials that products of two X's need. All of it is in working coordinates.
+X holds the observed monomials and the increment-free monomials of their closure. `state` has its
+equation.
 """
 
 from __future__ import annotations
@@ -18,25 +17,19 @@ import numpy as np
 import sympy
 
 from .._typing import Array
-from .closure import MAX_LIKELIHOOD_MONOMIALS, closure, divisors, increment_degree, products
-from .errors import TooLargeError
-from .expressions import Compiled, Monomial, exponents, product, split
+from .base import BaseProcess, unit
+from .closure import MAX_LIKELIHOOD_MONOMIALS, closure, divisors, increment_degree
+from .derived import Restarted
+from .errors import NotApplicableError, TooLargeError
+from .expressions import Monomial, exponents, product, split
+from .formulas import Formula, Formulas, Lines
 from .frame import Frame, FrameFinder, Substitution
-from .generator import NO_DERIVATIVES, Generator, jet_product
+from .generator import NO_DERIVATIVES, NO_INPUTS
 from .laws import Normal
 from .measurement import Measurement
-from .process import BaseProcess, unit
+from .state import StateEquation, pad
 
 MAX_POWER = 8
-
-
-class Dynamics(NamedTuple):
-    """Jets of the state equation. All but ``generator`` lead with an axis over step lengths."""
-
-    generator: Array
-    transition: Array  # [a | A]
-    noise: Array  # Gamma, with the monomials of phi on the last axis
-    carry: Array  # E[phi(t) | past] = carry phi(t-1)
 
 
 class Row(NamedTuple):
@@ -44,71 +37,6 @@ class Row(NamedTuple):
 
     column: int
     power: int
-
-
-class StateEquation:
-    """The state equation for monomials whose span is closed under conditional expectation."""
-
-    def __init__(
-        self, process: BaseProcess, state: Sequence[Monomial], centred: Sequence[bool]
-    ) -> None:
-        self.process, self.state, self.centred = process, list(state), list(centred)
-        self.basis = [unit(len(process.variables)), *state]
-        seeds = products(self.basis, self.basis)
-        self.generator = Generator(process, seeds, centred, MAX_LIKELIHOOD_MONOMIALS)
-        self.phi = [self.generator.monomials[i] for i in self.generator.free]
-        self._pairs = self.generator.locate(self.basis, self.basis)
-        # The leading part of (1, X) that carries over to the next period, and its place in phi.
-        self.lasting = np.flatnonzero([m in self.phi for m in self.basis])
-        pairs = self._pairs[np.ix_(self.lasting, self.lasting)]
-        self.lasting_pairs = np.searchsorted(self.generator.free, pairs)
-        self._collapse = np.eye(len(self.phi))[self.lasting_pairs.ravel()]
-
-    def dynamics(
-        self, params: Array, frame: Frame, steps: Array, wrt: Array, periods: Array | None = None
-    ) -> Dynamics:
-        """Return a, A and ``Gamma phi = E[X X' | past] - E[X | past] E[X | past]'``."""
-        own = params[: len(self.process.params)]
-        inside = wrt[wrt < len(own)]
-        jet, moved = self.generator.propagate(own, frame, steps, inside, periods)
-        size, count = len(self.state), len(self.lasting)
-        lead = moved.shape[:2]
-        mean = moved[:, :, self._pairs[0, 1:, None], self.lasting_pairs[0]]
-        outer = jet_product(mean.reshape(*lead, -1, 1), mean.reshape(*lead, 1, -1))
-        outer = outer.reshape(*lead, size, count, size, count).swapaxes(3, 4)
-        square = outer.reshape(-1, count**2) @ self._collapse
-        noise = moved[:, :, self._pairs[1:, 1:]] - square.reshape(*lead, size, size, -1)
-        transition = np.zeros((*lead, size, size + 1))
-        transition[..., self.lasting] = mean
-        carry = moved[:, :, self.generator.free]
-        return Dynamics(pad(jet, wrt, 0), *(pad(x, wrt, 1) for x in (transition, noise, carry)))
-
-    def state_law(self, moments: Array) -> tuple[Array, Array]:
-        """Return jets of the mean and covariance of X's lasting part from the jet of ``E[phi]``."""
-        second = moments[:, self.lasting_pairs]
-        mean = second[:, 1:, :1]
-        return mean[..., 0], second[:, 1:, 1:] - jet_product(mean, mean.swapaxes(1, 2))
-
-    def moments_at_mean(self, generator: Array) -> Array:
-        """Return the jet of phi at the stationary mean, which needs no higher moment to exist."""
-        first = [i for i in self.generator.free if sum(self.generator.monomials[i]) == 1]
-        inverse = np.linalg.inv(generator[0][np.ix_(first, first)])
-        mean = -inverse @ generator[0, first, 0]
-        slopes = -(generator[1:, first, 0] + generator[1:, first][..., first] @ mean) @ inverse.T
-        places = [self.generator.monomials[i].index(1) for i in first]
-        powers = np.array(self.phi)[:, places]
-        lowered = np.maximum(powers[:, None] - np.eye(len(first), dtype=int), 0)
-        gradient = powers * (mean**lowered).prod(axis=2)
-        return np.vstack([(mean**powers).prod(axis=1), slopes @ gradient.T])
-
-
-def pad(jet: Array, wrt: Array, axis: int) -> Array:
-    """Append zero derivatives for the trailing parameters of ``wrt``, which do not enter."""
-    if jet.shape[axis] == len(wrt) + 1:
-        return jet
-    shape = list(jet.shape)
-    shape[axis] = len(wrt) + 1 - shape[axis]
-    return np.concatenate([jet, np.zeros(shape)], axis=axis)
 
 
 class Structure(StateEquation):
@@ -130,6 +58,14 @@ class Structure(StateEquation):
         self.params = dict(process.params)
         for column in columns:
             self.params |= {k: v for k, v in column.params.items() if k not in self.params}
+        own = [u for column in columns for u in column.inputs]
+        self.inputs = tuple(dict.fromkeys([*process.inputs, *own]))
+        written = {expr for column in columns for expr in (column.value, column.error)}
+        self._symbols = {expr: expr.free_symbols for expr in written}
+        self.input_uses = np.array(
+            [[u in self._used_by(c) for u in self.inputs] for c in columns], dtype=bool
+        )
+        self.measured_inputs = [u for u, used in zip(self.inputs, self.input_uses.T) if used.any()]
         self._check(process)
         polynomials = [polynomial(process, columns[i].value ** p) for i, p in self.rows]
         constant = unit(len(process.variables))
@@ -141,14 +77,22 @@ class Structure(StateEquation):
 
         self.frame_finder = FrameFinder(process, self.centred)
         self.to_raw = Substitution(self.basis, self.basis, self.centred)
-        loadings = [terms.get(m, 0) for terms in polynomials for m in self.basis]
-        variances = [columns[row.column].error ** 2 for row in self.rows]
-        self._measurement = Compiled(loadings + variances, list(self.params))
+        formulas = [
+            Formula(
+                (*(terms.get(m, sympy.S.Zero) for m in self.basis), columns[i].error ** 2),
+                columns[i]._fixed,
+            )
+            for terms, (i, _) in zip(polynomials, self.rows)
+        ]
+        self.series = Formulas(formulas, list(self.params), self.inputs)
 
     def __reduce__(self) -> tuple[object, ...]:
         # A worker derives it once, and then finds it in the cache.
         arguments = self.process, self.columns, self.powers
         return structure_of, (*arguments, self._tracked) if self._tracked else arguments
+
+    def _used_by(self, column: Measurement) -> set[sympy.Symbol]:
+        return (self._symbols[column.value] | self._symbols[column.error]) - {*column._fixed}
 
     def _check(self, process: BaseProcess) -> None:
         if max(map(max, self.powers)) > MAX_POWER:
@@ -158,25 +102,34 @@ class Structure(StateEquation):
             )
         used = set(process._used)
         for column, powers in zip(self.columns, self.powers):
-            symbols = column.value.free_symbols | column.error.free_symbols
-            if unknown := sorted(symbols - {*process.variables, *self.params}, key=str):
+            symbols = self._used_by(column)
+            if unknown := sorted(
+                symbols - {*process.variables, *self.params, *self.inputs}, key=str
+            ):
                 raise ValueError(
                     f"observed uses {unknown[0]}, which is neither one of the variables "
-                    f"{process.variables} nor a declared parameter."
+                    f"{process.variables} nor a declared parameter or input."
                 )
             if not column.value.has(*process.variables) or column.error.has(*process.variables):
                 raise ValueError(
                     f"The observed value {column.value} must depend on the variables, and its "
                     f"error {column.error} must not."
                 )
-            if powers != (1,) and (column.error != 0 or column.squared):
+            if powers != (1,) and (column.error != 0 or not column._is_raw):
                 raise ValueError(
-                    f"{column.value} is observed with an error or as a square, so its powers "
+                    f"{column.value} is observed with an error or transformed, so its powers "
                     "must be (1,)."
                 )
             used |= symbols
         if clash := [x for x in process.variables if x in self.params]:
             raise ValueError(f"{clash[0]} is both a variable and a parameter. Rename one.")
+        known = [*self.inputs, *(u for column in self.columns for u in column._fixed)]
+        if clash := [u for u in known if u in self.params or u in process.variables]:
+            raise ValueError(
+                f"{clash[0]} is an input, and also a parameter or variable. Rename one."
+            )
+        if idle := [u for u in self.inputs if u not in used]:
+            raise ValueError(f"The input {idle[0]} appears in no equation. Remove it.")
         if idle := [symbol for symbol in self.params if symbol not in used]:
             raise ValueError(f"The parameter {idle[0]} appears in no equation. Remove it.")
 
@@ -186,16 +139,33 @@ class Structure(StateEquation):
         variables = self.process.variables
         return [str(product(variables, m)).replace("**", "^") for m in self.state]
 
-    def frame(self, params: Array, step: float) -> Frame:
-        """Return the working coordinates for these parameters."""
-        return self.frame_finder(params[: len(self.process.params)], step)
+    def _require(self, symbols: Sequence[sympy.Symbol]) -> None:
+        if symbols:
+            raise NotApplicableError(
+                f"This is not available for a model with inputs, such as {symbols[0]}, unless "
+                "their values are given. Pass inputs to the model."
+            )
 
-    def measurement(self, params: Array, wrt: Array = NO_DERIVATIVES) -> tuple[Array, Array]:
-        """Return jets of ``[d | Z]``, on the raw monomials, and of H."""
+    def frame(self, params: Array, step: float, inputs: Array = NO_INPUTS) -> Frame:
+        """Return the working coordinates for these parameters, and these inputs of the process."""
+        self._require(self.process.inputs[len(inputs) :])
+        return self.frame_finder(params[: len(self.process.params)], step, inputs)
+
+    def measurement(
+        self, params: Array, wrt: Array = NO_DERIVATIVES, lines: Lines | None = None
+    ) -> tuple[Array, Array]:
+        """Return jets of ``[d | Z]``, on the raw monomials, and of H, by series or by line."""
         size = len(self.params)
-        jet = pad(self._measurement.jet(params[:size], wrt[wrt < size]), wrt, 0)
-        count = len(self.rows)
-        return jet[:, :-count].reshape(len(jet), count, -1), jet[:, -count:]
+        self._require(self.measured_inputs if lines is None else ())
+        jet = pad(self.series.jet(params[:size], wrt[wrt < size], lines), wrt, 0)
+        return jet[..., :-1], jet[..., -1]
+
+    @cached_property
+    def restarted(self) -> StateEquation:
+        """The state equation in which no variable wanders; see `Restarted`."""
+        if not any(self.process._wanders):
+            return self
+        return StateEquation(Restarted(self.process), self.state, self.centred)
 
     def has_mean(self, column: int) -> bool:
         """Tell whether the model gives this column a mean that is not always zero."""
@@ -252,41 +222,46 @@ class Structure(StateEquation):
         return normal and self.has_constant_noise
 
     @cached_property
-    def _column_terms(self) -> tuple[list[Monomial], Compiled]:
+    def _column_terms(self) -> tuple[list[Monomial], Formulas]:
         polynomials = [polynomial(self.process, column.value) for column in self.columns]
         monomials = sorted({m for terms in polynomials for m in terms})
-        exprs = [terms.get(m, 0) for m in monomials for terms in polynomials]
-        return monomials, Compiled(exprs + [c.error for c in self.columns], list(self.params))
+        formulas = [
+            Formula((*(terms.get(m, sympy.S.Zero) for m in monomials), c.error), c._fixed)
+            for terms, c in zip(polynomials, self.columns)
+        ]
+        return monomials, Formulas(formulas, list(self.params), self.inputs)
 
-    def column_polynomials(self, params: Array) -> tuple[list[Monomial], Array, Array]:
-        """Return the monomials that the columns measure, their loadings, and the errors' sizes."""
-        monomials, compiled = self._column_terms
-        table = compiled(params[: len(self.params)]).reshape(-1, len(self.columns))
+    def column_polynomials(
+        self, params: Array, inputs: Array | None = None
+    ) -> tuple[list[Monomial], Array, Array]:
+        """Return the monomials that the columns measure, their loadings, and the errors' sizes.
+
+        Where ``inputs`` (rows, columns, inputs) matter, the last two have an axis over the rows
+        before that of the columns, with NaN where an input is.
+        """
+        (monomials, formulas), own = self._column_terms, params[: len(self.params)]
+        self._require(self.measured_inputs if inputs is None else ())
+        if inputs is None or not self.measured_inputs:
+            table = formulas.jet(own, NO_DERIVATIVES)[0].T
+        else:
+            lines, index = formulas.lines(inputs, np.asarray(~np.isnan(inputs).any(axis=2)))
+            table = formulas.jet(own, NO_DERIVATIVES, lines)[0].T
+            table = np.pad(table, [(0, 0), (0, 1)], constant_values=np.nan)[:, index]
         return monomials, table[:-1], table[-1]
 
-    def column_values(self, params: Array, variables: Array) -> tuple[Array, Array]:
+    def column_values(
+        self, params: Array, variables: Array, inputs: Array | None = None
+    ) -> tuple[Array, Array]:
         """Return what each column measures at these variables, and the size of its error."""
-        monomials, table, errors = self.column_polynomials(params)
+        monomials, table, errors = self.column_polynomials(params, inputs)
         out = np.zeros((*variables.shape[:-1], len(self.columns)))
         for monomial, loadings in zip(monomials, table):
             factors = [variables[..., i : i + 1] ** p for i, p in enumerate(monomial) if p]
             out += math.prod(factors, start=loadings)
         return out, errors
 
-    @cached_property
-    def third_order(self) -> list[Monomial]:
-        """The closure of the products of three X's."""
-        seeds = products(self.basis, self.generator.monomials)
-        return closure(self.process, seeds, self.process._is_level)
 
-    @cached_property
-    def fourth_order(self) -> Generator:
-        """G on the products of four X's, which U needs."""
-        second = self.generator.monomials
-        seeds = products(second, second) | products(self.basis, self.third_order)
-        return Generator(self.process, seeds, self.centred)
-
-
+@lru_cache(maxsize=1024)
 def polynomial(process: BaseProcess, expr: sympy.Expr) -> dict[Monomial, sympy.Expr]:
     """Return the coefficients of an observed quantity by monomial."""
     out = {}
@@ -305,10 +280,10 @@ def _centred(process: BaseProcess, basis: list[Monomial]) -> list[bool]:
     """Mark the levels that have a mean, and whose shift stays within the span of the basis."""
     size = len(process.variables)
     return [
-        x not in process.increments
+        settles
         and basis[0] in closure(process, [unit(size, i)])
         and all({*divisors(m, [j == i for j in range(size)])} <= {*basis} for m in basis)
-        for i, x in enumerate(process.variables)
+        for i, settles in enumerate(process._settles)
     ]
 
 

@@ -72,6 +72,9 @@ def _compares(one: tuple[Fit, Facts], other: tuple[Fit, Facts]) -> bool:
     )
     series = [(fit.estimator.specification(fit.problem).structure) for fit in (a, b)]
     alike = len({(s.powers, tuple(c.squared for c in s.columns)) for s in series}) == 1
+    # A logarithm or a diffuse start changes what the likelihood is a density of.
+    same &= len({tuple(c.log for c in s.columns) for s in series}) == 1
+    same &= len(a.problem.spec.diffuse) == len(b.problem.spec.diffuse)
     return same and a.estimator is b.estimator and (a.estimator.is_exact or alike)
 
 

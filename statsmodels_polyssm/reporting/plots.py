@@ -183,3 +183,16 @@ def estimate_paths(estimates: pd.DataFrame, reach: pd.DataFrame) -> Figure:
         ax.set_title(literal(name))
         tidy_dates(ax, estimates.index)
     return figure
+
+
+def curves(
+    fitted: pd.DataFrame, years: Array, quotes: Array, what: str, fig: Figure | None
+) -> Figure:
+    """Plot each row of fitted values over the maturities, and its quotes as points."""
+    figure, (ax,) = panels(1, size=(8, 4.5), figure=fig)
+    for (label, curve), x, y in zip(fitted.iterrows(), years, quotes):
+        (line,) = ax.plot(curve.index, curve.to_numpy(), label=literal(show(label)))
+        ax.plot(x, y, "o", markersize=4, color=line.get_color(), markerfacecolor="none")
+    ax.set(xlabel="maturity in years", ylabel=what, title="Fitted curves and quotes")
+    ax.legend(frameon=False)
+    return figure

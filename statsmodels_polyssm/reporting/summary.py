@@ -84,7 +84,10 @@ def _facts(fit: Fit, facts: Facts, words: Words, spacing: str) -> Rows:
     data, estimate = fit.problem.data, fit.estimate
     converged = "yes" if estimate.converged else "NO"
     names = ", ".join(data.names)
-    initial = "stationary" if fit.problem.spec.initial is None else "given"
+    spec, variables = fit.problem.spec, fit.problem.spec.structure.process.variables
+    initial = "stationary" if spec.initial is None else "given"
+    if spec.diffuse:
+        initial = f"{', '.join(variables[i].name for i in spec.diffuse)[:16]} diffuse"
     left = [
         ("Dep. Variable:", names if len(names) <= 24 else names[:21] + "..."),
         ("Estimator:", fit.estimator.name),

@@ -15,20 +15,27 @@ from .._findings import DataWarning, finding, warn
 from .._typing import Array, Saved
 from ..data.assembly import make_dataset, no_data, screened
 from ..data.containers import in_pandas
-from ..data.dataset import Dataset
+from ..data.dataset import Ahead, Dataset
 from ..data.dates import is_dated
 from ..data.formula import Formula, tidy
+from ..data.inputs import InputsLike
 from ..data.labels import LabelsLike
 from ..data.layout import Sheet, without_spare_columns
 from ..data.new_rows import carried_over, continued
 from ..data.table import DataLike, StepsLike, Table, in_order, read_table
 from ..estimation.estimator import Estimator
 from ..estimation.estimators import DEFAULT, estimator_named
-from ..estimation.observed import check_regressors, check_support, column_kinds, column_names
+from ..estimation.observed import (
+    check_regressors,
+    check_support,
+    column_kinds,
+    column_names,
+    inputs_of,
+)
 from ..estimation.parameters import ParameterSpace
 from ..estimation.problem import Hooks, Problem
 from ..estimation.specification import Specification
-from ..processes.initial import InitialLike, InitialState
+from ..processes.initial import InitialLike, InitialState, check_diffuse, diffuse_variables
 from ..processes.plain import check_loads
 from ..processes.process import DiscreteProcess, Process
 from ..processes.structure import Structure
@@ -53,6 +60,7 @@ class ModelDefinition(ProblemModel):
             if parameter.kind is parameter.VAR_KEYWORD:
                 options |= options.pop(name)
         options.pop("exog", None)
+        options.pop("inputs", None)
         model._options = {key: plain(value) for key, value in options.items()}
         return model
 
@@ -63,30 +71,38 @@ class ModelDefinition(ProblemModel):
         exog: DataLike | None,
         dt: StepsLike | None,
         initial_state: InitialLike | str | None,
+        inputs: InputsLike | None = None,
     ) -> None:
-        self._structure = structure
+        self._structure, known, needed = structure, Ahead(exog, dt, inputs), inputs_of(structure)
         names = self._column_names()
         if endog is None:
             if exog is not None:
                 raise ValueError("exog was given without data. Pass endog too, or leave it out.")
-            dataset = no_data(names, dt)
+            dataset = no_data(names, known, needed)
         else:
             differenced = structure.columns[0].value.has(*structure.process.increments)
             table = read_table(endog, "endog", names)
             if sorted(table.names) == sorted(names):
                 table = in_order(table, names)
-            dataset = self._checked(make_dataset(table, exog, dt, differenced), 0, 0)
+            dataset = self._checked(make_dataset(table, known, needed, differenced), 0, 0)
         if dataset.exog_names:
             check_regressors(structure, dataset)
         self._initial = self._initial_state(initial_state, dataset if endog is not None else None)
         if self._initial is not None:
             self._initial.check(structure)
+        # A saved model is rebuilt without its start, which then replaces this one.
+        if endog is not None or initial_state is not None:
+            check_diffuse(structure, self._initial)
         self._bind(dataset, estimator_named(DEFAULT))
 
     def _bind(self, dataset: Dataset, estimator: Estimator) -> None:
         bounds = {symbol.name: pair for symbol, pair in self._structure.params.items()}
         space = ParameterSpace(bounds | dict.fromkeys(dataset.exog_names, (-np.inf, np.inf)))
-        spec = Specification(self._structure, self._initial, self._support)
+        initial, diffuse = self._initial, diffuse_variables(self._structure, self._initial)
+        if initial is not None and initial.diffuse and not initial.values:
+            initial = None  # the other variables stay stationary
+        typical = None if dataset.inputs is None else dataset.inputs.typical
+        spec = Specification(self._structure, initial, self._support, diffuse, typical)
         hooks = Hooks(self._starts, self._equivalents, self._identification_advice, self._trials)
         problem = Problem(spec, dataset, space, hooks, np.full(len(space.names), np.nan))
         ProblemModel.__init__(self, problem, estimator)
@@ -100,11 +116,12 @@ class ModelDefinition(ProblemModel):
         other._bind(dataset, estimator or self._estimator)
         return other
 
-    def _continued(self, endog: DataLike, exog: DataLike | None, dt: StepsLike | None) -> Dataset:
+    def _continued(self, endog: DataLike, ahead: Ahead) -> Dataset:
         """Return the dataset followed by new rows."""
         self._dataset.require()
-        table, dataset = self._new_rows(self._read(endog, "endog"), np.asarray(dt).ndim > 0)
-        longer = continued(dataset, table, dataset.regressors(exog, table.index), dt)
+        table, dataset = self._new_rows(self._read(endog, "endog"), np.asarray(ahead.dt).ndim > 0)
+        exog = dataset.regressors(ahead.exog, table.index)
+        longer = continued(dataset, table, ahead._replace(exog=exog))
         return self._checked(longer, len(dataset.index), len(dataset.doubts))
 
     def _checked(self, dataset: Dataset, first: int, known: int) -> Dataset:
@@ -191,7 +208,8 @@ class ModelDefinition(ProblemModel):
         exog : DataFrame or array_like, optional
             Their regressors, if the model has any.
         **options
-            Arguments of the constructor to change.
+            Arguments of the constructor to change, and the data's ``inputs`` if it has any. A model
+            without data lends its own to as many rows.
 
         Returns
         -------
@@ -217,14 +235,15 @@ class ModelDefinition(ProblemModel):
         if table is None:
             return self._options | changes
         return (
-            self._options | changes | carried_over(self._dataset, table, exog, "dt" not in changes)
+            self._options | carried_over(self._dataset, table, exog, "dt" not in changes) | changes
         )
 
     # For models to override.
 
     def _support(self, params: Array) -> Array:
         """Return the lower and the upper bound of each variable."""
-        return np.array(list(self._structure.process.support.values()), dtype=float).T
+        process = self._structure.process
+        return process._bounds(params[: len(process.params)])
 
     def _column_names(self) -> list[str]:
         """Return names for columns that come without."""

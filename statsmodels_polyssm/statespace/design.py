@@ -20,6 +20,8 @@ from .._arguments import (
     refuse_shocks,
 )
 from .._typing import Seed
+from ..data.dataset import Ahead
+from ..data.inputs import InputsLike
 from ..data.labels import RowKey, anchor_row
 from ..data.table import DataLike, StepsLike, paths_table
 from ..estimation.estimator import Estimator
@@ -40,6 +42,7 @@ class SimulateOptions(TypedDict, total=False):
     repetitions: int | None
     exog: DataLike | None
     dt: StepsLike | None
+    inputs: InputsLike | None
     rng: Seed
     random_state: Seed
 
@@ -90,6 +93,7 @@ class DesignMethods(ProblemModel):
         repetitions: int | None = None,
         exog: DataLike | None = None,
         dt: StepsLike | None = None,
+        inputs: InputsLike | None = None,
         rng: Seed = None,
         random_state: Seed = None,
     ) -> pd.DataFrame:
@@ -102,14 +106,15 @@ class DesignMethods(ProblemModel):
         nsimulations : int
             The number of rows.
         initial_state : dict, optional
-            Values or laws of the variables one step before the first row. By default the model's.
+            Values or laws of the variables one step before the first row. By default the model's,
+            where a diffuse variable starts as the data suggest, or at 0 without data.
         anchor : int, date, "start" or "end", optional
             The row of the model's data whose label, spacing and regressors the first row takes.
             After the start it needs `initial_state`.
         repetitions : int, optional
             The number of paths. If given, the columns have the levels (name, repetition).
-        exog, dt : array_like, optional
-            The regressors and the spacing of rows beyond the sample.
+        exog, dt, inputs : optional
+            The regressors, the spacing and the inputs of rows beyond the sample.
         rng, random_state : int or Generator, optional
             The seed, under either name.
 
@@ -131,8 +136,9 @@ class DesignMethods(ProblemModel):
             )
         length, stream = count(nsimulations, "nsimulations"), generator(rng, random_state)
         paths = path_count(repetitions, length)
-        rows, labels = data.rows_from(first, length, exog, dt)
-        drawn, names = draw_paths(self._spec, data, values, rows, initial_state, paths, stream)
+        rows, labels = data.rows_from(first, length, Ahead(exog, dt, inputs))
+        source = self._estimator.track(self._problem, values, "low_memory").source()
+        drawn, names = draw_paths(source, data, values, rows, initial_state, paths, stream)
         return pd.DataFrame(paths_table(drawn, labels, names, repetitions))
 
     def simulate(
@@ -216,7 +222,7 @@ class DesignMethods(ProblemModel):
         """Simulate and fit many samples, to see how the estimator and its inference behave.
 
         Every fit starts from its own data, not from the truth. A model with data lends the
-        samples its gaps, spacing and regressors.
+        samples its gaps, spacing, regressors and inputs.
 
         Parameters
         ----------
@@ -253,7 +259,8 @@ class DesignMethods(ProblemModel):
             raise ValueError("free must name at least one parameter, and null only free ones.")
         kinds = [cov_type] if cov_type is None or isinstance(cov_type, str) else cov_type
         study = Study(truth, wrt, tested, (*kinds,) or (None,), bias_correction)
-        task = Task(problem, self._chosen(estimator), study)
+        chosen = self._chosen(estimator)
+        task = Task(problem, chosen, study, chosen.track(problem, truth, "low_memory").source())
         rows, repetitions = (
             count(nobs, "nobs", most=MOST_DRAWS),
             count(repetitions, "repetitions", 2, MOST_FITS),

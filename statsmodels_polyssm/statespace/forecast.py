@@ -13,6 +13,8 @@ from typing_extensions import Unpack
 
 from .._arguments import MOST_STEPS, choice, count
 from .._typing import Array
+from ..data.dataset import Ahead
+from ..data.inputs import InputsLike
 from ..data.labels import LabelsLike, RowKey, first_unseen, prediction_range
 from ..data.sample import Sample
 from ..data.table import DataLike, StepsLike
@@ -24,11 +26,12 @@ InformationSet: TypeAlias = Literal["predicted", "filtered", "smoothed"]
 
 
 class ForecastOptions(TypedDict, total=False):
-    """The labels, regressors and spacing of rows beyond the sample."""
+    """The labels, regressors, spacing and inputs of rows beyond the sample."""
 
     index: LabelsLike | None
     exog: DataLike | None
     dt: StepsLike | None
+    inputs: InputsLike | None
 
 
 class ForecastMethods(FitOutput):
@@ -55,6 +58,7 @@ class ForecastMethods(FitOutput):
         index: LabelsLike | None = None,
         exog: DataLike | None = None,
         dt: StepsLike | None = None,
+        inputs: InputsLike | None = None,
     ) -> PredictionResults:
         """Predict the observed series, in and beyond the sample.
 
@@ -71,8 +75,8 @@ class ForecastMethods(FitOutput):
         index : array_like, optional
             Labels for the result. By default the dates go on as in the sample; exchange holidays
             are not known.
-        exog, dt : array_like, optional
-            The regressors and the spacing of rows beyond the sample.
+        exog, dt, inputs : optional
+            The regressors, the spacing and the inputs of rows beyond the sample.
 
         Returns
         -------
@@ -81,9 +85,10 @@ class ForecastMethods(FitOutput):
         """
         track, data, rows = self._track, self._fit.problem.data, self._track.rows
         choice(information_set, "information_set", ("predicted", "filtered", "smoothed"))
-        first, last, labels = prediction_range(data, start, end, index, exog)
+        ahead = Ahead(exog, dt, inputs)
+        first, last, labels = prediction_range(data, start, end, index, ahead.guide)
         span = Span(first, min(first_unseen(data, first, dynamic), rows), last + 1)
-        data = data.padded(span.stop, exog, dt).hiding(slice(span.blind, None))
+        data = data.padded(span.stop, ahead).hiding(slice(span.blind, None))
         mean, cov = predict(track, data, span, information_set, signal_only)
         structure = track.spec.structure
         quantiles: Quantiles | None = partial(self._quantiles, data.sample, tuple(span))
@@ -117,7 +122,7 @@ class ForecastMethods(FitOutput):
         signal_only : bool, default False
             As for `get_prediction`.
         **options
-            ``exog``, ``dt`` and ``index``, as for `get_prediction`.
+            ``exog``, ``dt``, ``inputs`` and ``index``, as for `get_prediction`.
 
         Returns
         -------

@@ -7,7 +7,8 @@ import pandas as pd
 
 from .._arguments import MOST_STEPS, count, generator, path_count, probability, refuse_shocks
 from .._typing import Seed
-from ..data.dataset import future_steps
+from ..data.dataset import Ahead
+from ..data.inputs import InputsLike
 from ..data.labels import LabelsLike, RowKey, anchor_row, prediction_range
 from ..data.table import DataLike, StepsLike, paths_table, series_table
 from ..estimation.latent import hidden_levels, predicted_variances, volatilities
@@ -120,7 +121,12 @@ class LatentMethods(FitOutput):
         )
 
     def forecast_variance(
-        self, steps: int = 1, *, dt: StepsLike | None = None, index: LabelsLike | None = None
+        self,
+        steps: int = 1,
+        *,
+        dt: StepsLike | None = None,
+        index: LabelsLike | None = None,
+        inputs: InputsLike | None = None,
     ) -> pd.Series:
         """Return the variance of each coming return, given the data. It is never negative.
 
@@ -132,6 +138,8 @@ class LatentMethods(FitOutput):
             Their spacing. By default the sample's, or its median.
         index : array_like, optional
             Their labels. By default the next dates.
+        inputs : DataFrame or dict, optional
+            Their inputs, if the model has any.
 
         Returns
         -------
@@ -140,11 +148,13 @@ class LatentMethods(FitOutput):
         """
         self._require_returns("forecast_variance")
         data, rows = self._fit.problem.data, self._track.rows
-        labels = prediction_range(
-            data, rows, rows + count(steps, "steps", most=MOST_STEPS) - 1, index
-        )[2]
-        variances = self._track.before(rows).variance_ahead(future_steps(data, len(labels), dt))
-        return pd.Series(variances[0], labels, name="variance")
+        steps, ahead = count(steps, "steps", most=MOST_STEPS), Ahead(None, dt, inputs)
+        labels = prediction_range(data, rows, rows + steps - 1, index, ahead.guide)[2]
+        # Regressors do not move the variance.
+        later = data._replace(exog_names=[], formula=None).future(steps, ahead)[0]
+        beliefs = self._track.before(rows)
+        variances = beliefs.variance_of(np.vstack(list(beliefs.state_cov_ahead(later))), later)
+        return pd.Series(variances, labels, name="variance")
 
     def predict_variance(self) -> pd.Series:
         """Return the variance of each return in the sample, given the rows before it.
@@ -167,6 +177,7 @@ class LatentMethods(FitOutput):
         repetitions: int = 50_000,
         exog: DataLike | None = None,
         dt: StepsLike | None = None,
+        inputs: InputsLike | None = None,
         rng: Seed = 0,
     ) -> pd.Series:
         """Return the loss that the cumulative log return exceeds with probability ``alpha``.
@@ -181,8 +192,8 @@ class LatentMethods(FitOutput):
             The longest horizon.
         repetitions : int, default 50000
             The number of paths.
-        exog, dt : array_like, optional
-            The regressors and the spacing of the coming rows.
+        exog, dt, inputs : optional
+            The regressors, the spacing and the inputs of the coming rows.
         rng : int or Generator, default 0
             The seed.
 
@@ -195,7 +206,7 @@ class LatentMethods(FitOutput):
         end, alpha = self._track.rows, probability(alpha)
         steps = count(steps, "steps", most=MOST_STEPS)
         paths = path_count(count(repetitions, "repetitions", 100), steps)
-        rows, labels = self._fit.problem.data.rows_from(end, steps, exog, dt)
+        rows, labels = self._fit.problem.data.rows_from(end, steps, Ahead(exog, dt, inputs))
         values = self._track.simulate(end, rows, paths, generator(rng))
         losses = -np.quantile(values[..., 0].cumsum(axis=1), alpha, axis=0)
         return pd.Series(losses, labels, name="value at risk")
@@ -209,6 +220,7 @@ class LatentMethods(FitOutput):
         repetitions: int | None = None,
         exog: DataLike | None = None,
         dt: StepsLike | None = None,
+        inputs: InputsLike | None = None,
         rng: Seed = None,
         random_state: Seed = None,
         **others: object,
@@ -227,13 +239,13 @@ class LatentMethods(FitOutput):
             data.require()
         length, stream = count(nsimulations, "nsimulations"), generator(rng, random_state)
         first, paths = anchor_row(data, anchor), path_count(repetitions, length)
-        rows, labels = data.rows_from(first, length, exog, dt)
+        rows, labels = data.rows_from(first, length, Ahead(exog, dt, inputs))
         if initial_state is None:
             values = track.simulate(first, rows, paths, stream)
         else:
-            values = draw_paths(track.spec, data, track.params, rows, initial_state, paths, stream)[
-                0
-            ]
+            values = draw_paths(
+                track.source(), data, track.params, rows, initial_state, paths, stream
+            )[0]
         return paths_table(values[..., : len(data.names)], labels, data.names, repetitions)
 
     def impulse_responses(

@@ -17,7 +17,7 @@ from ..data.dates import frequency_name, is_dated
 from ..data.labels import LabelsLike, RowKey, locate, prediction_range
 from ..estimation.criterion import Criterion, observed_hessian
 from ..estimation.estimator import Estimator
-from ..estimation.kalman import make_scale_free, represent
+from ..estimation.kalman import Smoother, make_scale_free, represent
 from ..estimation.observed import expand, series_names
 from ..estimation.parameters import NamedValues, ParamsLike
 from ..estimation.problem import Problem
@@ -79,6 +79,12 @@ class ProblemModel(MLEModel):
         self.data.xnames = data.exog_names or None
         self.data.param_names = self._param_names = space.names
         self._state_names = structure.state_names
+
+    def initialize_statespace(self, **options: object) -> None:
+        """Create ``ssm``. The constructor calls this."""
+        self.ssm = Smoother(self.endog.shape[1], self.k_states, nobs=len(self.endog), **options)
+        self.ssm.bind(self.endog.T)
+        self.k_endog = self.ssm.k_endog
 
     @property
     def _problem(self) -> Problem:

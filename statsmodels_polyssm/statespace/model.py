@@ -12,6 +12,7 @@ from typing_extensions import Self, TypeVar, Unpack
 from .._arguments import count, generator
 from .._findings import warn
 from .._typing import Array, Options, Seed
+from ..data.inputs import InputsLike
 from ..data.table import DataLike, StepsLike
 from ..estimation.diagnostics import assess
 from ..estimation.estimators import DEFAULT, EstimatorName
@@ -70,10 +71,14 @@ class PolynomialSSM(ModelDefinition, DesignMethods, Generic[Results]):
         The powers observed of each column without an error, or a dict of them by entry of
         `observed`. The default is (1, 2) for increments and (1,) for levels.
     initial_state : dict, optional
-        The variables one step before the first row, by name: numbers, or laws with known
-        moments. Those left out start at 0. By default the process is stationary.
+        The variables one step before the first row, by name: numbers, laws with known
+        moments, or "diffuse". A variable that does not revert is diffuse unless it is given. The
+        others are stationary or, if any variable is given a number or a law, start at 0.
     exog : DataFrame or array_like, optional
         Regressors in the mean of the first column.
+    inputs : DataFrame or dict, optional
+        The values of the inputs of `process` and `observed`, by name: a number, or one for each
+        row. An input of the measurements may also be a dict by column, or a frame like the data.
 
     Attributes
     ----------
@@ -111,8 +116,10 @@ class PolynomialSSM(ModelDefinition, DesignMethods, Generic[Results]):
         powers: PowersLike | None = None,
         initial_state: InitialLike | str | None = None,
         exog: DataLike | None = None,
+        inputs: InputsLike | None = None,
     ) -> None:
-        self._build(read_structure(process, observed, powers), endog, exog, dt, initial_state)
+        structure = read_structure(process, observed, powers)
+        self._build(structure, endog, exog, dt, initial_state, inputs)
 
     def _as(self, name: str | None) -> Self:
         """Return this model with the filter of another estimator, or with None its own."""

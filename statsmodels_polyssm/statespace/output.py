@@ -18,6 +18,7 @@ from .._arguments import MOST_STEPS, choice, count
 from .._typing import Array, Saved
 from ..data.table import series_table
 from ..estimation.fit import Facts, Fit, ratio_law
+from ..estimation.kalman import undetermined
 from ..estimation.track import Track
 from ..inference.statistics import robust_autocorrelations
 
@@ -40,6 +41,11 @@ class FitOutput(MLEResults):
         else:
             # statsmodels leaves zeros in the gaps.
             self.standardized_forecasts_error[np.isnan(model.endog.T)] = np.nan
+            if self.nobs_diffuse:
+                design = np.moveaxis(track.kalman.design, -1, 0)
+                unknown = undetermined(track.kalman, design, "predicted").T
+                for name in ("forecasts", "forecasts_error", "standardized_forecasts_error"):
+                    setattr(self, name, np.where(unknown, np.nan, getattr(self, name)))
         self.params: pd.Series = pd.Series(estimate.params, names, copy=True)
         self._free_params_index = estimate.free.tolist()
         self._fixed_params_index = np.flatnonzero(~np.isnan(estimate.held)).tolist()
@@ -50,7 +56,7 @@ class FitOutput(MLEResults):
             f"{name} (fixed)" if name in self.fixed_params else name for name in names
         ]
         self.nobs = self.nobs_effective = facts.nobs
-        self.df_model = len(estimate.free)
+        self.df_model = len(estimate.free) + len(fit.problem.spec.diffuse)
         self.df_resid = self.nobs - self.df_model
         self.mle_retvals = estimate.retvals
         self.mle_settings: Saved | None = None

@@ -17,6 +17,8 @@ from typing_extensions import Self
 
 from .._arguments import probability
 from .._typing import Options, Saved
+from ..data.dataset import Ahead
+from ..data.inputs import InputsLike
 from ..data.labels import RowKey, locate
 from ..data.new_rows import is_newer
 from ..data.table import DataLike, StepsLike
@@ -113,6 +115,7 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         fit_kwargs: Options | None = None,
         *,
         dt: StepsLike | None = None,
+        inputs: InputsLike | None = None,
     ) -> Self:
         """Return results for the sample followed by new rows.
 
@@ -128,6 +131,8 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
             Further arguments of ``fit``.
         dt : float or array_like, optional
             The spacing of the new rows, if it differs from the sample's or that is irregular.
+        inputs : DataFrame or dict, optional
+            The inputs of the new rows.
 
         Returns
         -------
@@ -139,16 +144,22 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         ValueError
             If the new rows overlap the sample or do not match it.
         """
-        return self._on(self.model._with(self.model._continued(endog, exog, dt)), refit, fit_kwargs)
+        dataset = self.model._continued(endog, Ahead(exog, dt, inputs))
+        return self._on(self.model._with(dataset), refit, fit_kwargs)
 
     def extend(
-        self, endog: DataLike, exog: DataLike | None = None, *, dt: StepsLike | None = None
+        self,
+        endog: DataLike,
+        exog: DataLike | None = None,
+        *,
+        dt: StepsLike | None = None,
+        inputs: InputsLike | None = None,
     ) -> Self:
         """Return results for new rows only, filtered onward from the sample.
 
         The arguments are those of `append`.
         """
-        dataset = self.model._continued(endog, exog, dt).window(self._track.rows)
+        dataset = self.model._continued(endog, Ahead(exog, dt, inputs)).window(self._track.rows)
         return self._on(self.model._with(dataset), False, None)
 
     def apply(
@@ -161,7 +172,7 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
     ) -> Self:
         """Return results for another sample.
 
-        The arguments are those of `append`; ``options`` go to ``model.clone``.
+        The arguments are those of `append`; ``options``, such as ``inputs``, go to ``model.clone``.
         """
         dataset = self._fit.problem.data
         endog = self.model._read(endog, "endog")
@@ -188,12 +199,13 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         exog: DataLike | None = None,
         comparison_type: Literal["previous", "updated"] | None = None,
         revisions_details_start: bool | RowKey = False,
+        inputs: InputsLike | None = None,
     ) -> NewsResults:
         """Split the change of predictions between two vintages of the data into its sources.
 
         The arguments and the result are those of statsmodels. ``comparison`` is results with the
         same parameters, or raw data: another vintage, or rows that follow this one.
-        Revisions count however small they are.
+        Revisions count however small they are. ``inputs`` serve as ``exog`` does.
 
         Raises
         ------
@@ -206,11 +218,12 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
             other = comparison
         else:
             rows = self.model._read(comparison, "comparison")
+            known: Saved = {} if inputs is None else {"inputs": inputs}
             alike = rows.labelled and rows.index.dtype == own.index.dtype
             other = (
-                self.append(rows, exog)
+                self.append(rows, exog, inputs=inputs)
                 if alike and rows.index[0] > own.index[-1]
-                else self.apply(rows, exog)
+                else self.apply(rows, exog, **known)
             )
         if not np.array_equal(other._track.params, self._track.params):
             raise ValueError(
@@ -223,7 +236,9 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         )
         after, details = updated._fit.problem.data, revisions_details_start
         details = details if isinstance(details, int) else locate(after, details)
-        after = after.padded(last + 1, exog if last >= len(after.index) else None)
+        after = after.padded(
+            last + 1, Ahead(exog, None, inputs) if last >= len(after.index) else Ahead()
+        )
         raw = split_news(
             (previous._track, updated._track.on(after, "smooth")), range(first, last + 1), details
         )

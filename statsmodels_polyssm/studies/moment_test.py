@@ -81,6 +81,7 @@ def _replicate(task: Task, order: int, rng: np.random.Generator) -> Array:
 
 def moment_test(fit: Fit, repetitions: int, pool: Pool) -> MomentTest:
     """Run the test, on the orders up to 6 or, if those do not exist, up to 4."""
+    fit.problem.spec.require_stationary("test_moments")
     task, params = Task.repeating(fit, "test_moments"), fit.estimate.params
     if fit.estimate.retvals is None:
         task = task._replace(study=task.study._replace(free=task.study.free[:0]))

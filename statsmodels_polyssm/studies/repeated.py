@@ -21,8 +21,8 @@ from ..estimation.hypotheses import Tests
 from ..estimation.problem import Problem
 from ..estimation.records import Estimate, given
 from ..estimation.search import Search
+from ..estimation.specification import Specification
 from ..estimation.wide_start import start_like_data
-from ..processes.initial import InitialState
 
 TESTS = ("wald", "lm", "lr")
 # A task holds up to so many fits, to repay sending it the model.
@@ -55,7 +55,7 @@ class Task(NamedTuple):
     problem: Problem
     estimator: Estimator
     study: Study
-    start: InitialState | None = None  # of the simulated samples, in place of the model's
+    source: Specification | None = None  # of the simulated samples, in place of the model's
 
     @classmethod
     def repeating(cls, fit: Fit, what: str) -> Task:
@@ -77,8 +77,7 @@ class Task(NamedTuple):
 
     def on_simulated(self, rng: np.random.Generator) -> Task:
         """Return the task on a simulated sample with the data's gaps, spacing and regressors."""
-        data, spec = self.problem.data, self.estimator.specification(self.problem)
-        spec = spec._replace(initial=self.start or spec.initial)
+        data, spec = self.problem.data, self.source or self.estimator.specification(self.problem)
         parts = self.estimator.parts(self.problem, self.study.params)
         values = spec.simulate(self.study.params, data.sample, 1, rng, parts=parts).values[0]
         return self.on(data._replace(sample=data.sample.like(values), history=None))
@@ -207,19 +206,21 @@ def _collected(task: Task, runs: list[Run], labels: pd.Index) -> Runs:
 def simulated_fits(task: Task, rows: int, repetitions: int, pool: Pool) -> Runs:
     """Fit samples of so many rows, simulated at the study's parameters."""
     data = task.problem.data
-    values, exog, steps = data.sample.rows(slice(rows))
-    if len(steps) < rows and (data.exog_names or not data.sample.is_even):
+    values, exog, steps, inputs = data.sample.rows(slice(rows))
+    if len(steps) < rows and (data.exog_names or data.inputs or not data.sample.is_even):
         raise ValueError(
-            f"The model's regressors or irregular spacing cover {len(steps)} rows, so nobs cannot "
-            f"be {rows}."
+            f"The model's regressors, inputs or irregular spacing cover {len(steps)} rows, so "
+            f"nobs cannot be {rows}."
         )
     gaps = np.zeros((rows, values.shape[1]))
     if data.has_data:
         gaps[: len(values)] = 0 * values
+    elif inputs is not None:
+        gaps[np.isnan(inputs).any(axis=2)] = np.nan
     if len(steps) < rows:
         exog, steps = np.zeros((rows, 0)), np.full(rows, data.step)
     # Labels play no part, and plain ones are cheap to send.
-    sample, index = Sample(gaps, exog, steps), pd.RangeIndex(rows)
+    sample, index = Sample(gaps, exog, steps, inputs), pd.RangeIndex(rows)
     blank = data._replace(
         sample=sample, index=index, calendar=Calendar(), history=None, has_data=True
     )

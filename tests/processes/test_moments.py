@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 import statsmodels_polyssm as pssm
-from statsmodels_polyssm.processes.generator import exponential
+from statsmodels_polyssm.processes.exponential import exponential
 from statsmodels_polyssm.processes.marginal import central_moments
 
 

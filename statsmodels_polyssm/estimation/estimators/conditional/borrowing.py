@@ -11,10 +11,11 @@ import numpy as np
 
 from ...._typing import Array
 from ....inference.sandwich import sandwich, symmetric_power
-from ....processes.structure import Structure, pad
+from ....processes.state import pad
 from ...criterion import Criterion
 from ...problem import Problem
 from ...records import Estimate
+from ...specification import Specification
 from ..linear.covariance import LinearSandwich
 from ..linear.criterion import LinearCriterion
 from .criterion import is_unbiased
@@ -32,13 +33,11 @@ class Borrowed(NamedTuple):
     ridge: Array  # the parameters that cannot be told apart from borrowed ones
 
 
-def _low_order_slopes(structure: Structure, params: Array, step: float, wrt: Array) -> Array:
+def _low_order_slopes(spec: Specification, params: Array, step: float, wrt: Array) -> Array:
     """Return, by parameter, the relative derivatives of drift, covariance and measurements."""
-    size = len(structure.process.params)
-    own = pad(structure.frame_finder.compiled.jet(params[:size], wrt[wrt < size], step), wrt, 0)
-    jet = np.hstack(
-        [own, *(part.reshape(len(own), -1) for part in structure.measurement(params, wrt))]
-    )
+    size, drift = len(spec.structure.process.params), spec.structure.frame_finder.compiled
+    own = pad(drift.jet(params[:size], wrt[wrt < size], step, *spec.shared_inputs), wrt, 0)
+    jet = np.hstack([own, *(part.reshape(len(own), -1) for part in spec.measurement(params, wrt))])
     return jet[1:] / np.where(jet[0] != 0, jet[0], 1)
 
 
@@ -47,7 +46,7 @@ def _seen(
 ) -> Array:
     """Mark the free parameters that a consistent conditional estimator can determine itself."""
     # A shape parameter must move the drift, the covariance or a measurement in a way of its own.
-    slopes = _low_order_slopes(criterion.spec.structure, linear.params, step, linear.free)
+    slopes = _low_order_slopes(criterion.spec, linear.params, step, linear.free)
     slopes /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
     kept = ~shapes
     for i in np.flatnonzero(shapes):

@@ -13,7 +13,8 @@ from ....filtering.support import moments_inside
 from ....processes.generator import NO_DERIVATIVES
 from ....processes.structure import structure_of
 from ...criterion import UNDEFINED, Criterion
-from ...specification import Assembly, Specification
+from ...layout import Assembly
+from ...specification import Specification
 
 
 class ConditionalCriterion(Criterion):
@@ -51,7 +52,7 @@ class ConditionalCriterion(Criterion):
         return self.spec.initial is None and not at_mean
 
     def _system(self, params: Array, wrt: Array) -> Assembly:
-        return self.spec.assemble(params, self.steps, wrt, not self.needs_stationary_variance)
+        return self.spec.assemble(params, self.setup, wrt, not self.needs_stationary_variance)
 
     def _arrange(self, series: Array) -> Array:
         return np.ascontiguousarray(series[..., self._order])
@@ -60,11 +61,9 @@ class ConditionalCriterion(Criterion):
         self, assembly: Assembly, params: Array, data: Observations, keep: bool
     ) -> Innovations:
         frame, system, start = assembly
-        system = system._replace(
-            design=system.design[:, self._order], obs_var=system.obs_var[:, self._order]
-        )
+        rows = self.step_numbers, self._arrange(self.lines), data
         levels, scored = self.spec.levels(params, frame), self.sample.values.shape[1]
-        return conditional_filter(system, levels, (self.step_numbers, data), start, scored, keep)
+        return conditional_filter(system, levels, rows, start, scored, keep)
 
     def _run(self, assembly: Assembly, params: Array, wrt: Array, keep: int) -> Likelihood:
         innovations = self._filter(assembly, params, self._observations(params, wrt), False)
@@ -78,8 +77,8 @@ class ConditionalCriterion(Criterion):
 def reveals_state(criterion: Criterion, params: Array) -> bool:
     """Tell whether the data pin down, in the long run, every variable that the noise depends on."""
     spec, gaps = criterion.spec, np.isnan(criterion.sample.values)
-    shortest = criterion.sample.rows(np.argmin(criterion.sample.steps, keepdims=True))
-    frame, system, start = criterion.on(shortest).assemble(params)
+    setup = spec.typical_setup(float(criterion.sample.steps.min()))
+    frame, system, start = spec.assemble(params, setup, at_mean=True)
     levels = spec.levels(params, frame)
     relevant = levels.powers.any(axis=0)
     place = levels.place[relevant]

@@ -13,10 +13,10 @@ import sympy
 from ...._typing import Array
 from ....data.sample import Sample
 from ....filtering.likelihood import Likelihood
+from ....processes.base import unit
 from ....processes.errors import MomentError
 from ....processes.generator import NO_DERIVATIVES
 from ....processes.laws import Law
-from ....processes.process import unit
 from ....processes.structure import structure_of
 from ...criterion import Precision
 from ...specification import Specification
@@ -113,7 +113,7 @@ class DensityCriterion(ConditionalCriterion):
 
     def moves(self, params: Array, wrt: Array, effects: Array) -> Array:
         """Return small moves for differences, given each own parameter's effect on a row."""
-        structure, (values, exog, _) = self.spec.structure, self.rows
+        structure, values, exog = self.spec.structure, self.rows.values, self.rows.exog
         lower, upper = np.array(list(structure.params.values())).T
         own = params[: len(lower)]
         scale = np.minimum(np.minimum(own - lower, upper - own), 1 / (effects + 1e-300))

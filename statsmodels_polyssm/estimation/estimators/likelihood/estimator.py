@@ -10,12 +10,12 @@ import sympy
 
 from ...._findings import ConvergenceWarning, finding
 from ...._typing import Array
+from ....processes.base import BaseProcess
 from ....processes.errors import NotApplicableError
 from ....processes.laws import Exponential, Gamma, Law, Normal
-from ....processes.process import BaseProcess
 from ...criterion import Criterion
 from ...estimator import Estimator
-from ...kalman import run_kalman
+from ...kalman import run_kalman, undetermined
 from ...optimize import Objective, Point, scoring
 from ...problem import Problem
 from ...records import Estimate
@@ -46,8 +46,11 @@ class GaussianCriterion(LinearCriterion):
 
     def quantile_residuals(self, params: Array) -> Array:
         """Return the standardized innovations, each column given those before it."""
-        errors = run_kalman(self, params, float(self.steps[0]), False).standardized_forecasts_error
-        return np.where(np.isnan(self.sample.values), np.nan, errors.T)
+        out = run_kalman(self, params, float(self.steps[0]), False)
+        unknown = undetermined(out, np.moveaxis(out.design, -1, 0), "predicted")
+        return np.where(
+            np.isnan(self.sample.values) | unknown, np.nan, out.standardized_forecasts_error.T
+        )
 
 
 class _Cautious(Objective):
@@ -79,6 +82,13 @@ def _filter_for(spec: Specification) -> type[Criterion]:
         law._is_normal for law in laws
     ):
         return GaussianCriterion
+    if any(each.log for each in structure.columns):
+        raise NotApplicableError("the process is not Gaussian, and is observed as a logarithm")
+    if structure.inputs or spec.diffuse or any(structure.process._wanders):
+        raise NotApplicableError(
+            "the process is not Gaussian, and has inputs or a variable that is diffuse or does "
+            "not revert"
+        )
     if len(structure.columns) > 1 or column.error != 0:
         raise NotApplicableError(
             "the process is not Gaussian, and has several columns or a measurement error"

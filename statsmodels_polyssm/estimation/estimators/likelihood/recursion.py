@@ -12,7 +12,7 @@ from scipy import special
 
 from ...._typing import Array
 from ....inference.statistics import jacobian
-from ....processes.expressions import Compiled
+from ....processes.compiled import Compiled
 from ....processes.process import DiscreteProcess
 from ....processes.shocks import Revealed
 from ....processes.structure import Structure

@@ -13,8 +13,8 @@ from statsmodels.tsa.statespace.kalman_filter import FilterResults, KalmanFilter
 from ...._typing import Array
 from ...beliefs import Beliefs
 from ...kalman import measurement_by_row
+from ...layout import coordinates
 from ...observed import expand
-from ...specification import coordinates
 from ...track import Kind, Track
 from .base import DensityCriterion, Pass
 
@@ -33,7 +33,7 @@ class DensityTrack(Track):
         """Return the law of X's lasting part, from rows of the levels' means and variances."""
         structure, frame = (
             self.spec.structure,
-            self.spec.structure.frame(self.params, self.problem.data.step),
+            self.spec.frame(self.params, self.problem.data.step),
         )
         size, level = len(structure.lasting) - 1, structure.process._is_level
         own = Beliefs(
@@ -90,10 +90,10 @@ class DensityTrack(Track):
             return super().kalman
         (found, first), structure, data = self._pass, self.spec.structure, self.problem.data
         before = self._lasting(found.filtered[first:])
-        mean, cov = before.one_step(np.append(data.sample.steps, data.step))
+        mean, cov = before.one_step(data.sample.one_more(data.step))
         change = coordinates(structure, before.frame)
         predicted = change.shift + mean @ change.matrix.T, change.matrix @ cov @ change.matrix.T
-        design, obs_var = measurement_by_row(self.spec, self.params, data.sample.exog)
+        design, obs_var = measurement_by_row(self.spec, self.params, data.sample)
         intercept, design = design[..., 0], design[..., 1:]
         forecasts = intercept + (design @ predicted[0][:-1, :, None])[..., 0]
         errors, spread = (
@@ -123,7 +123,7 @@ class DensityTrack(Track):
         )
         out.standardized_forecasts_error, out.llf_obs = white.T, found.llf_obs[first:].copy()
         out.design, out.obs_intercept = np.moveaxis(design, 0, -1), intercept.T
-        out.obs_cov, out.llf = np.diag(obs_var)[..., None], float(out.llf_obs.sum())
+        out.obs_cov, out.llf = np.diag(obs_var[0])[..., None], float(out.llf_obs.sum())
         return out
 
 

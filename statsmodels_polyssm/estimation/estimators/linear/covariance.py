@@ -12,7 +12,7 @@ from ....filtering.likelihood import Likelihood
 from ....inference.longrun import poisson_covariance
 from ....inference.poisson import FourthOrder, SteadyScore, fourth_order
 from ....inference.sandwich import Identification
-from ....processes.errors import MomentError, TooLargeError
+from ....processes.errors import MomentError, NotApplicableError, TooLargeError
 from ....processes.generator import NO_DERIVATIVES
 from ...covariance import Parts, Sandwich, hac, simulated
 from ...criterion import UNDEFINED
@@ -43,13 +43,15 @@ class LinearSandwich(Sandwich):
             return "the rows are irregularly spaced"
         if sample.exog.shape[1]:
             return "the model has regressors"
+        if sample.inputs is not None:
+            return "the model has inputs"
         return f"{missing:.1%} of the values are missing" if missing > _MOST_MISSING else ""
 
     def _require_closed_form(self, kind: str) -> None:
         if self.not_covered:
             raise ValueError(
                 f'cov_type="{kind}" is for evenly spaced, nearly complete data without '
-                f'regressors, but {self.not_covered}. Use "simulated" or "hac".'
+                f'regressors or inputs, but {self.not_covered}. Use "simulated" or "hac".'
             )
 
     def _explicit(self, end_term: bool = True) -> Parts:
@@ -100,7 +102,10 @@ class LinearSandwich(Sandwich):
 
     @cached_property
     def _fourth(self) -> FourthOrder:
-        return fourth_order(self.criterion.spec.structure, self.params, self.step)
+        spec = self.criterion.spec
+        return fourth_order(
+            spec.structure, self.params, spec.frame(self.params, self.step), self.step
+        )
 
     @cached_property
     def _missing_moments(self) -> str:
@@ -109,7 +114,7 @@ class LinearSandwich(Sandwich):
             _ = self._fourth
         except MomentError as error:
             return str(error)
-        except TooLargeError:
+        except (TooLargeError, NotApplicableError):
             return ""
         return ""
 
@@ -118,9 +123,10 @@ class LinearSandwich(Sandwich):
         spec, rows = self.criterion.spec, len(self.criterion.sample.steps)
         if spec.initial is None:
             return ""
-        structure, frame = spec.structure, spec.structure.frame(self.params, self.step)
+        structure, frame = spec.structure, spec.frame(self.params, self.step)
         start = spec.initial.moments(structure, self.params, frame, NO_DERIVATIVES)[0]
-        second = [sum(m) <= 2 for m in structure.phi]
+        settled = np.isin(structure.generator.free, structure.generator.settled)
+        second = settled & [sum(m) <= 2 for m in structure.phi]
         # In working coordinates this is about the start's squared distance in standard deviations.
         distance = np.abs(start - spec.stationary_moments(self.params, self.step))[second].max()
         far = distance * spec.memory(self.params, self.step) / 2 > _MOST_TRANSIENT * rows
@@ -136,7 +142,7 @@ class LinearSandwich(Sandwich):
         if not reason:
             try:
                 return self.compute("explicit")
-            except (*UNDEFINED, TooLargeError) as error:
+            except (*UNDEFINED, TooLargeError, NotApplicableError) as error:
                 reason = str(error.__cause__ or error).rstrip(".")
         fallback = None
         if self.criterion.spec.can_simulate:

@@ -2,57 +2,92 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, partial
 
 import numpy as np
 
 from ...._typing import Array
 from ....filtering.gains import slot_blocks
-from ....filtering.likelihood import Likelihood, likelihood
+from ....filtering.likelihood import Likelihood, Observations, likelihood
+from ....filtering.sequential import Cells, arranged, cells_of, gain_blocks, sequential_likelihood
 from ....filtering.system import Schedule, schedule_of
 from ...criterion import Criterion
-from ...specification import Assembly
+from ...layout import Assembly
+
+# From so many series on, it is faster to take their cells one at a time: always, and where the
+# pattern of gaps or steps keeps the covariance from settling.
+_WIDE, _WIDE_WITH_GAPS = 13, 5
 
 
 class LinearCriterion(Criterion):
     """The Gaussian quasi-likelihood of all observed series."""
 
+    @property
+    def _seen(self) -> Array:
+        return ~np.isnan(self.sample.values)[:, [row.column for row in self.spec.structure.rows]]
+
     @cached_property
-    def _schedule(self) -> Schedule:
-        columns = [row.column for row in self.spec.structure.rows]
-        return schedule_of(self.step_numbers, ~np.isnan(self.sample.values)[:, columns])
+    def _plan(self) -> Schedule | Cells:
+        """The runs of rows for the filter with a steady state, or the cells for the other."""
+        seen = self._seen
+        rows, series = seen.shape
+        if not (self.spec.diffuse or self.setup.lines or series >= _WIDE):
+            runs = schedule_of(self.step_numbers, seen)
+            if series < _WIDE_WITH_GAPS or len(runs.length) < rows / 20 + 2:
+                return runs
+        return cells_of(self.step_numbers, np.where(seen, self.lines, -1))
+
+    @property
+    def _has_constant_moments(self) -> bool:
+        return self.spec.initial is None and self.setup.inputs is None
 
     def _arrange(self, series: Array) -> Array:
         return np.nan_to_num(series, copy=False)
 
     def _system(self, params: Array, wrt: Array) -> Assembly:
-        assembly = self.spec.assemble(params, self.steps, wrt)
-        return assembly.settled() if self.spec.initial is None else assembly
+        assembly = self.spec.assemble(params, self.setup, wrt)
+        return assembly.settled() if self._has_constant_moments else assembly
+
+    def _filter(
+        self, assembly: Assembly, reusable: bool
+    ) -> Callable[[Observations, Array, int], Likelihood]:
+        """Return the filter of the means, which advances the rest of the assembly's state once."""
+        (_, system, start), plan = assembly, self._plan
+        if isinstance(plan, Schedule):
+            slots = slot_blocks(system, plan, start)
+            return partial(likelihood, list(slots) if reusable else slots)
+        matrices = arranged(system, start.mean.shape[1])
+        gains = gain_blocks(matrices, plan, start)
+        return partial(sequential_likelihood, matrices, plan, list(gains) if reusable else gains)
 
     def _run(self, assembly: Assembly, params: Array, wrt: Array, keep: int) -> Likelihood:
-        blocks = slot_blocks(assembly.system, self._schedule, assembly.start)
-        return likelihood(blocks, self._observations(params, wrt), assembly.start.mean, keep)
+        return self._filter(assembly, False)(
+            self._observations(params, wrt), assembly.start.mean, keep
+        )
 
     def evaluate_each(
         self, params: Array, wrt: Array, datasets: Iterable[Array]
     ) -> Iterator[Likelihood]:
         """Evaluate on other values with this sample's gaps, sharing the covariance recursion."""
-        _, system, start = self.assemble(params, wrt)
-        blocks = list(slot_blocks(system, self._schedule, start))
+        assembly = self.assemble(params, wrt)
+        means = self._filter(assembly, True)
         for values in datasets:
-            data = self._observations(params, wrt, values)
-            yield likelihood(blocks, data, start.mean.copy(), keep=1)
+            yield means(self._observations(params, wrt, values), assembly.start.mean.copy(), 1)
 
     def _noise(self, assembly: Assembly, params: Array) -> Array:
-        if self.spec.initial is None:
-            return assembly.system.noise[self.step_numbers, 0, ..., 0]
-        blocks = slot_blocks(assembly.system, self._schedule, assembly.start)
-        return np.concatenate([np.repeat(slots.noise, slots.length, axis=0) for slots in blocks])
+        (_, system, start), plan = assembly, self._plan
+        if self._has_constant_moments:
+            return system.noise[self.step_numbers, 0, ..., 0]
+        if isinstance(plan, Schedule):
+            slots = slot_blocks(system, plan, start)
+            return np.concatenate([np.repeat(each.noise, each.length, axis=0) for each in slots])
+        gains = gain_blocks(arranged(system, start.mean.shape[1]), plan, start)
+        return np.concatenate([each.noise for each in gains])
 
     def noise_path(self, params: Array, next_step: float) -> tuple[Assembly, Array, Array]:
         """Return what `Criterion.noise_path` does, in one row where nothing varies."""
-        if self.spec.initial is None and {*self.steps} == {next_step}:
+        if self._has_constant_moments and {*self.steps} == {next_step}:
             assembly = self.assemble(params)
             return assembly, np.zeros(1, dtype=int), assembly.system.noise[:, 0, ..., 0]
         return super().noise_path(params, next_step)

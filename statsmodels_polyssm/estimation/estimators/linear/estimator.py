@@ -43,14 +43,16 @@ class LinearEstimator(Estimator):
     def limit(self, problem: Problem, params: Array, wrt: Array) -> Array:
         """Return ``W^-1 U W^-1``, with NaN and a warning for what is not identified."""
         spec, data, names = problem.spec, problem.data, problem.space.names
-        if data.exog_names or not data.sample.is_even:
+        if data.exog_names or data.inputs or not data.sample.is_even:
             raise ValueError(
-                "The closed form is for evenly spaced rows without regressors. Build a model with "
-                "one dt and no exog, or use monte_carlo."
+                "The closed form is for evenly spaced rows without regressors or inputs. Build a "
+                "model with one dt and neither, or use monte_carlo."
             )
         score = SteadyScore(spec.structure, params, data.step, wrt)
         hessian = score.hessian()
         found = flat_directions(spec, params, data.step, wrt, -hessian)
         warn(unidentified([names[i] for i in wrt[found.unidentified]], problem.hooks.advice()))
-        score_cov = score.covariance(fourth_order(spec.structure, params, data.step))
+        score_cov = score.covariance(
+            fourth_order(spec.structure, params, spec.frame(params, data.step), data.step)
+        )
         return blank(sandwich(hessian, score_cov, found.kept), found.unidentified)
