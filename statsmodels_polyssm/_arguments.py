@@ -25,6 +25,13 @@ def choice(value: Option, name: str, options: Collection[object]) -> Option:
     return value
 
 
+def flag(value: object, name: str) -> bool:
+    """Return True or False. Anything else may be an argument in the wrong place."""
+    if not isinstance(value, (bool, np.bool_)):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def count(value: object, name: str, minimum: int = 1, most: float = math.inf) -> int:
     """Return the value as an integer from ``minimum`` to ``most``."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):

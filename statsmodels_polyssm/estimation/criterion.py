@@ -126,10 +126,10 @@ class Criterion(ABC):
             )
         return out
 
-    @property
-    def needs_stationary_variance(self) -> bool:
-        """Whether the filter starts from the stationary covariance of the state."""
-        return self.spec.initial is None
+    @cached_property
+    def degree(self) -> int | None:
+        """The highest order of the stationary moments that the start needs, or None for all."""
+        return None if self.spec.initial is None else 1
 
     def margin(self, params: Array) -> float:
         """Return the share by which the slowest moment that the filter needs reverts in a row."""
@@ -141,9 +141,9 @@ class Criterion(ABC):
             return float(shares.min(initial=1))
 
         margin = slowest(structure.frame_finder.rates(own, step, self.spec.shared_inputs))
-        if margin > 0 and self.needs_stationary_variance:
+        if margin > 0 and self.degree != 1:
             jet = generator.matrix(own, self.spec.frame(params, step), step, NO_DERIVATIVES)
-            margin = min(margin, slowest(generator.eigenvalues(jet)))
+            margin = min(margin, slowest(generator.eigenvalues(jet, self.degree)))
         return margin
 
     def quantile_residuals(self, params: Array) -> Array:
@@ -159,6 +159,13 @@ class Criterion(ABC):
             "Jump probabilities need a model with Jumps of finite intensity, and "
             'fit(estimator="likelihood").'
         )
+
+    def evidence(self, params: Array) -> tuple[Array, Array, Array] | None:
+        """Return what the filter knows beside the data, if anything.
+
+        That is places in the state, and by row their raw values with the variances, or NaN.
+        """
+        return None
 
     def is_defined(self, params: Array) -> bool:
         """Tell whether the criterion has a value at these parameters."""

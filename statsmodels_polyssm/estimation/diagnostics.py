@@ -88,7 +88,7 @@ def _mean_is_off(source: Sandwich) -> list[Finding]:
     return [finding(DataWarning, text)]
 
 
-def _outside_support(beliefs: Beliefs) -> list[Finding]:
+def _outside_support(beliefs: Beliefs, remedy: str) -> list[Finding]:
     """Report a filter that leaves the support often, or so far that no floor can stand in."""
     findings = []
     for name, excess in beliefs.excess().items():
@@ -97,7 +97,7 @@ def _outside_support(beliefs: Beliefs) -> list[Finding]:
             text += (
                 ", many of them beyond doubt, so the model does not suit these data. latent() "
                 "moves it inside, where it does not give the fitted values. Use an unbounded "
-                "variable."
+                f"variable{remedy}."
             )
             findings.append(finding(BoundaryWarning, text))
         elif np.mean(excess > 0) > 0.01:
@@ -136,6 +136,8 @@ def assess(
         findings += _wider_in_sample(fit, source) + _mean_is_off(source)
         findings += _barely_determined(fit) + influential_rows(fit, source) + cautions(fit)
     if estimate.retvals is not None and track.output != "low_memory":
-        findings += _outside_support(track.beliefs("filtered"))
+        findings += _outside_support(
+            track.beliefs("filtered"), estimator.remedy_for_support(problem)
+        )
     warn(findings)
     return fit._replace(covariance=covariance._replace(findings=tuple(findings)))

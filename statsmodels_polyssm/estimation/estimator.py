@@ -118,6 +118,15 @@ class Estimator(ABC):
         """Return what the sturdier estimators say for themselves."""
         return " ".join(filter(None, (e.recommendation(problem, decisive) for e in self._sturdier)))
 
+    def keeps_support(self, problem: Problem) -> bool:
+        """Tell whether its filter holds the state inside the support."""
+        return False
+
+    def remedy_for_support(self, problem: Problem) -> str:
+        """Return a clause that names a sturdier estimator whose filter does, if any."""
+        names = [other.name for other in self._sturdier if other.keeps_support(problem)]
+        return "".join(f', or estimator="{name}", which keeps it inside' for name in names[:1])
+
 
 def _check_sample(problem: Problem, nobs: int) -> None:
     values, size = problem.data.sample.values, len(problem.free)

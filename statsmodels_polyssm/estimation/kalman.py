@@ -18,6 +18,14 @@ from .layout import coordinates, setup_of
 from .observed import expand
 from .specification import Specification
 
+# statsmodels' output with leading axes over the series, and how many.
+_BY_SERIES = {
+    **dict.fromkeys(["endog", "missing", "design", "obs_intercept", "forecasts"], 1),
+    **dict.fromkeys(["forecasts_error", "_standardized_forecasts_error", "smoothing_error"], 1),
+    "smoothed_measurement_disturbance": 1,
+    **dict.fromkeys(["obs_cov", "forecasts_error_cov", "smoothed_measurement_disturbance_cov"], 2),
+}
+
 
 class Smoother(SimulationSmoother):
     """statsmodels' filter and smoother, with a diffuse start in any directions and units.
@@ -118,6 +126,33 @@ def make_scale_free(ssm: Representation) -> None:
     ssm.tolerance, ssm.inversion_method = 0, SOLVE_CHOLESKY
 
 
+def _with_evidence(
+    ssm: Smoother, evidence: tuple[Array, Array, Array], smooth: bool
+) -> FilterResults:
+    """Run with observations of some states after the series, and leave those out of the output."""
+    places, values, variances = evidence
+    (rows, extra), m, n = values.shape, ssm.k_endog, ssm.k_states
+    wider = Smoother(m + extra, n, nobs=rows)
+    wider.bind(np.asfortranarray(np.vstack([ssm.endog, values.T])))
+    make_scale_free(wider)
+    for name in ("transition", "state_intercept", "state_cov", "selection", "initialization"):
+        setattr(wider, name, getattr(ssm, name))
+    seen = np.broadcast_to(np.eye(n)[places, :, None], (extra, n, ssm.design.shape[2]))
+    errors = np.hstack(
+        [np.broadcast_to(ssm.obs_cov.diagonal(), (rows, m)), np.nan_to_num(variances)]
+    )
+    wider.design = np.concatenate([ssm.design, seen])
+    wider.obs_intercept = np.pad(ssm.obs_intercept, [(0, extra), (0, 0)])
+    wider.obs_cov = _time_last(errors[..., None] * np.eye(m + extra))
+    out = wider.smooth() if smooth else wider.filter()
+    out.standardized_forecasts_error  # noqa: B018  (it is computed on first use)
+    for name, axes in _BY_SERIES.items():
+        if (array := getattr(out, name, None)) is not None:
+            setattr(out, name, array[(slice(m),) * axes])
+    out.k_endog, out.nmissing = m, out.missing.sum(axis=0)
+    return out
+
+
 def run_kalman(
     criterion: Criterion, params: Array, next_step: float, smooth: bool
 ) -> FilterResults:
@@ -128,6 +163,8 @@ def run_kalman(
     ssm.bind(series.T)
     make_scale_free(ssm)
     represent(ssm, criterion, params, next_step)
+    if (evidence := criterion.evidence(params)) is not None:
+        return _with_evidence(ssm, evidence, smooth)
     out = ssm.smooth() if smooth else ssm.filter()
     if ssm.start is not None and out.nobs_diffuse:
         placed = out.forecasts_error_diffuse_cov.diagonal()[: out.nobs_diffuse] > ssm.threshold

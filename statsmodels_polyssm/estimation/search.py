@@ -35,7 +35,9 @@ class Search(NamedTuple):
     seed: int = 0
 
 
-def ranked_starts(objective: Objective, sources: Iterable[list[Array]], held: Array) -> list[Array]:
+def ranked_starts(
+    objective: Objective, sources: Iterable[list[Array]], held: Array, advice: str = ""
+) -> list[Array]:
     """Return the first source's usable candidates, best first, with the held values put in."""
     reason = "none lies inside the bounds."
     for candidates in sources:
@@ -50,7 +52,8 @@ def ranked_starts(objective: Objective, sources: Iterable[list[Array]], held: Ar
         if scored:
             return [params for _, params in sorted(scored, key=lambda pair: -pair[0])]
     raise ValueError(
-        f"No start values give a quasi-likelihood: {reason} You can pass start_params."
+        f"No start values give a quasi-likelihood: {reason} You can pass start_params. "
+        f"{advice}".strip()
     )
 
 
@@ -88,7 +91,7 @@ def candidates(problem: Problem, objective: Objective) -> list[Array]:
         # A held value tells apart starts that were mere relabellings of each other.
         equivalents, structure = problem.hooks.equivalents, objective.criterion.spec.structure
         sources = ([p for s in starts for p in equivalents(s, structure)] for starts in sources)
-    return ranked_starts(objective, sources, problem.held)
+    return ranked_starts(objective, sources, problem.held, problem.hooks.advice())
 
 
 def best_start(problem: Problem, criterion: Criterion, maxiter: int) -> Array:

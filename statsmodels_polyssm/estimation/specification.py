@@ -74,6 +74,7 @@ class Specification(NamedTuple):
     diffuse: tuple[int, ...] = ()
     typical: Array | None = None  # (columns, inputs)
     origin: tuple[float, ...] | float = 0.0
+    may_confine: bool = True  # whether a filter may cut the state down to its support
 
     @property
     def shared_inputs(self) -> Array:
@@ -121,12 +122,12 @@ class Specification(NamedTuple):
         return out
 
     def assemble(
-        self, params: Array, setup: Setup, wrt: Array = NO_DERIVATIVES, at_mean: bool = False
+        self, params: Array, setup: Setup, wrt: Array = NO_DERIVATIVES, degree: int | None = None
     ) -> Assembly:
         """Return the system with derivatives in ``wrt``.
 
-        Without an initial law it starts from the stationary one or, ``at_mean``, from its mean:
-        that which the first row's inputs would lead to if they had always held.
+        Without an initial law it starts from the stationary one that the first row's inputs would
+        lead to: from its mean if ``degree`` is 1, and from its mean and covariance if it is 2.
         """
         structure, (steps, inputs, lines, first) = self.structure, setup
         frame = self.frame(params, float(steps[len(steps) // 2]))
@@ -138,10 +139,10 @@ class Specification(NamedTuple):
             generator = structure.dynamics(params, before, steps[:1], wrt).generator
         if self.initial is not None:
             moments = self.initial.moments(structure, params, frame, wrt)
-        elif at_mean:
+        elif degree == 1:
             moments = structure.moments_at_mean(generator)
         else:
-            moments = structure.generator.stationary(generator)
+            moments = structure.generator.stationary(generator, degree)
         mean, cov = structure.state_law(moments)
         design, obs_var = structure.measurement(params, wrt, lines)
         design = design @ structure.to_raw(frame.centre, frame.scale)
@@ -188,6 +189,21 @@ class Specification(NamedTuple):
             :, self.structure.process._is_level
         ]
         return _recipe(self.structure)._replace(lower=bounds[0].copy(), upper=bounds[1].copy())
+
+    def bound_slopes(self, params: Array, frame: Frame, wrt: Array) -> Array | None:
+        """Return the derivatives of the bounds of `levels`, or None if they never move."""
+        support, level = self.support(params), self.structure.process._is_level
+        moves = 1e-7 * (np.abs(params) + 1e-9)
+        if not len(wrt) or np.array_equal(
+            support, self.support(params + moves * np.arange(1, len(params) + 1))
+        ):
+            return None
+        with np.errstate(invalid="ignore"):
+            slopes = [
+                (self.support(params + move) - self.support(params - move)) / (2 * move.sum())
+                for move in np.diag(moves)[wrt]
+            ]
+        return (np.nan_to_num(slopes, posinf=0, neginf=0) / frame.scale)[..., level]
 
     def sensitivity(self, params: Array, step: float, wrt: Array) -> Array:
         """Return how much a unit of each parameter moves the system, whose entries are near one."""
@@ -247,6 +263,10 @@ class Specification(NamedTuple):
     def _setting(self, params: Array, rows: Sample, pilot: Array | None) -> Setting:
         inputs = NO_INPUTS if (shared := self._shared(rows)) is None else np.median(shared, axis=0)
         return Setting(params, self.support(params), params if pilot is None else pilot, inputs)
+
+    def substeps(self, params: Array, rows: Sample) -> int:
+        """Return how many steps the simulator takes in an average row."""
+        return self.simulator.substeps(self._setting(params, rows, None), float(rows.steps.mean()))
 
     def simulate(
         self,

@@ -3,7 +3,8 @@
     C(t) = Gamma E[phi(z(t-1)) | data up to t-1].
 
 The series of a row are taken one at a time, so the first ones get their own marginal likelihood.
-A diffuse start is treated as in `sequential`.
+A diffuse start is treated as in `sequential`. The state may be cut down to its support after each
+row, whose likelihood then includes the chance of that support.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from .._typing import Array
 from .likelihood import Likelihood, Observations
 from .support import Levels, fill_moments
 from .system import RESOLVED, SingularError, State, System, dimension_tags
+from .truncation import is_near, truncate
 
 _STEP = 1e-60
 
@@ -31,6 +33,7 @@ class Innovations(NamedTuple):
     errors: Array
     variances: Array
     noise: Array  # C(t), if asked for
+    cuts: Array  # what `truncate` gives for each row, if asked for
 
 
 @kernel
@@ -79,12 +82,14 @@ def _recursion(
     system: tuple[Array, ...],
     levels: Levels,
     data: tuple[Array, Array, Array],
-    state: tuple[Array, Array, Array],
-    out: Innovations,
+    state: tuple[Array, Array],
+    out: tuple[Array, Array, Array],
+    vague: Array | None,
+    cuts: Array | None,
     tags: tuple[Sized, ...],
 ) -> bool:
-    (steps, lines, values), vague = data, state[2]
-    unsure = vague.shape[1] > 0
+    # Numba leaves out the branches for an argument that is None.
+    (steps, lines, values), unsure = data, True
     errors, variances, kept = out
     n, m, size, count = len(tags[0]), len(tags[1]), len(tags[2]), len(tags[3])
     carried = len(tags[4])
@@ -122,12 +127,13 @@ def _recursion(
                 for i in range(carried):
                     total += half[r, i] * transition[s, c, 1 + i]
                 cov[r, c] = cov[c, r] = total
-        if unsure:
+        if vague is not None and unsure:
             unsure = _advance(transition[s], vague, carried)
+        seen = False
         for j in range(m):
             error, variance = 0.0, 1.0
             if not np.isnan(values[t, j].real):
-                line = lines[min(t, len(lines) - 1), j]
+                line, seen = lines[min(t, len(lines) - 1), j], True
                 error, variance = values[t, j] - design[line, 0], obs_var[line]
                 for r in range(n):
                     total = 0.0
@@ -136,7 +142,10 @@ def _recursion(
                     cross[r] = total
                     error -= design[line, 1 + r] * x[r]
                     variance += design[line, 1 + r] * total
-                if unsure and (wide := _absorb(design[line], vague, new)).real > 0:
+                wide = 0 * variance
+                if vague is not None and unsure:
+                    wide = _absorb(design[line], vague, new)
+                if vague is not None and wide.real > 0:
                     for r in range(n):
                         x[r] += new[r] * error
                         for c in range(n):
@@ -155,6 +164,8 @@ def _recursion(
                         cov[r, c] -= gain * cross[c]
             if j < errors.shape[1]:
                 errors[t, j], variances[t, j] = error, variance
+        if cuts is not None and seen and is_near(levels, x, cov):
+            truncate(levels, x, cov, cuts[t])
     for r in range(carried):
         state[0][r] = x[r]
         for c in range(carried):
@@ -171,7 +182,9 @@ def _run(
     vague = np.zeros((n, diffuse.shape[1]), diffuse.dtype)
     vague[:carried] = diffuse
     tags = dimension_tags(rows, n, m, len(levels.place), len(levels.parent), carried)
-    if not _recursion(tuple(system), levels, data, (mean, cov, vague), out, tags):
+    out.cuts[:] = 0
+    unknown, cuts = (x if x.size else None for x in (vague, out.cuts))
+    if not _recursion(tuple(system), levels, data, (mean, cov), out[:3], unknown, cuts, tags):
         raise SingularError
     return mean, cov, vague[:carried]
 
@@ -183,12 +196,15 @@ def conditional_filter(
     state: State,
     scored: int,
     keep: bool = False,
+    confine: bool = False,
+    bounds: Array | None = None,
 ) -> Innovations:
     """Filter ``data = (step numbers, lines, series with NaN for gaps)``, advancing ``state``.
 
     The lines are each cell's place in the design; one row of them may serve all.
     Errors and variances are returned for the first ``scored`` series, as jets. Each derivative
-    is a complex step along that of the system, which is exact up to rounding.
+    is a complex step along that of the system, which is exact up to rounding. ``bounds`` are the
+    derivatives of the levels' lower and upper bounds, if they have any.
     """
     steps, lines, (values, derivatives) = data
     (depth, n), rows = system.transition.shape[1:3], len(values)
@@ -202,34 +218,47 @@ def conditional_filter(
         state.diffuse.copy(),
     )
     shape = (depth, rows, scored)
-    out = Innovations(np.empty(shape), np.empty(shape), np.empty((rows * keep, n, n)))
+    cuts = (depth, rows * confine, len(levels.place) + 1, 3)
+    out = Innovations(*map(np.empty, (shape, shape, (rows * keep, n, n), cuts)))
     if depth == 1:
-        own = Innovations(out.errors[0], out.variances[0], out.noise)
+        own = Innovations(out.errors[0], out.variances[0], out.noise, out.cuts[0])
         state.mean[0], state.cov[0], state.diffuse[0] = _run(
             tuple(jet[0] for jet in jets), levels, (steps, lines, values), own
         )
         return out
-    own = Innovations(*(np.empty(size, complex) for size in (shape[1:], shape[1:], (0, n, n))))
+    own = Innovations(
+        *(np.empty(size, complex) for size in (shape[1:], shape[1:], (0, n, n), cuts[1:]))
+    )
     series = values.astype(complex)
     for j in range(1, depth):
         if (column := j - depth + derivatives.shape[1]) >= 0:
             series.imag = _STEP * derivatives[:, column]
         moved = tuple(jet[0] + 1j * _STEP * jet[j] for jet in jets)
-        final = _run(moved, levels, (steps, lines, series), own)
-        for jet, value in zip((state.mean, state.cov, state.diffuse, *out[:2]), (*final, *own[:2])):
+        ends = levels
+        if bounds is not None:
+            lower, upper = np.array([levels.lower, levels.upper]) + 1j * _STEP * bounds[j - 1]
+            ends = levels._replace(lower=lower, upper=upper)
+        final = _run(moved, ends, (steps, lines, series), own)
+        for jet, value in zip(
+            (state.mean, state.cov, state.diffuse, *out[:2], out.cuts), (*final, *own[:2], own.cuts)
+        ):
             jet[0], jet[j] = value.real, value.imag / _STEP
     return out
 
 
 def conditional_likelihood(innovations: Innovations, seen: Array) -> Likelihood:
     """Return the Gaussian quasi-likelihood of the scored series, with the values of each row."""
-    errors, variances, _ = innovations
+    errors, variances, _, cuts = innovations
     root = np.sqrt(variances[0])
     white, d_white, d_log = errors[0] / root, errors[1:] / root, variances[1:] / variances[0]
     llf_obs = -(seen * np.log(2 * np.pi * variances[0]) + white**2).sum(axis=1) / 2
     score_obs = (d_log * ((white**2 - 1) / 2) - d_white * white).sum(axis=2).T
     d_white, d_log = (jet.reshape(len(jet), white.size) for jet in (d_white, d_log))
     information = d_white @ d_white.T + d_log @ d_log.T / 2
+    if cuts.size:
+        bends = cuts[1:, :, :-1, 2].reshape(len(cuts) - 1, cuts[0, :, :-1, 2].size)
+        llf_obs, score_obs = llf_obs + cuts[0, :, -1, 0], score_obs + cuts[1:, :, -1, 0].T
+        information += bends @ bends.T
     return Likelihood(
         float(llf_obs.sum()), score_obs.sum(axis=0), information, llf_obs, score_obs, np.zeros(0)
     )

@@ -42,16 +42,16 @@ def _floor(distance: complex, margin: complex) -> complex:
 
 
 @inlined
-def _inside(mean: complex, variance: complex, lower: float, upper: float) -> complex:
-    nearest = min(mean.real - lower, upper - mean.real)
+def _inside(mean: complex, variance: complex, lower: complex, upper: complex) -> complex:
+    nearest = min(mean.real - lower.real, upper.real - mean.real)
     if nearest > 0 and nearest * nearest >= MARGIN * MARGIN * variance.real:
         return mean
     margin = MARGIN * np.sqrt(variance) if variance.real > 0 else 0 * mean
-    if margin.real > (upper - lower) / 4:
+    if margin.real > (upper.real - lower.real) / 4:
         margin = 0 * mean + (upper - lower) / 4
-    if mean.real < lower + margin.real:
+    if mean.real < lower.real + margin.real:
         return lower + _floor(mean - lower, margin)
-    if mean.real > upper - margin.real:
+    if mean.real > upper.real - margin.real:
         return upper - _floor(upper - mean, margin)
     return mean
 
@@ -80,15 +80,16 @@ def fill_moments(
         variance = cov[place[i], place[i]] if place[i] >= 0 else 1.0
         mean = _inside(state[place[i]] if place[i] >= 0 else 0.0, variance, lower[i], upper[i])
         work[0, i], work[1, i], work[2, i], work[3, i] = mean, 0.0, 0.0, 1.0
-        if variance.real > 0 and lower[i] < mean.real < upper[i]:
-            if lower[i] > -np.inf and upper[i] < np.inf:
+        low, high = lower[i].real, upper[i].real
+        if variance.real > 0 and low < mean.real < high:
+            if low > -np.inf and high < np.inf:
                 # Between two bounds the variance cannot exceed this room.
                 room = (mean - lower[i]) * (upper[i] - mean)
                 work[3, i] = room / (room + variance)
             work[1, i] = variance * work[3, i]
-            if count > 3 and lower[i] > -np.inf:
+            if count > 3 and low > -np.inf:
                 work[2, i] += 1 / (mean - lower[i])
-            if count > 3 and upper[i] < np.inf:
+            if count > 3 and high < np.inf:
                 work[2, i] -= 1 / (upper[i] - mean)
     out[0] = 1.0
     for f in range(1, count):

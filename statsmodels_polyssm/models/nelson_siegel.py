@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 import sympy
 
-from .._arguments import choice
+from .._arguments import choice, flag
 from .._typing import Array
 from ..data.maturities import MaturitiesLike
 from ..data.table import DataLike, StepsLike
@@ -122,8 +122,8 @@ class NelsonSiegel(YieldModel):
         dt: StepsLike | None = None,
         initial_state: InitialLike | None = None,
     ) -> None:
-        self._arbitrage_free = choice(arbitrage_free, "arbitrage_free", (False, True))
-        choice(correlated, "correlated", (False, True))
+        self._arbitrage_free = flag(arbitrage_free, "arbitrage_free")
+        flag(correlated, "correlated")
         choice(errors, "errors", ("common", "individual"))
         table = self._read_yields(yields, maturities, units)
         if len({*self._maturities}) < 3:

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 import sympy
 
-from .._arguments import choice
+from .._arguments import choice, flag
 from .._typing import Array
 from ..data.maturities import MaturitiesLike
 from ..data.table import DataLike, StepsLike
@@ -147,9 +147,7 @@ class AffineTermStructure(YieldModel):
         )
         if not 1 <= len(self._factors) <= 3:
             raise ValueError(f"factors lists {len(self._factors)} kinds. Give one, two or three.")
-        if choice(correlated, "correlated", (False, True)) and (
-            len(self._factors) < 2 or "cir" in self._factors
-        ):
+        if flag(correlated, "correlated") and (len(self._factors) < 2 or "cir" in self._factors):
             raise ValueError(
                 "Only Vasicek factors can be correlated, as the model is otherwise not affine. "
                 'Pass two or three, as in factors=["vasicek"] * 2.'

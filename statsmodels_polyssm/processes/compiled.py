@@ -10,6 +10,9 @@ from typing import TypeAlias
 import numpy as np
 import sympy
 from scipy import special
+from sympy.printing.numpy import SciPyPrinter
+from sympy.printing.pycode import PythonCodePrinter
+from sympy.simplify.cse_main import tree_cse
 
 from .._typing import Array
 from .errors import MomentError
@@ -21,11 +24,28 @@ _UNDEFINED = "The model's equation has no finite real value at these parameters.
 
 def _lambdify(arguments: list[sympy.Symbol], exprs: list[sympy.Expr], arrays: bool) -> _Function:
     """Use the fastest library that has all the functions."""
-    for libraries in [["math"]] * (not arrays) + [["scipy", "numpy"]]:
-        function = sympy.lambdify(arguments, exprs, [_OWN, *libraries], cse=True, docstring_limit=0)
-        known = {*function.__globals__, *vars(builtins)}
-        used = {type(f).__name__ for expr in exprs for f in expr.atoms(sympy.Function)}
-        if not (missing := sorted(used & {*function.__code__.co_names} - known)):
+    # Ordering terms, and looking for common parts of sums, would take most of the time.
+    settings = {
+        "fully_qualified_modules": False,
+        "inline": True,
+        "allow_unknown_functions": True,
+        "order": "none",
+    }
+    shared = tree_cse(exprs, sympy.numbered_symbols("x"), order="none")
+    for printer, libraries in [(PythonCodePrinter, ["math"])] * (not arrays) + [
+        (SciPyPrinter, ["scipy", "numpy"])
+    ]:
+        function = sympy.lambdify(
+            arguments,
+            exprs,
+            [_OWN, *libraries],
+            printer(settings),
+            cse=lambda _: shared,
+            use_imps=False,
+            docstring_limit=0,
+        )
+        known = {*function.__globals__, *vars(builtins), *dir(np.ufunc)}
+        if not (missing := sorted({*function.__code__.co_names} - known)):
             return function
     raise ValueError(
         f"The equation or its derivative needs {missing[0]}, which SciPy does not compute. Write "

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import sympy
@@ -95,10 +96,10 @@ def as_bounds(mapping: object, what: str) -> dict[sympy.Symbol, Bounds]:
 
 
 def _collect(pairs: Sequence[tuple[sympy.Expr, sympy.Expr]]) -> Terms:
-    out: Terms = {}
+    parts: dict[sympy.Expr, list[sympy.Expr]] = {}
     for factor, coefficient in pairs:
-        out[factor] = out.get(factor, 0) + coefficient
-    return {factor: coefficient for factor, coefficient in out.items() if coefficient != 0}
+        parts.setdefault(factor, []).append(coefficient)
+    return {factor: total for factor, own in parts.items() if (total := sympy.Add(*own)) != 0}
 
 
 def _degree(expr: sympy.Expr, symbols: frozenset[sympy.Symbol]) -> int:
@@ -111,6 +112,7 @@ def _degree(expr: sympy.Expr, symbols: frozenset[sympy.Symbol]) -> int:
     return int(expr in symbols)
 
 
+@lru_cache(maxsize=4096)
 def _split(expr: sympy.Expr, symbols: frozenset[sympy.Symbol]) -> Terms:
     if not expr.free_symbols & symbols:
         return _collect([(sympy.S.One, expr)])

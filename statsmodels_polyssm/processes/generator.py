@@ -171,27 +171,44 @@ class Generator:
         moved[:, 0] += np.eye(len(self.monomials))
         return moved[..., self.free]
 
-    def eigenvalues(self, jet: Array) -> Array:
-        """Return the eigenvalues of G on the monomials that settle, other than the constant."""
-        return np.linalg.eigvals(jet[0][self.settled[1:, None], self.settled[1:]])
+    def _up_to(self, degree: int | None) -> Array:
+        """Return the monomials that settle, up to a degree. They are closed under G."""
+        if degree is None:
+            return self.settled
+        return self.settled[[sum(self.monomials[i]) <= degree for i in self.settled]]
 
-    def stationary(self, jet: Array) -> Array:
+    def eigenvalues(self, jet: Array, degree: int | None = None) -> Array:
+        """Return the eigenvalues of G on the monomials that settle, other than the constant."""
+        own = self._up_to(degree)[1:]
+        return np.linalg.eigvals(jet[0][own[:, None], own])
+
+    def stationary(self, jet: Array, degree: int | None = None) -> Array:
         """Return the jet of the stationary moments of the free monomials, from ``G mu = 0``.
 
-        Variables that wander are put at zero.
+        Variables that wander are put at zero. Above ``degree``, those of normal laws stand in.
         """
-        if not is_stable(self.eigenvalues(jet), self.process.discrete):
-            degree = max(sum(self.monomials[i]) for i in self.settled)
+        own = self._up_to(degree)
+        if not is_stable(self.eigenvalues(jet, degree), self.process.discrete):
+            order = max(sum(self.monomials[i]) for i in own)
             levels = itertools.compress(self.process.variables, self.process._settles)
             raise MomentError(
-                f"The stationary moments of {', '.join(map(str, levels))} up to order {degree} do "
+                f"The stationary moments of {', '.join(map(str, levels))} up to order {order} do "
                 "not all exist at these parameters: the tails are too heavy."
             )
-        block = jet[:, self.settled[1:, None], self.settled]
+        block = jet[:, own[1:, None], own]
         # Transposed, the matrix is block upper triangular, so pivoting never mixes degrees.
         inverse = np.linalg.inv(block[0, :, 1:].T)
         moments = np.zeros((len(jet), len(self.monomials)))
         moments[0, 0] = 1
-        moments[0, self.settled[1:]] = -block[0, :, 0] @ inverse
-        moments[1:, self.settled[1:]] = -(block[1:] @ moments[0, self.settled]) @ inverse
+        moments[0, own[1:]] = -block[0, :, 0] @ inverse
+        moments[1:, own[1:]] = -(block[1:] @ moments[0, own]) @ inverse
+        for i in self.settled[len(own) :]:
+            size = len(monomial := self.monomials[i])
+            moments[0, i] = math.prod(
+                (p % 2 == 0)
+                * math.prod(range(1, p, 2))
+                * moments[0, self.position[unit(size, j, j)]] ** (p // 2)
+                for j, p in enumerate(monomial)
+                if p
+            )
         return moments[:, self.free]

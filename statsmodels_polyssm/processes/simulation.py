@@ -136,7 +136,7 @@ class Simulator:
         frame, second = self._structure.frame(pilot, step, setting.inputs), self._second
         if rows.inputs is None:
             jets = second.matrix(pilot, frame, step, NO_DERIVATIVES)
-            arrivals = 2 * self._intensities(pilot, step, *frame.mean).sum()
+            arrivals = 2 * self._intensities(pilot, step, *frame.inputs, *frame.mean).sum()
         else:
             jets = second.matrices(pilot, frame, lengths, rows.inputs, NO_DERIVATIVES)[:, 0]
             arguments = [*pilot, *rows.constants(), *frame.mean]
@@ -152,6 +152,10 @@ class Simulator:
             )
         # A bounded or state-dependent step is exact in two moments only, so take two of them.
         return np.maximum(counts, 1 if self._moves else 2).astype(np.int64)
+
+    def substeps(self, setting: Setting, step: float) -> int:
+        """Return the number of substeps in a row of this length, at the typical inputs."""
+        return int(self._counts(setting, _Rows(np.array([step]), None))[0])
 
     def _make_flow(
         self, setting: Setting, frame: Frame, lengths: Array, rows: _Rows

@@ -47,6 +47,7 @@ class ModelDefinition(ProblemModel):
     """A model that knows how it was built. The methods from `_support` on are to override."""
 
     _trials = 3  # how many of the candidates for start values to climb from
+    _may_confine = True  # results saved in format 1 keep the filter that gave them
     _options: Saved
 
     def __new__(cls, *args: object, **kwargs: object) -> Self:
@@ -103,6 +104,7 @@ class ModelDefinition(ProblemModel):
             initial = None  # the other variables stay stationary
         typical = None if dataset.inputs is None else dataset.inputs.typical
         spec = Specification(self._structure, initial, self._support, diffuse, typical)
+        spec = spec._replace(may_confine=self._may_confine)
         hooks = Hooks(self._starts, self._equivalents, self._identification_advice, self._trials)
         problem = Problem(spec, dataset, space, hooks, np.full(len(space.names), np.nan))
         ProblemModel.__init__(self, problem, estimator)
@@ -138,6 +140,7 @@ class ModelDefinition(ProblemModel):
 
     def __reduce__(self) -> tuple[object, ...]:
         state = model_state(self._options, self._initial, self._estimator.name, self._dataset)
+        state["may_confine"] = self._may_confine
         check_loads(self, lambda: restore_model(type(self), state))
         return restore_model, (type(self), state)
 
@@ -300,4 +303,9 @@ class ModelDefinition(ProblemModel):
 
     def _identification_advice(self) -> str:
         """Return what identifies more parameters in this model."""
-        return ""
+        structure = self._structure
+        unseen = [m for m in structure.phi if sum(m) == 1 and m not in structure.state]
+        if not unseen or max(map(max, structure.powers)) > 1:
+            return ""
+        name = structure.process.variables[unseen[0].index(1)]
+        return f"The first powers say nothing about {name}: use powers=(1, 2)."

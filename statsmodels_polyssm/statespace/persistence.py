@@ -18,7 +18,7 @@ from .._findings import Finding
 from .._typing import Saved
 from ..data.dataset import Dataset
 from ..data.saved import dataset_state, restore_dataset
-from ..estimation.estimators import estimator_named
+from ..estimation.estimators import DEFAULT, estimator_named
 from ..estimation.fit import Facts, Fit
 from ..estimation.records import Covariance, Estimate
 from ..estimation.track import Output
@@ -73,6 +73,7 @@ def restore_model(cls: Callable[..., MLEModel], state: Saved) -> MLEModel:
         estimator_named(state["estimator"]),
         _options=options | unpack(state["given"]),
         _initial=state["initial"],
+        _may_confine=state.get("may_confine", state["estimator"] == DEFAULT),
     )
 
 

@@ -21,6 +21,8 @@ from ...optimize import Objective
 
 # The path has so many copies of the sample, within these limits on its rows.
 _COPIES, _FEWEST_ROWS, _MOST_ROWS = 40, 40_000, 800_000
+# A very fast factor needs many substeps in each row, and then gets fewer copies.
+_MOST_SUBSTEPS, _FEWEST_COPIES = 2_000_000, 8
 _TOLERANCE, _MOST_RENEWALS = 0.07, 4
 # A difference covers at most this share of the way to a bound, and bends by at most this share.
 _STEP_SHARE, _BEND = 0.2, 0.02
@@ -60,6 +62,7 @@ class _Mismatch:
     def __call__(self, theta: Array) -> Array:
         """Return m, or NaN where the model cannot be simulated."""
         try:
+            self._criterion.assemble(theta)  # the corrected estimate needs a filter too
             rng = np.random.default_rng(self._seed)
             values = self._spec.simulate(theta, self._pattern, 1, rng, self._uncorrected).values[0]
             path = type(self._criterion)(self._spec, self._pattern.like(values))
@@ -178,6 +181,23 @@ class _Solver:
                 renewals += 1
 
 
+def _copies(criterion: Criterion, params: Array) -> int:
+    rows = len(criterion.sample.steps)
+    wanted = max(min(_COPIES, _MOST_ROWS // rows), -(-_FEWEST_ROWS // rows), 2)
+    work = rows * criterion.spec.substeps(params, criterion.sample)
+    return min(wanted, max(_MOST_SUBSTEPS // work, _FEWEST_COPIES))
+
+
+def first_order_bias(objective: Objective, uncorrected: Array, seed: int) -> tuple[Array, float]:
+    """Return each free parameter's bias in standard errors, or NaN, and the path's own noise."""
+    criterion, free = objective.criterion, objective.free
+    own = criterion.evaluate(uncorrected, free, keep=1)
+    inverse, rows = scaled_inverse(own.information), len(own.score_obs)
+    errors = np.sqrt((inverse @ kernel_covariance(own.score_obs).cov @ inverse).diagonal() * rows)
+    mismatch = _Mismatch(objective, uncorrected, seed, _copies(criterion, uncorrected))
+    return inverse @ mismatch(uncorrected) / errors, mismatch.copies**-0.5
+
+
 def correct_bias(
     objective: Objective, uncorrected: Array, moves: Array, seed: int
 ) -> tuple[Array, Correction]:
@@ -187,7 +207,7 @@ def correct_bias(
     """
     criterion, free = objective.criterion, objective.free
     rows = len(criterion.sample.steps)
-    copies = max(min(_COPIES, _MOST_ROWS // rows), -(-_FEWEST_ROWS // rows), 2)
+    copies = _copies(criterion, uncorrected)
     # The Jacobian takes many simulations but needs little precision, so it gets a short path.
     solver = _Solver(
         objective, uncorrected, _Mismatch(objective, uncorrected, seed + 1, -(-copies // 4))

@@ -9,7 +9,7 @@ import numpy as np
 from ...._findings import ConvergenceWarning, Finding, finding
 from ...._typing import Array
 from ....inference.sandwich import bread, identification
-from ...criterion import Criterion
+from ...criterion import UNDEFINED, Criterion
 from ...estimator import Estimator
 from ...optimize import Objective
 from ...problem import Problem
@@ -17,12 +17,16 @@ from ...records import Estimate
 from ...search import Search, candidates, highest, maximize, pilot, ranked_starts
 from ..linear.estimator import LinearEstimator
 from .borrowing import Borrowed, borrow, error_directions
-from .correction import correct_bias
+from .correction import correct_bias, first_order_bias
 from .covariance import ConditionalSandwich
-from .criterion import ConditionalCriterion, is_unbiased
+from .criterion import ConditionalCriterion, confines, is_unbiased, state_variances
 
 # A standard error above this, on the log or logit scale, dwarfs any bias and defeats Newton steps.
 _LOOSE = 0.7
+# A bias below so many standard errors costs a 95% interval less than one point of its coverage.
+_NEGLIGIBLE = 0.25
+# It can only be that small where the data leave less than this share of the state's variance.
+_NEARLY_SEEN = 0.02
 _LINEAR = LinearEstimator()
 _NO_TEST = (
     "The LM and LR tests need a score that has mean zero at the truth, like the linear "
@@ -51,6 +55,10 @@ class ConditionalEstimator(Estimator):
             return ""
         return 'fit(estimator="conditional") gives turbulent periods less weight.'
 
+    def keeps_support(self, problem: Problem) -> bool:
+        """Tell whether the data are a panel, in which the filter cuts the state down."""
+        return confines(problem.spec)
+
     def start(self, problem: Problem) -> Array:
         """Return the linear estimator's start."""
         return _LINEAR.start(problem)
@@ -71,10 +79,15 @@ class ConditionalEstimator(Estimator):
                     "with its uncertainty, since this one sees little of the higher moments."
                 )
                 notes = [Finding("", text), *linear.findings]
-        if start is None:
-            start = _start_near(linear.params, rest, criterion, search.maxiter)
-
-        own, point = maximize(rest, criterion, rest.completed(start), search)
+        first, *spare = (
+            _starts_near(linear.params, rest, criterion, search.maxiter)
+            if start is None
+            else [start]
+        )
+        own, point = maximize(rest, criterion, rest.completed(first), search)
+        if not own.converged and spare:
+            other = maximize(rest, criterion, rest.completed(spare[0]), search)
+            own, point = other if other[1].llf > point.llf else (own, point)
         notes += own.findings
         converged = all(note.category != ConvergenceWarning.__name__ for note in notes)
         consistent = is_unbiased(criterion, own.params)
@@ -101,6 +114,8 @@ class ConditionalEstimator(Estimator):
                 f"The bias was corrected on a simulated path {correction['copies']} times as long "
                 "as the sample."
             )
+        if reason := estimate.retvals.get("uncorrected"):
+            return f"No bias correction was made, since {reason}."
         if estimate.retvals.get("consistent", True):
             return (
                 "The conditional estimator is consistent for this model, so no correction was made."
@@ -108,15 +123,37 @@ class ConditionalEstimator(Estimator):
         return "No bias correction was made, so the estimates keep a small asymptotic bias."
 
 
-def _start_near(linear: Array, problem: Problem, criterion: Criterion, maxiter: int) -> Array:
-    """Choose between the linear estimate and the model's own start values."""
+def _starts_near(
+    linear: Array, problem: Problem, criterion: Criterion, maxiter: int
+) -> list[Array]:
+    """Rank the linear estimate and the model's own start values."""
     objective, trials = Objective(criterion, problem.space, problem.free), problem.hooks.trials
     fresh = candidates(problem, pilot(problem, _LINEAR.criterion(problem)))
     # Where the model has several peaks, this estimator may rank them differently.
     several = trials > 3
     rivals = [problem.space.nudged(linear), *fresh[: None if several else 1]]
-    starts = ranked_starts(objective, [rivals], problem.held)
-    return highest(objective, starts, trials, maxiter).params if several else starts[0]
+    starts = ranked_starts(objective, [rivals], problem.held, problem.hooks.advice())
+    return [highest(objective, starts, trials, maxiter).params] if several else starts
+
+
+def _needless(objective: Objective, params: Array, seed: int) -> str:
+    """Return why a correction would add nothing, or ""."""
+    criterion = objective.criterion
+    spec, frame = criterion.spec, criterion.spec.frame(params, float(criterion.steps[0]))
+    room = np.abs(spec.support(params) - frame.mean).min(axis=0) / frame.scale
+    if (stuck := np.flatnonzero((room < 0.01) & spec.structure.process._settles)).size:
+        name = spec.structure.process.variables[stuck[0]]
+        return f"the long-run mean of {name} lies on its bound, where simulated paths would stay"
+    variances = state_variances(criterion, params)
+    if variances is None or variances.after[variances.in_noise].max(initial=0) > _NEARLY_SEEN:
+        return ""
+    bias, noise = first_order_bias(objective, params, seed)
+    largest = np.abs(bias).max()
+    text = (
+        f"the bias is negligible: a simulated path puts it at {largest:.2f} standard errors or "
+        f"less, give or take {noise:.2f}"
+    )
+    return text if largest < _NEGLIGIBLE + noise else ""
 
 
 def _corrected(
@@ -133,8 +170,17 @@ def _corrected(
     if borrowed is not None:
         moves = np.vstack([moves, error_directions(borrowed)])
     objective = Objective(objective.criterion, space, own[kept & ~loose])
-    corrected, correction = correct_bias(objective, params, moves, seed)
+    if reason := _needless(objective, params, seed):
+        return fitted._replace(retvals={**(fitted.retvals or {}), "uncorrected": reason})
     notes, retvals = list(fitted.findings), dict(fitted.retvals or {})
+    try:
+        corrected, correction = correct_bias(objective, params, moves, seed)
+    except UNDEFINED as error:
+        text = f"The bias correction failed, so the estimates are uncorrected: {error}"
+        retvals |= {"status": "correction", "converged": False}
+        return fitted._replace(
+            findings=(*notes, finding(ConvergenceWarning, text)), retvals=retvals
+        )
     if loose.any():
         notes.append(
             Finding("", f"{space.listed(own[loose])}: too imprecise here for a bias correction.")

@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ...._arguments import flag
 from ...._findings import Finding
 from ....filtering.likelihood import Likelihood
 from ....inference.longrun import poisson_covariance
@@ -82,9 +83,7 @@ class LinearSandwich(Sandwich):
 
     def _with_ends(self, parts: Parts, end_term: bool) -> Parts:
         """Add ``2 Cov(h) / n``. The total score is a martingale plus ``h(0) - h(n)``."""
-        if not isinstance(end_term, (bool, np.bool_)):
-            raise TypeError(f"end_term must be True or False, not {end_term!r}.")
-        if not end_term:
+        if not flag(end_term, "end_term"):
             return parts._replace(text=f"{parts.text}, without a term for the sample's two ends.")
         states = self.value.states
         later = self._steady.later_scores(states[:: -(-len(states) // _END_ROWS)])
