@@ -19,7 +19,7 @@ def test_no_other_folder_knows_a_model_by_name():
         for name in pssm.__all__
         if ".models." in getattr(getattr(pssm, name), "__module__", "")
     ]
-    assert len(models) == 13
+    assert len(models) == 15
     pattern = re.compile(rf"\b({'|'.join(models)})\b")
     for path in PACKAGE.rglob("*/*.py"):
         if path.parent.name != "models":

@@ -65,7 +65,7 @@ def _labels_of(frame: pd.DataFrame, place: int) -> pd.Index:
 
 
 def _holds_clock(column: pd.Series) -> bool:
-    cells = column.dropna()[:20] if column.dtype.kind in "OU" else ()
+    cells = column.dropna().iloc[:20] if column.dtype.kind in "OU" else ()
     return 2 * sum(bool(_CLOCK.fullmatch(str(cell))) for cell in cells) > len(cells)
 
 

@@ -16,7 +16,14 @@ from .._findings import CovarianceWarning, Finding, IdentificationWarning, findi
 from .._typing import Array, Options, Seed
 from ..filtering.likelihood import Likelihood
 from ..inference.longrun import kernel_covariance
-from ..inference.sandwich import Identification, blank, identification, is_semidefinite, sandwich
+from ..inference.sandwich import (
+    Identification,
+    blank,
+    identification,
+    is_semidefinite,
+    sandwich,
+    symmetric_power,
+)
 from .criterion import Criterion, observed_hessian
 from .problem import Problem
 from .records import Covariance, Estimate, bare_covariance
@@ -195,6 +202,7 @@ def simulated(
     )
     whole, information, sums = source.criterion.on(sample), np.zeros((size, size)), []
     heads: list[Array] = []
+    diagonals: list[Array] = []
 
     def datasets() -> Iterator[Array]:
         for first in range(0, paths, batch):
@@ -204,6 +212,7 @@ def simulated(
 
     for value in whole.evaluate_each(source.params, source.free, datasets()):
         information += value.information
+        diagonals.append(value.information.diagonal())
         sums.append(np.add.reduceat(value.score_obs, edges))
     if burn:
         leading = whole.on(sample.rows(slice(burn))).evaluate_each(
@@ -216,7 +225,25 @@ def simulated(
         "data's gaps and spacing."
     )
     score_cov = centred.T @ centred / ((paths - 1) * source.nobs)
-    return Parts(-information / (paths * source.nobs), score_cov, text, expected=True)
+    parts = Parts(-information / (paths * source.nobs), score_cov, text, expected=True)
+    varies = np.any(np.std(diagonals, axis=0) > 0.3 * np.mean(diagonals, axis=0))
+    return (
+        _at_own_information(source, parts)
+        if varies and any(spec.structure.process._wanders)
+        else parts
+    )
+
+
+def _at_own_information(source: Sandwich, parts: Parts) -> Parts:
+    """Scale W and U from the paths' mean information to the data's.
+
+    How much a wandering path tells depends on where it happened to go.
+    """
+    scale = np.sqrt(np.where(parts.hessian.diagonal() < 0, -parts.hessian.diagonal(), 1))
+    own, mean = (x / np.outer(scale, scale) for x in (source.information, -parts.hessian))
+    change = scale[:, None] * (symmetric_power(own, 0.5) @ symmetric_power(mean, -0.5)) / scale
+    text = f"{parts.text} They are scaled to the data's own information."
+    return Parts(-source.information, change @ parts.score_cov @ change.T, text, expected=True)
 
 
 def _gaussian(source: Sandwich, kind: str) -> Parts:

@@ -75,6 +75,10 @@ def along_edge(
         margins = [objective.criterion.margin(params)]
         if margins[0] * rows > _NEAR or not _involved(objective, params).any():
             return outcome, []
+        # Right on the edge the barrier's curvature drowns all other, so step back first.
+        reach = _slopes(objective, params) * params[objective.free]
+        params = params.copy()
+        params[objective.free] *= 1 + reach * (_NEAR / rows - margins[0]) / (reach @ reach)
         for weight in _BARRIERS:
             barrier = _Barrier(objective, weight)
             last = scoring(barrier, barrier.at(params), maxiter, 1e-3 * weight)

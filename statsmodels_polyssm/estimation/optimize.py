@@ -106,7 +106,7 @@ def _newton_step(gradient: Array, curvature: Array, reach: Array) -> Array:
     """Maximize ``gradient' d - d' curvature d / 2`` over ``|d| <= reach``."""
     step = np.zeros(len(gradient))
     live = (curvature.diagonal() > 0) & (
-        curvature.diagonal() * np.minimum(reach, 1e100) ** 2 > 1e-24
+        curvature.diagonal() > 1e-24 / np.clip(reach, 1e-100, 1e100) ** 2
     )
     if not live.any():
         return step

@@ -69,16 +69,29 @@ def pilot(problem: Problem, criterion: Criterion) -> Objective:
     return Objective(criterion, problem.space, problem.free)
 
 
+def _height(criterion: Criterion, point: Point) -> float:
+    """Return the criterion without the rows that only place a diffuse start.
+
+    Their terms grow without limit as the data lose sight of a diffuse variable, which is no peak.
+    """
+    if not criterion.spec.diffuse:
+        return point.llf
+    terms = criterion.evaluate(point.params, keep=1).llf_obs[criterion.sample.present]
+    return float(terms[len(criterion.spec.diffuse) :].sum())
+
+
 def highest(objective: Objective, starts: list[Array], trials: int, maxiter: int) -> Point:
     """Climb roughly from the leading starts, and from more while the best is next to a bound."""
     points: list[Point] = []
+    heights: list[float] = []
     for params in starts[: 3 * trials]:
         points.append(
             scoring(objective, objective.at(params), min(maxiter, 50), _PILOT_TOLERANCE).point
         )
-        top = max(point.llf for point in points)
-        best = next(point for point in points if point.llf > top - _PILOT_TOLERANCE)
-        agree = trials == 3 and len(points) == 2 and top - min(p.llf for p in points) < 0.1
+        heights.append(_height(objective.criterion, points[-1]))
+        top = max(heights)
+        best = next(p for p, height in zip(points, heights) if height > top - _PILOT_TOLERANCE)
+        agree = trials == 3 and len(points) == 2 and top - min(heights) < 0.1
         if (agree or len(points) >= trials) and not _near_bound(objective, best):
             break
     return best

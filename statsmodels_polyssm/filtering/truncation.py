@@ -37,7 +37,8 @@ def is_near(levels: Levels, x: Array, cov: Array) -> bool:
     """Tell whether a bound cuts anything off."""
     near = False
     for i in range(len(levels.place)):
-        if (at := levels.place[i]) >= 0:
+        at = levels.place[i]
+        if at >= 0:
             room = min(x[at].real - levels.lower[i].real, levels.upper[i].real - x[at].real)
             near |= room < _CLEAR * math.sqrt(abs(cov[at, at].real))
     return near

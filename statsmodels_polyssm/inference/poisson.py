@@ -24,8 +24,7 @@ from .._typing import Array
 from ..filtering.steady import doublings, steady_state, stein
 from ..processes.closure import add, increment_degree
 from ..processes.errors import MomentError, NotApplicableError
-from ..processes.frame import Frame
-from ..processes.generator import NO_DERIVATIVES
+from ..processes.generator import NO_DERIVATIVES, NO_INPUTS
 from ..processes.structure import Structure
 
 
@@ -45,10 +44,12 @@ class FourthOrder(NamedTuple):
     moments: Array
 
 
-def fourth_order(structure: Structure, params: Array, frame: Frame, step: float) -> FourthOrder:
+def fourth_order(
+    structure: Structure, params: Array, step: float, inputs: Array = NO_INPUTS
+) -> FourthOrder:
     """Return the moments that U needs, or raise if they do not exist."""
     high, own = structure.restarted.fourth_order, params[: len(structure.process.params)]
-    jet = high.matrix(own, frame, step, NO_DERIVATIVES)
+    jet = high.matrix(own, structure.frame(params, step, inputs), step, NO_DERIVATIVES)
     return FourthOrder(jet, high.stationary(jet)[0])
 
 

@@ -40,6 +40,14 @@ class Pearson(MeanReverting):
     def _noise_start(self, mean: float, variance: float) -> dict[str, float]:
         return {"a": variance, "b": 0.0, "c": 0.0}
 
+    def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
+        (constant,) = super()._starts(values, step)
+        if not np.nanmin(values) > 0:
+            return [constant]
+        # Noise in proportion to the level, with tails that leave the fourth moment finite.
+        share = min(constant["a"] / np.nanmean(values**2), constant["kappa"] / 2)
+        return [constant, constant | {"a": 0.0, "c": share}]
+
     def _support(self, params: Array) -> Array:
         roots = np.roots(params[4:1:-1])
         roots = roots.real[roots.imag == 0]

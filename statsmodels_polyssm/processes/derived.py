@@ -16,6 +16,7 @@ class BetweenJumps(BaseProcess):
         self._process, self._moves, self.period = process, (), process.period
         self._declare(process.variables, process.params, None, process.increments, process.inputs)
         self._used, self._wanders = process._used, process._wanders
+        self.diffusion = process.diffusion
 
     def _continuous(self, order: Monomial) -> sympy.Expr:
         total = self._process._continuous(order)

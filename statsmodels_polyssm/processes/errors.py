@@ -2,8 +2,8 @@
 
 # The verdict on an equation that breaks the rules.
 OUTSIDE = (
-    "model lies outside the polynomial class, as GJR-GARCH, EGARCH and CEV do, and no estimator of "
-    "this package applies to it."
+    "model lies outside the polynomial class, as do all with a threshold or an exponential in a "
+    "variance, such as GJR and EGARCH. No estimator of this package applies to it."
 )
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers import assert_recovers, numerical_gradient
 from numpy.testing import assert_allclose
 from scipy import integrate
 
@@ -117,3 +118,87 @@ def test_a_clone_does_not_read_decimals_as_percent(irates, curve):
     with pytest.raises(ValueError, match="look like decimals"):
         curve.apply(irates / 100)
     assert_allclose(100 * curve.apply(irates / 100, units="decimal").forecast(), curve.forecast())
+
+
+@pytest.mark.parametrize("kappa", [1e-12, 1e-6, 0.3, 40])
+@pytest.mark.parametrize("sigma", [1e-10, 1e-4, 0.1])
+@pytest.mark.parametrize(("kind", "lam"), [("vasicek", 0.2), ("cir", -0.4), ("cir", 0), ("cir", 1)])
+def test_yields_keep_their_precision_as_kappa_or_sigma_vanishes(kind, kappa, sigma, lam):
+    def slopes(_, ab):
+        if kind == "cir":
+            return [kappa * 0.03 * ab[1], 1 - (kappa + lam) * ab[1] - (sigma * ab[1]) ** 2 / 2]
+        return [(kappa * 0.03 - lam * sigma) * ab[1] - (sigma * ab[1]) ** 2 / 2, 1 - kappa * ab[1]]
+
+    years = np.array([1 / 365, 0.25, 10])
+    solved = integrate.solve_ivp(slopes, (0, 10), [0, 0], "DOP853", years, rtol=1e-12, atol=1e-40)
+    loadings = pssm.AffineTermStructure(None, years, [kind]).loadings([kappa, 0.03, sigma, lam, 1])
+    assert_allclose(loadings, (solved.y / years).T, rtol=1e-8)
+
+
+@pytest.mark.parametrize("kappa", [[1e-9, 0.7, 5], [1e-9, 2e-9, 0.5]])
+def test_correlated_factors_solve_the_riccati_equations(kappa):
+    sigma, lam = np.array([0.01, 0.02, 0.03]), np.array([-0.1, 0.3, -1])
+    cov = np.array([[1, 0.5, -0.3], [0.5, 1, -0.6], [-0.3, -0.6, 1]]) * np.outer(sigma, sigma)
+    pull = np.array([0.05 * kappa[0], 0, 0]) - lam * sigma
+
+    def slopes(_, ab):
+        return [pull @ ab[1:] - ab[1:] @ cov @ ab[1:] / 2, *(1 - kappa * ab[1:])]
+
+    solved = integrate.solve_ivp(
+        slopes, (0, 10), np.zeros(4), "DOP853", MATURITIES, rtol=1e-12, atol=1e-20
+    )
+    params = np.insert(np.column_stack([kappa, sigma, lam]).ravel(), 1, 0.05)
+    model = pssm.AffineTermStructure(None, MATURITIES, ["vasicek"] * 3, correlated=True)
+    assert_allclose(
+        model.loadings([*params, 0.5, -0.3, -0.6, 1]), (solved.y / MATURITIES).T, rtol=1e-8
+    )
+
+
+def test_correlated_factors_on_real_yields(irates):
+    model = pssm.AffineTermStructure(irates, MATURITIES, ["vasicek"] * 3, correlated=True)
+    res = model.fit()
+    assert res.mle_retvals["converged"]
+    assert res.params.filter(like="kappa").is_monotonic_increasing
+    for other in model._equivalents(res.params.to_numpy(), None):
+        assert model.loglike(other) == pytest.approx(res.llf)
+    independent = pssm.AffineTermStructure(irates, MATURITIES, ["vasicek"] * 3).fit()
+    assert model.loglike(dict(independent.params, rho_12=0, rho_13=0, rho_23=0)) == pytest.approx(
+        independent.llf
+    )
+    with pytest.raises(ValueError, match="Only Vasicek factors"):
+        pssm.AffineTermStructure(irates, MATURITIES, correlated=True)
+
+
+def test_cir_factors_stay_in_their_support(irates):
+    model = pssm.AffineTermStructure(irates, MATURITIES, ["cir"] * 2)
+    with pytest.warns(pssm.PolySSMWarning) as caught:
+        model.fit()
+    assert any('estimator="conditional", which keeps it inside' in str(w.message) for w in caught)
+    with pytest.warns(pssm.BoundaryWarning, match="theta_1 lies on its bound"):
+        res = model.fit(estimator="conditional")
+    assert res.mle_retvals["converged"]
+    assert res.states.filtered.min(axis=None) > 0
+    assert res.states.smoothed.min(axis=None) > 0
+    assert res.bse.drop("theta_1").notna().all()
+    assert res.resid.shape == irates.shape
+    assert (res.get_forecast(3).conf_int(repetitions=200).iloc[:, 10:] > 0).all(axis=None)
+    # statsmodels' filter, which gives the states, agrees with the criterion's own.
+    later = res.model._criterion.on(
+        res.model._criterion.sample.rows(slice(1)), res.model._criterion.sample
+    )
+    frame, _, state = later.assemble(res.params.to_numpy())
+    assert_allclose(
+        res.states.filtered.iloc[-1], frame.centre + frame.scale * state.mean[0], rtol=1e-6
+    )
+    params = res.params.to_numpy() + 0.002
+    assert_allclose(
+        res.model.score(params), numerical_gradient(res.model.loglike, params), rtol=1e-4
+    )
+
+
+def test_a_negligible_bias_is_not_corrected():
+    design = pssm.AffineTermStructure(None, [0.25, 1, 3, 5, 10], ["cir"], dt=1 / 12)
+    truth = [0.3, 0.04, 0.08, -0.1, 0.0005]
+    res = design.clone(design.simulate(truth, 480, rng=0)).fit(estimator="conditional")
+    assert_recovers(res, truth)
+    assert "the bias is negligible" in " ".join(str(res.summary()).split())

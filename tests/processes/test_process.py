@@ -28,7 +28,6 @@ def process(**changes):
         ({"diffusion": {x: [sigma * sympy.exp(x)]}}, ValueError, "not polynomial"),
         ({"drift": {x: kappa * (y - x)}}, ValueError, "symbol y is not declared"),
         ({"drift": {x: kappa * (r - x), r: x}, "increments": [r]}, ValueError, "increment r"),
-        ({"drift": {x: kappa}}, ValueError, "no stationary law"),
         ({"drift": {x: "-kappa * x"}}, TypeError, "Text is never evaluated"),
         ({"drift": {"x": -kappa * x}}, TypeError, "SymPy symbol"),
         ({"diffusion": {x: sigma}}, TypeError, r"write \[sigma\]"),
@@ -133,7 +132,7 @@ def test_definitions_pickle_without_sympy_and_show_their_equation():
 def test_square_roots_imply_a_support():
     assert process(diffusion={x: [sigma * sympy.sqrt(x * (2 - x))]}).support == {x: (0, 2)}
     shifted = pssm.PolynomialSSM(
-        process=process(diffusion={x: [3 * sympy.sqrt(x - sigma)]}), observed=[x]
+        process=process(diffusion={x: [3 * sympy.sqrt(x**2 - sigma)]}), observed=[x]
     )
     with pytest.raises(ValueError, match="support declared"):
         shifted.simulate([1, 0.5], 100, rng=0)

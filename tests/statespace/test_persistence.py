@@ -138,6 +138,10 @@ def test_any_equation_in_sympys_own_functions_loads(speed):
 )
 def test_any_time_zone_loads(zone):
     dates = pd.date_range("2000-03-01", periods=200, tz="UTC").tz_convert(zone)
+    try:
+        str(dates)
+    except AttributeError:
+        pytest.skip("this pandas cannot read the system's file of that zone")
     loaded = pickle.loads(
         pickle.dumps(pssm.Vasicek(pd.Series(np.sin(np.arange(200)), dates), dt=1))
     )

@@ -16,7 +16,7 @@ from scipy import linalg
 from ...._typing import Array
 from ....inference.longrun import kernel_covariance
 from ....inference.sandwich import scaled_inverse
-from ...criterion import UNDEFINED
+from ...criterion import UNDEFINED, Criterion
 from ...optimize import Objective
 
 # The path has so many copies of the sample, within these limits on its rows.

@@ -85,8 +85,10 @@ class ConditionalEstimator(Estimator):
             else [start]
         )
         own, point = maximize(rest, criterion, rest.completed(first), search)
-        if not own.converged and spare:
-            other = maximize(rest, criterion, rest.completed(spare[0]), search)
+        for other_start in spare:
+            if own.converged:
+                break
+            other = maximize(rest, criterion, rest.completed(other_start), search)
             own, point = other if other[1].llf > point.llf else (own, point)
         notes += own.findings
         converged = all(note.category != ConvergenceWarning.__name__ for note in notes)
@@ -126,14 +128,16 @@ class ConditionalEstimator(Estimator):
 def _starts_near(
     linear: Array, problem: Problem, criterion: Criterion, maxiter: int
 ) -> list[Array]:
-    """Rank the linear estimate and the model's own start values."""
+    """Return the better of the linear estimate and the model's own start, and some to spare."""
     objective, trials = Objective(criterion, problem.space, problem.free), problem.hooks.trials
     fresh = candidates(problem, pilot(problem, _LINEAR.criterion(problem)))
     # Where the model has several peaks, this estimator may rank them differently.
     several = trials > 3
     rivals = [problem.space.nudged(linear), *fresh[: None if several else 1]]
     starts = ranked_starts(objective, [rivals], problem.held, problem.hooks.advice())
-    return [highest(objective, starts, trials, maxiter).params] if several else starts
+    if several:
+        return [highest(objective, starts, trials, maxiter).params]
+    return starts + [params for params in fresh[1:3] if criterion.is_defined(params)]
 
 
 def _needless(objective: Objective, params: Array, seed: int) -> str:

@@ -102,9 +102,7 @@ class LinearSandwich(Sandwich):
     @cached_property
     def _fourth(self) -> FourthOrder:
         spec = self.criterion.spec
-        return fourth_order(
-            spec.structure, self.params, spec.frame(self.params, self.step), self.step
-        )
+        return fourth_order(spec.structure, self.params, self.step, spec.shared_inputs)
 
     @cached_property
     def _missing_moments(self) -> str:

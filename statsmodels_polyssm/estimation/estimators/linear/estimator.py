@@ -52,7 +52,5 @@ class LinearEstimator(Estimator):
         hessian = score.hessian()
         found = flat_directions(spec, params, data.step, wrt, -hessian)
         warn(unidentified([names[i] for i in wrt[found.unidentified]], problem.hooks.advice()))
-        score_cov = score.covariance(
-            fourth_order(spec.structure, params, spec.frame(params, data.step), data.step)
-        )
+        score_cov = score.covariance(fourth_order(spec.structure, params, data.step))
         return blank(sandwich(hessian, score_cov, found.kept), found.unidentified)
