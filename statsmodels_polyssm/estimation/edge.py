@@ -75,10 +75,11 @@ def along_edge(
         margins = [objective.criterion.margin(params)]
         if margins[0] * rows > _NEAR or not _involved(objective, params).any():
             return outcome, []
-        # Right on the edge the barrier's curvature drowns all other, so step back first.
+        # Right on the edge, rounding errors decide the criterion. So step back first.
         reach = _slopes(objective, params) * params[objective.free]
         params = params.copy()
         params[objective.free] *= 1 + reach * (_NEAR / rows - margins[0]) / (reach @ reach)
+        before = objective.at(params).llf
         for weight in _BARRIERS:
             barrier = _Barrier(objective, weight)
             last = scoring(barrier, barrier.at(params), maxiter, 1e-3 * weight)
@@ -89,10 +90,7 @@ def along_edge(
         words = _in_words(objective, params) if on_edge else ""
     except UNDEFINED:
         return outcome, []
-    if (
-        last.point.gradient @ wanted_step(barrier, last.point) > 0.01
-        or point.llf < outcome.point.llf - 0.01
-    ):
+    if last.point.gradient @ wanted_step(barrier, last.point) > 0.01 or point.llf < before - 0.01:
         return outcome, []
     text = (
         f"The estimate lies on the edge of stationarity, {words}. Long-run quantities mean nothing "

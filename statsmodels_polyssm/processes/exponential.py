@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg
 from scipy.interpolate import BarycentricInterpolator
 
+from .._compilation import kernel
 from .._typing import Array
 from .errors import MomentError
 
@@ -44,18 +45,46 @@ def grading(matrix: Array, degrees: Array) -> Array:
     return weights
 
 
+@kernel
+def _multiply(left: Array, right: Array, weight: float, out: Array) -> None:
+    """Set ``out = weight left right`` by the product rule. Most entries of G are zero."""
+    depth, size, _ = out.shape
+    for j in range(depth):
+        for r in range(size):
+            for c in range(size):
+                out[j, r, c] = 0.0
+            for i in range(size):
+                a, b = weight * left[j, r, i], weight * left[0, r, i] * (j > 0)
+                if a != 0 or b != 0:
+                    for c in range(size):
+                        out[j, r, c] += a * right[0, i, c] + b * right[j, i, c]
+
+
+@kernel
+def _series(jets: Array, terms: int, squarings: int) -> None:
+    one, other = np.empty(jets.shape[1:]), np.empty(jets.shape[1:])
+    for jet in jets:
+        one.fill(0.0)
+        for order in range(terms, -1, -1):
+            for r in range(one.shape[1]):
+                one[0, r, r] += 1
+            if order:
+                _multiply(jet, one, 1 / order, other)
+                one, other = other, one
+        for _ in range(squarings):
+            _multiply(one, one, 1.0, other)
+            one, other = other, one
+        for index in np.ndindex(jet.shape):
+            jet[index] = one[index]
+
+
 def exponentials(jets: Array) -> Array:
     """Return the jet of ``expm(G)`` for each of many G, by its series."""
     norm = np.abs(jets[:, 0]).sum(axis=1).max()
     squarings = _squarings(norm)
-    small, norm = jets / 2**squarings, norm / 2**squarings
+    out, norm = np.ascontiguousarray(jets / 2**squarings), norm / 2**squarings
     terms = next(n for n in range(3, 18) if norm ** (n - 2) < 1e-17 * math.factorial(n))
-    out = small / terms
-    for order in range(terms - 1, 0, -1):
-        out = (small + jet_product(small, out)) / order
-    out[:, 0] += np.eye(jets.shape[-1])
-    for _ in range(squarings):
-        out = jet_product(out, out)
+    _series(out, terms, squarings)
     return out
 
 

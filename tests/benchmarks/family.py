@@ -12,6 +12,17 @@ import statsmodels_polyssm as pssm
 
 ROWS_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12}
 CURVE = {"maturities": [0.25, 1, 3, 5, 10]}
+SHAPES = [0.2, 0.06, 0.008, 0.6, -0.02, 0.015, 1.5, 0, 0.03]
+LINKS = [0.1, -0.1, 0.2, -0.3, 0, 0.2, -0.4, 0.3, 0.2]
+OIL = [1.5, 0.3, 0.15, 0.02, 0.16, 0.01, 0.4, 0.01]
+
+
+def contracts(rows, count, apart, listed):
+    """Return by week the years left to contracts that expire so far apart, while they trade."""
+    years = apart * np.arange(1, count + 1) - np.arange(rows)[:, None] / 52
+    return np.where((years >= 0) & (years < listed), years, np.nan)
+
+
 # The class, its options, the spacing, the years and the true parameters.
 DESIGNS = [
     (pssm.Heston, {}, "daily", 10, [3, 0.04, 0.5, -0.7, 0.05]),
@@ -50,6 +61,17 @@ DESIGNS = [
         40,
         [0.2, 0.05, 0.01, -0.1, 1.5, 0.02, -0.3, 0.001],
     ),
+    (
+        pssm.AffineTermStructure,
+        CURVE | {"factors": ["vasicek"] * 2, "correlated": True},
+        "monthly",
+        40,
+        [0.2, 0.05, 0.01, -0.1, 1.5, 0.02, -0.3, -0.5, 0.001],
+    ),
+    (pssm.NelsonSiegel, CURVE | {"arbitrage_free": True}, "monthly", 30, [*SHAPES, 0.7, 0.001]),
+    (pssm.NelsonSiegel, CURVE | {"correlated": True}, "monthly", 30, [*SHAPES, *LINKS, 0.7, 0.001]),
+    (pssm.SchwartzSmith, {"maturities": [0.1, 0.4, 0.75, 1.1, 1.4]}, "weekly", 10, OIL),
+    (pssm.SchwartzSmith, {"maturities": contracts(260, 26, 0.25, 1.5)}, "weekly", 5, OIL),
 ]
 CAUTION = re.compile(r"to hold its level:(.*)\. Use|The intervals of (.*) may not hold")
 
@@ -81,6 +103,7 @@ def table_row(cls, options, spacing, years, truth, table):
     ]
     given = ", ".join(f"{key}={value}" for key, value in options.items() if key != "maturities")
     model = f"`{cls.__name__}`" + (f" `{given}`" if given else "")
+    spacing += ", contracts" * (np.ndim(options.get("maturities")) == 2)
     columns = [model, f"{years} years {spacing}", ", ".join(map(str, truth)), ", ".join(cells)]
     return f"| {' | '.join(columns)} | {table['warned'].iloc[0]:.0f} |"
 
@@ -90,8 +113,9 @@ if __name__ == "__main__":
     parser.add_argument("models", nargs="*", help="class names; by default all")
     parser.add_argument("--samples", type=int, default=300)
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--last", type=int, default=len(DESIGNS), help="only so many designs")
     given = parser.parse_args()
     print("| Model | Sample | True parameters | Coverage | Warned |\n" + "| --- " * 5 + "|")
-    for case in DESIGNS:
+    for case in DESIGNS[-given.last :]:
         if case[0].__name__ in given.models or not given.models:
             print(table_row(*case, study(*case, given.samples, given.jobs)), flush=True)

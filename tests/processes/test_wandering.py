@@ -140,7 +140,7 @@ def test_a_reverting_variable_can_start_diffuse(tbill):
     ids=["integrated", "follower", "cointegrated", "cycle", "damped"],
 )
 def test_which_variables_wander(drift, expected):
-    process = pssm.Process(drift, {x: [1, 0], b: [0, 1]}, params={kappa: POSITIVE})
+    process = pssm.Process(drift, {x: [0.2, 0], b: [0, 1]}, params={kappa: POSITIVE})
     design = pssm.PolynomialSSM(process=process, observed=[x])
     res = design.clone(design.simulate([0.5], 400, rng=0)).fit()
     assert [i in res.model._spec.diffuse for i in range(2)] == expected
