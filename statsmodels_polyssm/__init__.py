@@ -10,6 +10,7 @@ from ._findings import (
     InfluenceWarning,
     PolySSMWarning,
 )
+from ._progress import set_progress
 from .models.bates import Bates
 from .models.bns import BNS
 from .models.cir import CIR
@@ -68,4 +69,5 @@ __all__ = [
     "Vasicek",
     "compare",
     "laws",
+    "set_progress",
 ]

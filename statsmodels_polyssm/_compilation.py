@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import atexit
+import contextlib
 import hashlib
-import multiprocessing
 import os
 import shutil
 import sys
@@ -17,6 +17,8 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.misc.appdirs import AppDirs
+
+from ._progress import is_enabled, stage
 
 Kernel = TypeVar("Kernel", bound=Callable[..., object])
 
@@ -64,10 +66,15 @@ class _Notice(event.Listener):
 
     def __init__(self, cached: bool) -> None:
         self._cached, self._pending = cached, True
+        self._waits: list[contextlib.ExitStack] = []  # Numba compiles under one lock
 
     def on_start(self, started: event.Event) -> None:
         ours = started.data["dispatcher"].py_func.__module__.startswith(__package__)
-        if ours and self._pending and multiprocessing.parent_process() is None:
+        waiting = contextlib.ExitStack()
+        self._waits.append(waiting)
+        if ours:
+            waiting.enter_context(stage("compiling, once only"))
+        if ours and self._pending and is_enabled():
             self._pending = False
             later = (
                 "later runs reuse the result"
@@ -80,7 +87,7 @@ class _Notice(event.Listener):
             )
 
     def on_end(self, ended: event.Event) -> None:
-        """Nothing follows a compilation."""
+        self._waits.pop().close()
 
 
 def prepare() -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from typing import NamedTuple
 
@@ -55,6 +56,16 @@ def closing_price(sheet: Sheet) -> Sheet:
             note = f"Of the {len(parts)} columns, {name!r} was taken as the price."
             return sheet.with_(frame.iloc[:, [place]].set_axis([name], axis=1), note)
     return sheet
+
+
+def closing_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Choose the adjusted closes, or else the closes, of a frame by asset and kind of price."""
+    levels = frame.columns.levels if isinstance(frame.columns, pd.MultiIndex) else ()
+    for pattern, (level, names) in itertools.product(_CLOSES, enumerate(levels)):
+        for name in names.intersection(frame.columns.get_level_values(level)):
+            if re.search(pattern, str(name).strip().lower()):
+                return frame.xs(name, axis=1, level=level)
+    return frame
 
 
 def _holes(index: pd.Index, traded: Array, calendar: Calendar) -> tuple[Array, Array]:

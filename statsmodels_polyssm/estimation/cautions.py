@@ -11,6 +11,7 @@ from .._findings import Finding
 from .._typing import Array
 from ..inference.statistics import jacobian
 from ..processes.errors import MomentError
+from ..processes.frame import decay_rates
 from .fit import Fit
 
 _FEW_HALF_LIVES = 50
@@ -43,7 +44,9 @@ def _short_sample(fit: Fit) -> list[Finding]:
     )
 
     def long_run(point: Array) -> Array:
-        return np.append(np.log(spec.memory(point, step)), spec.frame(point, step).mean[levels])
+        frame = spec.frame(point, step)
+        slowest = decay_rates(frame.rates, spec.structure.process.discrete).min()
+        return np.append(-np.log(slowest), frame.mean[levels])
 
     steps = 1e-5 * np.minimum(np.nan_to_num(fit.errors), problem.space.room(params))
     try:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._arguments import MOST_FITS, choice, count, generator
 from .._findings import CovarianceWarning, Finding, IdentificationWarning, finding, warn
+from .._progress import stage
 from .._typing import Array, Options, Seed
 from ..filtering.likelihood import Likelihood
 from ..inference.longrun import kernel_covariance
@@ -107,6 +108,7 @@ class Sandwich(ABC):
         """Return a valid type like this one, that is cheap enough for each of many refits."""
         return kind if kind in self.types and kind != "simulated" else "hac"
 
+    @stage("Computing standard errors")
     def compute(self, kind: str | None, **options: object) -> Covariance:
         """Return one covariance type, or with None the default."""
         self.check(kind, options)
@@ -171,6 +173,7 @@ def hac(source: Sandwich, maxlags: int | None = None, prewhiten: bool = True) ->
     return Parts(source.hessian, score_cov * len(scores) / source.nobs, text)
 
 
+@stage("simulating for the standard errors")
 def simulated(
     source: Sandwich, repetitions: int | None = None, rng: Seed = None, random_state: Seed = None
 ) -> Parts:

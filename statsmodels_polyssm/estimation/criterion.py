@@ -15,6 +15,7 @@ from ..filtering.likelihood import Likelihood, Observations
 from ..filtering.system import SingularError
 from ..inference.statistics import jacobian
 from ..processes.errors import MomentError, NotApplicableError
+from ..processes.frame import Frame
 from ..processes.generator import NO_DERIVATIVES
 from .layout import Assembly, setup_of
 from .observed import expand
@@ -159,6 +160,10 @@ class Criterion(ABC):
             "Jump probabilities need a model with Jumps of finite intensity, and "
             'fit(estimator="likelihood").'
         )
+
+    def filtered(self, params: Array) -> tuple[Frame, Array, Array] | None:
+        """Return the filtered mean and covariance of X's lasting part by row, if that is cheap."""
+        return None
 
     def evidence(self, params: Array) -> tuple[Array, Array, Array] | None:
         """Return what the filter knows beside the data, if anything.

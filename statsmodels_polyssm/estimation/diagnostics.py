@@ -88,9 +88,14 @@ def _mean_is_off(source: Sandwich) -> list[Finding]:
     return [finding(DataWarning, text)]
 
 
-def _outside_support(beliefs: Beliefs, remedy: str) -> list[Finding]:
+def _outside_support(track: Track, remedy: str) -> list[Finding]:
     """Report a filter that leaves the support often, or so far that no floor can stand in."""
-    findings = []
+    if np.isinf(track.spec.support(track.params)).all():
+        return []
+    quick, findings = track.criterion.filtered(track.params), []
+    beliefs = (
+        track.beliefs("filtered") if quick is None else Beliefs(track.spec, track.params, *quick)
+    )
     for name, excess in beliefs.excess().items():
         text = f"The filter puts {name} outside its support in {(excess > 0).sum()} rows"
         if np.mean(excess > FAR_OUTSIDE) > 0.01:
@@ -136,8 +141,6 @@ def assess(
         findings += _wider_in_sample(fit, source) + _mean_is_off(source)
         findings += _barely_determined(fit) + influential_rows(fit, source) + cautions(fit)
     if estimate.retvals is not None and track.output != "low_memory":
-        findings += _outside_support(
-            track.beliefs("filtered"), estimator.remedy_for_support(problem)
-        )
+        findings += _outside_support(track, estimator.remedy_for_support(problem))
     warn(findings)
     return fit._replace(covariance=covariance._replace(findings=tuple(findings)))

@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from .._progress import stage
 from .._typing import Array
 from .covariance import Sandwich
 from .criterion import Criterion
@@ -62,6 +63,7 @@ class Estimator(ABC):
         if feature in self.refusals:
             raise ValueError(self.refusals[feature])
 
+    @stage("Fitting")
     def fit(self, problem: Problem, search: Search) -> Estimate:
         """Estimate the problem's free parameters."""
         if not len(problem.free):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arguments import path_count
+from .._progress import stage
 from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.sample import Sample
@@ -17,6 +18,8 @@ from .kalman import undetermined
 from .layout import coordinates
 from .observed import expand
 from .track import Track
+
+_BATCH = 500_000  # rows times paths
 
 
 class Span(NamedTuple):
@@ -67,6 +70,7 @@ def predict(
     )
 
 
+@stage("Simulating intervals")
 def simulated_quantiles(
     track: Track,
     rows: Sample,
@@ -92,6 +96,26 @@ def simulated_quantiles(
         series = expand(structure, values[:, max(first - blind, 0) :])
         out.append(np.quantile(series, probabilities, axis=0))
     return np.concatenate(out, axis=1)
+
+
+@stage("Simulating losses")
+def loss_quantiles(
+    track: Track, rows: Sample, alpha: float, paths: int, rng: np.random.Generator
+) -> Array:
+    """Return the alpha quantile of the first column's sum, from the sample's end to each row."""
+    beliefs, batch = track.before(track.rows), max(_BATCH // len(rows.steps), 1)
+    # Only the lowest sums can matter, so the others need no memory.
+    position = alpha * (paths - 1)
+    kept, lowest = min(int(position) + 2, paths), np.zeros((len(rows.steps), 0))
+    for first in range(0, paths, batch):
+        sums = track.simulate_from(beliefs, rows, min(batch, paths - first), rng)[..., 0].cumsum(
+            axis=1
+        )
+        lowest = np.hstack([lowest, sums.T])
+        if lowest.shape[1] > 2 * kept:
+            lowest = np.partition(lowest, kept, axis=1)[:, :kept]
+    low, high = np.sort(lowest, axis=1)[:, [int(position), kept - 1]].T
+    return low + position % 1 * (high - low)
 
 
 def split_news(vintages: tuple[Track, Track], span: range, details_start: int) -> SimpleNamespace:

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import optimize, stats
 
 from .._findings import warn
+from .._progress import stage
 from .._typing import Array
 from ..inference.sandwich import bread, sandwich
 from ..inference.statistics import jacobian, quadratic_statistic, ratio_weights, weighted_chi2_sf
@@ -77,6 +78,7 @@ def delta_method(fit: Fit, function: ParamFunction) -> tuple[Array, Array]:
     return values(fit.estimate.params), np.sqrt((slopes @ fit.usable(slopes) @ slopes.T).diagonal())
 
 
+@stage("Profiling the likelihood")
 def profile(fit: Fit, name: str, reach: float, points: int) -> tuple[pd.Series, float]:
     """Return the criterion's loss within ``reach`` standard errors of one estimate.
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._findings import Finding, InfluenceWarning, finding
+from .._progress import stage
 from .._typing import Array
 from ..data.dates import show
 from .covariance import Sandwich
@@ -48,6 +49,7 @@ def _suspects(fit: Fit, source: Sandwich) -> tuple[Array, bool]:
     return np.sort(rows[: _FEW_ROWS * (shares.max() >= _NOTABLE_SHARE), np.argmax(shares)]), False
 
 
+@stage("Checking for influential rows")
 def influential_rows(fit: Fit, source: Sandwich) -> list[Finding]:
     """Report a few rows that move an estimate far. The move is that of a fit without them."""
     if source.nobs < _FEWEST_ROWS or not fit.is_valid:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._findings import ConvergenceWarning, Finding, finding
+from .._progress import stage
 from .._typing import Array
 from .criterion import UNDEFINED, Criterion
 from .edge import along_edge
@@ -80,6 +81,7 @@ def _height(criterion: Criterion, point: Point) -> float:
     return float(terms[len(criterion.spec.diffuse) :].sum())
 
 
+@stage("trying start values")
 def highest(objective: Objective, starts: list[Array], trials: int, maxiter: int) -> Point:
     """Climb roughly from the leading starts, and from more while the best is next to a bound."""
     points: list[Point] = []

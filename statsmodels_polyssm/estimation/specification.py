@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._progress import stage
 from .._typing import Array
 from ..data.sample import Sample
 from ..filtering.support import Levels
@@ -268,6 +269,7 @@ class Specification(NamedTuple):
         """Return how many steps the simulator takes in an average row."""
         return self.simulator.substeps(self._setting(params, rows, None), float(rows.steps.mean()))
 
+    @stage("simulating")
     def simulate(
         self,
         params: Array,

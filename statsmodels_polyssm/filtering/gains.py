@@ -32,6 +32,7 @@ class Slots(NamedTuple):
     innovation_cov: Array  # the jet of S, whitened by L
     constant: Array  # -log det(2 pi S) / 2
     noise: Array  # C(t)
+    filtered_cov: Array  # P(t|t) of the carried entries
 
 
 @kernel
@@ -149,6 +150,7 @@ def _fill(
             for r in range(carried):
                 for c in range(r + 1):
                     cov[j, r, c] = cov[j, c, r] = predicted[j, r, c] - explained[j, r, c]
+                    out.filtered_cov[slot, r, c] = out.filtered_cov[slot, c, r] = cov[0, r, c]
                 for c in range(to_state.shape[1]):
                     to_state[j, c, r] += predictions[step, j, c, r]
 
@@ -205,6 +207,7 @@ def slot_blocks(system: System, plan: Schedule, state: State) -> Iterator[Slots]
             np.empty((capacity, depth, m, m)),
             np.empty(capacity),
             np.empty((capacity, n, n)),
+            np.empty((capacity, carried, carried)),
         )
         count = _fill(matrices, plan, state.cov, moments, at, slots)
         if count < 0:

@@ -54,7 +54,7 @@ def _means(
 ) -> float:
     """Run the mean recursions from row ``first``; return the sum of ``eps' S^-1 eps``."""
     n, m, k = len(tags[0]), len(tags[1]), len(tags[2])
-    length, to_state, to_innovation, innovation_cov, constant, _ = slots
+    length, to_state, to_innovation, innovation_cov, constant = slots[:5]
     values, derivatives = data
     _, score, information, llf_obs, score_obs, states = out
     shifting = k - derivatives.shape[1]

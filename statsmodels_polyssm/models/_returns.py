@@ -6,14 +6,22 @@ from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 import sympy
 from typing_extensions import Self
 
 from .._arguments import choice
 from .._typing import Array
 from ..data.dataset import Dataset
+from ..data.dates import is_dated
 from ..data.layout import Sheet
-from ..data.prices import closing_price, log_returns, new_returns, options_for_returns
+from ..data.prices import (
+    closing_columns,
+    closing_price,
+    log_returns,
+    new_returns,
+    options_for_returns,
+)
 from ..data.screens import missing_codes
 from ..data.table import DataLike, StepsLike, Table, read_table
 from ..estimation.observed import read_structure
@@ -155,6 +163,25 @@ class ReturnsModel(PolynomialSSM):
                 options = self._options_for(table, exog, options)
                 return self.from_prices(table, **options)._as(self._estimator.name)
         return super().clone(endog, exog, **options)
+
+    def _cross_section(
+        self, frame: pd.DataFrame
+    ) -> tuple[pd.DataFrame, Callable[[pd.Series], Self]]:
+        frame, build = super()._cross_section(closing_columns(frame))
+        values = frame.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan).T
+        votes = [_looks_like_prices(column) for column in values if np.isfinite(column).sum() >= 20]
+        if 2 * sum(votes) <= len(votes):
+            return frame, build
+        return frame, self._with(self._dataset.emptied())._priced
+
+    def _priced(self, prices: pd.Series) -> Self:
+        """Return the same model for a column of prices."""
+        dt = (
+            self._dataset.step
+            if self._dataset.spacing == "dates" and not is_dated(prices.index)
+            else None
+        )
+        return self.from_prices(prices, **self._options | ({"dt": dt} if dt else {}))
 
     def _pick(self, sheet: Sheet) -> Sheet:
         from_prices = self._dataset.last_price is not None and len(self._dataset.names) == 1

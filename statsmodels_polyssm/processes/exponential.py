@@ -66,7 +66,7 @@ def _series(jets: Array, terms: int, squarings: int) -> None:
     for jet in jets:
         one.fill(0.0)
         for order in range(terms, -1, -1):
-            for r in range(one.shape[1]):
+            for r in range(jets.shape[2]):
                 one[0, r, r] += 1
             if order:
                 _multiply(jet, one, 1 / order, other)

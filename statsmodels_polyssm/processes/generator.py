@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 from scipy import sparse
 
+from .._progress import stage
 from .._typing import Array
 from .base import BaseProcess, unit
 from .closure import MAX_MONOMIALS, add, binomial, closure, increment_degree, subtract
@@ -38,6 +39,7 @@ class Generator:
         Those of them without a variable that wanders, which are closed as well.
     """
 
+    @stage("deriving the moments")
     def __init__(
         self,
         process: BaseProcess,

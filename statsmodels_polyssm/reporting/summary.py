@@ -5,12 +5,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from statsmodels.iolib.table import SimpleTable
 
 from ..data.dataset import Dataset
 from ..estimation.cautions import half_lives
 from ..estimation.fit import Facts, Fit, criteria, ratio_law
-from .text import WIDTH, TextSummary
+from .text import WIDTH, TextSummary, TextTable
 
 Rows = list[list[str]]
 
@@ -31,8 +30,8 @@ class FitSummary(TextSummary):
         layout = _layout(facts, "lrlr") | {"table_dec_below": ""}
         (_, *header), *rows = estimates
         stubs, cells = [row[0] for row in rows], [row[1:] for row in rows]
-        below = SimpleTable(cells, header, stubs, txt_fmt=_layout(estimates, "r"))
-        super().__init__([SimpleTable(facts, title=title, txt_fmt=layout), below], notes)
+        below = TextTable(cells, header, stubs, txt_fmt=_layout(estimates, "r"))
+        super().__init__([TextTable(facts, title=title, txt_fmt=layout), below], notes)
 
     def as_text(self) -> str:
         """Return the summary as plain text."""

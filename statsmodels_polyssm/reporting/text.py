@@ -83,7 +83,7 @@ class TextSummary(Summary):
 
     def __init__(self, tables: Iterable[SimpleTable], notes: Sequence[str] = ()) -> None:
         super().__init__()
-        self.tables = [TextTable.of(table) for table in tables]
+        self.tables = [t if isinstance(t, TextTable) else TextTable.of(t) for t in tables]
         self._notes = list(notes)
         self.extra_txt: str | None = self._numbered() or None
 

@@ -11,6 +11,7 @@ from ..data.dataset import Ahead
 from ..data.inputs import InputsLike
 from ..data.labels import LabelsLike, RowKey, anchor_row, prediction_range
 from ..data.table import DataLike, StepsLike, paths_table, series_table
+from ..estimation.forecasts import loss_quantiles
 from ..estimation.latent import hidden_levels, predicted_variances, volatilities
 from ..estimation.planning import Impulse, draw_paths, responses
 from ..estimation.track import Kind
@@ -207,8 +208,7 @@ class LatentMethods(FitOutput):
         steps = count(steps, "steps", most=MOST_STEPS)
         paths = path_count(count(repetitions, "repetitions", 100), steps)
         rows, labels = self._fit.problem.data.rows_from(end, steps, Ahead(exog, dt, inputs))
-        values = self._track.simulate(end, rows, paths, generator(rng))
-        losses = -np.quantile(values[..., 0].cumsum(axis=1), alpha, axis=0)
+        losses = -loss_quantiles(self._track, rows, alpha, paths, generator(rng))
         return pd.Series(losses, labels, name="value at risk")
 
     def simulate(

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, ClassVar, Generic, Literal, TypedDict, cast, overload
 
+import numpy as np
+import pandas as pd
 import sympy
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 from typing_extensions import Self, TypeVar, Unpack
@@ -12,11 +15,13 @@ from typing_extensions import Self, TypeVar, Unpack
 from .._arguments import count, generator
 from .._findings import warn
 from .._typing import Array, Options, Seed
+from ..data.containers import RawData, as_frame
 from ..data.inputs import InputsLike
+from ..data.layout import read_sheet
 from ..data.table import DataLike, StepsLike
 from ..estimation.diagnostics import assess
 from ..estimation.estimators import DEFAULT, EstimatorName
-from ..estimation.fit import facts_of
+from ..estimation.fit import Facts, Fit, facts_of
 from ..estimation.observed import PowersLike, check_collinearity, read_structure
 from ..estimation.optimize import optimizer_options
 from ..estimation.parameters import NamedValues, ParamsLike
@@ -26,6 +31,8 @@ from ..estimation.track import Output
 from ..processes.initial import InitialLike
 from ..processes.measurement import Measurement
 from ..processes.process import DiscreteProcess, Process
+from ..studies.cross_section import CrossSectionResults, fit_columns
+from ..studies.repeated import Pool
 from .definition import ModelDefinition
 from .design import DesignMethods
 from .inherited import explains_options_of
@@ -49,6 +56,17 @@ class FitOptions(TypedDict, total=False):
     disp: bool | int
     callback: Callable[[Array], object] | None
     low_memory: bool
+
+
+def _fit_column(
+    build: Callable[[pd.Series], PolynomialSSM],
+    held: NamedValues,
+    options: FitOptions,
+    column: pd.Series,
+    rng: np.random.Generator,
+) -> tuple[Fit, Facts]:
+    results = build(column).fit_constrained(held, **options | FitOptions(rng=rng))
+    return results._fit, results._facts
 
 
 @explains_options_of(MLEModel, "fit")
@@ -287,6 +305,65 @@ class PolynomialSSM(ModelDefinition, DesignMethods, Generic[Results]):
         """
         with self._holding(constraints):
             return self.fit(start_params, **options)
+
+    def fit_each(
+        self,
+        frame: RawData,
+        *,
+        estimator: EstimatorName | None = None,
+        cov_type: str | None = None,
+        bias_correction: bool = True,
+        n_jobs: int | None = None,
+        rng: Seed = 0,
+        progress: bool = True,
+    ) -> CrossSectionResults:
+        """Fit this model to each column of a frame, such as the stocks of an index.
+
+        Each column runs from its first value to its last. A model of returns takes prices or
+        returns, whichever most columns are, and the closes of a frame with two column levels.
+
+        Parameters
+        ----------
+        frame : DataFrame or array_like
+            The data. The model's own are not used.
+        estimator, cov_type, bias_correction
+            As for `fit`. Parameters that `fix_params` holds stay fixed.
+        n_jobs, rng, progress
+            As for `monte_carlo`.
+
+        Returns
+        -------
+        CrossSectionResults
+            Tables of estimates, errors and warnings. A column that fails is a row with its reason.
+
+        Raises
+        ------
+        ValueError
+            If the model takes several columns, regressors, inputs or a dt for each row.
+        """
+        data, chosen, problem = self._dataset, self._chosen(estimator), self._problem
+        if len(data.names) > 1 or data.exog_names or data.inputs or data.spacing == "array":
+            raise ValueError(
+                "fit_each is for models of one column, without regressors, inputs or a dt for each "
+                "row. Loop over clone(...).fit() instead."
+            )
+        chosen.sandwich_type.check(cov_type, {})
+        chosen.criterion_type(problem)
+        columns, build = self._cross_section(read_sheet(as_frame(frame, "frame"), "frame").frame)
+        held = {name: x for name, x in problem.space.named(problem.held).items() if not np.isnan(x)}
+        options = FitOptions(
+            estimator=cast("EstimatorName", chosen.name),
+            cov_type=cov_type,
+            bias_correction=bias_correction,
+        )
+        fitter = partial(_fit_column, build, held, options)
+        return fit_columns(fitter, columns, self.param_names, Pool(n_jobs, rng, progress))
+
+    def _cross_section(
+        self, frame: pd.DataFrame
+    ) -> tuple[pd.DataFrame, Callable[[pd.Series], Self]]:
+        """Return the columns to fit, and what builds the model of one."""
+        return frame, self._with(self._dataset.emptied()._replace(last_price=None)).clone
 
     def _results_at(
         self,

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
+from statsmodels.tsa.base.tsa_model import TimeSeriesModelResults
 from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
 from statsmodels.tsa.stattools import breakvar_heteroskedasticity_test
 from typing_extensions import Self
@@ -22,30 +23,83 @@ from ..estimation.kalman import undetermined
 from ..estimation.track import Track
 from ..inference.statistics import robust_autocorrelations
 
+# What statsmodels takes from its filter and smoother. They run when the first of it is read.
+_BY_ROW = [
+    *(
+        f"{kind}_state{part}"
+        for kind in ("predicted", "filtered", "smoothed")
+        for part in ("", "_cov")
+    ),
+    *(f"forecasts{part}" for part in ("", "_error", "_error_cov", "_error_diffuse_cov")),
+    *(
+        f"smoothed_{kind}_disturbance{part}"
+        for kind in ("measurement", "state")
+        for part in ("", "_cov")
+    ),
+    "standardized_forecasts_error",
+    "predicted_diffuse_state_cov",
+    "scaled_smoothed_estimator",
+    "scaled_smoothed_estimator_cov",
+    "smoothing_error",
+    "smoothed_state_autocov",
+    "filter_results",
+    "smoother_results",
+]
+_LAZY = [*_BY_ROW, "_states", "nobs_diffuse", "k_diffuse_states"]
+
+
+def _row_output(model: MLEModel, track: Track) -> Saved:
+    """Return statsmodels' attributes by name."""
+    if track.output == "low_memory":
+        kinds = ("predicted", "filtered", "smoothed")
+        states = SimpleNamespace(**{kind + part: None for kind in kinds for part in ("", "_cov")})
+        return dict.fromkeys(_BY_ROW) | {
+            "_states": states,
+            "nobs_diffuse": 0,
+            "k_diffuse_states": 0,
+        }
+    # statsmodels updates the model that it is given, so it gets a copy.
+    whole = vars(MLEResults(model._with(track.problem.data), track.params, track.kalman, "none"))
+    out = {name: whole[name] for name in _LAZY}
+    # It leaves zeros in the gaps, and where the start is still diffuse.
+    out["standardized_forecasts_error"][np.isnan(model.endog.T)] = np.nan
+    if out["nobs_diffuse"]:
+        unknown = undetermined(track.kalman, np.moveaxis(track.kalman.design, -1, 0), "predicted")
+        for name in ("forecasts", "forecasts_error", "standardized_forecasts_error"):
+            out[name] = np.where(unknown.T, np.nan, out[name])
+    return out
+
+
+class _FromFilter:
+    """An attribute that the first reading fills in, with all its like."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self.__doc__ = name, "statsmodels' attribute of this name."
+
+    def __get__(self, results: FitOutput | None, owner: type) -> object:
+        if results is None:
+            return self
+        results.__dict__.update(_row_output(results.model, results._track) | vars(results))
+        return vars(results)[self._name]
+
 
 class FitOutput(MLEResults):
     """The attributes of results. Subclasses add methods that read only the three values given."""
 
     loglikelihood_burn = 0
+    _rank = None
+    _cov_approx_complex_step, _cov_approx_centered = True, False
 
     def __init__(self, model: MLEModel, fit: Fit, track: Track, facts: Facts) -> None:
-        self._track, self._facts = track, facts
+        self._track, self._facts, self.data = track, facts, model.data
         estimate, names = fit.estimate, fit.problem.space.names
-        lean = track.output == "low_memory"
-        # Without output per row, a model without rows stands in while statsmodels sets itself up.
-        stand_in = model._with(fit.problem.data.emptied()) if lean else model
-        MLEResults.__init__(self, stand_in, estimate.params, track.kalman, cov_type="none")
-        if lean:
-            self.__dict__.update(dict.fromkeys(self._data_attr), model=model, data=model.data)
-            self._states: SimpleNamespace = SimpleNamespace(**dict.fromkeys(vars(self._states)))
-        else:
-            # statsmodels leaves zeros in the gaps.
-            self.standardized_forecasts_error[np.isnan(model.endog.T)] = np.nan
-            if self.nobs_diffuse:
-                design = np.moveaxis(track.kalman.design, -1, 0)
-                unknown = undetermined(track.kalman, design, "predicted").T
-                for name in ("forecasts", "forecasts_error", "standardized_forecasts_error"):
-                    setattr(self, name, np.where(unknown, np.nan, getattr(self, name)))
+        TimeSeriesModelResults.__init__(self, model, estimate.params, None, 1.0)
+        self._data_attr += _BY_ROW
+        self._data_attr_model = ["ssm"]
+        for name in _LAZY:
+            self.__dict__.pop(name, None)
+        if track.output != "low_memory":
+            model.update(estimate.params, includes_fixed=True)
         self.params: pd.Series = pd.Series(estimate.params, names, copy=True)
         self._free_params_index = estimate.free.tolist()
         self._fixed_params_index = np.flatnonzero(~np.isnan(estimate.held)).tolist()
@@ -253,6 +307,10 @@ class FitOutput(MLEResults):
         self._fit.estimator.require("decomposition")
         self._track.moments("smoothed")
         return super().get_smoothed_decomposition(decomposition_of, state_index)
+
+
+for _name in _LAZY:
+    setattr(FitOutput, _name, _FromFilter(_name))
 
 
 def _per_series(values: float | pd.Series) -> float | pd.Series:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._arguments import generator
 from .._findings import ConvergenceWarning, finding, silenced, warn
+from .._progress import counting
 from .._typing import Array, Seed
 from ..data.calendar import Calendar
 from ..data.dataset import Dataset
@@ -27,6 +28,7 @@ from ..estimation.wide_start import start_like_data
 TESTS = ("wald", "lm", "lr")
 # A task holds up to so many fits, to repay sending it the model.
 _BATCH = 10
+Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -157,11 +159,39 @@ def _window_fit(task: Task, stop: int, rng: np.random.Generator) -> Run:
 
 
 def _batch(
-    job: Callable[[Task, Item, np.random.Generator], Result],
-    task: Task,
+    job: Callable[[Shared, Item, np.random.Generator], Result],
+    shared: Shared,
     items: list[tuple[Item, int]],
 ) -> list[Result]:
-    return [job(task, item, np.random.default_rng(seed)) for item, seed in items]
+    return [job(shared, item, np.random.default_rng(seed)) for item, seed in items]
+
+
+def in_parallel(
+    job: Callable[[Shared, Item, np.random.Generator], Result],
+    shared: Shared,
+    items: Sequence[Item],
+    pool: Pool,
+) -> list[Result]:
+    """Return ``job(shared, item, rng)`` for each item, in order."""
+    import joblib  # only repeated fits pay for this import
+
+    seeded = list(zip(items, generator(pool.rng).integers(2**63, size=len(items)).tolist()))
+    size = int(np.clip(len(items) // (4 * max(joblib.effective_n_jobs(pool.n_jobs), 1)), 1, _BATCH))
+    calls = (
+        joblib.delayed(_batch)(job, shared, seeded[i : i + size])
+        for i in range(0, len(items), size)
+    )
+    # Read-only memory maps would make the workers compile their kernels a second time.
+    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
+    parallel = joblib.Parallel(
+        pool.n_jobs, return_as="generator" if streams else "list", max_nbytes=None
+    )
+    out: list[Result] = []
+    with counting(len(items), pool.progress) as advance:
+        for results in parallel(calls):
+            out += results
+            advance(len(results))
+    return out
 
 
 def run_all(
@@ -171,29 +201,10 @@ def run_all(
     pool: Pool,
 ) -> list[Result]:
     """Return ``job(task, item, rng)`` for each item, in order."""
-    import joblib  # only repeated fits pay for these imports
-    from tqdm.auto import tqdm
-
     for kind in task.study.kinds:
         task.estimator.sandwich_type.check(kind, {})
     # A formula has done its work, and its namespace cannot be sent.
-    task = task.on(task.problem.data._replace(formula=None))
-    seeded = list(zip(items, generator(pool.rng).integers(2**63, size=len(items)).tolist()))
-    size = int(np.clip(len(items) // (4 * max(joblib.effective_n_jobs(pool.n_jobs), 1)), 1, _BATCH))
-    calls = (
-        joblib.delayed(_batch)(job, task, seeded[i : i + size]) for i in range(0, len(items), size)
-    )
-    # Read-only memory maps would make the workers compile their kernels a second time.
-    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
-    parallel = joblib.Parallel(
-        pool.n_jobs, return_as="generator" if streams else "list", max_nbytes=None
-    )
-    out: list[Result] = []
-    with tqdm(total=len(items), unit="fit", disable=not pool.progress, leave=False) as bar:
-        for results in parallel(calls):
-            out += results
-            bar.update(len(results))
-    return out
+    return in_parallel(job, task.on(task.problem.data._replace(formula=None)), items, pool)
 
 
 def _collected(task: Task, runs: list[Run], labels: pd.Index) -> Runs:

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...._findings import ConvergenceWarning, Finding, finding
+from ...._progress import stage
 from ...._typing import Array
 from ....inference.sandwich import bread, identification
 from ...criterion import UNDEFINED, Criterion
@@ -160,6 +161,7 @@ def _needless(objective: Objective, params: Array, seed: int) -> str:
     return text if largest < _NEGLIGIBLE + noise else ""
 
 
+@stage("correcting the bias")
 def _corrected(
     objective: Objective, fitted: Estimate, information: Array, borrowed: Borrowed | None, seed: int
 ) -> Estimate:

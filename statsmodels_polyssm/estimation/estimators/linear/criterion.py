@@ -12,6 +12,8 @@ from ....filtering.gains import slot_blocks
 from ....filtering.likelihood import Likelihood, Observations, likelihood
 from ....filtering.sequential import Cells, arranged, cells_of, gain_blocks, sequential_likelihood
 from ....filtering.system import Schedule, schedule_of
+from ....processes.frame import Frame
+from ....processes.generator import NO_DERIVATIVES
 from ...criterion import Criterion
 from ...layout import Assembly
 
@@ -74,6 +76,16 @@ class LinearCriterion(Criterion):
         means = self._filter(assembly, True)
         for values in datasets:
             yield means(self._observations(params, wrt, values), assembly.start.mean.copy(), 1)
+
+    def filtered(self, params: Array) -> tuple[Frame, Array, Array] | None:
+        """Return them from the filter with a steady state."""
+        if not isinstance(self._plan, Schedule):
+            return None
+        frame, system, start = self.assemble(params)
+        slots = list(slot_blocks(system, self._plan, start))
+        means = likelihood(slots, self._observations(params, NO_DERIVATIVES), start.mean, 2).states
+        covs = [np.repeat(each.filtered_cov, each.length, axis=0) for each in slots]
+        return frame, means[:, 0], np.concatenate(covs)
 
     def _noise(self, assembly: Assembly, params: Array) -> Array:
         (_, system, start), plan = assembly, self._plan
