@@ -1,4 +1,6 @@
-"""Lesson 4: planning a study without any data.
+"""
+Planning a study without any data
+=================================
 
 asymptotic_cov gives the covariance per observation at assumed parameters. That answers how much
 data a question needs, and which data.
@@ -19,6 +21,8 @@ def errors(rows_per_year, more=None, years=10, **options):
     return pd.Series(np.sqrt(np.diag(cov) / (years * rows_per_year)), cov.index)[list(HESTON)]
 
 
+# %%
+# Seven ways to observe the same ten years.
 plans = {
     "weekly": errors(52),
     "daily": errors(252),
@@ -32,9 +36,12 @@ plans = {
 }
 print("Standard errors from ten years of data", pd.DataFrame(plans).T.round(4), sep="\n")
 
+# %%
 # Exercises
+# ---------
+#
 # 1. The error of theta is nearly the same in every row. Derive it from the variance of the time
 #    average of v, sigma^2 theta / (kappa^2 T).
 # 2. How many years of daily returns give sigma a standard error of 0.025?
-# 3. Add free=["sigma"], as if the other parameters were known. Can knowing more ever hurt?
-# 4. These are limits. Check the daily row with monte_carlo(HESTON, 2520, 200).
+# 3. Add ``free=["sigma"]``, as if the other parameters were known. Can knowing more ever hurt?
+# 4. These are limits. Check the daily row with ``monte_carlo(HESTON, 2520, 200)``.

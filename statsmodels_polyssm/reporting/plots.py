@@ -76,9 +76,9 @@ def correlations(
 ) -> Figure:
     """Plot the sample's correlations against ``implied``, which is (lag, later, earlier)."""
     names, values, x = series.columns, series.to_numpy(), np.arange(1, len(implied) + 1)
-    pairs = [(i, i, f"Autocorrelation of {name}") for i, name in enumerate(names[:4])]
+    pairs = [(i, i, f"Autocorrelation of\n{name}") for i, name in enumerate(names[:4])]
     if leverage:
-        pairs = [pairs[1], (0, 1, f"Leverage: {names[0]} with later {names[1]}")]
+        pairs = [pairs[1], (0, 1, "Leverage: return with later squares")]
     figure, axes = panels(len(pairs), figure=fig)
     for ax, (earlier, later, title) in zip(axes, pairs):
         sample = _cross_correlation(values[:, earlier], values[:, later], len(x))
