@@ -29,14 +29,15 @@ class Inputs(NamedTuple):
     names: tuple[str, ...]
     shared: int
     measured: Array  # whether a column's own formula uses an input
-    typical: Array  # the median in the sample, or NaN
+    typical: Array  # the mean in the sample, or NaN
 
     def with_typical(self, values: Array) -> Inputs:
         """Take the typical values from these. A column without any borrows from the others."""
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "All-NaN|Mean of empty", RuntimeWarning)
-            own = np.nanmedian(values, axis=0)
-            return self._replace(typical=np.where(np.isnan(own), np.nanmedian(own, axis=0), own))
+            warnings.filterwarnings("ignore", "Mean of empty", RuntimeWarning)
+            own = np.nanmean(values, axis=0)
+            others: Array = np.nanmean(own, axis=0)
+        return self._replace(typical=np.where(np.isnan(own), others, own))
 
 
 def by_name(given: InputsLike | None, inputs: Inputs | None) -> dict[str, InputLike]:

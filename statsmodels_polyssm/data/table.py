@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._typing import Array
 from .cells import read_cells
 from .containers import RawData, as_frame
-from .dates import is_dated, is_newest_first
+from .dates import is_dated, is_newest_first, show
 from .layout import Sheet, checked, listed, read_sheet, without_spare_columns
 
 
@@ -96,11 +96,24 @@ def in_order(table: Table, names: list[str]) -> Table:
     return table._replace(values=table.values[:, order], names=[table.names[i] for i in order])
 
 
+def _interleave(one: pd.Index, other: pd.Index) -> bool:
+    """Tell whether dates are of different kinds, or cover some of the same time."""
+    return one.dtype.kind != other.dtype.kind or (
+        one.dtype == other.dtype and one[0] < other[-1] and other[0] < one[-1]
+    )
+
+
 def aligned(given: Table, table: Table, what: str) -> Array:
     """Return the given values for the table's rows: by date, with NaN for gaps, or by position."""
     values = given.values
     if is_dated(given.index) and is_dated(table.index):
         place = given.index.get_indexer(table.index)
+        if (place < 0).all() and len(place) > 2 and _interleave(given.index, table.index):
+            raise ValueError(
+                f"{what} has no value on any date of the data: its labels run from "
+                f"{show(given.index[0])} and theirs from {show(table.index[0])}. Label both alike, "
+                "such as by periods, or pass an array."
+            )
         values = np.where(place[:, None] >= 0, values[place], np.nan)
     elif len(values) != len(table.index):
         raise ValueError(f"{what} has {len(values)} rows, but {len(table.index)} are needed.")

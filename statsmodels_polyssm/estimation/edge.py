@@ -65,6 +65,17 @@ def _in_words(objective: Objective, params: Array) -> str:
     return f"where {left} = {round(total, 5) + 0:.4g}"
 
 
+def _growth(objective: Objective, params: Array) -> list[Finding]:
+    """Report a rate of mean reversion that has gone to zero, though no bound stops it there."""
+    space, free = objective.space, objective.free
+    beyond = (_slopes(objective, params) != 0) & (space.lower[free] < 0) & (space.upper[free] > 0)
+    text = (
+        f"{space.listed(free[beyond])} stopped at the edge of stationarity, and is no estimate: "
+        "the data ask for exponential growth, which the fit excludes. Model their logarithm."
+    )
+    return [finding(BoundaryWarning, text)] * bool(beyond.any())
+
+
 def along_edge(
     objective: Objective, outcome: Outcome, maxiter: int
 ) -> tuple[Outcome, list[Finding]]:
@@ -73,8 +84,10 @@ def along_edge(
     rows = len(objective.criterion.sample.steps)
     try:
         margins = [objective.criterion.margin(params)]
-        if margins[0] * rows > _NEAR or not _involved(objective, params).any():
+        if margins[0] * rows > _NEAR:
             return outcome, []
+        if not _involved(objective, params).any():
+            return outcome, _growth(objective, params)
         # Right on the edge, rounding errors decide the criterion. So step back first.
         reach = _slopes(objective, params) * params[objective.free]
         params = params.copy()

@@ -15,9 +15,9 @@ from ..filtering.support import Levels
 from ..filtering.system import State, System
 from ..processes.base import unit
 from ..processes.closure import subtract
-from ..processes.errors import NotApplicableError
+from ..processes.errors import MomentError, NotApplicableError
 from ..processes.formulas import Lines
-from ..processes.frame import Frame, decay_rates
+from ..processes.frame import Frame, decay_rates, is_stable
 from ..processes.generator import NO_DERIVATIVES, NO_INPUTS
 from ..processes.initial import InitialState, check_diffuse
 from ..processes.simulation import Setting, Simulator, simulator_of
@@ -136,6 +136,15 @@ class Specification(NamedTuple):
             params, frame, steps, wrt, None, inputs
         )
         if inputs is not None and self.initial is None:
+            own = params[: len(structure.process.params)]
+            if not is_stable(
+                structure.frame_finder.rates(own, steps[first], inputs[first]),
+                structure.process.discrete,
+            ):
+                raise MomentError(
+                    "With the first row's inputs the process does not revert, so it has no "
+                    "stationary law to start from. Give initial_state a value for each variable."
+                )
             before = frame._replace(inputs=inputs[first])
             generator = structure.dynamics(params, before, steps[:1], wrt).generator
         if self.initial is not None:
@@ -213,7 +222,7 @@ class Specification(NamedTuple):
         dynamics = structure.dynamics(params, frame, np.array([step]), wrt)
         design, obs_var = self.measurement(params, wrt)
         design = design @ structure.to_raw(frame.centre, frame.scale)
-        size = np.abs(design[0, :, 1:]).max(axis=1, initial=1e-100)
+        size = np.maximum(np.abs(design[0, :, 1:]).max(axis=1, initial=1e-100), np.sqrt(obs_var[0]))
         jets = dynamics.transition[0], dynamics.noise[0], design / size[:, None], obs_var / size**2
         return np.max([np.abs(jet.reshape(len(jet), -1)[1:]).max(axis=1) for jet in jets], axis=0)
 
@@ -254,7 +263,7 @@ class Specification(NamedTuple):
             out = self.simulator.stationary(setting, float(rows.steps[0]), paths, rng)
         # One that reverts has a law to start from, until the data suggest a value.
         moved = [i for i in self.diffuse if self.origin != 0 or self.structure.process._wanders[i]]
-        out[:, moved] = self.origin
+        out[:, moved] = np.where(self.simulator.whole[moved], np.round(self.origin), self.origin)
         return out
 
     def _shared(self, rows: Sample) -> Array | None:
@@ -262,7 +271,7 @@ class Specification(NamedTuple):
         return None if rows.inputs is None else rows.inputs[:, 0, :count]
 
     def _setting(self, params: Array, rows: Sample, pilot: Array | None) -> Setting:
-        inputs = NO_INPUTS if (shared := self._shared(rows)) is None else np.median(shared, axis=0)
+        inputs = NO_INPUTS if (shared := self._shared(rows)) is None else shared.mean(axis=0)
         return Setting(params, self.support(params), params if pilot is None else pilot, inputs)
 
     def substeps(self, params: Array, rows: Sample) -> int:
@@ -291,6 +300,8 @@ class Specification(NamedTuple):
             rows.steps.repeat(parts) / parts,
             None if inputs is None else inputs.repeat(parts, 0),
         )
+        if inputs is not None and np.isfinite(self.shared_inputs).all():
+            setting = setting._replace(inputs=self.shared_inputs)
         variables = self.simulator.paths(setting, start, steps, second, inputs)
         if parts > 1:
             pieces = variables.reshape(len(start), len(rows.steps), parts, -1)

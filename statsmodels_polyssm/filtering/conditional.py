@@ -18,7 +18,7 @@ from .._compilation import kernel
 from .._typing import Array
 from .likelihood import Likelihood, Observations
 from .support import Levels, fill_moments
-from .system import RESOLVED, SingularError, State, System, dimension_tags
+from .system import ABSORBED, RESOLVED, SingularError, State, System, dimension_tags
 from .truncation import is_near, truncate
 
 _STEP = 1e-60
@@ -143,6 +143,10 @@ def _recursion(
                     error -= design[line, 1 + r] * x[r]
                     variance += design[line, 1 + r] * total
                 wide = 0 * variance
+                if vague is not None and abs(error.imag) < ABSORBED * abs(
+                    (values[t, j] - design[line, 0]).imag
+                ):
+                    error = error.real + wide
                 if vague is not None and unsure:
                     wide = _absorb(design[line], vague, new)
                 if vague is not None and wide.real > 0:

@@ -24,7 +24,7 @@ import numpy as np
 from .._compilation import kernel
 from .._typing import Array
 from .likelihood import Likelihood, Observations
-from .system import RESOLVED, SingularError, State, System
+from .system import ABSORBED, RESOLVED, SingularError, State, System
 
 _BLOCK_ENTRIES = 2**19
 
@@ -235,7 +235,7 @@ def _means(
     values, derivatives = data
     llf_obs, score_obs, states = out.llf_obs, out.score_obs, out.states
     (n, depth), carried = x.shape, transition.shape[2] - 1
-    shifting = depth - derivatives.shape[1]
+    shifting, direct = depth - derivatives.shape[1], np.zeros(depth)
     new, v, slopes = np.zeros((n, depth)), np.zeros(depth), np.zeros((len(gains), depth))
     for t in range(first, first + len(noise)):
         step = steps[t]
@@ -257,11 +257,15 @@ def _means(
                 v[j] = -design[line, 0, j]
             for j in range(shifting, depth):
                 v[j] += derivatives[t, j - shifting, series[cell]]
+            for j in range(depth):
+                direct[j] = abs(v[j])
             for r in range(n):
                 a, b = design[line, 1 + r, 0], x[r, 0]
                 error -= a * b
                 for j in range(depth):
                     v[j] -= a * x[r, j] + b * design[line, 1 + r, j]
+            for j in range(depth):
+                v[j] *= abs(v[j]) > ABSORBED * direct[j]
             for r in range(n):
                 a, b = gains[at, r, 0], x[r, 0]
                 for j in range(depth):

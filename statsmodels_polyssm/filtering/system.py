@@ -22,6 +22,9 @@ from .._typing import Array
 _LONG_CALL, _LONG_RUN = 50_000, 4_000_000
 # What is left of a diffuse direction below this share of its length is rounding error.
 RESOLVED = 1e-10
+# So is this share of a constant's effect, once a diffuse start has taken it up. A search would
+# follow it to where no digit is left.
+ABSORBED = 1e-11
 _rows_done: Counter[tuple[int, ...]] = Counter()
 
 

@@ -118,11 +118,17 @@ class SteadyScore:
             ]
         )
         self._phi, self._psi = advance[:, :size], advance[:, size:]
-        self._count = doublings(restarting[:, 1:], slope - gain[0] @ loadings @ slope)
+        self._closed = slope - gain[0] @ loadings @ slope
+        self._count = doublings(restarting[:, 1:], self._closed)
         self._noise = noise[0]
         self._forecast, self._obs_cov = d_forecast[..., :size], steady.innovation_cov[1:]
         weighted = d_forecast + self._obs_cov @ innovation / 2
         self._form = _symmetric(weighted.swapaxes(1, 2) @ innovation)
+
+    @property
+    def memory(self) -> float:
+        """The rows that the filter takes to forget its start."""
+        return float(1 / (1 - np.abs(np.linalg.eigvals(self._closed)).max()))
 
     def _second_moments(self) -> Array:
         """Return ``E[s s']``."""

@@ -227,7 +227,7 @@ class CurveModel(PolynomialSSM[Results]):
             last = self._years()[self._dataset.sample.present][-1]
             maturities = np.unique(last[~np.isnan(last)])
         years = np.array(
-            self._maturities if maturities is None else as_years(maturities, self._takes_spot)
+            self._maturities if maturities is None else as_years(maturities, spot=True)
         )
         table = _loadings(self._structure).values([*params, years], len(years))
         names = ["intercept", *map(str, self.process.variables)]

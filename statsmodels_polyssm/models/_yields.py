@@ -48,7 +48,7 @@ class TermStructureResults(CurveResults):
         Parameters
         ----------
         maturities : sequence of float, optional
-            In years. By default those of the data.
+            In years; 0 gives the short rate. By default those of the data.
         kind : {"smoothed", "filtered"}, default "smoothed"
             As for ``latent``.
 

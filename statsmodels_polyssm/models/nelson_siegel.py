@@ -66,7 +66,7 @@ def _convexity(correlated: bool) -> sympy.Expr:
     )
     sizes = sympy.Matrix([[1, 0, 0], [0, 1, 1], [0, 0, -1]]) @ sympy.diag(*_SIGMA)
     cov = sizes @ correlations(3, correlated)[0] @ sizes.T
-    return tau**2 * sympy.Add(*cov.multiply_elementwise(products)) / 2
+    return sympy.Add(*(tau**2 * term / 2 for term in cov.multiply_elementwise(products)))
 
 
 @lru_cache

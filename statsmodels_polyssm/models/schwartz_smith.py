@@ -163,6 +163,16 @@ class SchwartzSmith(CurveModel[SchwartzSmithResults]):
     def _check_data(self, dataset: Dataset, first: int) -> None:
         super()._check_data(dataset, first)
         values, _, steps, inputs = dataset.sample.rows(slice(first, None))
+        quoted = np.flatnonzero(dataset.sample.present)
+        if len(quoted) and quoted[0] < first <= quoted[-1]:
+            seam = quoted[np.searchsorted(quoted, first) + np.array([-1, 0])]
+            old, new = np.nanmedian(dataset.sample.values[seam], axis=1)
+            if not 1 / 3 < new / old < 3:
+                text = (
+                    f"The new prices start near {new:.4g}, after {old:.4g}. Pass prices in the "
+                    "sample's units, and not their logarithms."
+                )
+                warn([finding(DataWarning, text)])
         if inputs is None:
             return
         years = np.where(np.isnan(values), np.nan, inputs[..., 0])

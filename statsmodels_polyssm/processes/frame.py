@@ -93,6 +93,29 @@ class FrameFinder:
         drift = self.compiled(params, step, *inputs)[: size * (size + 1)].reshape(size, size + 1)
         return np.linalg.eigvals(drift[:, 1:][np.ix_(self._level, self._level)])
 
+    def check(self, params: Array, frame: Frame, steps: Array, inputs: Array) -> None:
+        """Refuse a row of inputs that makes a variance negative, or a drift leave the support."""
+        process, size = self._process, len(self._level)
+        values = self.compiled.values([*params, steps, *inputs.T], len(steps))
+        drift = values[: size * (size + 1)].reshape(size, size + 1, -1)
+        terms = values[size * (size + 1) :] * (frame.mean**self._powers).prod(axis=1)[:, None]
+        for i, (x, ends) in enumerate(zip(process.variables, process._bounds(params).T)):
+            sums = {f"the variance of {x} is negative": terms[self._cells == i * (size + 1)]}
+            for sign, end in zip((1, -1), ends):
+                if np.isfinite(end):
+                    point = np.append(1, np.where(np.arange(size) == i, end, frame.mean))
+                    sums[f"the drift takes {x} past its bound {end:g}"] = (
+                        sign * point[:, None] * drift[i]
+                    )
+            for what, parts in sums.items():
+                if (
+                    bad := np.flatnonzero(parts.sum(axis=0) < -1e-12 * np.abs(parts).sum(axis=0))
+                ).size:
+                    given = ", ".join(
+                        f"{u} = {value:g}" for u, value in zip(process.inputs, inputs[bad[0]])
+                    )
+                    raise MomentError(f"In a row with {given}, {what}. Check the inputs.")
+
     def __call__(self, params: Array, step: float, inputs: Array) -> Frame:
         """Return the frame for periods of length ``step``."""
         level, size, discrete = self._level, len(self._level), self._process.discrete
@@ -105,7 +128,8 @@ class FrameFinder:
             raise MomentError(
                 "The process has no stationary law at these parameters: its mean does not revert. "
                 "Check the signs in the equation and the bounds of the parameters. For a variable "
-                "that grows exponentially, model its logarithm."
+                "that grows exponentially, model its logarithm. For a random walk, write a "
+                "Process without the mean reversion."
             )
         mean = np.zeros(size)
         mean[level] = np.linalg.solve(own, -drift[level, 0])

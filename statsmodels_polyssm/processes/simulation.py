@@ -235,6 +235,8 @@ class Simulator:
             lengths, index = np.unique(steps, return_inverse=True)
             rows = _Rows(lengths, None)
         frame = self._structure.frame(params, float(rows.lengths[0]), setting.inputs)
+        if rows.inputs is not None:
+            self._structure.frame_finder.check(params, frame, rows.lengths, rows.inputs)
         counts = self._counts(setting, rows)
         flow = self._make_flow(setting, frame, rows.lengths / counts, rows)
         registers = np.zeros((len(counts), self._assembler.size))

@@ -27,7 +27,7 @@ from .frame import Frame, FrameFinder, Substitution
 from .generator import NO_DERIVATIVES, NO_INPUTS
 from .laws import Normal
 from .measurement import Measurement
-from .state import StateEquation, pad
+from .state import Dynamics, StateEquation, pad
 
 MAX_POWER = 8
 
@@ -151,6 +151,20 @@ class Structure(StateEquation):
         self._require(self.process.inputs[len(inputs) :])
         return self.frame_finder(params[: len(self.process.params)], step, inputs)
 
+    def dynamics(
+        self,
+        params: Array,
+        frame: Frame,
+        steps: Array,
+        wrt: Array,
+        periods: Array | None = None,
+        inputs: Array | None = None,
+    ) -> Dynamics:
+        """Return the state equation, for inputs with which it describes a process."""
+        if inputs is not None:
+            self.frame_finder.check(params[: len(self.process.params)], frame, steps, inputs)
+        return super().dynamics(params, frame, steps, wrt, periods, inputs)
+
     def measurement(
         self, params: Array, wrt: Array = NO_DERIVATIVES, lines: Lines | None = None
     ) -> tuple[Array, Array]:
@@ -170,7 +184,8 @@ class Structure(StateEquation):
     def has_mean(self, column: int) -> bool:
         """Tell whether the model gives this column a mean that is not always zero."""
         terms = polynomial(self.process, self.columns[column].value)
-        return self.basis[0] in closure(self.process, terms)
+        wanders = self.process._wanders
+        return any(not any(m) or np.dot(m, wanders) for m in closure(self.process, terms))
 
     @cached_property
     def _has_additive_noise(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
+from statsmodels.stats.stattools import jarque_bera
 from statsmodels.tsa.base.tsa_model import TimeSeriesModelResults
 from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
 from statsmodels.tsa.stattools import breakvar_heteroskedasticity_test
@@ -258,6 +259,9 @@ class FitOutput(MLEResults):
             raise ValueError(f"There are only {self.nobs} observations. Use fewer lags.")
         out = []
         for errors in self._innovations("test_serial_correlation"):
+            if errors is None:
+                out.append([np.full(len(chosen), np.nan)] * 2)
+                continue
             correlations, spread = robust_autocorrelations(errors, int(chosen.max()))
             statistic = np.cumsum((correlations / np.where(spread > 0, spread, np.inf)) ** 2)[
                 chosen - 1
@@ -273,8 +277,9 @@ class FitOutput(MLEResults):
         Gaps are skipped. Only a Gaussian model implies normal innovations, so elsewhere a
         rejection says nothing against the model; `test_moments` does.
         """
-        self._track.require_rows("test_normality")
-        return super().test_normality(method)
+        choice(method, "method", (None, "jarquebera"))
+        own = self._innovations("test_normality")
+        return np.array([(np.nan,) * 4 if x is None else jarque_bera(x[~np.isnan(x)]) for x in own])
 
     def test_heteroskedasticity(
         self, method: str | None = None, alternative: str = "two-sided", use_f: bool = True
@@ -287,14 +292,18 @@ class FitOutput(MLEResults):
         choice(method, "method", (None, "breakvar"))
         out = []
         for errors in self._innovations("test_heteroskedasticity"):
+            if errors is None:
+                out.append((np.nan, np.nan))
+                continue
             seen = errors[~np.isnan(errors)]
             test = breakvar_heteroskedasticity_test(seen, round(len(seen) / 3), alternative, use_f)
             out.append((test.statistic, test.pvalue) if hasattr(test, "pvalue") else test)
         return np.array(out, dtype=float)
 
-    def _innovations(self, what: str) -> list[Array]:
+    def _innovations(self, what: str) -> list[Array | None]:
+        """Return each series' standardized innovations, or None if it has hardly any."""
         self._track.require_rows(what)
-        return list(self.standardized_forecasts_error)
+        return [x if np.isfinite(x).sum() > 5 else None for x in self.standardized_forecasts_error]
 
     def get_smoothed_decomposition(
         self, decomposition_of: str = "smoothed_state", state_index: ArrayLike | None = None
@@ -306,6 +315,11 @@ class FitOutput(MLEResults):
         """
         self._fit.estimator.require("decomposition")
         self._track.moments("smoothed")
+        if self._track.criterion.evidence(self._track.params) is not None:
+            raise ValueError(
+                "The decomposition needs a filter that is linear in the data, and this one keeps "
+                "the state in its support. Use the default estimator's."
+            )
         return super().get_smoothed_decomposition(decomposition_of, state_index)
 
 

@@ -197,5 +197,8 @@ class PlotMethods(ForecastMethods):
         if exact:
             errors[:] = self._track.criterion.quantile_residuals(self._track.params)[:, row.column]
         if errors.count() <= count(lags, "lags"):
-            raise ValueError(f"There are only {errors.count()} observations. Use fewer lags.")
+            raise ValueError(
+                f"There are only {errors.count()} observations of {names[i]!r}. Use fewer lags"
+                f"{', or choose another variable' * (len(names) > 1)}."
+            )
         return plots.diagnostics(errors, exact, lags, figsize, fig)

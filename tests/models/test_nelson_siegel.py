@@ -68,3 +68,8 @@ def test_bad_arguments(irates):
     model = pssm.NelsonSiegel(irates, YEARS, correlated=True)
     with pytest.raises(ValueError, match=r"correlations .* contradict"):
         model.loglike([*FACTORS, *LINKS[:6], 0.9, 0.9, -0.9, 0.7, 0.001])
+
+
+def test_maturity_zero_is_the_short_rate():
+    loadings = pssm.NelsonSiegel(None, YEARS, True).loadings([*FACTORS, 0.7, 0.001], [0])
+    assert_allclose(loadings, [[0, 1, 1, 0]])

@@ -127,3 +127,22 @@ def test_bad_prices_and_maturities():
         pssm.SchwartzSmith(prices, 12 * left())
     with pytest.raises(ValueError, match="Cannot read a maturity"):
         pssm.SchwartzSmith(prices)
+
+
+def test_new_rows_on_another_scale_warn():
+    prices = simulated(CONSTANT)
+    res = pssm.SchwartzSmith(prices[:-5], CONSTANT).smooth(TRUTH)
+    for new in (np.log(prices[-5:]), 100 * prices[-5:]):
+        with pytest.warns(pssm.DataWarning, match="not their logarithms"):
+            res.extend(new)
+
+
+def test_contracts_without_quotes_get_nan_in_the_residual_tests():
+    res = pssm.SchwartzSmith(simulated(left())[:60], left()).smooth(TRUTH, cov_type="none")
+    for table in (
+        res.test_normality(),
+        res.test_heteroskedasticity(),
+        res.test_serial_correlation(),
+    ):
+        assert np.isfinite(table[3]).all()
+        assert np.isnan(table[-1]).all()

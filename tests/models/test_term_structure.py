@@ -181,6 +181,8 @@ def test_cir_factors_stay_in_their_support(irates):
     assert res.states.smoothed.min(axis=None) > 0
     assert res.bse.drop("theta_1").notna().all()
     assert res.resid.shape == irates.shape
+    with pytest.raises(ValueError, match="linear in the data"):
+        res.get_smoothed_decomposition()
     assert (res.get_forecast(3).conf_int(repetitions=200).iloc[:, 10:] > 0).all(axis=None)
     # statsmodels' filter, which gives the states, agrees with the criterion's own.
     later = res.model._criterion.on(

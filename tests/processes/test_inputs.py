@@ -236,3 +236,37 @@ def test_inputs_must_be_declared_and_used():
         pssm.Process({x: -x}, params={}, inputs=[season])
     with pytest.raises(ValueError, match="sigma is an input, and also a parameter"):
         pssm.PolynomialSSM(process=OU, observed=[pssm.Measurement(x, sigma, inputs=[sigma])])
+
+
+def test_inputs_with_which_there_is_no_process_are_named(tbill):
+    process = pssm.Process(
+        {x: kappa * (theta + season - x)},
+        {x: [sigma * sympy.sqrt(bar * x)]},
+        params=BOUNDS,
+        inputs=[season, bar],
+    )
+    model = pssm.PolynomialSSM(tbill, process=process, observed=[x], inputs={"season": 0, "bar": 1})
+    res = model.smooth([0.1, 0.05, 0.03], cov_type="none")
+    with pytest.raises(ValueError, match="season = 0, bar = -1, the variance of x is negative"):
+        res.forecast(2, inputs={"season": 0, "bar": [1, -1]})
+    with pytest.raises(
+        ValueError, match="season = -1, bar = 1, the drift takes x past its bound 0"
+    ):
+        res.simulate(1, anchor="end", inputs={"season": -1, "bar": 1})
+
+
+def test_an_input_may_switch_the_mean_reversion_off(tbill):
+    process = pssm.Process(
+        {x: kappa * season * (theta - x)}, {x: [sigma]}, params=BOUNDS, inputs=[season]
+    )
+    on = 1.0 * (np.arange(len(tbill)) % 10 < 3)
+    model = pssm.PolynomialSSM(tbill, process=process, observed=[x], inputs={"season": on})
+    terms = model.loglikeobs([0.2, 0.05, 0.01])
+    assert_allclose(terms[on == 0], stats.norm.logpdf(tbill.diff()[on == 0], 0, 0.01))
+    with pytest.raises(ValueError, match="first row's inputs"):
+        model.clone(tbill, inputs={"season": 1 - on}).loglike([0.2, 0.05, 0.01])
+
+
+def test_dates_of_another_kind_are_told_apart(weather, weather_fit):
+    with pytest.raises(ValueError, match="Label both alike"):
+        weather_fit.model.clone(weather[0], inputs=weather[1].to_period())

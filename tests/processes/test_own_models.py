@@ -152,7 +152,9 @@ def test_a_correction_that_leaves_the_model_warns(sp500):
     )
     with pytest.warns(pssm.ConvergenceWarning, match="bias correction"):
         res = pssm.PolynomialSSM(sp500, process=process, observed=[r]).fit(estimator="conditional")
-    assert np.isfinite(res.llf)
+    assert_allclose(
+        res.params, res.model.fit(estimator="conditional", bias_correction=False).params
+    )
 
 
 def test_an_observed_level_needs_no_fourth_moment():

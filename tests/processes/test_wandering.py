@@ -191,3 +191,48 @@ def test_what_needs_a_stationary_law_says_so(nile):
     for method in (res.test_moments, res.plot_autocorrelations):
         with pytest.raises(ValueError, match="x does not revert"):
             method()
+
+
+def test_a_diffuse_start_far_from_the_mean_gets_the_errors_of_least_squares():
+    gdp = 100 * np.log(sm.datasets.macrodata.load_pandas().data["realgdp"].to_numpy())
+    res = pssm.Vasicek(gdp, initial_state={"x": "diffuse"}).fit()
+    theirs = sm.OLS(gdp[1:], sm.add_constant(gdp[:-1])).fit()
+    assert res.bse["kappa"] == pytest.approx(theirs.bse[1] / theirs.params[1], rel=4 / 1000**0.5)
+
+
+@pytest.mark.parametrize("estimator", ["linear", "conditional"])
+def test_a_constant_beside_a_diffuse_level_harms_nothing(nile, estimator):
+    shifted = pssm.Measurement(x + theta, noise, params={noise: POSITIVE, theta: None})
+    with pytest.warns(pssm.IdentificationWarning, match="theta is not identified"):
+        res = pssm.PolynomialSSM(nile, process=LEVEL, observed=[shifted]).fit(estimator=estimator)
+    assert_allclose(res.params[:2] ** 2, [1469.1, 15099], rtol=2e-4)
+
+
+def test_the_dam_explains_the_niles_level(nile):
+    frame, options = (
+        nile.to_frame().assign(dam=1.0 * (nile.index >= 28)),
+        {"process": LEVEL, "observed": [QUOTE]},
+    )
+    with pytest.warns(pssm.BoundaryWarning, match="sigma lies on its bound"):
+        res = pssm.PolynomialSSM.from_formula("volume ~ dam", frame, **options).fit()
+    theirs = sm.OLS.from_formula("volume ~ dam", frame).fit()
+    assert res.params["dam"] == pytest.approx(theirs.params["dam"], rel=1e-4)
+    expected = [res.params["noise"] / 198**0.5, theirs.bse["dam"]]
+    assert_allclose(res.bse[["noise", "dam"]], expected, rtol=4 / 1000**0.5)
+    with pytest.raises(ValueError, match="a constant, which the model's own mean already is"):
+        pssm.PolynomialSSM(nile, exog=sm.add_constant(frame["dam"]), **options).fit()
+
+
+def test_exponential_growth_is_named():
+    gdp = sm.datasets.macrodata.load_pandas().data["realgdp"]
+    process = pssm.Process({x: mu * x}, {x: [sigma * x]}, params={mu: None, sigma: POSITIVE})
+    with pytest.warns(pssm.PolySSMWarning) as caught:
+        pssm.PolynomialSSM(gdp, process=process, observed=[x], initial_state={"x": 2700}).fit()
+    assert any("exponential growth" in str(each.message) for each in caught)
+
+
+def test_a_diffuse_count_stays_whole():
+    process = pssm.Process({x: 0}, jumps=[pssm.Jumps({x: 1}, intensity=mu)], params={mu: POSITIVE})
+    counts = np.random.default_rng(0).poisson(3, 200).cumsum()
+    res = pssm.PolynomialSSM(counts, process=process, observed=[x]).fit()
+    assert (res.simulate(5, rng=0) % 1 == 0).all()

@@ -35,7 +35,7 @@ def test_heston_intervals_cover_and_the_tests_keep_their_size(design, repetition
 def test_a_seed_gives_the_same_result_whatever_the_workers(capsys):
     design = pssm.CIR(dt=1 / 12)
     serial = design.monte_carlo(CIR, 300, 12, free=["kappa", "sigma"], rng=3)
-    assert "/12" in capsys.readouterr().err
+    assert "/12" not in capsys.readouterr().err  # no bar in a log
     parallel = design.monte_carlo(
         CIR, 300, 12, free=["kappa", "sigma"], rng=3, n_jobs=2, progress=False
     )

@@ -181,22 +181,23 @@ def _corrected(
     notes, retvals = list(fitted.findings), dict(fitted.retvals or {})
     try:
         corrected, correction = correct_bias(objective, params, moves, seed)
+        failure = "no parameters make the simulated estimate match that of the data." * (
+            not correction.converged
+        )
     except UNDEFINED as error:
-        text = f"The bias correction failed, so the estimates are uncorrected: {error}"
+        failure = str(error)
+    if failure:
+        # Where the search for a correction stopped can be anywhere.
+        text = (
+            f"The bias correction did not converge: {failure} These are the uncorrected estimates, "
+            "which bias_correction=False gives at once. The model may not suit the data."
+        )
         retvals |= {"status": "correction", "converged": False}
         return fitted._replace(
             findings=(*notes, finding(ConvergenceWarning, text)), retvals=retvals
         )
     if loose.any():
-        notes.append(
-            Finding("", f"{space.listed(own[loose])}: too imprecise here for a bias correction.")
-        )
-    if not correction.converged:
-        text = (
-            "The bias correction did not converge: no parameters make the simulated estimate "
-            "match that of the data. The model may not suit them; try bias_correction=False."
-        )
-        notes.append(finding(ConvergenceWarning, text))
-        retvals |= {"status": "correction", "converged": False}
+        text = f"{space.listed(own[loose])}: too imprecise here for a bias correction."
+        notes.append(Finding("", text))
     details = {**fitted.details, "correction": correction._asdict()}
     return Estimate(corrected, fitted.free, fitted.on_bound, tuple(notes), retvals, params, details)

@@ -112,6 +112,7 @@ class DensityTrack(Track):
             scale=1.0,
             nobs=len(errors),
             nobs_diffuse=0,
+            loglikelihood_burn=0,
             initial_diffuse_state_cov=None,
         )
         for kind, (mean, cov) in states.items():

@@ -18,6 +18,7 @@ from ....processes.generator import NO_DERIVATIVES
 from ...covariance import Parts, Sandwich, hac, simulated
 from ...criterion import UNDEFINED
 from ...records import Covariance
+from ...wide_start import start_like_data
 
 _MOST_MISSING, _MOST_TRANSIENT = 0.05, 0.1
 _END_ROWS = 20_000  # so many rows, evenly spread, tell Cov(h)
@@ -118,15 +119,28 @@ class LinearSandwich(Sandwich):
     def _far_start(self) -> str:
         """Why the way from a given start to the stationary law cannot be neglected, or ""."""
         spec, rows = self.criterion.spec, len(self.criterion.sample.steps)
-        if spec.initial is None:
-            return ""
-        structure, frame = spec.structure, spec.frame(self.params, self.step)
-        start = spec.initial.moments(structure, self.params, frame, NO_DERIVATIVES)[0]
-        settled = np.isin(structure.generator.free, structure.generator.settled)
-        second = settled & [sum(m) <= 2 for m in structure.phi]
+        structure, process = spec.structure, spec.structure.process
+        if any(process._wanders) and self._steady.memory > _MOST_TRANSIENT * rows:
+            return "the filter does not settle within the sample"
+        frame, distance = spec.frame(self.params, self.step), 0.0
         # In working coordinates this is about the start's squared distance in standard deviations.
-        distance = np.abs(start - spec.stationary_moments(self.params, self.step))[second].max()
-        far = distance * spec.memory(self.params, self.step) / 2 > _MOST_TRANSIENT * rows
+        if spec.initial is not None:
+            start = spec.initial.moments(structure, self.params, frame, NO_DERIVATIVES)[0]
+            settled = np.isin(structure.generator.free, structure.generator.settled)
+            second = settled & [sum(m) <= 2 for m in structure.phi]
+            distance = np.abs(start - spec.stationary_moments(self.params, self.step))[second].max()
+        if any(process._settles[i] for i in spec.diffuse):
+            own, origin = (
+                list(spec.diffuse),
+                start_like_data(self.criterion, self.params, self.step).origin,
+            )
+            squares = ((origin - frame.mean[own]) / frame.scale[own])[
+                np.array(process._settles)[own]
+            ] ** 2
+            distance = max(distance, 1 + squares.max())
+        far = (
+            distance and distance * spec.memory(self.params, self.step) / 2 > _MOST_TRANSIENT * rows
+        )
         return "the initial state weighs on a large part of the sample" if far else ""
 
     def default(self, end_term: bool = True) -> Covariance:
@@ -135,12 +149,11 @@ class LinearSandwich(Sandwich):
             return self.compute("explicit", end_term=end_term)
         if self._missing_moments:
             return self.compute("hac")
-        reason = self.not_covered or self._far_start()
-        if not reason:
-            try:
+        try:
+            if not (reason := self.not_covered or self._far_start()):
                 return self.compute("explicit")
-            except (*UNDEFINED, TooLargeError, NotApplicableError) as error:
-                reason = str(error.__cause__ or error).rstrip(".")
+        except (*UNDEFINED, TooLargeError, NotApplicableError) as error:
+            reason = str(error.__cause__ or error).rstrip(".")
         fallback = None
         if self.criterion.spec.can_simulate:
             try:
