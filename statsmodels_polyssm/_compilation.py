@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar, cast
 
 import numba
-import numpy as np
 from numba.core import event
+from numba.core.types import unliteral
 from numba.misc.appdirs import AppDirs
 
 from ._progress import is_enabled, stage
@@ -40,16 +40,16 @@ def kernel(function: Kernel, inline: Literal["never", "always"] = "never") -> Ke
     files the cache under the function's name.
     """
     function.__qualname__ += f"_{_STAMP}"
-    return cast("Kernel", numba.njit(function, cache=True, error_model="numpy", inline=inline))
+    compiled = numba.njit(function, cache=True, error_model="numpy", inline=inline, nogil=True)
+    # Numba would compile it anew for each literal that another kernel passes to it.
+    template = compiled.get_call_template
+    vars(compiled)["get_call_template"] = lambda args, kws: template([*map(unliteral, args)], kws)
+    return cast("Kernel", compiled)
 
 
 def inlined(function: Kernel) -> Kernel:
     """Compile a function into the kernels that call it."""
     return kernel(function, "always")
-
-
-# Numba compiles a kernel anew for each literal that another kernel passes to it. This hides one.
-unliteral = cast("Callable[[int], int]", np.int64)
 
 
 def _is_writable(folder: Path) -> bool:

@@ -33,6 +33,7 @@ class Precision(NamedTuple):
     noise: float = 1e-12  # per value of the data
     step: float = 1e-4  # of the score's differences, in standard errors
     centred: bool = True  # whether those are worth taking in both directions
+    is_slow: bool = False  # whether each is worth a thread
 
 
 class Criterion(ABC):
@@ -213,7 +214,8 @@ def observed_hessian(
         except UNDEFINED:
             return np.full(len(wrt), np.nan)
 
-    out = jacobian(score, params, steps, value.score, criterion.precision.centred)[:, wrt]
+    precision = criterion.precision
+    out = jacobian(score, params, steps, value.score, precision.centred, precision.is_slow)[:, wrt]
     # At an edge there is no room for a difference, and the information stands in.
     stuck = (steps[wrt] == 0) | np.isnan(out).any(axis=0)
     return np.where(stuck[:, None] | stuck, -value.information, (out + out.T) / 2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import threading
 from functools import partial
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 
 from .._arguments import path_count
 from .._progress import stage
+from .._threads import side_by_side
 from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.sample import Sample
@@ -104,16 +106,22 @@ def loss_quantiles(
 ) -> Array:
     """Return the alpha quantile of the first column's sum, from the sample's end to each row."""
     beliefs, batch = track.before(track.rows), max(_BATCH // len(rows.steps), 1)
-    # Only the lowest sums can matter, so the others need no memory.
-    position = alpha * (paths - 1)
-    kept, lowest = min(int(position) + 2, paths), np.zeros((len(rows.steps), 0))
-    for first in range(0, paths, batch):
-        sums = track.simulate_from(beliefs, rows, min(batch, paths - first), rng)[..., 0].cumsum(
-            axis=1
-        )
-        lowest = np.hstack([lowest, sums.T])
-        if lowest.shape[1] > 2 * kept:
-            lowest = np.partition(lowest, kept, axis=1)[:, :kept]
+    sizes, position = np.diff([*range(0, paths, batch), paths]).tolist(), alpha * (paths - 1)
+    kept, lock, lowest = (
+        min(int(position) + 2, paths),
+        threading.Lock(),
+        np.zeros((len(rows.steps), 0)),
+    )
+
+    def add(part: tuple[int, np.random.Generator]) -> None:
+        nonlocal lowest
+        sums = track.simulate_from(beliefs, rows, *part)[..., 0].cumsum(axis=1)
+        with lock:  # only the lowest sums can matter, so the others need no memory
+            lowest = np.hstack([lowest, sums.T])
+            if lowest.shape[1] > 2 * kept:
+                lowest = np.partition(lowest, kept, axis=1)[:, :kept]
+
+    side_by_side(add, list(zip(sizes, rng.spawn(len(sizes)) if sizes[1:] else [rng])))
     low, high = np.sort(lowest, axis=1)[:, [int(position), kept - 1]].T
     return low + position % 1 * (high - low)
 

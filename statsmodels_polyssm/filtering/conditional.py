@@ -9,19 +9,17 @@ row, whose likelihood then includes the chance of that support.
 
 from __future__ import annotations
 
-from collections.abc import Sized
 from typing import NamedTuple
 
 import numpy as np
 
 from .._compilation import kernel
 from .._typing import Array
+from .duals import SLOPES, as_duals, lanes, without_remnants
 from .likelihood import Likelihood, Observations
 from .support import Levels, fill_moments
-from .system import ABSORBED, RESOLVED, SingularError, State, System, dimension_tags
+from .system import ABSORBED, RESOLVED, SingularError, State, System
 from .truncation import is_near, truncate
-
-_STEP = 1e-60
 
 
 class Innovations(NamedTuple):
@@ -52,7 +50,7 @@ def _advance(transition: Array, vague: Array, carried: int) -> bool:
 
 
 @kernel
-def _absorb(line: Array, vague: Array, gain: Array) -> complex:
+def _absorb(line: Array, vague: Array, gain: Array) -> float:
     """Return a cell's diffuse variance. Unless that is 0, set the gain and drop the direction."""
     n, rank = vague.shape
     seen, lengths, size, possible = np.zeros(rank, vague.dtype), np.zeros(n), 0 * line[0], 0.0
@@ -80,29 +78,35 @@ def _absorb(line: Array, vague: Array, gain: Array) -> complex:
 @kernel
 def _recursion(
     system: tuple[Array, ...],
-    levels: Levels,
-    data: tuple[Array, Array, Array],
+    recipe: Levels,
+    data: tuple[Array, Array, Array, Array],
     state: tuple[Array, Array],
     out: tuple[Array, Array, Array],
-    vague: Array | None,
+    directions: Array | None,
     cuts: Array | None,
-    tags: tuple[Sized, ...],
 ) -> bool:
-    # Numba leaves out the branches for an argument that is None.
-    (steps, lines, values), unsure = data, True
-    errors, variances, kept = out
-    n, m, size, count = len(tags[0]), len(tags[1]), len(tags[2]), len(tags[3])
-    carried = len(tags[4])
-    # Arrays whose shapes are known at compile time make every index a constant.
-    x, cov = np.zeros(n, errors.dtype), np.zeros((n, n), errors.dtype)
+    """Filter in dual numbers. Numba leaves out the branches for an argument that is None."""
+    transition, noise, design = as_duals(system[0]), as_duals(system[1]), as_duals(system[2])
+    obs_var, lower, upper = as_duals(system[3]), as_duals(system[4]), as_duals(system[5])
+    levels = Levels(
+        recipe.place, lower, upper, recipe.powers, recipe.parent, recipe.factor, recipe.lowered
+    )
+    steps, lines, values, shifts = data[0], data[1], data[2], as_duals(data[3])
+    last_mean, last_cov, unsure = as_duals(state[0]), as_duals(state[1]), True
+    errors, variances, kept = as_duals(out[0]), as_duals(out[1]), out[2]
+    n, m, carried = transition.shape[1], values.shape[1], len(last_mean)
+    size, count = len(levels.place), len(levels.parent)
+    x, cov, half = (
+        np.zeros(n, errors.dtype),
+        np.zeros((n, n), errors.dtype),
+        np.zeros((n, n), errors.dtype),
+    )
     for r in range(carried):
-        x[r] = state[0][r]
+        x[r] = last_mean[r]
         for c in range(carried):
-            cov[r, c] = state[1][r, c]
-    transition, noise = system[0].reshape(-1, n, n + 1), system[1].reshape(-1, n, n, count)
-    design, obs_var = system[2].reshape(-1, n + 1), system[3]
-    new, cross, half = np.empty(n, x.dtype), np.empty(n, x.dtype), np.empty((n, n), x.dtype)
-    moments, work = np.empty(count, x.dtype), np.empty((4, size), x.dtype)
+            cov[r, c] = last_cov[r, c]
+    new, cross = np.zeros(n, x.dtype), np.zeros(n, x.dtype)
+    moments, work = np.zeros(count, x.dtype), np.zeros((4, size), x.dtype)
     for t in range(len(values)):
         s = steps[t]
         fill_moments(levels, x, cov, work, moments, size, count)
@@ -123,18 +127,21 @@ def _recursion(
                 for f in range(count):
                     total += noise[s, r, c, f] * moments[f]
                 if len(kept):
-                    kept[t, r, c] = kept[t, c, r] = total
+                    kept[t, r, c] = kept[t, c, r] = total.real
                 for i in range(carried):
                     total += half[r, i] * transition[s, c, 1 + i]
                 cov[r, c] = cov[c, r] = total
-        if vague is not None and unsure:
-            unsure = _advance(transition[s], vague, carried)
+        if directions is not None and unsure:
+            unsure = _advance(transition[s], as_duals(directions), carried)
         seen = False
         for j in range(m):
             error, variance = 0.0, 1.0
-            if not np.isnan(values[t, j].real):
+            if not np.isnan(values[t, j]):
                 line, seen = lines[min(t, len(lines) - 1), j], True
-                error, variance = values[t, j] - design[line, 0], obs_var[line]
+                direct = values[t, j] - design[line, 0]
+                if len(shifts):
+                    direct += shifts[t, j]
+                error, variance = direct, obs_var[line]
                 for r in range(n):
                     total = 0.0
                     for c in range(n):
@@ -143,13 +150,11 @@ def _recursion(
                     error -= design[line, 1 + r] * x[r]
                     variance += design[line, 1 + r] * total
                 wide = 0 * variance
-                if vague is not None and abs(error.imag) < ABSORBED * abs(
-                    (values[t, j] - design[line, 0]).imag
-                ):
-                    error = error.real + wide
-                if vague is not None and unsure:
-                    wide = _absorb(design[line], vague, new)
-                if vague is not None and wide.real > 0:
+                if directions is not None:
+                    error = without_remnants(error, direct, ABSORBED)
+                if directions is not None and unsure:
+                    wide = _absorb(design[line], as_duals(directions), new)
+                if directions is not None and wide.real > 0:
                     for r in range(n):
                         x[r] += new[r] * error
                         for c in range(n):
@@ -164,33 +169,17 @@ def _recursion(
                 for r in range(needed):
                     gain = cross[r] * precision
                     x[r] += gain * error
-                    for c in range(needed):
-                        cov[r, c] -= gain * cross[c]
+                    for c in range(r + 1):
+                        cov[r, c] = cov[c, r] = cov[r, c] - gain * cross[c]
             if j < errors.shape[1]:
                 errors[t, j], variances[t, j] = error, variance
         if cuts is not None and seen and is_near(levels, x, cov):
-            truncate(levels, x, cov, cuts[t])
+            truncate(levels, x, cov, as_duals(cuts)[t])
     for r in range(carried):
-        state[0][r] = x[r]
+        last_mean[r] = x[r]
         for c in range(carried):
-            state[1][r, c] = cov[r, c]
+            last_cov[r, c] = cov[r, c]
     return True
-
-
-def _run(
-    matrices: tuple[Array, ...], levels: Levels, data: tuple[Array, Array, Array], out: Innovations
-) -> tuple[Array, Array, Array]:
-    """Filter from the mean, covariance and directions that end ``matrices``; return their ends."""
-    *system, mean, cov, diffuse = (np.array(array, order="C") for array in matrices)
-    (rows, m), n, carried = data[2].shape, system[0].shape[1], len(mean)
-    vague = np.zeros((n, diffuse.shape[1]), diffuse.dtype)
-    vague[:carried] = diffuse
-    tags = dimension_tags(rows, n, m, len(levels.place), len(levels.parent), carried)
-    out.cuts[:] = 0
-    unknown, cuts = (x if x.size else None for x in (vague, out.cuts))
-    if not _recursion(tuple(system), levels, data, (mean, cov), out[:3], unknown, cuts, tags):
-        raise SingularError
-    return mean, cov, vague[:carried]
 
 
 def conditional_filter(
@@ -206,48 +195,44 @@ def conditional_filter(
     """Filter ``data = (step numbers, lines, series with NaN for gaps)``, advancing ``state``.
 
     The lines are each cell's place in the design; one row of them may serve all.
-    Errors and variances are returned for the first ``scored`` series, as jets. Each derivative
-    is a complex step along that of the system, which is exact up to rounding. ``bounds`` are the
+    Errors and variances are returned for the first ``scored`` series, as jets. ``bounds`` are the
     derivatives of the levels' lower and upper bounds, if they have any.
     """
     steps, lines, (values, derivatives) = data
-    (depth, n), rows = system.transition.shape[1:3], len(values)
-    jets = (
-        system.transition.swapaxes(0, 1),
-        system.noise.swapaxes(0, 1),
-        system.design,
-        system.obs_var,
-        state.mean.copy(),
-        state.cov.copy(),
-        state.diffuse.copy(),
+    (depth, n), rows, carried = system.transition.shape[1:3], len(values), state.mean.shape[1]
+    ends, diffuse = (
+        np.zeros((2, depth, len(levels.place))),
+        np.zeros((depth, n, state.diffuse.shape[2])),
     )
-    shape = (depth, rows, scored)
-    cuts = (depth, rows * confine, len(levels.place) + 1, 3)
-    out = Innovations(*map(np.empty, (shape, shape, (rows * keep, n, n), cuts)))
-    if depth == 1:
-        own = Innovations(out.errors[0], out.variances[0], out.noise, out.cuts[0])
-        state.mean[0], state.cov[0], state.diffuse[0] = _run(
-            tuple(jet[0] for jet in jets), levels, (steps, lines, values), own
-        )
-        return out
-    own = Innovations(
-        *(np.empty(size, complex) for size in (shape[1:], shape[1:], (0, n, n), cuts[1:]))
-    )
-    series = values.astype(complex)
-    for j in range(1, depth):
-        if (column := j - depth + derivatives.shape[1]) >= 0:
-            series.imag = _STEP * derivatives[:, column]
-        moved = tuple(jet[0] + 1j * _STEP * jet[j] for jet in jets)
-        ends = levels
-        if bounds is not None:
-            lower, upper = np.array([levels.lower, levels.upper]) + 1j * _STEP * bounds[j - 1]
-            ends = levels._replace(lower=lower, upper=upper)
-        final = _run(moved, ends, (steps, lines, series), own)
-        for jet, value in zip(
-            (state.mean, state.cov, state.diffuse, *out[:2], out.cuts), (*final, *own[:2], own.cuts)
+    ends[:, 0], diffuse[:, :carried] = (levels.lower, levels.upper), state.diffuse
+    if bounds is not None:
+        ends[:, 1:] = bounds.swapaxes(0, 1)
+    shifts = np.zeros((depth, rows * bool(derivatives.size), values.shape[1]))
+    if derivatives.size:
+        shifts[depth - derivatives.shape[1] :] = derivatives.swapaxes(0, 1)
+    fixed = system.transition.swapaxes(0, 1), system.noise.swapaxes(0, 1), *system[3:], *ends
+    starts = state.mean.copy(), state.cov.copy(), diffuse
+    shapes = (rows, scored), (rows, scored), (rows * confine, len(levels.place) + 1, 3)
+    errors, variances, cuts = (np.empty((depth, *shape)) for shape in shapes)
+    noise = np.empty((rows * keep, n, n))
+    for first in range(0, max(depth - 1, 1), SLOPES):
+        mean, cov, vague = (lanes(jet, first) for jet in starts)
+        own = [np.zeros((*shape, 1 + SLOPES)) for shape in shapes]
+        if not _recursion(
+            tuple(lanes(jet, first) for jet in fixed),
+            levels,
+            (steps, lines, values, lanes(shifts, first)),
+            (mean, cov),
+            (own[0], own[1], noise),
+            vague if vague.size else None,
+            own[2] if confine else None,
         ):
-            jet[0], jet[j] = value.real, value.imag / _STEP
-    return out
+            raise SingularError
+        jets = state.mean, state.cov, state.diffuse, errors, variances, cuts
+        for jet, found in zip(jets, (mean, cov, vague[:carried], *own)):
+            slopes = jet[1 + first : 1 + first + SLOPES]
+            jet[0], slopes[:] = found[..., 0], np.moveaxis(found[..., 1 : 1 + len(slopes)], -1, 0)
+    return Innovations(errors, variances, noise, cuts)
 
 
 def conditional_likelihood(innovations: Innovations, seen: Array) -> Likelihood:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import kernel, unliteral
+from .._compilation import kernel
 from .._typing import Array
 from .riccati import Exponent, Series, transform
 
@@ -106,7 +106,7 @@ def _at(
 def fill_rung(plan: Plan, tables: Tables, place: int, step: int, side: int, rung: int) -> None:
     """Tabulate C and D at a rung or, for FAR, the rates at which their phases grow."""
     z = 1e9j / plan.unit if rung == FAR else complex(side * math.exp(rung * LOG_RATIO) / plan.unit)
-    c, d, finite = _at(plan, unliteral(0), z, step, tables.registers)
+    c, d, finite = _at(plan, 0, z, step, tables.registers)
     if rung == FAR:
         tables.rungs[place, 0], tables.rungs[place, 1] = c[0].imag / z.imag, d[0].imag / z.imag
     else:

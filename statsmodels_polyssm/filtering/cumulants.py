@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import kernel, unliteral
+from .._compilation import kernel
 from .._typing import Array
 from .contours import HIGHEST, LOWEST, NO_ROW, Plan, Tables, empty_tables
 from .inversion import (
@@ -99,19 +99,7 @@ def _run(
             out.llf_obs[t] = peak + np.log(max(sums[WHOLE, 0], 0.0))
             out.log_tail[t], out.side[t] = peak + np.log(side * sums[OTHERS, TAIL]), side
         else:
-            zero = unliteral(0)
-            integrate(
-                plan,
-                tables,
-                prior,
-                0.0,
-                steps[t],
-                (zero + 1, zero, zero, zero + NO_ROW),
-                0.0,
-                0.0,
-                carry,
-                sums,
-            )
+            integrate(plan, tables, prior, 0.0, steps[t], (1, 0, 0, NO_ROW), 0.0, 0.0, carry, sums)
         density = sums[WHOLE, 0]
         m1, m2, m3 = (
             sums[WHOLE, 1] / density,

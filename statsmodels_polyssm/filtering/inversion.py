@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import kernel, unliteral
+from .._compilation import kernel
 from .._typing import Array
 from .contours import (
     CHUNK,
@@ -251,17 +251,15 @@ def invert(
     A log density below ``least`` needs no relative accuracy. ``memory`` keeps the last rung on
     each side and the levels that have worked, which saves the next row most of its trials.
     """
-    (keys, places), far = tables.rung_cache, unliteral(FAR)
-    place, new = look_up(keys, places, key_of(step, 1, far))
+    keys, places = tables.rung_cache
+    place, new = look_up(keys, places, key_of(step, 1, FAR))
     if new:
-        fill_rung(plan, tables, place, step, unliteral(1), far)
+        fill_rung(plan, tables, place, step, 1, FAR)
     # Far out, the integrand decays on the side of the phase's drift on which y lies.
     drift = tables.rungs[place, 0] + tables.rungs[place, 1] * prior.mean * (prior.scale == 0)
     bend, side, rung, peak = 1 if y > drift else -1, 1, 0, np.inf
     for i in range(2):
-        memory[i], height = _best_rung(
-            plan, tables, prior, y, step, 2 * i - 1, memory[i], unliteral(4)
-        )
+        memory[i], height = _best_rung(plan, tables, prior, y, step, 2 * i - 1, memory[i], 4)
         if i == 0 or height - memory[i] * LOG_RATIO < peak - rung * LOG_RATIO:
             side, rung, peak = 2 * i - 1, memory[i], height
     # In sixteenths of a level, so that a coarser one gets another try now and then.
@@ -269,7 +267,7 @@ def invert(
     first = min(memory[entry] // 16, _FINE - 1)
     for level in range(first, len(STEPS) if peak < np.inf else 0):
         if level == _FINE:
-            rung, peak = _best_rung(plan, tables, prior, y, step, side, rung, unliteral(1))
+            rung, peak = _best_rung(plan, tables, prior, y, step, side, rung, 1)
         for way in (bend, -bend):
             if way != bend and level < 2:
                 continue

@@ -1,10 +1,11 @@
 """Moments of a law inside the support, from a filtered mean and covariance that ignore it.
 
-Comparisons look at real parts only, so that complex steps can differentiate these functions.
+Comparisons look at real parts only, so that these functions also take dual numbers.
 """
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,7 @@ class Levels(NamedTuple):
 
 
 @inlined
-def _floor(distance: complex, margin: complex) -> complex:
+def _floor(distance: float, margin: float) -> float:
     """Continue the identity below the margin by a positive function, twice differentiably."""
     if margin.real == 0:
         return margin
@@ -42,11 +43,11 @@ def _floor(distance: complex, margin: complex) -> complex:
 
 
 @inlined
-def _inside(mean: complex, variance: complex, lower: complex, upper: complex) -> complex:
+def _inside(mean: float, variance: float, lower: float, upper: float) -> float:
     nearest = min(mean.real - lower.real, upper.real - mean.real)
     if nearest > 0 and nearest * nearest >= MARGIN * MARGIN * variance.real:
         return mean
-    margin = MARGIN * np.sqrt(variance) if variance.real > 0 else 0 * mean
+    margin = MARGIN * math.sqrt(variance) if variance.real > 0 else 0 * mean
     if margin.real > (upper.real - lower.real) / 4:
         margin = 0 * mean + (upper - lower) / 4
     if mean.real < lower.real + margin.real:

@@ -2,7 +2,7 @@
 
 Each bound is replaced by a Gaussian factor ``exp(shift d - precision d^2 / 2)`` in the distance d
 from it, such that the cut law keeps its mean and variance. A few sweeps let the bounds of several
-variables agree: this is expectation propagation. Complex steps can differentiate all of it.
+variables agree: this is expectation propagation. All of it also takes dual numbers.
 """
 
 from __future__ import annotations
@@ -70,15 +70,15 @@ def truncate(levels: Levels, x: Array, cov: Array, out: Array) -> None:
             centre = free * (mean / variance - shift)
             if not free.real > 0:
                 continue
-            z = centre / np.sqrt(free)
+            z = centre / math.sqrt(free)
             if z.real > _CLEAR and precision.real == 0:
                 continue
             chance, cut = _tail(z.real)
             pull, nudge = cut - z.real, z - z.real
             moved = cut + (1 - pull * cut) * nudge
-            new_mean, new_variance = np.sqrt(free) * moved, free * (1 - (moved - z) * moved)
-            before = scales[i] + (np.log(variance / free) + mean * mean / variance - z * z) / 2
-            after = np.log(new_variance / free) + new_mean * new_mean / new_variance - z * z
+            new_mean, new_variance = math.sqrt(free) * moved, free * (1 - (moved - z) * moved)
+            before = scales[i] + (math.log(variance / free) + mean * mean / variance - z * z) / 2
+            after = math.log(new_variance / free) + new_mean * new_mean / new_variance - z * z
             scales[i] = chance + pull * nudge - after / 2
             out[size, 0] += chance + pull * nudge - before
             out[i, 0] = 1 / new_variance - 1 / free

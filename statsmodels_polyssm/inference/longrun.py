@@ -5,8 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
-from statsmodels.stats.sandwich_covariance import weights_bartlett
+from scipy import fft
 
 from .._typing import Array
 
@@ -36,9 +35,10 @@ def _automatic_lags(series: Array) -> int:
     rows = len(series)
     reach = max(min(rows // 8, int(4 * np.sqrt(rows))), 2)
     standard = series / np.where(series.any(axis=0), series.std(axis=0), 1)
+    length = fft.next_fast_len(rows + reach, True)
+    spectra = (fft.rfft(np.ascontiguousarray(x.T), length) for x in (standard, standard**2))
     autocorrelation, noise = (
-        signal.fftconvolve(x, x[::-1], axes=0)[rows : rows + reach] / rows
-        for x in (standard, standard**2)
+        fft.irfft(x.real**2 + x.imag**2, length)[:, 1 : reach + 1].T / rows for x in spectra
     )
     # Least squares for rho(h) = first * root^(h-1), over a grid of roots.
     roots = 1 - np.geomspace(1, 2 / reach, 40)
@@ -68,8 +68,8 @@ def kernel_covariance(
         slope *= _MAX_ROOT / np.abs(np.linalg.eigvals(slope)).max(initial=_MAX_ROOT)
         series, colour = series[1:] - series[:-1] @ slope.T, np.linalg.inv(colour - slope)
     lags = _automatic_lags(series) if lags is None else lags
-    weights = weights_bartlett(lags)
-    window = np.concatenate([weights[:0:-1], weights])[:, None]
-    smoothed = signal.fftconvolve(series, window, axes=0)[lags : lags + len(series)]
-    cov = colour @ (series.T @ smoothed / len(series)) @ colour.T
+    # The kernel is a box convolved with itself, so U is the mean square of moving sums.
+    totals = np.pad(series, [(lags + 1, lags), (0, 0)]).cumsum(axis=0)
+    sums = totals[lags + 1 :] - totals[: -lags - 1]
+    cov = colour @ (sums.T @ sums / ((lags + 1) * len(series))) @ colour.T
     return KernelEstimate((cov + cov.T) / 2 * np.outer(scale, scale), lags)

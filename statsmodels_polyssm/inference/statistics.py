@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import integrate, optimize, stats
 
+from .._threads import side_by_side
 from .._typing import Array
 from .sandwich import scaled_inverse
 
@@ -76,14 +77,19 @@ def jacobian(
     steps: Array,
     value: Array | None = None,
     centred: bool = True,
+    threads: bool = False,
 ) -> Array:
     """Differentiate by differences, given the value if it is known. A step of zero gives zeros."""
     value = function(point) if value is None else value
-    out = np.zeros((len(value), len(point)))
-    for j in np.flatnonzero(steps):
+    out, moved = np.zeros((len(value), len(point))), np.flatnonzero(steps).tolist()
+
+    def slope(j: int) -> Array:
         move = steps[j] * np.eye(len(point))[j]
         below = function(point - move) if centred else value
-        out[:, j] = (function(point + move) - below) / ((1 + centred) * steps[j])
+        return (function(point + move) - below) / ((1 + centred) * steps[j])
+
+    for j, column in zip(moved, side_by_side(slope, moved) if threads else map(slope, moved)):
+        out[:, j] = column
     return out
 
 

@@ -38,8 +38,8 @@ class DensityCriterion(ConditionalCriterion):
     """The log-likelihood of one column. statsmodels' matrices are the conditional filter's."""
 
     # A change of contour moves a row by about 1e-7, which differences must stand well above.
-    precision = Precision(gain=1e-6, noise=1e-9, step=1e-2, centred=False)
-    _last: tuple[bytes, Array, Pass] | None = None
+    precision = Precision(gain=1e-6, noise=1e-9, step=1e-2, centred=False, is_slow=True)
+    _known: tuple[tuple[bytes, Array, Pass], ...] = ()
 
     @classmethod
     def adapted(cls, spec: Specification) -> Specification:
@@ -71,12 +71,15 @@ class DensityCriterion(ConditionalCriterion):
         """Run the filter."""
 
     def run(self, params: Array, wrt: Array = NO_DERIVATIVES) -> Pass:
-        """Run the filter, unless that was the last thing done. Results ask several times."""
-        key, last = params.tobytes(), self._last
-        if last is None or last[0] != key or (len(wrt) and not np.array_equal(last[1], wrt)):
-            with np.errstate(all="ignore"):
-                self._last = last = key, wrt, self._pass(params, wrt)
-        return last[2]
+        """Run the filter, or recall the last pass or the highest. Results ask several times."""
+        key, known = params.tobytes(), self._known
+        for at, slopes, found in known:
+            if at == key and (not len(wrt) or np.array_equal(slopes, wrt)):
+                return found
+        with np.errstate(all="ignore"):
+            new = key, wrt, self._pass(params, wrt)
+        self._known = new, max([new, *known], key=lambda each: each[2].llf_obs.sum())
+        return new[2]
 
     def evaluate(self, params: Array, wrt: Array = NO_DERIVATIVES, keep: int = 0) -> Likelihood:
         """Return the log-likelihood. The outer product of the scores serves as information."""

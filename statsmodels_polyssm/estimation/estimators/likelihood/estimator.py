@@ -13,7 +13,7 @@ from ...._typing import Array
 from ....processes.base import BaseProcess
 from ....processes.errors import NotApplicableError
 from ....processes.laws import Exponential, Gamma, Law, Normal
-from ...criterion import Criterion
+from ...criterion import UNDEFINED, Criterion
 from ...estimator import Estimator
 from ...kalman import run_kalman, undetermined
 from ...optimize import Objective, Point, scoring
@@ -235,8 +235,9 @@ def _starts(problem: Problem, objective: Objective) -> list[Array]:
         found = found[:3] + found[3 :: max(len(found) // 20, 1)]
     if not shapes.any():
         best = highest(rough, found, 1 if len(found) <= 12 else 6, 50).params
-        with contextlib.suppress(ValueError):
-            return ranked_starts(objective, [[space.nudged(best)]], problem.held)
+        with contextlib.suppress(*UNDEFINED):
+            # The search begins with this same pass, which the criterion remembers.
+            return [objective.at(problem.completed(space.nudged(best))).params]
     # They see little of the jumps and shocks, which keep each candidate's values.
     rough = Objective(rough.criterion, space, problem.free[~shapes])
     polished = [
