@@ -138,6 +138,8 @@ def check_collinearity(structure: Structure, dataset: Dataset) -> None:
 
 def expand(structure: Structure, values: Array) -> Array:
     """Return the observed series: the powers of the raw columns, on the last axis."""
+    if (column_kind := structure.one_kind) is not None:
+        return column_kind._described(values).copy()
     out = np.empty((*values.shape[:-1], len(structure.rows)))
     for i, (column, power) in enumerate(structure.rows):
         out[..., i] = structure.columns[column]._described(values[..., column]) ** power

@@ -309,8 +309,10 @@ class Specification(NamedTuple):
         values, errors = self.structure.column_values(params, variables, rows.inputs)
         if errors.any():
             values += errors * third.standard_normal(values.shape)
-        for i, column in enumerate(self.structure.columns):
-            if not column._is_raw:
+        if (kind := self.structure.one_kind) is not None:
+            values = kind._raw(values)
+        else:
+            for i, column in enumerate(self.structure.columns):
                 values[..., i] = column._raw(values[..., i])
         values[..., 0] += rows.exog @ self.coefficients(params)
         return Paths(values, variables)

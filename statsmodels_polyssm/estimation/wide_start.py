@@ -51,7 +51,10 @@ def start_like_data(criterion: Criterion, params: Array, step: float) -> Specifi
     given = {} if spec.initial is None else spec.initial.values
     if not (spec.diffuse or any(isinstance(value, Law) for value in given.values())):
         return spec
-    leading = criterion.on(criterion.sample.rows(slice(_LEADING_ROWS)))
+    # The smoother keeps a matrix of all series for each row, and a wide panel needs few rows.
+    first = int(np.argmax(criterion.sample.present))
+    rows = np.clip(2**20 // len(spec.structure.rows) ** 2, 100, _LEADING_ROWS)
+    leading = criterion.on(criterion.sample.rows(slice(first + rows)))
     # The stationary variances are near one in working coordinates.
     wide = bool(given) and np.any(leading.assemble(params).start.cov[0].diagonal() > _WIDE)
     if not (wide or spec.diffuse):

@@ -133,6 +133,12 @@ class Structure(StateEquation):
         if idle := [symbol for symbol in self.params if symbol not in used]:
             raise ValueError(f"The parameter {idle[0]} appears in no equation. Remove it.")
 
+    @cached_property
+    def one_kind(self) -> Measurement | None:
+        """A column that stands for all, if they are observed alike and in the first power."""
+        kinds = {(c.log, c.squared, powers) for c, powers in zip(self.columns, self.powers)}
+        return self.columns[0] if len(kinds) == 1 and self.powers[0] == (1,) else None
+
     @property
     def state_names(self) -> list[str]:
         """The monomials of X as text."""
