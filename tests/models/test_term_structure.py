@@ -203,4 +203,5 @@ def test_a_negligible_bias_is_not_corrected():
     truth = [0.3, 0.04, 0.08, -0.1, 0.0005]
     res = design.clone(design.simulate(truth, 480, rng=0)).fit(estimator="conditional")
     assert_recovers(res, truth)
+    assert res.cov_type == "simulated"
     assert "the bias is negligible" in " ".join(str(res.summary()).split())

@@ -6,6 +6,7 @@ was corrected, or the linear estimator's equation where it was borrowed.
 
 from __future__ import annotations
 
+import contextlib
 from functools import cached_property
 from typing import ClassVar
 
@@ -14,6 +15,7 @@ import numpy as np
 from ...._typing import Options, Seed
 from ....filtering.likelihood import Likelihood
 from ....inference.sandwich import Identification, bread, identification, with_block
+from ....processes.errors import MomentError
 from ...covariance import Parts, Sandwich, hac, indefinite, simulated
 from ...criterion import Criterion
 from ...problem import Problem
@@ -93,9 +95,13 @@ class ConditionalSandwich(Sandwich):
     }
 
     def default(self) -> Covariance:
-        """Reuse the correction's path, or else trust only the sample."""
+        """Trust the model where a correction did or could, and else only the sample."""
         if self._all_corrected:
             return self.compute("simulated")
+        # Such a state is persistent, and a kernel would give its mean too small an error.
+        if (self.estimate.retvals or {}).get("negligible") and self._borrowed is None:
+            with contextlib.suppress(MomentError):
+                return self.compute("simulated", repetitions=200)
         revealed = reveals_state(self.criterion, self.params)
         return self.compute(BOLLERSLEV_WOOLDRIDGE if revealed else "hac")
 

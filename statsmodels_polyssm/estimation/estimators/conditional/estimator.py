@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._findings import ConvergenceWarning, Finding, finding
 from ...._progress import stage
-from ...._typing import Array
+from ...._typing import Array, Saved
 from ....inference.sandwich import bread, identification
 from ...criterion import UNDEFINED, Criterion
 from ...estimator import Estimator
@@ -141,24 +141,25 @@ def _starts_near(
     return starts + [params for params in fresh[1:3] if criterion.is_defined(params)]
 
 
-def _needless(objective: Objective, params: Array, seed: int) -> str:
-    """Return why a correction would add nothing, or ""."""
+def _needless(objective: Objective, params: Array, seed: int) -> Saved | None:
+    """Return the record of why a correction would add nothing, if so."""
     criterion = objective.criterion
     spec, frame = criterion.spec, criterion.spec.frame(params, float(criterion.steps[0]))
     room = np.abs(spec.support(params) - frame.mean).min(axis=0) / frame.scale
     if (stuck := np.flatnonzero((room < 0.01) & spec.structure.process._settles)).size:
         name = spec.structure.process.variables[stuck[0]]
-        return f"the long-run mean of {name} lies on its bound, where simulated paths would stay"
+        text = f"the long-run mean of {name} lies on its bound, where simulated paths would stay"
+        return {"uncorrected": text}
     variances = state_variances(criterion, params)
     if variances is None or variances.after[variances.in_noise].max(initial=0) > _NEARLY_SEEN:
-        return ""
+        return None
     bias, noise = first_order_bias(objective, params, seed)
     largest = np.abs(bias).max()
     text = (
         f"the bias is negligible: a simulated path puts it at {largest:.2f} standard errors or "
         f"less, give or take {noise:.2f}"
     )
-    return text if largest < _NEGLIGIBLE + noise else ""
+    return {"uncorrected": text, "negligible": True} if largest < _NEGLIGIBLE + noise else None
 
 
 @stage("correcting the bias")
@@ -176,8 +177,8 @@ def _corrected(
     if borrowed is not None:
         moves = np.vstack([moves, error_directions(borrowed)])
     objective = Objective(objective.criterion, space, own[kept & ~loose])
-    if reason := _needless(objective, params, seed):
-        return fitted._replace(retvals={**(fitted.retvals or {}), "uncorrected": reason})
+    if (skipped := _needless(objective, params, seed)) is not None:
+        return fitted._replace(retvals={**(fitted.retvals or {}), **skipped})
     notes, retvals = list(fitted.findings), dict(fitted.retvals or {})
     try:
         corrected, correction = correct_bias(objective, params, moves, seed)
