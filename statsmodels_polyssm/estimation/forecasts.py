@@ -60,11 +60,10 @@ def predict(
     if averaged and information_set == "predicted":
         cov = _state_cov_given_data(whole, span)
     output = track.kalman
-    everywhere = np.moveaxis(output.design, -1, 0)
-    design = everywhere[:length]
+    design = np.moveaxis(output.design, -1, 0)[:length]
     mean, cov = (design @ mean[..., None])[..., 0], design @ cov @ design.swapaxes(1, 2)
     intercept = output.obs_intercept.T[:length]
-    unknown = undetermined(output, everywhere, information_set)[:length] | np.isnan(intercept)
+    unknown = undetermined(output, information_set)[:length] | np.isnan(intercept)
     if not signal_only:
         mean, cov = mean + intercept, cov + np.moveaxis(output.obs_cov, -1, 0)[:length]
     return np.where(unknown, np.nan, mean), np.where(

@@ -176,11 +176,13 @@ def run_kalman(
     return out
 
 
-def undetermined(output: FilterResults, loadings: Array, kind: str) -> Array:
+def undetermined(output: FilterResults, kind: str, loadings: Array | None = None) -> Array:
     """Mark, as (rows, combinations), where the data leave combinations of the state diffuse.
 
-    ``loadings`` are by row or once for all, and ``kind`` is "predicted", "filtered" or "smoothed".
+    ``kind`` is "predicted", "filtered" or "smoothed". ``loadings`` are by row or once for all, and
+    by default those of the observed series.
     """
+    loadings = np.moveaxis(output.design, -1, 0) if loadings is None else loadings
     out, rows = np.zeros((output.nobs, loadings.shape[1]), dtype=bool), output.nobs_diffuse
     if not rows:
         return out

@@ -42,8 +42,8 @@ def draw_paths(
             raise ValueError(f"A path cannot start diffuse. Give {initial.diffuse[0]} a value.")
         start = initial.draw(structure, params, paths, rng)
         # As in the model, a variable that wanders keeps its start unless it is given one.
-        kept = [i for i in spec.diffuse if variables[i].name not in initial.values]
-        start[:, kept] = spec.starts(params, rows, paths, rng)[:, kept] if kept else 0
+        if kept := [i for i in spec.diffuse if variables[i].name not in initial.values]:
+            start[:, kept] = spec.starts(params, rows, paths, rng)[:, kept]
     drawn = spec.simulate(params, rows, start, rng)
     exact = [c.value for c in structure.columns if c.error == 0 and c._is_raw]
     hidden, names = [i for i, x in enumerate(variables) if x not in exact], list(data.names)

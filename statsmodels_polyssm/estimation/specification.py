@@ -202,11 +202,11 @@ class Specification(NamedTuple):
 
     def bound_slopes(self, params: Array, frame: Frame, wrt: Array) -> Array | None:
         """Return the derivatives of the bounds of `levels`, or None if they never move."""
-        support, level = self.support(params), self.structure.process._is_level
-        moves = 1e-7 * (np.abs(params) + 1e-9)
-        if not len(wrt) or np.array_equal(
-            support, self.support(params + moves * np.arange(1, len(params) + 1))
-        ):
+        if not len(wrt):
+            return None
+        level, moves = self.structure.process._is_level, 1e-7 * (np.abs(params) + 1e-9)
+        nearby = params + moves * np.arange(1, len(params) + 1)
+        if np.array_equal(self.support(params), self.support(nearby)):
             return None
         with np.errstate(invalid="ignore"):
             slopes = [

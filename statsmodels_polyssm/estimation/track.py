@@ -89,7 +89,7 @@ class Track:
 
     def undetermined(self, kind: str) -> Array:
         """Mark by row the entries of the state that are still diffuse."""
-        return undetermined(self.kalman, np.eye(len(self.spec.structure.state))[None], kind)
+        return undetermined(self.kalman, kind, np.eye(len(self.spec.structure.state))[None])
 
     def source(self) -> Specification:
         """Return the specification for paths from the start, which no diffuse law can give."""

@@ -65,7 +65,7 @@ def _row_output(model: MLEModel, track: Track) -> Saved:
     # It leaves zeros in the gaps, and where the start is still diffuse.
     out["standardized_forecasts_error"][np.isnan(model.endog.T)] = np.nan
     if out["nobs_diffuse"]:
-        unknown = undetermined(track.kalman, np.moveaxis(track.kalman.design, -1, 0), "predicted")
+        unknown = undetermined(track.kalman, "predicted")
         for name in ("forecasts", "forecasts_error", "standardized_forecasts_error"):
             out[name] = np.where(unknown.T, np.nan, out[name])
     return out

@@ -47,7 +47,7 @@ class GaussianCriterion(LinearCriterion):
     def quantile_residuals(self, params: Array) -> Array:
         """Return the standardized innovations, each column given those before it."""
         out = run_kalman(self, params, float(self.steps[0]), False)
-        unknown = undetermined(out, np.moveaxis(out.design, -1, 0), "predicted")
+        unknown = undetermined(out, "predicted")
         return np.where(
             np.isnan(self.sample.values) | unknown, np.nan, out.standardized_forecasts_error.T
         )
