@@ -11,10 +11,11 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Literal, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.dispatcher import Dispatcher
 from numba.core.types import unliteral
 from numba.misc.appdirs import AppDirs
 
@@ -33,23 +34,39 @@ def _source_stamp() -> str:
 _STAMP = _source_stamp()
 
 
-def kernel(function: Kernel, inline: Literal["never", "always"] = "never") -> Kernel:
-    """Compile a function, and cache the result for this version of the source.
+def _compiled(function: Kernel, **options: bool) -> Dispatcher:
+    jit = cast("Callable[..., Dispatcher]", numba.njit)  # its stubs lack some options
+    compiled = jit(function, error_model="numpy", no_cfunc_wrapper=True, **options)
+    # Numba would compile it anew for each literal that another kernel passes to it.
+    template = compiled.get_call_template
+    vars(compiled)["get_call_template"] = lambda args, kws: template([*map(unliteral, args)], kws)
+    return compiled
+
+
+def kernel(function: Kernel) -> Kernel:
+    """Compile a function that Python calls, and cache the result for this version of the source.
 
     Numba notices changes to a kernel's own file only, and pip leaves its cache in place. But it
     files the cache under the function's name.
     """
     function.__qualname__ += f"_{_STAMP}"
-    compiled = numba.njit(function, cache=True, error_model="numpy", inline=inline, nogil=True)
-    # Numba would compile it anew for each literal that another kernel passes to it.
-    template = compiled.get_call_template
-    vars(compiled)["get_call_template"] = lambda args, kws: template([*map(unliteral, args)], kws)
-    return cast("Kernel", compiled)
+    return cast("Kernel", _compiled(function, cache=True, nogil=True))
+
+
+def routine(function: Kernel, inline: bool = False) -> Kernel:
+    """Compile a function for kernels to call. It must not create or return an array.
+
+    So it needs no reference counts and no wrapper, and compiles sooner. A call from Python runs the
+    plain function.
+    """
+    compiled = _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=inline)
+    vars(function).update(_numba_type_=numba.typeof(compiled), _compiled=compiled)
+    return function
 
 
 def inlined(function: Kernel) -> Kernel:
-    """Compile a function into the kernels that call it."""
-    return kernel(function, "always")
+    """Compile a `routine` into the kernels that call it."""
+    return routine(function, True)
 
 
 def _is_writable(folder: Path) -> bool:

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._compilation import kernel
 from .._typing import Array
-from .duals import SLOPES, as_duals, lanes, without_remnants
+from .duals import LANES, as_duals, jet_of, lanes, without_remnants
 from .likelihood import Likelihood, Observations
 from .support import Levels, fill_moments
 from .system import ABSORBED, RESOLVED, SingularError, State, System
@@ -198,8 +198,8 @@ def conditional_filter(
     Errors and variances are returned for the first ``scored`` series, as jets. ``bounds`` are the
     derivatives of the levels' lower and upper bounds, if they have any.
     """
-    steps, lines, (values, derivatives) = data
-    (depth, n), rows, carried = system.transition.shape[1:3], len(values), state.mean.shape[1]
+    steps, lines, observed = data
+    (depth, n), rows, carried = system.transition.shape[1:3], len(steps), state.mean.shape[1]
     ends, diffuse = (
         np.zeros((2, depth, len(levels.place))),
         np.zeros((depth, n, state.diffuse.shape[2])),
@@ -207,31 +207,28 @@ def conditional_filter(
     ends[:, 0], diffuse[:, :carried] = (levels.lower, levels.upper), state.diffuse
     if bounds is not None:
         ends[:, 1:] = bounds.swapaxes(0, 1)
-    shifts = np.zeros((depth, rows * bool(derivatives.size), values.shape[1]))
-    if derivatives.size:
-        shifts[depth - derivatives.shape[1] :] = derivatives.swapaxes(0, 1)
-    fixed = system.transition.swapaxes(0, 1), system.noise.swapaxes(0, 1), *system[3:], *ends
-    starts = state.mean.copy(), state.cov.copy(), diffuse
+    by_step, by_line = (lanes(x, 1) for x in system[:2]), map(lanes, (*system[3:], *ends))
+    fixed, shifts = (*by_step, *by_line), observed.shifts(depth)
+    mean, cov, vague = map(lanes, (state.mean, state.cov, diffuse))
     shapes = (rows, scored), (rows, scored), (rows * confine, len(levels.place) + 1, 3)
-    errors, variances, cuts = (np.empty((depth, *shape)) for shape in shapes)
+    errors, variances, cuts = (np.zeros((len(mean), *shape, LANES)) for shape in shapes)
     noise = np.empty((rows * keep, n, n))
-    for first in range(0, max(depth - 1, 1), SLOPES):
-        mean, cov, vague = (lanes(jet, first) for jet in starts)
-        own = [np.zeros((*shape, 1 + SLOPES)) for shape in shapes]
+    for g in range(len(mean)):
         if not _recursion(
-            tuple(lanes(jet, first) for jet in fixed),
+            tuple(matrix[g] for matrix in fixed),
             levels,
-            (steps, lines, values, lanes(shifts, first)),
-            (mean, cov),
-            (own[0], own[1], noise),
-            vague if vague.size else None,
-            own[2] if confine else None,
+            (steps, lines, observed.values, shifts[g]),
+            (mean[g], cov[g]),
+            (errors[g], variances[g], noise),
+            vague[g] if vague.size else None,
+            cuts[g] if confine else None,
         ):
             raise SingularError
-        jets = state.mean, state.cov, state.diffuse, errors, variances, cuts
-        for jet, found in zip(jets, (mean, cov, vague[:carried], *own)):
-            slopes = jet[1 + first : 1 + first + SLOPES]
-            jet[0], slopes[:] = found[..., 0], np.moveaxis(found[..., 1 : 1 + len(slopes)], -1, 0)
+    last = (np.moveaxis(jet_of(x, depth), -1, 0) for x in (mean, cov, vague[:, :carried]))
+    state.mean[:], state.cov[:], state.diffuse[:] = last
+    errors, variances, cuts = (
+        np.moveaxis(jet_of(x, depth), -1, 0) for x in (errors, variances, cuts)
+    )
     return Innovations(errors, variances, noise, cuts)
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import kernel
+from .._compilation import routine
 from .._typing import Array
 from .riccati import Exponent, Series, transform
 
@@ -68,7 +68,7 @@ def empty_tables(plan: Plan) -> Tables:
     return Tables(caches[0], np.empty((_CAPACITY, 2)), caches[1], nodes, slopes, registers)
 
 
-@kernel
+@routine
 def look_up(keys: Array, places: Array, key: int) -> tuple[int, bool]:
     """Return the key's place, and whether the caller has yet to fill it."""
     home = (key % 1_000_003 * 40_503 >> 4) % len(keys)
@@ -86,13 +86,13 @@ def look_up(keys: Array, places: Array, key: int) -> tuple[int, bool]:
     return places[slot], True
 
 
-@kernel
+@routine
 def key_of(step: int, side: int, rung: int) -> int:
     """Return a number that identifies a rung for one length of a row."""
     return (step * 2 + (side > 0)) * 2048 + rung - LOWEST
 
 
-@kernel
+@routine
 def _at(
     plan: Plan, variant: int, z: complex, step: int, registers: Array
 ) -> tuple[Series, Series, bool]:
@@ -102,7 +102,7 @@ def _at(
     )
 
 
-@kernel
+@routine
 def fill_rung(plan: Plan, tables: Tables, place: int, step: int, side: int, rung: int) -> None:
     """Tabulate C and D at a rung or, for FAR, the rates at which their phases grow."""
     z = 1e9j / plan.unit if rung == FAR else complex(side * math.exp(rung * LOG_RATIO) / plan.unit)
@@ -113,7 +113,7 @@ def fill_rung(plan: Plan, tables: Tables, place: int, step: int, side: int, rung
         tables.rungs[place, 0], tables.rungs[place, 1] = c[0].real if finite else np.nan, d[0].real
 
 
-@kernel
+@routine
 def fill_nodes(
     plan: Plan,
     tables: Tables,

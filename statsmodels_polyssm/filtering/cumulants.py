@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import kernel
+from .._compilation import kernel, routine
 from .._typing import Array
 from .contours import HIGHEST, LOWEST, NO_ROW, Plan, Tables, empty_tables
 from .inversion import (
@@ -51,7 +51,7 @@ class Inverted(NamedTuple):
     earlier: Array  # given the row: v's mean and variance before it, and its covariance with after
 
 
-@kernel
+@routine
 def _stand_in(cumulants: Array, tempered: bool, slopes: Array) -> Prior:
     """Return the law for a jet of cumulants, and fill in the derivatives of its own parameters."""
     k1, k2, k3 = cumulants[0, 0], cumulants[0, 1], cumulants[0, 2]

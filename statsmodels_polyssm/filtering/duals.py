@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -26,8 +26,9 @@ from numba.np.arrayobj import populate_array
 from .._typing import Array
 
 SLOPES = 7
+LANES = 1 + SLOPES
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
-_VECTOR = ir.VectorType(_DOUBLE, 1 + SLOPES)
+_VECTOR = ir.VectorType(_DOUBLE, LANES)
 # Packed, so that arrays need no alignment.
 _STORED = ir.LiteralStructType([_VECTOR], packed=True)
 _Lowering: TypeAlias = Callable[
@@ -71,7 +72,7 @@ def _with_value(builder: ir.IRBuilder, x: ir.Value, value: ir.Value) -> ir.Value
 
 
 def _times(builder: ir.IRBuilder, x: ir.Value, factor: ir.Value) -> ir.Value:
-    first, mask = _with_value(builder, x, factor), ir.VectorType(_INDEX, 1 + SLOPES)(None)
+    first, mask = _with_value(builder, x, factor), ir.VectorType(_INDEX, LANES)(None)
     return builder.fmul(x, builder.shuffle_vector(first, first, mask))
 
 
@@ -101,10 +102,11 @@ def _define(names: Sequence[Callable[..., object]], rule: Callable[..., ir.Value
         signature: Signature,
         values: Sequence[ir.Value],
     ) -> ir.Value:
-        return rule(
-            builder,
-            *(context.cast(builder, x, kind, _DUAL) for x, kind in zip(values, signature.args)),
-        )
+        x, y = (context.cast(builder, x, kind, _DUAL) for x, kind in zip(values, signature.args))
+        if rule is _product and {*signature.args} != {_DUAL}:  # a plain factor has no derivatives
+            dual, plain = (x, y) if signature.args[0] == _DUAL else (y, x)
+            return _times(builder, dual, _value(builder, plain))
+        return rule(builder, x, y)
 
     for name in names:
         extending.type_callable(name)(lambda _: typer)
@@ -154,9 +156,8 @@ class _Attributes(AttributeTemplate):
         return types.float64
 
 
-@extending.intrinsic
-def _as_duals(_: Context, array: types.Array) -> tuple[Signature, _Lowering]:
-    result = types.Array(_DUAL, array.ndim - 1, "C")
+def _view(array: types.Array, plain: bool) -> tuple[types.Array, _Lowering]:
+    result = types.Array(types.float64 if plain else _DUAL, array.ndim - 1, "A" if plain else "C")
 
     def lower(
         context: BaseContext,
@@ -172,10 +173,23 @@ def _as_duals(_: Context, array: types.Array) -> tuple[Signature, _Lowering]:
             cgutils.unpack_tuple(builder, x)[:-1] for x in (source.shape, source.strides)
         )
         data = builder.bitcast(source.data, out.data.type)
-        populate_array(out, data, shape, strides, 8 * (1 + SLOPES), source.meminfo, source.parent)
+        size = 8 if plain else 8 * LANES
+        populate_array(out, data, shape, strides, size, source.meminfo, source.parent)
         return impl_ret_borrowed(context, builder, result, out._getvalue())
 
+    return result, lower
+
+
+@extending.intrinsic
+def _as_duals(_: Context, array: types.Array) -> tuple[Signature, _Lowering]:
+    result, lower = _view(array, False)
     return result(array), lower
+
+
+@extending.intrinsic
+def _as_numbers(_: Context, array: types.Array, tag: types.Type) -> tuple[Signature, _Lowering]:
+    result, lower = _view(array, tag == types.Tuple([]))
+    return result(array, tag), lower
 
 
 @extending.intrinsic
@@ -198,14 +212,47 @@ def _without_remnants(
     return _DUAL(_DUAL, _DUAL, types.float64), lower
 
 
+@extending.intrinsic
+def _derivative(_: Context, x: types.Type, number: types.Type) -> tuple[Signature, _Lowering]:
+    def lower(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
+        return builder.extract_element(values[0], builder.add(values[1], values[1].type(1)))
+
+    return types.float64(_DUAL, types.intp), lower
+
+
+# In a kernel, this gives one of the derivatives of x, counted from 0.
+derivative = cast("Callable[[float, int], float]", _derivative)
 # In a kernel, this gives x without the derivatives that are below a share of those of y.
 without_remnants = cast("Callable[[float, float, float], float]", _without_remnants)
 # In a kernel, this views a contiguous array from `lanes` as one of dual numbers.
 as_duals = cast("Callable[[Array], Array]", _as_duals)
+# This does the same, but views the values alone if the tag of the parameters is ().
+as_numbers = cast("Callable[[Array, Sized], Array]", _as_numbers)
 
 
-def lanes(jet: Array, first: int) -> Array:
-    """Return a jet's value and its derivatives from number ``first`` on, along a last axis."""
-    out, slopes = np.zeros((*jet.shape[1:], 1 + SLOPES)), jet[1 + first : 1 + first + SLOPES]
-    out[..., 0], out[..., 1 : 1 + len(slopes)] = jet[0], np.moveaxis(slopes, 0, -1)
+def lanes(jet: Array, axis: int = 0) -> Array:
+    """Spread a jet over the lanes of a last axis. A first axis runs over groups of parameters."""
+    jet = jet.transpose(*range(axis), *range(axis + 1, jet.ndim), axis)
+    out = np.zeros((groups_of(jet.shape[-1]), *jet.shape[:-1], LANES))
+    out[..., 0] = jet[..., 0]
+    for first, group in zip(range(1, jet.shape[-1], SLOPES), out):
+        slopes = jet[..., first : first + SLOPES]
+        group[..., 1 : 1 + slopes.shape[-1]] = slopes
     return out
+
+
+def groups_of(depth: int) -> int:
+    """Return how many dual numbers hold a jet."""
+    return max(-(-(depth - 1) // SLOPES), 1)
+
+
+def jet_of(duals: Array, depth: int) -> Array:
+    """Invert `lanes`, with the jet's axis last."""
+    if len(duals) == 1:
+        return duals[0, ..., :depth]
+    return np.concatenate([duals[0], *duals[1:, ..., 1:]], axis=-1)[..., :depth]

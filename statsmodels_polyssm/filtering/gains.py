@@ -16,147 +16,153 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import kernel
+from .._compilation import inlined, kernel, routine
 from .._typing import Array
+from .duals import LANES, as_duals, jet_of, lanes
 from .system import Schedule, SingularError, State, System
 
-_BLOCK_ENTRIES = 2**20
+_BLOCK_ENTRIES = 2**19
 
 
 class Slots(NamedTuple):
-    """The filter's coefficients for consecutive rows. Maps are jets, stored input first."""
+    """The filter's coefficients for consecutive rows, by slot and then by group of `lanes`."""
 
     length: Array
-    to_state: Array
+    to_state: Array  # maps are stored input first
     to_innovation: Array  # derivatives hold L fixed
-    innovation_cov: Array  # the jet of S, whitened by L
+    innovation_cov: Array  # S, whitened by L
     constant: Array  # -log det(2 pi S) / 2
-    noise: Array  # C(t)
-    filtered_cov: Array  # P(t|t) of the carried entries
+    noise: Array  # C(t), in plain numbers
+    filtered_cov: Array  # P(t|t) of the carried entries, in plain numbers
 
 
-@kernel
+@routine
 def _product(left: Array, right: Array, out: Array) -> None:
-    """Set ``out = left right'`` by the product rule. A jet of length one is a constant."""
-    for j in range(out.shape[0]):
-        of_left = j < left.shape[0]
-        of_right = 0 < j < right.shape[0]
-        for r in range(out.shape[1]):
-            for c in range(out.shape[2]):
-                total = 0.0
-                if of_left:
-                    for i in range(left.shape[2]):
-                        total += left[j, r, i] * right[0, c, i]
-                if of_right:
-                    for i in range(left.shape[2]):
-                        total += left[0, r, i] * right[j, c, i]
-                out[j, r, c] = total
+    """Set ``out = left right'``, on as much of each as the others reach."""
+    for r in range(out.shape[0]):
+        for c in range(out.shape[1]):
+            total = 0.0
+            for i in range(left.shape[1]):
+                total += left[r, i] * right[c, i]
+            out[r, c] = total
 
 
-@kernel
+@inlined
 def _whiten(cov: Array, seen: Array, root: Array, inverse: Array) -> float:
     """Set ``inverse = L^-1`` on the observed entries; return the constant, or NaN if singular."""
     constant = 0.0
     for i in range(len(seen)):
         for j in range(i + 1):
-            root[i, j] = inverse[i, j] = 0.0
-            if seen[i] and seen[j]:
-                total = cov[i, j]
-                for k in range(j):
-                    total -= root[i, k] * root[j, k]
-                if i > j:
-                    root[i, j] = total / root[j, j]
-                elif total > 1e-13 * abs(cov[i, i]):
-                    root[i, i] = math.sqrt(total)
-                    constant -= 0.5 * math.log(2 * math.pi * total)
-                else:
-                    return math.nan
-        if seen[i]:
-            for j in range(i + 1):
-                total = 1.0 if i == j else 0.0
-                for k in range(j, i):
-                    total -= root[i, k] * inverse[k, j]
-                inverse[i, j] = total / root[i, i]
+            total = cov[i, j].real
+            for k in range(j):
+                total -= root[i, k] * root[j, k]
+            if not (seen[i] and seen[j]):
+                root[i, j] = 0.0
+            elif i > j:
+                root[i, j] = total / root[j, j]
+            elif total > 1e-13 * abs(cov[i, i].real):
+                root[i, i] = math.sqrt(total)
+                constant -= 0.5 * math.log(2 * math.pi * total)
+            else:
+                return math.nan
+        for j in range(i + 1):
+            total = 1.0 * (i == j)
+            for k in range(j, i):
+                total -= root[i, k] * inverse[k, j].real
+            inverse[i, j] = total / root[i, i] if seen[i] else 0.0
     return constant
 
 
-@kernel
-def _replace(old: Array, new: Array, weights: Array) -> float:
-    """Copy ``new`` into ``old``; return the relative change, a thousandth of it for derivatives."""
+@routine
+def _change(old: Array, new: Array, weights: Array) -> float:
+    """Return the relative change, a thousandth of it for derivatives, or a large part of it."""
     worst = 0.0
-    for j in range(new.shape[0]):
+    for lane in range(LANES):
         change, size = 0.0, 1e-300
-        for r in range(new.shape[1]):
-            for c in range(new.shape[2]):
+        for r in range(new.shape[0]):
+            for c in range(new.shape[1]):
                 weight = weights[r] * weights[c]
-                change = max(change, abs(new[j, r, c] - old[j, r, c]) * weight)
-                size = max(size, abs(new[j, r, c]) * weight)
-                old[j, r, c] = new[j, r, c]
-        worst = max(worst, change / size * (1e-3 if j else 1.0))
+                change = max(change, abs(new[r, c, lane] - old[r, c, lane]) * weight)
+                size = max(size, abs(new[r, c, lane]) * weight)
+        worst = max(worst, change / size * (1e-3 if lane else 1.0))
+        if worst >= 1e-10:
+            break
     return worst
 
 
 @kernel
 def _fill(
-    matrices: tuple[Array, ...], plan: Schedule, cov: Array, moments: Array, at: Array, out: Slots
+    matrices: tuple[Array, ...], plan: Schedule, state: tuple[Array, Array], at: Array, out: Slots
 ) -> int:
-    """Fill slots from ``at = (run, rows done in it)`` on; return their number, or -1."""
-    slopes, noises, carries, predictions, residuals, design, obs_var = matrices
-    (depth, m, n), carried = design.shape, cov.shape[1]
-    half, predicted = np.empty((depth, n, carried)), np.empty((depth, n, n))
-    previous, explained = np.zeros((depth, n, n)), np.empty((depth, carried, carried))
-    noise, advanced = np.empty((depth, 1, n * n)), np.empty((depth, 1, moments.shape[2]))
-    cross, white = np.empty((depth, carried, m)), np.empty((depth, carried, m))
-    gain, seen_cov = np.empty((depth, carried, m)), np.empty((depth, m, n))
-    obs_cov, work = np.empty((depth, m, m)), np.empty((depth, m, m))
-    root, inverse = np.zeros((m, m)), np.zeros((1, m, m))
-    weights, ones = np.empty(n), np.ones(moments.shape[2])
+    """Fill slots from ``at = (run, rows done in it)`` on; return their number, or -1.
+
+    ``state`` holds P, and mu before and after the step.
+    """
+    slopes, noises, carries = as_duals(matrices[0]), as_duals(matrices[1]), as_duals(matrices[2])
+    predictions, residuals = as_duals(matrices[3]), as_duals(matrices[4])
+    design, obs_var, cov = as_duals(matrices[5]), as_duals(matrices[6]), as_duals(state[0])
+    to_state, to_innovation = as_duals(out.to_state), as_duals(out.to_innovation)
+    innovation_cov, constants = as_duals(out.innovation_cov), as_duals(out.constant)
+    (groups, m, n), carried, count = design.shape, cov.shape[1], carries.shape[2]
+    kind, history = cov.dtype, np.zeros((groups, 2, n, n, LANES))
+    half, noise = np.empty((n, carried), kind), np.empty((1, n * n), kind)
+    cross, white = np.empty((carried, m), kind), np.empty((carried, m), kind)
+    gain, explained = np.empty((carried, m), kind), np.empty((carried, carried), kind)
+    seen_cov, obs_cov = np.empty((m, n), kind), np.empty((m, m), kind)
+    work, inverse = np.empty((m, m), kind), np.zeros((m, m), kind)
+    root, weights = np.zeros((m, m)), np.zeros((2, max(n, count)))
+    for f in range(count):
+        weights[1, f] = 1.0
     slot, last = 0, math.inf
     while at[0] < len(plan.length) and slot < len(out.length):
-        step = plan.step[at[0]]
-        slope, whitened = slopes[step], out.innovation_cov[slot]
-        to_state, to_innovation = out.to_state[slot], out.to_innovation[slot]
-        _product(moments, noises[step], noise)
-        _product(moments, carries[step], advanced)
-        _product(slope, cov, half)
-        _product(half, slope, predicted)
-        for j in range(depth):
+        step, change = plan.step[at[0]], 0.0
+        for g in range(groups):
+            slope, whitened = slopes[g, step], innovation_cov[slot, g]
+            predicted, moments = as_duals(history[g, slot % 2]), as_duals(state[1][g])
+            _product(moments[0], noises[g, step], noise)
+            _product(moments[0], carries[g, step], moments[1])
+            _product(slope, cov[g], half)
+            _product(half, slope, predicted)
             for r in range(n):
                 for c in range(n):
-                    predicted[j, r, c] += noise[j, 0, r * n + c]
-                    out.noise[slot, r, c] = noise[0, 0, r * n + c]
-        _product(predicted, design, cross)
-        _product(design, predicted, seen_cov)
-        _product(seen_cov, design, obs_cov)
-        for j in range(depth):
+                    predicted[r, c] += noise[0, r * n + c]
+                    out.noise[slot, r, c] = noise[0, r * n + c].real
+                variance = predicted[r, r].real
+                weights[0, r] = 1 / math.sqrt(variance) if variance > 0 else 0.0
+            _product(predicted, design[g], cross)
+            _product(design[g], predicted, seen_cov)
+            _product(seen_cov, design[g], obs_cov)
             for r in range(m):
-                obs_cov[j, r, r] += obs_var[j, r, 0]
-        out.constant[slot] = _whiten(obs_cov[0], plan.seen[at[0]], root, inverse[0])
-        if not math.isfinite(out.constant[slot]):
-            return -1
-        _product(cross, inverse, white)
-        _product(inverse, obs_cov, work)
-        _product(work, inverse, whitened)
-        # The whitened S is the identity, so the jet of its inverse only flips signs.
-        for j in range(depth):
+                obs_cov[r, r] += obs_var[g, r]
+            constant = _whiten(obs_cov, plan.seen[at[0]], root, inverse)
+            if not math.isfinite(constant):
+                return -1
+            _product(cross, inverse, white)
+            _product(inverse, obs_cov, work)
+            _product(work, inverse, whitened)
+            # The whitened S is the identity, so its inverse only flips the derivatives' signs.
+            constants[slot, g] = constant
             for r in range(m):
                 for c in range(m):
-                    work[j, r, c] = -whitened[j, r, c] if j else 1.0 * (r == c)
-        _product(white, work, gain)
-        _product(gain, white, explained)
-        _product(residuals[step], inverse, to_innovation)
-        _product(to_innovation, gain, to_state)
-        for j in range(depth):
+                    work[r, c] = whitened[r, c].real - whitened[r, c]
+                constants[slot, g] += 0.5 * work[r, r]
+                work[r, r] += 1.0
+            _product(white, work, gain)
+            _product(gain, white, explained)
+            _product(residuals[g, step], inverse, to_innovation[slot, g])
+            _product(to_innovation[slot, g], gain, to_state[slot, g])
             for r in range(carried):
                 for c in range(r + 1):
-                    cov[j, r, c] = cov[j, c, r] = predicted[j, r, c] - explained[j, r, c]
-                    out.filtered_cov[slot, r, c] = out.filtered_cov[slot, c, r] = cov[0, r, c]
-                for c in range(to_state.shape[1]):
-                    to_state[j, c, r] += predictions[step, j, c, r]
-
-        for r in range(n):
-            weights[r] = 1 / math.sqrt(predicted[0, r, r]) if predicted[0, r, r] > 0 else 0.0
-        change = max(_replace(previous, predicted, weights), _replace(moments, advanced, ones))
+                    cov[g, r, c] = cov[g, c, r] = predicted[r, c] - explained[r, c]
+                    out.filtered_cov[slot, r, c] = out.filtered_cov[slot, c, r] = cov[g, r, c].real
+                for c in range(1 + carried):
+                    to_state[slot, g, c, r] += predictions[g, step, c, r]
+            change = max(
+                change, _change(history[g, 1 - slot % 2], history[g, slot % 2], weights[0])
+            )
+            change = max(change, _change(state[1][g, 0], state[1][g, 1], weights[1]))
+            for f in range(count):
+                moments[0, 0, f] = moments[1, 0, f]
         # Converged, or as close as rounding lets an ill-conditioned model get.
         steady = at[1] > 0 and (change < 1e-13 or last <= change < 1e-10)
         last = change if at[1] > 0 else math.inf
@@ -175,41 +181,27 @@ def _matrices(system: System, carried: int) -> tuple[Array, ...]:
     forecast = loadings @ transition[:, :1]
     forecast[:, 1:] += loadings[0] @ transition[:, 1:]
     forecast[..., 0] += system.design[..., 0]
-    predictions = np.zeros((steps, depth, width + m, carried))
-    predictions[:, :, :width] = transition[:, :, :carried].swapaxes(2, 3)
     residuals = np.zeros((steps, depth, width + m, m))
     residuals[:, :, :width] = -forecast.swapaxes(2, 3)
     residuals[:, 0, width:] = np.eye(m)
-    arrays = (
-        transition[..., 1:],
-        system.noise.reshape(steps, depth, n * n, -1),
-        system.carry,
-        predictions,
-        residuals,
-        loadings,
-        system.obs_var[..., None],
-    )
-    return tuple(np.ascontiguousarray(array) for array in arrays)
+    noise, predictions = system.noise.reshape(steps, depth, n * n, -1), transition.swapaxes(2, 3)
+    by_step = transition[..., 1:], noise, system.carry, predictions, residuals
+    return *(lanes(x, 1) for x in by_step), lanes(loadings), lanes(system.obs_var)
 
 
 def slot_blocks(system: System, plan: Schedule, state: State) -> Iterator[Slots]:
     """Yield the slots in blocks of bounded size, advancing ``state.cov`` and ``state.moments``."""
     (depth, m, n), carried = system.design[..., 1:].shape, state.cov.shape[1]
-    inputs = 1 + carried + m
-    capacity = min(int(plan.length.sum()), max(_BLOCK_ENTRIES // (depth * inputs**2), 16))
     matrices, at = _matrices(system, carried), np.zeros(2, dtype=np.int64)
-    moments = state.moments.reshape(depth, 1, -1)
+    cov, moments = lanes(state.cov), lanes(state.moments[:, None, None].repeat(2, axis=1))
+    inputs, groups = 1 + carried + m, len(cov)
+    capacity = min(int(plan.length.sum()), max(_BLOCK_ENTRIES // (groups * LANES * inputs**2), 16))
+    shapes = [(capacity, groups, *x, LANES) for x in ((inputs, carried), (inputs, m), (m, m), ())]
+    shapes += [(capacity, n, n), (capacity, carried, carried)]
     while at[0] < len(plan.length):
-        slots = Slots(
-            np.empty(capacity, dtype=np.int64),
-            np.empty((capacity, depth, inputs, carried)),
-            np.empty((capacity, depth, inputs, m)),
-            np.empty((capacity, depth, m, m)),
-            np.empty(capacity),
-            np.empty((capacity, n, n)),
-            np.empty((capacity, carried, carried)),
-        )
-        count = _fill(matrices, plan, state.cov, moments, at, slots)
+        slots = Slots._make([np.empty(capacity, np.int64), *map(np.empty, shapes)])
+        count = _fill(matrices, plan, (cov, moments), at, slots)
         if count < 0:
             raise SingularError
+        state.cov[:], state.moments[:] = jet_of(cov, depth).T, jet_of(moments[:, 0, 0], depth).T
         yield Slots(*(array[:count] for array in slots))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import kernel
+from .._compilation import routine
 from .._typing import Array
 from .contours import (
     CHUNK,
@@ -57,7 +57,7 @@ class Prior(NamedTuple):
     power: float  # a, which is 0 for a gamma law
 
 
-@kernel
+@routine
 def _height(
     plan: Plan, tables: Tables, prior: Prior, y: float, step: int, side: int, rung: int, margin: int
 ) -> float:
@@ -83,7 +83,7 @@ def _height(
     return c - side * math.exp(rung * LOG_RATIO) / plan.unit * y
 
 
-@kernel
+@routine
 def _best_rung(
     plan: Plan, tables: Tables, prior: Prior, y: float, step: int, side: int, rung: int, stride: int
 ) -> tuple[int, float]:
@@ -102,12 +102,12 @@ def _best_rung(
     return rung, best
 
 
-@kernel
+@routine
 def _real(x: complex, y: complex) -> float:
     return x.real * y.real - x.imag * y.imag
 
 
-@kernel
+@routine
 def integrate(
     plan: Plan,
     tables: Tables,
@@ -234,7 +234,7 @@ def integrate(
     return False
 
 
-@kernel
+@routine
 def invert(
     plan: Plan,
     tables: Tables,

@@ -17,6 +17,7 @@ import numpy as np
 
 from .._compilation import kernel
 from .._typing import Array
+from .duals import LANES, SLOPES, as_numbers, derivative, groups_of, jet_of, lanes
 from .gains import Slots
 from .system import dimension_tags
 
@@ -42,118 +43,89 @@ class Observations(NamedTuple):
     values: Array
     derivatives: Array
 
+    def shifts(self, depth: int) -> Array:
+        """Return the derivatives as `lanes` of jets without a value; no rows if there are none."""
+        rows, count, series = self.derivatives.shape
+        if not count:
+            return np.zeros((groups_of(depth), 0, series, LANES))
+        return lanes(np.hstack([np.zeros((rows, depth - count, series)), self.derivatives]), 1)
+
 
 @kernel
 def _means(
-    slots: Slots,
-    data: Observations,
+    slots: tuple[Array, ...],
+    data: tuple[Array, Array, int],
     first: int,
-    mean: Array,
-    out: Likelihood,
+    state: Array,
+    kept: tuple[Array, Array],
     tags: tuple[Sized, ...],
-) -> float:
-    """Run the mean recursions from row ``first``; return the sum of ``eps' S^-1 eps``."""
+) -> None:
+    """Filter ``data = (series, their derivatives, how many parameters leave them alone)``.
+
+    ``state`` holds the mean, then the sum of l, then the rows of the sum of ``V' S^-1 V``.
+    """
     n, m, k = len(tags[0]), len(tags[1]), len(tags[2])
-    length, to_state, to_innovation, innovation_cov, constant = slots[:5]
-    values, derivatives = data
-    _, score, information, llf_obs, score_obs, states = out
-    shifting = k - derivatives.shape[1]
-    inputs, new = np.ones(1 + n + m), np.empty(n)
-    w, dw, dsw, traces = np.empty(m), np.empty((k, m)), np.empty((k, m)), np.empty(k)
-    # Copies whose shapes are known at compile time make every index a constant.
-    to_x, to_w = np.empty((k + 1, 1 + n + m, n)), np.empty((k + 1, 1 + n + m, m))
-    d_cov, slopes, sums = np.empty((k, m, m)), np.empty((k, n)), np.zeros((k, k))
-    for i in range(n):
-        inputs[1 + i] = mean[0, i]
-        for j in range(k):
-            slopes[j, i] = mean[j + 1, i]
-    t, squares = first, 0.0
+    length, (values, _, shifting), tag = slots[0], data, tags[2]
+    to_state, to_innovation = as_numbers(slots[1], tag), as_numbers(slots[2], tag)
+    innovation_cov, constant = as_numbers(slots[3], tag), as_numbers(slots[4], tag)
+    terms, states = as_numbers(kept[0], tag), as_numbers(kept[1], tag)
+    outside, shifts = as_numbers(state, tag), as_numbers(data[1], tag)
+    groups = max(-(-k // SLOPES), 1)
+    # Arrays of its own can live in registers.
+    own, x = np.empty((groups, n + 1 + k), terms.dtype), np.empty((groups, n), terms.dtype)
+    w, curved = np.empty((groups, m), terms.dtype), np.empty((groups, m), terms.dtype)
+    for g in range(groups):
+        for i in range(n + 1 + k):
+            own[g, i] = outside[g, i]
+    t = first
     for s in range(len(length)):
-        for j in range(k + 1):
-            for i in range(1 + n + m):
-                for r in range(n):
-                    to_x[j, i, r] = to_state[s, j, i, r]
-                for r in range(m):
-                    to_w[j, i, r] = to_innovation[s, j, i, r]
-        for j in range(k):
-            traces[j] = 0.0
-            for r in range(m):
-                traces[j] += innovation_cov[s, j + 1, r, r]
-                for i in range(m):
-                    d_cov[j, r, i] = innovation_cov[s, j + 1, r, i]
         for _ in range(length[s]):
-            for r in range(m):
-                inputs[1 + n + r] = values[t, r]
-            square = 0.0
-            for r in range(m):
-                total = 0.0
-                for i in range(1 + n + m):
-                    total += to_w[0, i, r] * inputs[i]
-                w[r] = total
-                square += total * total
-            squares += square
-
-            for j in range(k):
-                row_score = -0.5 * traces[j]
+            for g in range(groups):
+                for i in range(n):
+                    x[g, i] = own[g, i]
                 for r in range(m):
-                    total, curved = 0.0, 0.0
-                    for i in range(1 + n):
-                        total += to_w[j + 1, i, r] * inputs[i]
+                    total = to_innovation[s, g, 0, r]
+                    for i in range(r + 1):  # L^-1 is triangular
+                        total += to_innovation[s, g, 1 + n + i, r] * values[t, i]
+                    for i in range(r + 1 if shifting < k else 0):
+                        total += to_innovation[s, g, 1 + n + i, r].real * shifts[g, t, i]
                     for i in range(n):
-                        total += to_w[0, 1 + i, r] * slopes[j, i]
+                        total += to_innovation[s, g, 1 + i, r] * x[g, i]
+                    w[g, r] = total
+                for r in range(n):
+                    # The term in the old state comes last, to keep the chain between rows short.
+                    total = to_state[s, g, 0, r]
                     for i in range(m):
-                        curved += d_cov[j, r, i] * w[i]
-                        if j >= shifting:
-                            total += to_w[0, 1 + n + i, r] * derivatives[t, j - shifting, i]
-                    dw[j, r], dsw[j, r] = total, curved
-                    row_score += (0.5 * curved - total) * w[r]
-                for r in range(n):
-                    total = 0.0
-                    for i in range(1 + n + m):
-                        total += to_x[j + 1, i, r] * inputs[i]
+                        total += to_state[s, g, 1 + n + i, r] * values[t, i]
+                    for i in range(m if shifting < k else 0):
+                        total += to_state[s, g, 1 + n + i, r].real * shifts[g, t, i]
                     for i in range(n):
-                        total += to_x[0, 1 + i, r] * slopes[j, i]
-                    if j >= shifting:
-                        for i in range(m):
-                            total += to_x[0, 1 + n + i, r] * derivatives[t, j - shifting, i]
-                    new[r] = total
-                for r in range(n):
-                    slopes[j, r] = new[r]
-                score[j] += row_score
-                if len(score_obs):
-                    score_obs[t, j] = row_score
-                for i in range(j + 1):
-                    total = 0.0
-                    for r in range(m):
-                        total += dw[j, r] * dw[i, r]
-                        # Here the derivative of eps depends on eps, which adds a term.
-                        if i < shifting <= j:
-                            total -= dw[j, r] * dsw[i, r]
-                    sums[j, i] += total
-
-            for r in range(n):
-                # The term in the old state comes last, to keep the chain from row to row short.
-                total = to_x[0, 0, r]
-                for i in range(n + m, 0, -1):
-                    total += to_x[0, i, r] * inputs[i]
-                new[r] = total
-            for r in range(n):
-                inputs[1 + r] = new[r]
-            if len(llf_obs):
-                llf_obs[t] = constant[s] - 0.5 * square
-            if len(states):
-                for j in range(k + 1):
-                    for r in range(n):
-                        states[t, j, r] = slopes[j - 1, r] if j else new[r]
+                        total += to_state[s, g, 1 + i, r] * x[g, i]
+                    own[g, r] = total
+                    if states.shape[1]:
+                        states[g, t, r] = total
+                term = constant[s, g]
+                for r in range(m):
+                    total = innovation_cov[s, g, r, 0] * w[g, 0].real
+                    for i in range(1, m):
+                        total += innovation_cov[s, g, r, i] * w[g, i].real
+                    curved[g, r] = total
+                    term += (0.5 * total - w[g, r]) * w[g, r].real
+                own[g, n] += term
+                if terms.shape[1]:
+                    terms[g, t] = term
+                for h in range(g + 1):
+                    for j in range(g * SLOPES, min(k, (g + 1) * SLOPES)):
+                        total = own[h, n + 1 + j]
+                        for r in range(m):
+                            # Where the derivative of eps depends on eps, there is one more term.
+                            other = w[h, r] - curved[h, r] if j >= shifting else w[h, r]
+                            total += derivative(w[g, r], j - g * SLOPES) * other
+                        own[h, n + 1 + j] = total
             t += 1
-    for i in range(n):
-        mean[0, i] = inputs[1 + i]
-        for j in range(k):
-            mean[j + 1, i] = slopes[j, i]
-    for j in range(k):
-        for i in range(k):
-            information[j, i] += sums[max(i, j), min(i, j)]
-    return squares
+    for g in range(groups):
+        for i in range(n + 1 + k):
+            outside[g, i] = own[g, i]
 
 
 def likelihood(
@@ -164,19 +136,20 @@ def likelihood(
     ``keep=1`` also returns each row's likelihood and score, and ``keep=2`` its state.
     """
     (rows, m), (depth, n) = data.values.shape, mean.shape
-    k = depth - 1
-    kept = rows * (keep > 0)
-    arrays = (k,), (k, k), (kept,), (kept, k), (rows * (keep > 1), depth, n)
-    out = Likelihood(0.0, *(np.zeros(shape) for shape in arrays))
-    tags = dimension_tags(rows, n, m, k)
-    llf, traces, first = 0.0, np.zeros((k, k)), 0
+    k, state = depth - 1, lanes(np.hstack([mean, np.zeros((depth, depth))]))
+    shapes = (rows * (keep > 0),), (rows * (keep > 1), n)
+    terms, states = (np.empty((len(state), *shape, LANES)) for shape in shapes)
+    series = data.values, data.shifts(depth), k - data.derivatives.shape[1]
+    tags, traces, first = dimension_tags(rows, n, m, k), np.zeros((k, k)), 0
     for slots in blocks:
-        llf += (slots.length * slots.constant).sum() - _means(
-            slots, data, first, mean, out, tags
-        ) / 2
+        _means(slots[:5], series, first, state, (terms, states), tags)
         first += int(slots.length.sum())
         if k:
-            weighted = slots.innovation_cov[:, 1:] * np.sqrt(slots.length)[:, None, None, None]
-            flat = weighted.swapaxes(0, 1).reshape(k, -1)
-            traces += flat @ flat.T / 2
-    return out._replace(llf=float(llf), information=out.information + traces)
+            slopes = jet_of(slots.innovation_cov.swapaxes(0, 1), depth)[..., 1:].reshape(-1, k)
+            traces += (slopes.T * slots.length.repeat(m * m)) @ slopes / 2
+    state, terms, states = (jet_of(x, depth) for x in (state, terms, states))
+    mean[:], total, lower = state[:n].T, state[n], state[n + 1 :, 1:] + traces
+    information = np.where(np.arange(k)[:, None] >= np.arange(k), lower, lower.T)
+    return Likelihood(
+        float(total[0]), total[1:], information, terms[:, 0], terms[:, 1:], states.swapaxes(1, 2)
+    )

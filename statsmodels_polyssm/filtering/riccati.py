@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._compilation import kernel
+from .._compilation import routine
 from .._typing import Array
 
 Series: TypeAlias = tuple[complex, complex, complex, complex]
@@ -38,7 +38,7 @@ class Exponent(NamedTuple):
     jumps: int
 
 
-@kernel
+@routine
 def _compose(value: complex, first: complex, second: complex, third: complex, x: Series) -> Series:
     """Return the series of f(x), from the Taylor coefficients of f at the constant term of x."""
     square = x[1] * x[1]
@@ -50,17 +50,17 @@ def _compose(value: complex, first: complex, second: complex, third: complex, x:
     )
 
 
-@kernel
+@routine
 def _plus(x: Series, weight: complex, y: Series) -> Series:
     return x[0] + weight * y[0], x[1] + weight * y[1], x[2] + weight * y[2], x[3] + weight * y[3]
 
 
-@kernel
+@routine
 def _load(registers: Array, i: int) -> Series:
     return registers[i, 0], registers[i, 1], registers[i, 2], registers[i, 3]
 
 
-@kernel
+@routine
 def _jumps(
     code: Array, outputs: tuple[int, int], w: Series, registers: Array
 ) -> tuple[Series, Series, bool]:
@@ -98,19 +98,19 @@ def _jumps(
     return _load(registers, outputs[0]), _load(registers, outputs[1]), inside
 
 
-@kernel
+@routine
 def reciprocal(x: complex) -> complex:
     """Return ``1 / x``. Unlike a division it does not raise at zero."""
     return x.conjugate() * (1 / (x.real * x.real + x.imag * x.imag))
 
 
-@kernel
+@routine
 def logarithm(x: complex) -> complex:
     """Return the principal logarithm, without the care for overflow that slows `cmath.log`."""
     return complex(0.5 * math.log(x.real * x.real + x.imag * x.imag), math.atan2(x.imag, x.real))
 
 
-@kernel
+@routine
 def _diffuse(
     f: tuple[complex, complex, float],
     r: tuple[complex, complex, float],
@@ -166,7 +166,7 @@ def _diffuse(
     return c, _compose(end, slope, slope * bend, slope * bend * bend, d), finite
 
 
-@kernel
+@routine
 def transform(
     exponent: Exponent,
     variant: int,

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import kernel
+from .._compilation import kernel, routine
 from .._typing import Array
 from .likelihood import Likelihood, Observations
 from .system import ABSORBED, RESOLVED, SingularError, State, System
@@ -82,7 +82,7 @@ def arranged(system: System, carried: int) -> Matrices:
     )
 
 
-@kernel
+@routine
 def _add(out: Array, left: Array, right: Array, old: float, weight: float) -> None:
     """Set ``out = old out + weight left right'``, on as much of each as the others reach."""
     for r in range(out.shape[0]):
@@ -98,13 +98,13 @@ def _add(out: Array, left: Array, right: Array, old: float, weight: float) -> No
                 out[r, c, 0] = value
 
 
-@kernel
+@routine
 def _copy(out: Array, source: Array) -> None:
     for i in range(len(out)):
         out[i] = source[i]
 
 
-@kernel
+@routine
 def _length(matrix: Array, row: int) -> float:
     total = 0.0
     for c in range(matrix.shape[1]):

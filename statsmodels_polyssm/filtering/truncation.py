@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from .._compilation import inlined, kernel
+from .._compilation import inlined, kernel, routine
 from .._typing import Array
 from .support import Levels
 
@@ -20,7 +20,7 @@ _SWEEPS = 4
 _CLEAR = 8.0
 
 
-@kernel
+@routine
 def _tail(z: float) -> tuple[float, float]:
     """Return the log chance that N(z, 1) is positive, and its mean if so."""
     if z > -4:

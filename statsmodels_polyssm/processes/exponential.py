@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg
 from scipy.interpolate import BarycentricInterpolator
 
-from .._compilation import kernel
+from .._compilation import kernel, routine
 from .._typing import Array
 from .errors import MomentError
 
@@ -45,7 +45,7 @@ def grading(matrix: Array, degrees: Array) -> Array:
     return weights
 
 
-@kernel
+@routine
 def _multiply(left: Array, right: Array, weight: float, out: Array) -> None:
     """Set ``out = weight left right`` by the product rule. Most entries of G are zero."""
     depth, size, _ = out.shape

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 import sympy
 
-from .._compilation import kernel
+from .._compilation import routine
 from .._typing import Array
 
 _OPERATIONS = ("add", "multiply", "root", "power", "abs")
@@ -71,7 +71,7 @@ class Assembler:
         return np.array(self.instructions, dtype=np.int64).reshape(-1, 4)
 
 
-@kernel
+@routine
 def execute(code: Array, first: int, last: int, registers: Array) -> None:
     """Run the instructions ``first`` to ``last``."""
     for i in range(first, last):

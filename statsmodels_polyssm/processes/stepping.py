@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import inlined, kernel
+from .._compilation import inlined, kernel, routine
 from .._typing import Array
 from .program import execute
 
@@ -89,7 +89,7 @@ def _factor(cov: Array, pairs: Array, step: int, point: Array, root: Array, size
     return valid
 
 
-@kernel
+@routine
 def _move(flow: Flow, moves: Moves, noise: Noise, where: Array, length: float, u: Array) -> int:
     """Apply every source's moves within one step. ``where`` is (step, noise row, spare row)."""
     size = len(flow.scale)
