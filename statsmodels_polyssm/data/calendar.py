@@ -48,12 +48,14 @@ def stamps_of(index: pd.Index) -> pd.DatetimeIndex:
 def gaps_of(index: pd.Index) -> Array:
     """Return the seconds from each row to the next."""
     stamps = stamps_of(index)
-    return np.asarray((stamps[1:] - stamps[:-1]).total_seconds())
+    instants = stamps if stamps.tz is None else stamps.tz_convert(None)
+    return np.diff(instants.to_numpy()) / np.timedelta64(1, "s")
 
 
 def wall_clock(index: pd.Index, calendar: Calendar) -> pd.DatetimeIndex:
     """Return the local times that the labels stand for."""
-    return stamps_of(index).tz_localize(None) + pd.Timedelta(seconds=calendar.shift)
+    wall = stamps_of(index).tz_localize(None)
+    return wall + pd.Timedelta(seconds=calendar.shift) if calendar.shift else wall
 
 
 def _open_days_between(wall: pd.DatetimeIndex, weekdays: tuple[int, ...]) -> Array:
@@ -69,10 +71,13 @@ def periods_between(index: pd.Index, calendar: Calendar) -> Array:
     if not calendar.closes:
         # A closure can move a week's last trading day by over half a week.
         return np.maximum(gaps / calendar.seconds + 0.35, 1).astype(int)
+    long = gaps > (LONGEST_CLOSURE + 0.5) * DAY
+    wide = gaps > 2.5 * DAY  # four open days need at least that, even if the clocks change
+    if not (long.any() or (wide[2:] & wide[1:-1] & wide[:-2]).any()):
+        return np.ones(len(gaps), dtype=int)
     days = _open_days_between(wall_clock(index, calendar), calendar.weekdays)
     # Three near weeks in a row are no closures, but a stretch of sparser data.
-    sparse = ndimage.binary_opening(days >= 4, np.ones(3, bool)) if (days >= 4).any() else False
-    skipped = (gaps > (LONGEST_CLOSURE + 0.5) * DAY) | sparse
+    skipped = long | ndimage.binary_opening(days >= 4, np.ones(3, bool))
     return np.where(skipped, (days - 1) * max(len(calendar.times), 1), 0) + 1
 
 

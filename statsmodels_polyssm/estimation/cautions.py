@@ -44,9 +44,9 @@ def _short_sample(fit: Fit) -> list[Finding]:
     )
 
     def long_run(point: Array) -> Array:
-        frame = spec.frame(point, step)
-        slowest = decay_rates(frame.rates, spec.structure.process.discrete).min()
-        return np.append(-np.log(slowest), frame.mean[levels])
+        process, finder = spec.structure.process, spec.structure.frame_finder
+        mean, rates = finder.long_run(point[: len(process.params)], step, spec.shared_inputs)
+        return np.append(-np.log(decay_rates(rates, process.discrete).min()), mean[levels])
 
     steps = 1e-5 * np.minimum(np.nan_to_num(fit.errors), problem.space.room(params))
     try:
@@ -68,8 +68,9 @@ def _short_sample(fit: Fit) -> list[Finding]:
         remedy = (
             f'bootstrap().conf_int(method="studentized") for {problem.space.listed(free[means])}'
         )
+    length = f"{span:.0f} half-lives" if span >= 1.5 else f"{span:.1f} half-lives"
     text = (
-        f"The sample spans {span:.0f} half-lives, too few for every interval to hold its level: "
+        f"The sample spans {length}, too few for every interval to hold its level: "
         f"{', and '.join(claims)}. Use {remedy}."
     )
     return [Finding("", text)] * bool(claims)

@@ -13,6 +13,7 @@ from .fit import Fit
 from .search import Search
 
 _FEW_ROWS = 5
+_ROUGH = 1e-4  # this gain is left a seventieth of a standard error from the peak
 # In a shorter sample a few rows are rightly a large part of the evidence.
 _FEWEST_ROWS = 250
 # Rows are suspects if to first order they move an estimate by the large number of standard errors,
@@ -62,7 +63,8 @@ def influential_rows(fit: Fit, source: Sandwich) -> list[Finding]:
     without = problem.on(problem.data.hiding(rows)).holding(fit.estimate.held)
     labels = ", ".join(show(problem.data.index[i]) for i in rows)
     try:
-        refit = fit.estimator.fit(without, Search(space.nudged(before), bias_correction=False))
+        search = Search(space.nudged(before), bias_correction=False, tolerance=_ROUGH)
+        refit = fit.estimator.fit(without, search)
     except ValueError as error:
         text = f"A few observations decide this fit. Without the rows {labels} it fails: {error}"
         return [finding(InfluenceWarning, text)]
@@ -77,7 +79,7 @@ def influential_rows(fit: Fit, source: Sandwich) -> list[Finding]:
     i = int(np.argmax(scaled if decisive else moves))
     text = (
         f"The rows {labels} move {space.names[i]} by {moves[i]:.1f} standard errors: "
-        f"without them it is about {fit.estimate.params[i] + after[i] - before[i]:.4g}. See "
+        f"without them it is about {fit.estimate.params[i] + after[i] - before[i]:.3g}. See "
         f"influence(). {fit.estimator.remedy_for_outliers(problem, decisive)}"
     ).strip()
     if decisive:

@@ -60,9 +60,9 @@ class Assembly(NamedTuple):
         """Form C once, from starting moments that are stationary and so never change."""
         noise, moments = self.system.noise, self.start.moments
         constant = noise @ moments[0]
-        constant[:, 1:] += np.moveaxis(noise[:, 0] @ moments[1:].T, -1, 1)
+        constant[:, 1:] += (noise[:, 0] @ moments[1:].T).transpose(0, 3, 1, 2)
         one = np.ascontiguousarray(moments[:, :1])
-        carry = np.tile(one[..., None], (len(noise), 1, 1, 1))
+        carry = one[None, ..., None].repeat(len(noise), axis=0)
         system = self.system._replace(noise=constant[..., None], carry=carry)
         return Assembly(self.frame, system, self.start._replace(moments=one))
 

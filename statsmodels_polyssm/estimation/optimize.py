@@ -104,19 +104,17 @@ class Objective:
 
 def _newton_step(gradient: Array, curvature: Array, reach: Array) -> Array:
     """Maximize ``gradient' d - d' curvature d / 2`` over ``|d| <= reach``."""
-    step = np.zeros(len(gradient))
-    live = (curvature.diagonal() > 0) & (
-        curvature.diagonal() > 1e-24 / np.clip(reach, 1e-100, 1e100) ** 2
-    )
-    if not live.any():
+    step, diagonal = np.zeros(len(gradient)), curvature.diagonal()
+    live = (diagonal > 1e-24 / np.minimum(np.maximum(reach, 1e-100), 1e100) ** 2).nonzero()[0]
+    if not len(live):
         return step
-    scale = np.sqrt(curvature.diagonal()[live])
-    values, vectors = np.linalg.eigh(curvature[np.ix_(live, live)] / np.outer(scale, scale))
+    scale = np.sqrt(diagonal[live])
+    values, vectors = np.linalg.eigh(curvature[live[:, None], live] / (scale[:, None] * scale))
     # The floor keeps rounding errors from moving along a ridge.
     root = np.sqrt(np.maximum(np.abs(values), 1e-11))
     target = vectors.T @ (gradient[live] / scale) / root
     scaled, limit = vectors @ (target / root), reach[live] * scale
-    if np.any(np.abs(scaled) > limit):
+    if (np.abs(scaled) > limit).any():
         scaled = optimize.lsq_linear(
             root[:, None] * vectors.T, target, (-limit, limit), "bvls", tol=1e-14
         ).x
@@ -316,12 +314,13 @@ def climb(
     point: Point,
     maxiter: int,
     callback: Callable[[Array], object] | None = None,
+    tolerance: float | None = None,
 ) -> Outcome:
     """Score, and where that stalls let BFGS carry on before scoring once more."""
-    outcome = scoring(objective, point, maxiter, callback=callback)
+    outcome = scoring(objective, point, maxiter, tolerance, callback)
     if outcome.status != "stalled":
         return outcome
     rescue = general(objective, outcome.point, "bfgs", maxiter, {"callback": callback})
     used = outcome.iterations + rescue.iterations
-    final = scoring(objective, rescue.point, max(maxiter - used, 30), callback=callback)
+    final = scoring(objective, rescue.point, max(maxiter - used, 30), tolerance, callback)
     return final._replace(iterations=used + final.iterations)

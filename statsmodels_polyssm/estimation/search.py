@@ -34,6 +34,7 @@ class Search(NamedTuple):
     like: Array | None = None  # among equivalent parameters, report those nearest to these
     bias_correction: bool = True
     seed: int = 0
+    tolerance: float | None = None  # a gain to stop at, if a rough answer will do
 
 
 def ranked_starts(
@@ -191,7 +192,9 @@ def maximize(
     free, hooks = problem.free, problem.hooks
     objective = Objective(criterion, problem.space, free)
     if search.method == "scoring":
-        outcome = climb(objective, objective.at(start), search.maxiter, search.callback)
+        outcome = climb(
+            objective, objective.at(start), search.maxiter, search.callback, search.tolerance
+        )
     else:
         options = dict(search.options, callback=search.callback)
         outcome = general(objective, objective.at(start), search.method, search.maxiter, options)

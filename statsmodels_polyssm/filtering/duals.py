@@ -212,21 +212,6 @@ def _without_remnants(
     return _DUAL(_DUAL, _DUAL, types.float64), lower
 
 
-@extending.intrinsic
-def _derivative(_: Context, x: types.Type, number: types.Type) -> tuple[Signature, _Lowering]:
-    def lower(
-        context: BaseContext,
-        builder: ir.IRBuilder,
-        signature: Signature,
-        values: Sequence[ir.Value],
-    ) -> ir.Value:
-        return builder.extract_element(values[0], builder.add(values[1], values[1].type(1)))
-
-    return types.float64(_DUAL, types.intp), lower
-
-
-# In a kernel, this gives one of the derivatives of x, counted from 0.
-derivative = cast("Callable[[float, int], float]", _derivative)
 # In a kernel, this gives x without the derivatives that are below a share of those of y.
 without_remnants = cast("Callable[[float, float, float], float]", _without_remnants)
 # In a kernel, this views a contiguous array from `lanes` as one of dual numbers.

@@ -17,9 +17,11 @@ import numpy as np
 
 from .._compilation import kernel
 from .._typing import Array
-from .duals import LANES, SLOPES, as_numbers, derivative, groups_of, jet_of, lanes
+from .duals import LANES, SLOPES, as_numbers, groups_of, jet_of, lanes
 from .gains import Slots
 from .system import dimension_tags
+
+_CHUNK = 64  # rows whose innovations are held at a time
 
 
 class Likelihood(NamedTuple):
@@ -69,20 +71,21 @@ def _means(
     to_state, to_innovation = as_numbers(slots[1], tag), as_numbers(slots[2], tag)
     innovation_cov, constant = as_numbers(slots[3], tag), as_numbers(slots[4], tag)
     terms, states = as_numbers(kept[0], tag), as_numbers(kept[1], tag)
-    outside, shifts = as_numbers(state, tag), as_numbers(data[1], tag)
-    groups = max(-(-k // SLOPES), 1)
-    # Arrays of its own can live in registers.
-    own, x = np.empty((groups, n + 1 + k), terms.dtype), np.empty((groups, n), terms.dtype)
-    w, curved = np.empty((groups, m), terms.dtype), np.empty((groups, m), terms.dtype)
-    for g in range(groups):
-        for i in range(n + 1 + k):
-            own[g, i] = outside[g, i]
-    t = first
-    for s in range(len(length)):
-        for _ in range(length[s]):
-            for g in range(groups):
+    sums, shifts = as_numbers(state, tag), as_numbers(data[1], tag)
+    plain = np.empty((2, len(state), _CHUNK, m, LANES))
+    w, curved = as_numbers(plain[0], tag), as_numbers(plain[1], tag)
+    x, new = np.empty(n, terms.dtype), np.empty(n, terms.dtype)
+    s, done = 0, 0
+    while s < len(length):
+        count = min(length[s] - done, _CHUNK)
+        for g in range(len(state)):
+            llf = sums[g, n]
+            for i in range(n):
+                new[i] = sums[g, i]
+            for u in range(count):
+                t = first + u
                 for i in range(n):
-                    x[g, i] = own[g, i]
+                    x[i] = new[i]
                 for r in range(m):
                     total = to_innovation[s, g, 0, r]
                     for i in range(r + 1):  # L^-1 is triangular
@@ -90,8 +93,8 @@ def _means(
                     for i in range(r + 1 if shifting < k else 0):
                         total += to_innovation[s, g, 1 + n + i, r].real * shifts[g, t, i]
                     for i in range(n):
-                        total += to_innovation[s, g, 1 + i, r] * x[g, i]
-                    w[g, r] = total
+                        total += to_innovation[s, g, 1 + i, r] * x[i]
+                    w[g, u, r] = total
                 for r in range(n):
                     # The term in the old state comes last, to keep the chain between rows short.
                     total = to_state[s, g, 0, r]
@@ -100,32 +103,37 @@ def _means(
                     for i in range(m if shifting < k else 0):
                         total += to_state[s, g, 1 + n + i, r].real * shifts[g, t, i]
                     for i in range(n):
-                        total += to_state[s, g, 1 + i, r] * x[g, i]
-                    own[g, r] = total
+                        total += to_state[s, g, 1 + i, r] * x[i]
+                    new[r] = total
                     if states.shape[1]:
                         states[g, t, r] = total
                 term = constant[s, g]
                 for r in range(m):
-                    total = innovation_cov[s, g, r, 0] * w[g, 0].real
+                    total = innovation_cov[s, g, r, 0] * w[g, u, 0].real
                     for i in range(1, m):
-                        total += innovation_cov[s, g, r, i] * w[g, i].real
-                    curved[g, r] = total
-                    term += (0.5 * total - w[g, r]) * w[g, r].real
-                own[g, n] += term
+                        total += innovation_cov[s, g, r, i] * w[g, u, i].real
+                    curved[g, u, r] = total
+                    term += (0.5 * total - w[g, u, r]) * w[g, u, r].real
+                llf += term
                 if terms.shape[1]:
                     terms[g, t] = term
-                for h in range(g + 1):
-                    for j in range(g * SLOPES, min(k, (g + 1) * SLOPES)):
-                        total = own[h, n + 1 + j]
-                        for r in range(m):
-                            # Where the derivative of eps depends on eps, there is one more term.
-                            other = w[h, r] - curved[h, r] if j >= shifting else w[h, r]
-                            total += derivative(w[g, r], j - g * SLOPES) * other
-                        own[h, n + 1 + j] = total
-            t += 1
-    for g in range(groups):
-        for i in range(n + 1 + k):
-            outside[g, i] = own[g, i]
+            sums[g, n] = llf
+            for i in range(n):
+                sums[g, i] = new[i]
+        for j in range(k):
+            for g in range(j // SLOPES + 1):
+                total = sums[g, n + 1 + j]
+                for u in range(count):
+                    term = 0.0
+                    for r in range(m):
+                        # Where the derivative of eps depends on eps, there is one more term.
+                        other = w[g, u, r] - curved[g, u, r] if j >= shifting else w[g, u, r]
+                        term += plain[0, j // SLOPES, u, r, 1 + j % SLOPES] * other
+                    total += term
+                sums[g, n + 1 + j] = total
+        first, done = first + count, done + count
+        if done == length[s]:
+            s, done = s + 1, 0
 
 
 def likelihood(

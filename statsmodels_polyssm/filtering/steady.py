@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from .._matrices import eigenvalues
 from .._typing import Array
 from .system import SingularError
 
@@ -23,7 +24,7 @@ class SteadyState(NamedTuple):
 
 def doublings(*matrices: Array) -> int:
     """Return how often to double a series in powers of these stable matrices."""
-    radius = max(np.abs(np.linalg.eigvals(matrix)).max(initial=0.1) for matrix in matrices)
+    radius = max(np.abs(eigenvalues(matrix)).max(initial=0.1) for matrix in matrices)
     if not radius < 1 - 1e-13:
         raise SingularError("The process or its filter has a unit root at these parameters.")
     # Two more than the geometric rate asks for, to cover repeated eigenvalues.
@@ -51,7 +52,7 @@ def _whitener(cov: Array) -> Array:
 
 def _stabilizing(slope: Array, design: Array) -> Array:
     """Return zero if A is stable, and else the gain of a model with unit variances."""
-    if np.abs(np.linalg.eigvals(slope)).max(initial=0) < 1 - 1e-7:
+    if np.abs(eigenvalues(slope)).max(initial=0) < 1 - 1e-7:
         return np.zeros(design.T.shape)
     scale = np.maximum(np.linalg.norm(design, axis=1), 1e-300)
     unit, errors = design / scale[:, None], np.eye(len(design))

@@ -18,8 +18,9 @@ import numpy as np
 from .._typing import Array
 
 # A kernel compiled for a model's dimensions repays its compilation after one call on so many
-# rows, or once shorter calls add up to so many.
-_LONG_CALL, _LONG_RUN = 50_000, 4_000_000
+# rows, or once shorter calls add up to so many. Dimensions up to the last number are so common
+# that it always does.
+_LONG_CALL, _LONG_RUN, _SMALL = 50_000, 4_000_000, 2
 # What is left of a diffuse direction below this share of its length is rounding error.
 RESOLVED = 1e-10
 # So is this share of a constant's effect, once a diffuse start has taken it up. A search would
@@ -77,12 +78,14 @@ def schedule_of(steps: Array, seen: Array) -> Schedule:
     return Schedule(np.diff(first, append=len(steps)), steps[first].astype(np.int64), seen[first])
 
 
-def dimension_tags(rows: int, *sizes: int) -> tuple[Sized, ...]:
-    """Return objects whose lengths are the sizes.
+def dimension_tags(rows: int, states: int, series: int, params: int) -> tuple[Sized, ...]:
+    """Return objects whose lengths are the three sizes.
 
     The length of a tuple is part of its type, so with tuples Numba unrolls the small loops of a
     kernel. Arrays select the one version that serves all dimensions. Both round alike.
     """
-    _rows_done[sizes] += rows
-    unroll = rows >= _LONG_CALL or _rows_done[sizes] >= _LONG_RUN
-    return tuple((0,) * size if unroll else np.empty(size) for size in sizes)
+    _rows_done[key := (states, series, params > 0)] += rows
+    long = rows >= _LONG_CALL or _rows_done[key] >= _LONG_RUN
+    unroll = long or max(states, series) <= _SMALL
+    sizes = ((0,) * size if unroll else np.empty(size) for size in (states, series))
+    return *sizes, () if long and not params else np.empty(params)

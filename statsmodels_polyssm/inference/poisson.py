@@ -16,6 +16,7 @@ zero in every row. The stack takes its X from that stationary process.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -145,8 +146,9 @@ class SteadyScore:
         forecasts = _traces(self._forecast @ self._second_moments(), self._forecast)
         return -_symmetric(forecasts + _traces(self._obs_cov, self._obs_cov) / 2)
 
-    def _solve(self) -> tuple[Array, Array, Array]:
-        """Return Q, q, and the quadratic form of ``f + s(t)' Q s(t)`` in ``(s(t-1), nu)``."""
+    @cached_property
+    def _solution(self) -> tuple[Array, Array, Array]:
+        """Q, q, and the quadratic form of ``f + s(t)' Q s(t)`` in ``(s(t-1), nu)``."""
         size, n = len(self._phi), self._n
         # The unit root of the constant only adds a constant to h.
         quadratic = stein(self._phi.T, self._form[:, :size, :size], self._phi, self._count)
@@ -161,24 +163,24 @@ class SteadyScore:
 
     def later_scores(self, states: Array) -> Array:
         """Return h, up to a constant, with X replaced by the jets of its filtered values."""
-        quadratic, linear, _ = self._solve()
-        rows, n, structure = len(states), self._n, self._structure
+        quadratic, linear, _ = self._solution
+        (rows, depth, carried), n, structure = states.shape, self._n, self._structure
         # Nothing later depends on the part of X that the filter does not carry.
-        states = np.pad(states, [(0, 0), (0, 0), (0, n - states.shape[2])])
-        basis = np.column_stack([np.ones(rows), states[:, 0]])
-        stack = np.hstack([basis, np.zeros((rows, n)), states[:, 1:].reshape(rows, -1)])
-        # A monomial that is no product of two states keeps its mean.
-        phi = np.tile(self._moments, (rows, 1))
-        for f in np.unique(structure.lasting_pairs):
-            i, j = structure.lasting[np.argwhere(structure.lasting_pairs == f)[0]]
-            phi[:, f] = basis[:, i] * basis[:, j]
-        forms = [((stack @ matrix) * stack).sum(axis=1) for matrix in quadratic]
-        return np.column_stack(forms) + phi @ linear.T
+        places = np.append(
+            0, np.add.outer([1, *range(1 + 2 * n, 1 + n * (depth + 1), n)], range(carried))
+        )
+        stack = np.ones((len(places), rows))
+        stack[1:] = states.transpose(1, 2, 0).reshape(-1, rows)
+        form = quadratic[:, places[:, None], places]
+        # A monomial that is no product of two states keeps its mean, and adds a constant.
+        monomials, first = np.unique(structure.lasting_pairs, return_index=True)
+        form[:, first // (1 + carried), first % (1 + carried)] += linear[:, monomials]
+        return np.column_stack([np.einsum("at,at->t", matrix @ stack, stack) for matrix in form])
 
     def covariance(self, fourth: FourthOrder) -> Array:
         """Return U."""
         structure, n, size = self._structure, self._n, len(self._phi)
-        _, linear, form = self._solve()
+        _, linear, form = self._solution
         own = form[:, size : size + n, size : size + n]
         # Without its terms in e, D = s' L (X - E X) + weights' (psi - E psi), where psi are the
         # monomials of products of two X's and E is conditional on the past.
@@ -189,8 +191,8 @@ class SteadyScore:
         np.add.at(weights.T, pairs, np.moveaxis(own, 0, -1))
 
         moments = _MixedMoments(self, *fourth)
-        with_phi = np.einsum("fab,ibx->ifax", moments.quadratic, loadings, optimize=True)
-        conditional = np.einsum("ifax,xyf->iay", with_phi, self._gamma, optimize=True)
+        with_phi = moments.quadratic @ loadings[:, None]
+        conditional = np.tensordot(with_phi, self._gamma, ([3, 1], [0, 2]))
         cross = _traces(loadings, np.einsum("axp,jp->jax", moments.state_with_psi, weights))
         out = _traces(conditional, loadings) + cross + cross.T + weights @ moments.psi @ weights.T
 
@@ -252,7 +254,8 @@ class _MixedMoments:
         quadratic += moments[at_phi, None, None] * (errors @ errors.T)
         carry = moved[np.ix_(at_phi, in_phi)]
         for _ in range(score._count):
-            quadratic = quadratic + np.tensordot(carry, memory @ quadratic @ memory.T, 1)
+            moved_on = (memory @ quadratic @ memory.T).reshape(len(phi), -1)
+            quadratic = quadratic + (carry @ moved_on).reshape(quadratic.shape)
             carry, memory = carry @ carry, memory @ memory
         self.quadratic = quadratic
 
@@ -261,5 +264,5 @@ class _MixedMoments:
         self.psi = second - psi_mean @ moments[high.locate(phi, phi)] @ psi_mean.T
         self.psi_size = np.sqrt(np.abs(second.diagonal()))
         joint = ahead[high.locate(structure.state, psi)].transpose(2, 0, 1)
-        separate = np.einsum("pf,fab,xb->axp", psi_mean, quadratic, score._expected, optimize=True)
+        separate = (quadratic @ score._expected.T).transpose(1, 2, 0) @ psi_mean.T
         self.state_with_psi = joint - separate

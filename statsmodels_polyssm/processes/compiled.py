@@ -100,7 +100,7 @@ class Compiled:
         self._functions: dict[tuple[bool, bool], _Function] = {}
 
     @cached_property
-    def _slopes(self) -> tuple[list[sympy.Expr], tuple[list[int], list[int]]]:
+    def _slopes(self) -> tuple[list[sympy.Expr], tuple[Array, Array]]:
         """The derivatives that can differ from zero, with their parameter and expression."""
         rows, columns, exprs = [], [], []
         for column, expr in enumerate(self._exprs):
@@ -110,7 +110,7 @@ class Compiled:
                     rows.append(row)
                     columns.append(column)
                     exprs.append(_derivative(expr, symbol))
-        return exprs, (rows, columns)
+        return exprs, (np.array(rows, dtype=int), np.array(columns, dtype=int))
 
     def values(self, arguments: Sequence[float | Array], size: int | None = None) -> Array:
         """Return the values. With ``size``, arguments may be arrays, whose axis comes last."""

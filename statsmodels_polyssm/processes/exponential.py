@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import linalg
 from scipy.interpolate import BarycentricInterpolator
 
 from .._compilation import kernel, routine
@@ -17,6 +16,8 @@ from .errors import MomentError
 
 # Chebyshev points that interpolate exp(x M) on [0, 1] to rounding error when |M| <= 1.
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 14))) / 2
+# Larger matrices are squared sooner by BLAS.
+_SMALL = 12
 
 
 def jet_product(left: Array, right: Array) -> Array:
@@ -61,61 +62,48 @@ def _multiply(left: Array, right: Array, weight: float, out: Array) -> None:
 
 
 @kernel
-def _series(jets: Array, terms: int, squarings: int) -> None:
-    one, other = np.empty(jets.shape[1:]), np.empty(jets.shape[1:])
-    for jet in jets:
-        one.fill(0.0)
-        for order in range(terms, -1, -1):
-            for r in range(jets.shape[2]):
+def _series(jets: Array, terms: int, squarings: int, out: Array, spare: Array) -> None:
+    """Sum each jet's series by Horner's rule, and square it. ``out`` must come as zeros."""
+    for s in range(len(jets)):
+        # The last product has to land in the output.
+        one, other = (spare[s], out[s]) if (terms + squarings) % 2 else (out[s], spare[s])
+        for order in range(terms, -squarings, -1):
+            for r in range(jets.shape[2] if order >= 0 else 0):
                 one[0, r, r] += 1
-            if order:
-                _multiply(jet, one, 1 / order, other)
-                one, other = other, one
-        for _ in range(squarings):
-            _multiply(one, one, 1.0, other)
+            _multiply(jets[s] if order > 0 else one, one, 1 / max(order, 1), other)
             one, other = other, one
-        for index in np.ndindex(jet.shape):
-            jet[index] = one[index]
+        for r in range(0 if squarings else jets.shape[2]):
+            one[0, r, r] += 1
 
 
 def exponentials(jets: Array) -> Array:
     """Return the jet of ``expm(G)`` for each of many G, by its series."""
-    norm = np.abs(jets[:, 0]).sum(axis=1).max()
+    norm = float(np.abs(jets[:, 0]).sum(axis=1).max())
     squarings = _squarings(norm)
-    out, norm = np.ascontiguousarray(jets / 2**squarings), norm / 2**squarings
+    small, norm = np.ascontiguousarray(jets / 2**squarings), norm / 2**squarings
     terms = next(n for n in range(3, 18) if norm ** (n - 2) < 1e-17 * math.factorial(n))
-    _series(out, terms, squarings)
+    out, dense = np.zeros(jets.shape), squarings * (jets.shape[-1] > _SMALL)
+    _series(small, terms, squarings - dense, out, np.zeros(jets.shape))
+    for _ in range(dense):
+        out = jet_product(out, out)
     return out
 
 
 def exponential(jet: Array, times: Array) -> Array:
     """Return the jet of ``expm(G t)`` for each time t.
 
-    The Frechet derivative in the direction E is the lower left block of the exponential of
-    ``[[G, 0], [E, G]]``. SciPy sees only matrices of norm below one, because its own squaring
-    of a triangular matrix divides by differences of eigenvalues, which may nearly coincide here.
+    SciPy's squaring of a triangular matrix divides by differences of eigenvalues, which may nearly
+    coincide here.
     """
-    size, longest = jet.shape[-1], times.max()
-    norms = np.abs(jet).sum(axis=1).max(axis=1) * longest
-    squarings = _squarings(norms[0])
-    small = jet[0] * (longest / 2**squarings)
-    if len(jet) == 1:
-        blocks = small[None]
-    else:
-        weights = 2 * np.where(norms[1:] > 0, norms[1:], 1)[:, None, None]
-        blocks = np.zeros((len(jet) - 1, 2 * size, 2 * size))
-        blocks[:, :size, :size] = blocks[:, size:, size:] = small
-        blocks[:, size:, :size] = jet[1:] * (longest / weights)
-    many = len(times) > len(_NODES)
-    out = linalg.expm((_NODES if many else times / longest)[:, None, None, None] * blocks)
-    if len(jet) > 1:
-        derivatives = out[:, :, size:, :size] * (weights / 2**squarings)
-        out = np.concatenate([out[:, :1, :size, :size], derivatives], axis=1)
-    if many:
-        # Given weights keep SciPy from shuffling the points with the global random state.
-        signs = (-1.0) ** np.arange(len(_NODES))
-        signs[[0, -1]] /= 2
-        out = BarycentricInterpolator(_NODES, out, wi=signs)(times / longest)
+    if len(times) <= len(_NODES):
+        return exponentials(times[:, None, None, None] * jet)
+    longest = times.max()
+    squarings = _squarings(np.abs(jet[0]).sum(axis=0).max() * longest)
+    nodes = exponentials(_NODES[:, None, None, None] * (jet * (longest / 2**squarings)))
+    # Given weights keep SciPy from shuffling the points with the global random state.
+    signs = (-1.0) ** np.arange(len(_NODES))
+    signs[[0, -1]] /= 2
+    out = BarycentricInterpolator(_NODES, nodes, wi=signs)(times / longest)
     for _ in range(squarings):
         out = jet_product(out, out)
     return out

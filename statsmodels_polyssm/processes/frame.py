@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from .._matrices import eigenvalues, solve
 from .._typing import Array
 from .base import BaseProcess, unit
 from .closure import binomial, divisors, subtract
@@ -33,14 +35,14 @@ class Frame(NamedTuple):
     inputs: Array
 
 
-def is_stable(eigenvalues: Array, discrete: bool) -> bool:
+def is_stable(rates: Array, discrete: bool) -> bool:
     """Tell whether eigenvalues of G belong to moments that converge."""
-    return bool(np.all(np.abs(1 + eigenvalues) < 1 if discrete else eigenvalues.real < 0))
+    return bool((np.abs(1 + rates) < 1 if discrete else rates.real < 0).all())
 
 
-def decay_rates(eigenvalues: Array, discrete: bool) -> Array:
+def decay_rates(rates: Array, discrete: bool) -> Array:
     """Return the exponential rates of decay, per year or, in discrete time, per step."""
-    return -np.log(np.maximum(np.abs(1 + eigenvalues), 1e-300)) if discrete else -eigenvalues.real
+    return -np.log(np.maximum(np.abs(1 + rates), 1e-300)) if discrete else -rates.real
 
 
 class Substitution:
@@ -52,7 +54,7 @@ class Substitution:
         position = {monomial: i for i, monomial in enumerate(targets)}
         pairs = [(i, m, low) for i, m in enumerate(monomials) for low in divisors(m, centred)]
         self._shape = (len(monomials), len(targets))
-        self._where = ([i for i, _, _ in pairs], [position[low] for _, _, low in pairs])
+        self._where = np.array([i * len(targets) + position[low] for i, _, low in pairs], dtype=int)
         self._weights = np.array([binomial(m, low) for _, m, low in pairs], dtype=float)
         powers = [subtract(m, low) + low for _, m, low in pairs]
         self._powers = np.array(powers, dtype=float).reshape(len(pairs), 2 * len(centred))
@@ -61,7 +63,7 @@ class Substitution:
         """Return T."""
         out = np.zeros(self._shape)
         base = np.concatenate([centre, scale])
-        out[self._where] = self._weights * (base**self._powers).prod(axis=1)
+        out.put(self._where, self._weights * (base**self._powers).prod(axis=1))
         return out
 
 
@@ -72,6 +74,10 @@ class FrameFinder:
         size = len(process.variables)
         self._process, self._centred = process, np.array(centred)
         self._level, self._wanders = np.array(process._settles), np.array(process._wanders)
+        places = np.flatnonzero(self._level)
+        self._among_levels, self._identity = places[:, None] * size + places, np.eye(len(places))
+        # One fit asks for the frame at its estimate many times.
+        self._remembered = lru_cache(maxsize=8)(self._find)
         linear = [unit(size), *(unit(size, i) for i in range(size))]
         drift = [process._characteristic(m).terms.get(n, 0) for m in linear[1:] for n in linear]
         second = [
@@ -91,7 +97,7 @@ class FrameFinder:
         """Return the eigenvalues of the levels' drift, whether they are stable or not."""
         size = len(self._level)
         drift = self.compiled(params, step, *inputs)[: size * (size + 1)].reshape(size, size + 1)
-        return np.linalg.eigvals(drift[:, 1:][np.ix_(self._level, self._level)])
+        return eigenvalues(drift[:, 1:].take(self._among_levels))
 
     def check(self, params: Array, frame: Frame, steps: Array, inputs: Array) -> None:
         """Refuse a row of inputs that makes a variance negative, or a drift leave the support."""
@@ -117,14 +123,20 @@ class FrameFinder:
                     raise MomentError(f"In a row with {given}, {what}. Check the inputs.")
 
     def __call__(self, params: Array, step: float, inputs: Array) -> Frame:
-        """Return the frame for periods of length ``step``."""
-        level, size, discrete = self._level, len(self._level), self._process.discrete
-        values = self.compiled(params, step, *inputs)
+        """Return the frame for periods of length ``step``. Its arrays must not be changed."""
+        return self._remembered(tuple(params.tolist()), float(step), tuple(inputs.tolist()))
+
+    def long_run(self, params: Array, step: float, inputs: Array) -> tuple[Array, Array]:
+        """Return the frame's ``mean`` and ``rates`` alone."""
+        return self._reversion(self.compiled(params, step, *inputs))[1:]
+
+    def _reversion(self, values: Array) -> tuple[Array, Array, Array]:
+        """Return the drift as ``[constant | slope]``, the stationary mean, and the rates."""
+        level, size = self._level, len(self._level)
         drift = values[: size * (size + 1)].reshape(size, size + 1)
-        slope = drift[:, 1:][:, level]
-        own = slope[level]
-        rates = np.linalg.eigvals(own)
-        if not is_stable(rates, discrete):
+        own = drift[:, 1:].take(self._among_levels)
+        rates = eigenvalues(own)
+        if not is_stable(rates, self._process.discrete):
             raise MomentError(
                 "The process has no stationary law at these parameters: its mean does not revert. "
                 "Check the signs in the equation and the bounds of the parameters. For a variable "
@@ -132,40 +144,49 @@ class FrameFinder:
                 "Process without the mean reversion."
             )
         mean = np.zeros(size)
-        mean[level] = np.linalg.solve(own, -drift[level, 0])
-        weights = values[size * (size + 1) :] * (mean**self._powers).prod(axis=1)
-        noise = np.bincount(self._cells, weights, size * size).reshape(size, size)
-        # What is left of terms that cancel is no variance.
-        size_of_terms = np.bincount(self._cells, np.abs(weights), size * size).reshape(size, size)
-        noise = np.where(np.abs(noise) > 1e-14 * size_of_terms, noise, 0.0)
+        mean[level] = solve(own, -drift[level, 0])
+        return drift, mean, rates
 
-        spread = np.sqrt(np.where(noise.diagonal() > 0, noise.diagonal(), np.inf))
-        if size > 2 and np.linalg.eigvalsh(noise / np.outer(spread, spread))[0] < -1e-8:
-            raise MomentError(
-                "The correlations of the shocks contradict each other at these parameters."
-            )
+    def _find(self, params: tuple[float, ...], step: float, inputs: tuple[float, ...]) -> Frame:
+        level, size = self._level, len(self._level)
+        values = self.compiled.values([*params, step, *inputs])
+        drift, mean, rates = self._reversion(values)
+        weights = values[size * (size + 1) :] * (mean**self._powers).prod(axis=1)
+        noise = np.bincount(self._cells, weights, size * size)
+        # What is left of terms that cancel is no variance.
+        kept = np.abs(noise) > 1e-14 * np.bincount(self._cells, np.abs(weights), size * size)
+        noise = (noise * kept).reshape(size, size)
+
+        if size > 2:
+            spread = np.sqrt(np.where(noise.diagonal() > 0, noise.diagonal(), np.inf))
+            if np.linalg.eigvalsh(noise / np.outer(spread, spread))[0] < -1e-8:
+                raise MomentError(
+                    "The correlations of the shocks contradict each other at these parameters."
+                )
 
         # The Lyapunov equation of the levels with the covariance frozen at the mean.
-        count = len(own)
-        pair = np.multiply.outer(own, np.eye(count))
-        operator = pair + pair.transpose(2, 3, 0, 1) + discrete * np.multiply.outer(own, own)
+        slope, count = drift[:, 1:][:, level], len(rates)
+        pair = np.multiply.outer(own := slope[level], self._identity)
+        operator = pair + pair.transpose(2, 3, 0, 1)
+        if self._process.discrete:
+            operator += np.multiply.outer(own, own)
         operator = operator.transpose(0, 2, 1, 3).reshape(count**2, count**2)
-        cov = np.linalg.solve(operator, -noise[level][:, level].ravel()).reshape(count, count)
+        cov = solve(operator, -noise.take(self._among_levels.ravel())).reshape(count, count)
 
         trend = (drift[:, 0] + slope @ mean[level]) ** 2 + ((slope @ cov) * slope).sum(axis=1)
         variance = noise.diagonal() * step + trend * step**2
         variance[level] = cov.diagonal()
-        for _ in range(self._wanders.sum()):  # one without noise moves with those in its drift
+        for _ in range(sum(self._process._wanders)):  # one without noise moves with its drift
             driven = (drift[:, 1:] * step) ** 2 @ np.abs(variance)
             variance[self._wanders] = np.where(variance > 0, variance, driven)[self._wanders]
-        if np.any(variance < 0):
+        if (variance < 0).any():
             name = self._process.variables[int(np.argmin(variance))]
             raise MomentError(
                 f"The variance of {name} is negative at these parameters. Check the equation and "
                 "the bounds of the parameters."
             )
-        centre = np.where(self._centred, mean, 0.0)
+        centre = mean * self._centred
         scale = np.sqrt(variance + (mean - centre) ** 2)
-        # A variable without noise has no scale of its own.
-        scale = np.where(scale > 0, scale, np.where(mean != 0, np.abs(mean), 1.0))
-        return Frame(centre, scale, mean, rates, inputs)
+        if not (scale > 0).all():  # a variable without noise has no scale of its own
+            scale = np.where(scale > 0, scale, np.where(mean != 0, np.abs(mean), 1.0))
+        return Frame(centre, scale, mean, rates, np.array(inputs))

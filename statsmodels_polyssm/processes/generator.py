@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 from scipy import sparse
 
+from .._matrices import eigenvalues, solve
 from .._progress import stage
 from .._typing import Array
 from .base import BaseProcess, unit
@@ -24,6 +25,8 @@ NO_DERIVATIVES = np.zeros(0, dtype=int)
 NO_INPUTS = np.zeros(0)
 # Above this norm, a matrix is graded before it is exponentiated.
 _LARGE = 1e4
+# Below so many, a sparse product costs more than it saves.
+_FEW_CELLS = 5000
 
 
 class Generator:
@@ -51,6 +54,7 @@ class Generator:
         levels = process._is_level
         self.monomials = closure(process, {unit(len(levels)), *seeds}, levels, limit)
         self.position = {monomial: i for i, monomial in enumerate(self.monomials)}
+        self._located: dict[tuple[tuple[Monomial, ...], ...], Array] = {}
         self.free = np.flatnonzero([not increment_degree(process, m) for m in self.monomials])
         self.settled = self.free[np.array(self.monomials)[self.free] @ process._wanders == 0]
 
@@ -82,7 +86,8 @@ class Generator:
                         columns.append(slots[order, term])
                         weights.append(float(binomial(monomial, order)))
         shape = (len(self.monomials) ** 2, len(slots))
-        self._scatter = sparse.csr_array((weights, (cells, columns)), shape=shape)
+        scatter = sparse.csr_array((weights, (cells, columns)), shape=shape)
+        self._scatter = scatter.toarray() if math.prod(shape) < _FEW_CELLS else scatter
         self._scale_powers = np.array(
             [subtract(term, order) for order, term in slots], dtype=float
         ).reshape(-1, len(levels))
@@ -98,8 +103,10 @@ class Generator:
 
     def locate(self, left: Sequence[Monomial], right: Sequence[Monomial]) -> Array:
         """Return the position of each product of a left and a right monomial."""
-        table = [[self.position[add(a, b)] for b in right] for a in left]
-        return np.array(table, dtype=int).reshape(len(left), len(right))
+        if (key := (tuple(left), tuple(right))) not in self._located:
+            table = [[self.position[add(a, b)] for b in right] for a in left]
+            self._located[key] = np.array(table, dtype=int).reshape(len(left), len(right))
+        return self._located[key]
 
     def matrix(self, params: Array, frame: Frame, period: float, wrt: Array) -> Array:
         """Return the jet of G at the frame's inputs."""
@@ -182,7 +189,7 @@ class Generator:
     def eigenvalues(self, jet: Array, degree: int | None = None) -> Array:
         """Return the eigenvalues of G on the monomials that settle, other than the constant."""
         own = self._up_to(degree)[1:]
-        return np.linalg.eigvals(jet[0][own[:, None], own])
+        return eigenvalues(jet[0][own[:, None], own])
 
     def stationary(self, jet: Array, degree: int | None = None) -> Array:
         """Return the jet of the stationary moments of the free monomials, from ``G mu = 0``.
@@ -199,7 +206,7 @@ class Generator:
             )
         block = jet[:, own[1:, None], own]
         # Transposed, the matrix is block upper triangular, so pivoting never mixes degrees.
-        inverse = np.linalg.inv(block[0, :, 1:].T)
+        inverse = solve(block[0, :, 1:].T, np.eye(len(own) - 1))
         moments = np.zeros((len(jet), len(self.monomials)))
         moments[0, 0] = 1
         moments[0, own[1:]] = -block[0, :, 0] @ inverse

@@ -109,6 +109,7 @@ def test_statsmodels_thresholds_do_not_bite_in_tiny_units():
 def test_unrolled_kernels_round_like_the_general_one(monkeypatch):
     model = heston(gaps=True)
     monkeypatch.setattr(system, "_LONG_RUN", np.inf)
+    monkeypatch.setattr(system, "_SMALL", 0)
     general = model.score_obs(PARAMS)
     monkeypatch.setattr(system, "_LONG_CALL", 1)
     assert_array_equal(model.score_obs(PARAMS), general)
