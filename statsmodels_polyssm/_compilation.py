@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import atexit
 import contextlib
+import gc
 import hashlib
 import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.dispatcher import Dispatcher
 from numba.core.types import unliteral
@@ -25,9 +27,9 @@ Kernel = TypeVar("Kernel", bound=Callable[..., object])
 
 
 def _source_stamp() -> str:
-    """Hash all source that a kernel can reach: these two folders import no others of ours."""
+    """Hash all source that a kernel can reach: two folders, and the helpers they import."""
     root = Path(__file__).parent
-    files = [Path(__file__), *root.glob("filtering/*.py"), *root.glob("processes/*.py")]
+    files = [*root.glob("_*.py"), *root.glob("filtering/*.py"), *root.glob("processes/*.py")]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()[:12]
 
 
@@ -69,6 +71,15 @@ def inlined(function: Kernel) -> Kernel:
     return routine(function, True)
 
 
+def tags(*sizes: int, unroll: bool) -> tuple[Sized, ...]:
+    """Return objects whose lengths are the sizes.
+
+    The length of a tuple is part of its type, so with tuples Numba unrolls the small loops of a
+    kernel. Arrays select the one version that serves all sizes. Both round alike.
+    """
+    return tuple((0,) * size if unroll else np.empty(size) for size in sizes)
+
+
 def _is_writable(folder: Path) -> bool:
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -91,6 +102,9 @@ class _Notice(event.Listener):
         self._waits.append(waiting)
         if ours:
             waiting.enter_context(stage("compiling, once only"))
+        if ours and gc.isenabled():  # its sweeps would add a tenth to the wait
+            gc.disable()
+            waiting.callback(gc.enable)
         if ours and self._pending and is_enabled():
             self._pending = False
             later = (

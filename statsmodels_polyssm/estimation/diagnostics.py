@@ -90,12 +90,13 @@ def _mean_is_off(source: Sandwich) -> list[Finding]:
 
 def _outside_support(track: Track, remedy: str) -> list[Finding]:
     """Report a filter that leaves the support often, or so far that no floor can stand in."""
-    if np.isinf(track.spec.support(track.params)).all():
+    if track.keeps_inside or np.isinf(track.spec.support(track.params)).all():
         return []
     quick, findings = track.criterion.filtered(track.params), []
-    beliefs = (
-        track.beliefs("filtered") if quick is None else Beliefs(track.spec, track.params, *quick)
-    )
+    if quick is None:
+        beliefs = track.on(track.problem.data, "filter").beliefs("filtered")
+    else:
+        beliefs = Beliefs(track.spec, track.params, *quick)
     for name, excess in beliefs.excess().items():
         text = f"The filter puts {name} outside its support in {(excess > 0).sum()} rows"
         if np.mean(excess > FAR_OUTSIDE) > 0.01:

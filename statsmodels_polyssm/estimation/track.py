@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 from statsmodels.tsa.statespace.kalman_filter import FilterResults
@@ -35,6 +35,7 @@ class Track:
     params: Array
     output: Output
     averages_uncertainty: bool
+    keeps_inside: ClassVar = False  # whether the filtered mean cannot leave the support
 
     @property
     def criterion(self) -> Criterion:

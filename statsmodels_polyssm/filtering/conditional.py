@@ -14,12 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compilation import kernel
+from .._scratch import zeros
 from .._typing import Array
 from .duals import LANES, as_duals, jet_of, lanes, without_remnants
 from .likelihood import Likelihood, Observations
 from .support import Levels, fill_moments
 from .system import ABSORBED, RESOLVED, SingularError, State, System
 from .truncation import is_near, truncate
+
+_BLOCK = 4096  # rows whose terms fit in the cache
 
 
 class Innovations(NamedTuple):
@@ -37,7 +40,7 @@ class Innovations(NamedTuple):
 @kernel
 def _advance(transition: Array, vague: Array, carried: int) -> bool:
     """Move the diffuse directions through one step, and tell whether any is left."""
-    old, left = np.empty(carried, vague.dtype), False
+    old, left = zeros((carried,), vague.dtype), False
     for c in range(vague.shape[1]):
         for i in range(carried):
             old[i] = vague[i, c]
@@ -53,7 +56,8 @@ def _advance(transition: Array, vague: Array, carried: int) -> bool:
 def _absorb(line: Array, vague: Array, gain: Array) -> float:
     """Return a cell's diffuse variance. Unless that is 0, set the gain and drop the direction."""
     n, rank = vague.shape
-    seen, lengths, size, possible = np.zeros(rank, vague.dtype), np.zeros(n), 0 * line[0], 0.0
+    seen, lengths = zeros((rank,), vague.dtype), zeros((n,), np.float64)
+    size, possible = 0 * line[0], 0.0
     for r in range(n):
         for c in range(rank):
             seen[c] += line[1 + r] * vague[r, c]
@@ -96,17 +100,14 @@ def _recursion(
     errors, variances, kept = as_duals(out[0]), as_duals(out[1]), out[2]
     n, m, carried = transition.shape[1], values.shape[1], len(last_mean)
     size, count = len(levels.place), len(levels.parent)
-    x, cov, half = (
-        np.zeros(n, errors.dtype),
-        np.zeros((n, n), errors.dtype),
-        np.zeros((n, n), errors.dtype),
-    )
+    x, cov = zeros((n,), errors.dtype), zeros((n, n), errors.dtype)
+    half = zeros((n, carried), x.dtype)
     for r in range(carried):
         x[r] = last_mean[r]
         for c in range(carried):
             cov[r, c] = last_cov[r, c]
-    new, cross = np.zeros(n, x.dtype), np.zeros(n, x.dtype)
-    moments, work = np.zeros(count, x.dtype), np.zeros((4, size), x.dtype)
+    new, cross = zeros((n,), x.dtype), zeros((n,), x.dtype)
+    moments, work = zeros((count,), x.dtype), zeros((4, size), x.dtype)
     for t in range(len(values)):
         s = steps[t]
         fill_moments(levels, x, cov, work, moments, size, count)
@@ -235,12 +236,18 @@ def conditional_filter(
 def conditional_likelihood(innovations: Innovations, seen: Array) -> Likelihood:
     """Return the Gaussian quasi-likelihood of the scored series, with the values of each row."""
     errors, variances, _, cuts = innovations
-    root = np.sqrt(variances[0])
-    white, d_white, d_log = errors[0] / root, errors[1:] / root, variances[1:] / variances[0]
-    llf_obs = -(seen * np.log(2 * np.pi * variances[0]) + white**2).sum(axis=1) / 2
-    score_obs = (d_log * ((white**2 - 1) / 2) - d_white * white).sum(axis=2).T
-    d_white, d_log = (jet.reshape(len(jet), white.size) for jet in (d_white, d_log))
-    information = d_white @ d_white.T + d_log @ d_log.T / 2
+    llf_obs, score_obs = np.empty(len(seen)), np.empty((len(errors) - 1, len(seen)))
+    information = np.zeros((len(score_obs),) * 2)
+    for first in range(0, len(seen), _BLOCK):
+        rows = slice(first, first + _BLOCK)
+        error, variance = (jet[:, rows].swapaxes(1, 2).copy() for jet in (errors, variances))
+        error /= np.sqrt(variance[0])
+        white, d_white, d_log = error[0], error[1:], variance[1:] / variance[0]
+        llf_obs[rows] = -(seen[rows].T * np.log(2 * np.pi * variance[0]) + white**2).sum(axis=0) / 2
+        score_obs[:, rows] = (d_log * ((white**2 - 1) / 2) - d_white * white).sum(axis=1)
+        d_white, d_log = (jet.reshape(len(jet), white.size) for jet in (d_white, d_log))
+        information += d_white @ d_white.T + d_log @ d_log.T / 2
+    score_obs = score_obs.T
     if cuts.size:
         bends = cuts[1:, :, :-1, 2].reshape(len(cuts) - 1, cuts[0, :, :-1, 2].size)
         llf_obs, score_obs = llf_obs + cuts[0, :, -1, 0], score_obs + cuts[1:, :, -1, 0].T

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compilation import kernel, routine
+from .._scratch import zeros
 from .._typing import Array
 from .contours import HIGHEST, LOWEST, NO_ROW, Plan, Tables, empty_tables
 from .inversion import (
@@ -85,8 +86,8 @@ def _run(
 ) -> int:
     values, data_slopes, steps, least = rows
     size = len(plan.moves)
-    sums, slopes = np.zeros((BY_PARAMETER + size, 4)), np.zeros((size, 3))
-    memory, total = np.zeros(4 + (HIGHEST - LOWEST) // 2, np.int64), np.zeros(4)
+    sums, slopes = zeros((BY_PARAMETER + size, 4), np.float64), zeros((size, 3), np.float64)
+    memory, total = zeros((4 + (HIGHEST - LOWEST) // 2,), np.int64), zeros((4,), np.float64)
     for t in range(len(values)):
         tempered = cumulants[t, 0, 1] > 0 and (hidden or cumulants[t, 0, 2] > 0)
         prior, seen = _stand_in(cumulants[t], tempered, slopes), not np.isnan(values[t])

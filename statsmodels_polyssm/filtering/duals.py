@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Sequence, Sized
-from typing import TypeAlias, cast
+from typing import cast
 
 import numpy as np
 from llvmlite import ir
@@ -23,6 +23,7 @@ from numba.core.typing import Context, Signature
 from numba.core.typing.templates import AttributeTemplate
 from numba.np.arrayobj import populate_array
 
+from .._scratch import Lowering
 from .._typing import Array
 
 SLOPES = 7
@@ -31,9 +32,6 @@ _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
 _VECTOR = ir.VectorType(_DOUBLE, LANES)
 # Packed, so that arrays need no alignment.
 _STORED = ir.LiteralStructType([_VECTOR], packed=True)
-_Lowering: TypeAlias = Callable[
-    [BaseContext, ir.IRBuilder, Signature, Sequence[ir.Value]], ir.Value
-]
 
 
 class _DualType(types.Type):
@@ -156,7 +154,7 @@ class _Attributes(AttributeTemplate):
         return types.float64
 
 
-def _view(array: types.Array, plain: bool) -> tuple[types.Array, _Lowering]:
+def _view(array: types.Array, plain: bool) -> tuple[types.Array, Lowering]:
     result = types.Array(types.float64 if plain else _DUAL, array.ndim - 1, "A" if plain else "C")
 
     def lower(
@@ -181,13 +179,13 @@ def _view(array: types.Array, plain: bool) -> tuple[types.Array, _Lowering]:
 
 
 @extending.intrinsic
-def _as_duals(_: Context, array: types.Array) -> tuple[Signature, _Lowering]:
+def _as_duals(_: Context, array: types.Array) -> tuple[Signature, Lowering]:
     result, lower = _view(array, False)
     return result(array), lower
 
 
 @extending.intrinsic
-def _as_numbers(_: Context, array: types.Array, tag: types.Type) -> tuple[Signature, _Lowering]:
+def _as_numbers(_: Context, array: types.Array, tag: types.Type) -> tuple[Signature, Lowering]:
     result, lower = _view(array, tag == types.Tuple([]))
     return result(array, tag), lower
 
@@ -195,7 +193,7 @@ def _as_numbers(_: Context, array: types.Array, tag: types.Type) -> tuple[Signat
 @extending.intrinsic
 def _without_remnants(
     _: Context, x: types.Type, y: types.Type, share: types.Type
-) -> tuple[Signature, _Lowering]:
+) -> tuple[Signature, Lowering]:
     def lower(
         context: BaseContext,
         builder: ir.IRBuilder,

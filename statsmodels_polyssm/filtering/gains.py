@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compilation import inlined, kernel, routine
+from .._scratch import zeros
 from .._typing import Array
 from .duals import LANES, as_duals, jet_of, lanes
 from .system import Schedule, SingularError, State, System
@@ -104,13 +105,13 @@ def _fill(
     to_state, to_innovation = as_duals(out.to_state), as_duals(out.to_innovation)
     innovation_cov, constants = as_duals(out.innovation_cov), as_duals(out.constant)
     (groups, m, n), carried, count = design.shape, cov.shape[1], carries.shape[2]
-    kind, history = cov.dtype, np.zeros((groups, 2, n, n, LANES))
-    half, noise = np.empty((n, carried), kind), np.empty((1, n * n), kind)
-    cross, white = np.empty((carried, m), kind), np.empty((carried, m), kind)
-    gain, explained = np.empty((carried, m), kind), np.empty((carried, carried), kind)
-    seen_cov, obs_cov = np.empty((m, n), kind), np.empty((m, m), kind)
-    work, inverse = np.empty((m, m), kind), np.zeros((m, m), kind)
-    root, weights = np.zeros((m, m)), np.zeros((2, max(n, count)))
+    kind, history = cov.dtype, zeros((groups, 2, n, n, LANES), np.float64)
+    half, noise = zeros((n, carried), kind), zeros((1, n * n), kind)
+    cross, white = zeros((carried, m), kind), zeros((carried, m), kind)
+    gain, explained = zeros((carried, m), kind), zeros((carried, carried), kind)
+    seen_cov, obs_cov = zeros((m, n), kind), zeros((m, m), kind)
+    work, inverse = zeros((m, m), kind), zeros((m, m), kind)
+    root, weights = zeros((m, m), np.float64), zeros((2, max(n, count)), np.float64)
     for f in range(count):
         weights[1, f] = 1.0
     slot, last = 0, math.inf

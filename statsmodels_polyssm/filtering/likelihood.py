@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compilation import kernel
+from .._scratch import zeros
 from .._typing import Array
 from .duals import LANES, SLOPES, as_numbers, groups_of, jet_of, lanes
 from .gains import Slots
@@ -72,9 +73,9 @@ def _means(
     innovation_cov, constant = as_numbers(slots[3], tag), as_numbers(slots[4], tag)
     terms, states = as_numbers(kept[0], tag), as_numbers(kept[1], tag)
     sums, shifts = as_numbers(state, tag), as_numbers(data[1], tag)
-    plain = np.empty((2, len(state), _CHUNK, m, LANES))
+    plain = zeros((2, len(state), _CHUNK, m, LANES), np.float64)
     w, curved = as_numbers(plain[0], tag), as_numbers(plain[1], tag)
-    x, new = np.empty(n, terms.dtype), np.empty(n, terms.dtype)
+    x, new = zeros((n,), terms.dtype), zeros((n,), terms.dtype)
     s, done = 0, 0
     while s < len(length):
         count = min(length[s] - done, _CHUNK)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compilation import inlined, kernel
+from .._scratch import zeros
 from .._typing import Array
 
 # A mean closer to a bound than this many standard deviations is bent away from it.
@@ -60,7 +61,7 @@ def _inside(mean: float, variance: float, lower: float, upper: float) -> float:
 @kernel
 def inside(mean: Array, variance: Array, lower: float, upper: float) -> Array:
     """Return each mean, kept inside the support by the smooth, scale-free floor."""
-    out = np.empty(len(mean))
+    out = zeros((len(mean),), np.float64)
     for t in range(len(mean)):
         out[t] = _inside(mean[t], variance[t], lower, upper)
     return out
@@ -108,10 +109,18 @@ def fill_moments(
 
 
 @kernel
+def _fill_rows(levels: Levels, states: Array, covs: Array, work: Array, out: Array) -> None:
+    for t in range(len(states)):
+        fill_moments(levels, states[t], covs[t], work, out[t], work.shape[1], out.shape[1])
+
+
 def moments_inside(levels: Levels, states: Array, covs: Array) -> Array:
     """Return ``E[phi]`` for each row's filtered mean and covariance."""
     size, count = len(levels.place), len(levels.parent)
     out, work = np.empty((len(states), count)), np.empty((4, size))
-    for t in range(len(states)):
-        fill_moments(levels, states[t], covs[t], work, out[t], size, count)
+    if len(states) == 1:  # not worth a compilation
+        with np.errstate(all="ignore"):
+            fill_moments(levels, states[0], covs[0], work, out[0], size, count)
+    else:
+        _fill_rows(levels, states, covs, work, out)
     return out

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._compilation import tags
 from .._typing import Array
 
 # A kernel compiled for a model's dimensions repays its compilation after one call on so many
@@ -79,13 +80,8 @@ def schedule_of(steps: Array, seen: Array) -> Schedule:
 
 
 def dimension_tags(rows: int, states: int, series: int, params: int) -> tuple[Sized, ...]:
-    """Return objects whose lengths are the three sizes.
-
-    The length of a tuple is part of its type, so with tuples Numba unrolls the small loops of a
-    kernel. Arrays select the one version that serves all dimensions. Both round alike.
-    """
+    """Return `tags` of the three sizes, unrolled where that repays its compilation."""
     _rows_done[key := (states, series, params > 0)] += rows
     long = rows >= _LONG_CALL or _rows_done[key] >= _LONG_RUN
-    unroll = long or max(states, series) <= _SMALL
-    sizes = ((0,) * size if unroll else np.empty(size) for size in (states, series))
-    return *sizes, () if long and not params else np.empty(params)
+    own = tags(states, series, unroll=long or max(states, series) <= _SMALL)
+    return *own, *tags(params, unroll=long and not params)

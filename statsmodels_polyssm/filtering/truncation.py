@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from .._compilation import inlined, kernel, routine
+from .._scratch import zeros
 from .._typing import Array
 from .support import Levels
 
@@ -53,8 +54,8 @@ def truncate(levels: Levels, x: Array, cov: Array, out: Array) -> None:
     that chance's curvature.
     """
     size, n = len(levels.place), len(x)
-    column, scales = np.empty(n, x.dtype), np.zeros(size, x.dtype)
-    edges, signs = np.zeros(size), np.zeros(size)
+    column, scales = zeros((n,), x.dtype), zeros((size,), x.dtype)
+    edges, signs = zeros((size,), np.float64), zeros((size,), np.float64)
     for i in range(size):
         if levels.place[i] >= 0:
             here, lower, upper = x[levels.place[i]].real, levels.lower[i].real, levels.upper[i].real

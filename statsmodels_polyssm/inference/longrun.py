@@ -26,17 +26,21 @@ def poisson_covariance(scores: Array, later: Array) -> Array:
     return (scores.T @ scores + cross + cross.T) / len(scores)
 
 
+def _spreads(series: Array) -> Array:
+    return np.where(series.any(axis=1), series.std(axis=1), 1)
+
+
 def _automatic_lags(series: Array) -> int:
-    """Return Andrews' (1991) bandwidth for the Bartlett kernel, from an ARMA(1, 1) per column.
+    """Return Andrews' (1991) bandwidth for the Bartlett kernel, from an ARMA(1, 1) per row.
 
     The usual AR(1) sees only the first autocorrelation. These scores are noise plus a faint but
     long memory, for which that is far too short.
     """
-    rows = len(series)
+    rows = series.shape[1]
     reach = max(min(rows // 8, int(4 * np.sqrt(rows))), 2)
-    standard = series / np.where(series.any(axis=0), series.std(axis=0), 1)
+    standard = series / _spreads(series)[:, None]
     length = fft.next_fast_len(rows + reach, True)
-    spectra = (fft.rfft(np.ascontiguousarray(x.T), length) for x in (standard, standard**2))
+    spectra = (fft.rfft(x, length) for x in (standard, standard**2))
     autocorrelation, noise = (
         fft.irfft(x.real**2 + x.imag**2, length)[:, 1 : reach + 1].T / rows for x in spectra
     )
@@ -45,7 +49,7 @@ def _automatic_lags(series: Array) -> int:
     shapes = roots[:, None] ** np.arange(len(autocorrelation))
     fits = shapes @ autocorrelation
     norms = (shapes**2).sum(axis=1, keepdims=True)
-    best, columns = np.argmax(fits**2 / norms, axis=0), np.arange(series.shape[1])
+    best, columns = np.argmax(fits**2 / norms, axis=0), np.arange(len(series))
     # Some root always fits pure noise a little, so one counts only if Schwarz's criterion agrees.
     evidence = rows * fits**2 / np.maximum(shapes**2 @ noise, norms)
     best = np.where(evidence[best, columns] > np.log(rows), best, 0)
@@ -59,17 +63,18 @@ def kernel_covariance(
     scores: Array, lags: int | None = None, prewhiten: bool = True
 ) -> KernelEstimate:
     """Return the Bartlett estimator of U, after prewhitening by a VAR(1) and recolouring."""
-    series = scores - scores.mean(axis=0)
-    scale = np.where(series.any(axis=0), series.std(axis=0), 1)
-    series = series / scale
-    colour = np.eye(series.shape[1])
+    series = scores.T.copy()  # sums over time are faster along the last axis
+    series -= series.mean(axis=1, keepdims=True)
+    scale, colour = _spreads(series), np.eye(len(series))
+    series /= scale[:, None]
     if prewhiten:
-        slope = np.linalg.lstsq(series[:-1], series[1:], rcond=1e-8)[0].T
+        before, after = series[:, :-1], series[:, 1:]
+        slope = np.linalg.lstsq(before @ before.T, before @ after.T, rcond=1e-13)[0].T
         slope *= _MAX_ROOT / np.abs(np.linalg.eigvals(slope)).max(initial=_MAX_ROOT)
-        series, colour = series[1:] - series[:-1] @ slope.T, np.linalg.inv(colour - slope)
+        series, colour = after - slope @ before, np.linalg.inv(colour - slope)
     lags = _automatic_lags(series) if lags is None else lags
     # The kernel is a box convolved with itself, so U is the mean square of moving sums.
-    totals = np.pad(series, [(lags + 1, lags), (0, 0)]).cumsum(axis=0)
-    sums = totals[lags + 1 :] - totals[: -lags - 1]
-    cov = colour @ (sums.T @ sums / ((lags + 1) * len(series))) @ colour.T
+    totals = np.pad(series, [(0, 0), (lags + 1, lags)]).cumsum(axis=1)
+    sums = totals[:, lags + 1 :] - totals[:, : -lags - 1]
+    cov = colour @ (sums @ sums.T / ((lags + 1) * series.shape[1])) @ colour.T
     return KernelEstimate((cov + cov.T) / 2 * np.outer(scale, scale), lags)

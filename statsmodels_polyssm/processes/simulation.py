@@ -290,7 +290,8 @@ class Simulator:
         for factor in (1, 8, 64):
             if np.any(moves.intensity >= 0):
                 spare = self._marks(params, np.ones(total + factor * (total // 3 + 64)), more)[0]
-            status = stepping.advance(flow, moves, stepping.Noise(normal, marks, spare), plan, out)
+            noise = stepping.Noise(normal, marks, spare)
+            status = stepping.advance(flow, moves if self._moves else None, noise, plan, out)
             if status == stepping.LEFT_SUPPORT:
                 raise MomentError(
                     "The simulated process left its support. Check that the drift points inward "

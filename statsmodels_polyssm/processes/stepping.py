@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compilation import inlined, kernel, routine
+from .._scratch import zeros
 from .._typing import Array
 from .program import execute
 
@@ -133,20 +134,23 @@ def _move(flow: Flow, moves: Moves, noise: Noise, where: Array, length: float, u
 
 @kernel
 def advance(
-    flow: Flow, moves: Moves, noise: Noise, plan: tuple[Array, Array, Array], out: Array
+    flow: Flow, moves: Moves | None, noise: Noise, plan: tuple[Array, Array, Array], out: Array
 ) -> int:
     """Fill ``out[path, 1:]`` from ``out[path, 0]``, in working coordinates.
 
     ``plan`` holds each row's step length by number, and the count and length of its substeps.
+    Without ``moves``, Numba leaves out their code.
     """
     steps, counts, lengths = plan
     # Unpacked once: reading a tuple's arrays in the loop costs reference counting.
-    mean, cov, pairs, levels, lower, upper = flow[:6]
-    normal = noise.normal
-    size, halves = len(lower), normal.shape[1]
-    u, new, middle = np.ones(size + 1), np.ones(size + 1), np.ones(size + 1)
-    root, shock = np.zeros((size, size)), np.zeros(size)
-    where = np.zeros(3, dtype=np.int64)
+    mean, cov, pairs, levels = flow.mean, flow.cov, flow.pairs, flow.levels
+    lower, upper, normal = flow.lower, flow.upper, noise.normal
+    size, halves = len(lower), 1 if moves is None else normal.shape[1]
+    work = zeros((3, size + 1), np.float64)
+    u, new, middle = work[0], work[1], work[2]
+    u[0] = middle[0] = 1.0
+    root, shock = zeros((size, size), np.float64), zeros((size,), np.float64)
+    where = zeros((3,), np.int64)
     row, where[2] = 0, len(noise.marks)
     for path in range(out.shape[0]):
         for i in range(size):
@@ -157,7 +161,7 @@ def advance(
                 u[i + 1] = 0.0
             for _ in range(counts[step]):
                 for half in range(max(halves, 1)):
-                    if half == 1 or halves == 0:
+                    if moves is not None and (half == 1 or halves == 0):
                         where[0], where[1] = step, row
                         status = _move(flow, moves, noise, where, lengths[step], u)
                         if status != OK:

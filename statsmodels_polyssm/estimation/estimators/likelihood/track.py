@@ -23,6 +23,8 @@ from .base import DensityCriterion, Pass
 class DensityTrack(Track):
     """Means and covariances of X, from those of the levels that a `DensityCriterion` gives."""
 
+    keeps_inside = True
+
     @cached_property
     def _pass(self) -> tuple[Pass, int]:
         """The filter's pass, and the number of rows in it before the sample."""
