@@ -9,11 +9,12 @@ row, whose likelihood then includes the chance of that support.
 
 from __future__ import annotations
 
+from collections.abc import Sized
 from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import kernel
+from .._compilation import kernel, tags
 from .._scratch import zeros
 from .._typing import Array
 from .duals import LANES, as_duals, jet_of, lanes, without_remnants
@@ -88,6 +89,7 @@ def _recursion(
     out: tuple[Array, Array, Array],
     directions: Array | None,
     cuts: Array | None,
+    sizes: tuple[Sized, ...],
 ) -> bool:
     """Filter in dual numbers. Numba leaves out the branches for an argument that is None."""
     transition, noise, design = as_duals(system[0]), as_duals(system[1]), as_duals(system[2])
@@ -98,8 +100,8 @@ def _recursion(
     steps, lines, values, shifts = data[0], data[1], data[2], as_duals(data[3])
     last_mean, last_cov, unsure = as_duals(state[0]), as_duals(state[1]), True
     errors, variances, kept = as_duals(out[0]), as_duals(out[1]), out[2]
-    n, m, carried = transition.shape[1], values.shape[1], len(last_mean)
-    size, count = len(levels.place), len(levels.parent)
+    n, m, carried = len(sizes[0]), len(sizes[1]), len(sizes[2])
+    size, count = len(sizes[3]), len(sizes[4])
     x, cov = zeros((n,), errors.dtype), zeros((n, n), errors.dtype)
     half = zeros((n, carried), x.dtype)
     for r in range(carried):
@@ -214,6 +216,9 @@ def conditional_filter(
     shapes = (rows, scored), (rows, scored), (rows * confine, len(levels.place) + 1, 3)
     errors, variances, cuts = (np.zeros((len(mean), *shape, LANES)) for shape in shapes)
     noise = np.empty((rows * keep, n, n))
+    m, count = observed.values.shape[1], len(levels.parent)
+    # One hidden factor behind two series is so common that it gets a version of its own.
+    sizes = tags(n, m, carried, len(levels.place), count, unroll=(n, m, carried) == (3, 2, 1))
     for g in range(len(mean)):
         if not _recursion(
             tuple(matrix[g] for matrix in fixed),
@@ -223,6 +228,7 @@ def conditional_filter(
             (errors[g], variances[g], noise),
             vague[g] if vague.size else None,
             cuts[g] if confine else None,
+            sizes,
         ):
             raise SingularError
     last = (np.moveaxis(jet_of(x, depth), -1, 0) for x in (mean, cov, vague[:, :carried]))
