@@ -22,6 +22,7 @@ from .observed import expand
 from .track import Track
 
 _BATCH = 500_000  # rows times paths
+_NEAR_ROWS = 21  # later ones add too little to a sum for their own law to matter
 
 
 class Span(NamedTuple):
@@ -112,9 +113,15 @@ def loss_quantiles(
         np.zeros((len(rows.steps), 0)),
     )
 
+    near, far = rows.rows(slice(_NEAR_ROWS)), rows.rows(slice(_NEAR_ROWS, None))
+
     def add(part: tuple[int, np.random.Generator]) -> None:
         nonlocal lowest
-        sums = track.simulate_from(beliefs, rows, *part)[..., 0].cumsum(axis=1)
+        (size, own), simulate = part, partial(track.spec.simulate, track.params)
+        values, variables = simulate(near, beliefs.draw(size, track.averages_uncertainty, own), own)
+        if len(far.steps):
+            values = np.hstack([values, simulate(far, variables[:, -1], own, rough=True).values])
+        sums = values[..., 0].cumsum(axis=1)
         with lock:  # only the lowest sums can matter, so the others need no memory
             lowest = np.hstack([lowest, sums.T])
             if lowest.shape[1] > 2 * kept:

@@ -149,9 +149,8 @@ class Tests:
         fits = [fit.estimator.fit(problem, Search(like=self._params))]
         if len(problem.free) and criterion.is_defined(near):
             fits.append(fit.estimator.fit(problem, Search(near)))
-        best = max(
-            fits, key=lambda each: criterion.evaluate(each.params).llf + 1e-3 * each.converged
-        )
+            fits.sort(key=lambda each: -criterion.evaluate(each.params).llf - 1e-3 * each.converged)
+        best = fits[0]
         warn(note._replace(text=f"Under the null: {note.text}") for note in best.findings)
         return best.params
 

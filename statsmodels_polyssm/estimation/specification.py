@@ -287,15 +287,20 @@ class Specification(NamedTuple):
         rng: np.random.Generator,
         pilot: Array | None = None,
         parts: int = 1,
+        rough: bool = False,
     ) -> Paths:
         """Simulate rows with these regressors and steps, from given starts or so many new ones.
 
         Each row is put together from ``parts`` shorter ones, which brings it closer to its law.
+        For ``rough`` see `Setting`.
         """
         first, second, third = rng.spawn(3)
         if not isinstance(start, np.ndarray):
             start = self.starts(params, rows, start, first, pilot)
-        setting, inputs = self._setting(params, rows, pilot), self._shared(rows)
+        setting, inputs = (
+            self._setting(params, rows, pilot)._replace(rough=rough),
+            self._shared(rows),
+        )
         steps, inputs = (
             rows.steps.repeat(parts) / parts,
             None if inputs is None else inputs.repeat(parts, 0),

@@ -7,11 +7,13 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import integrate, optimize, stats
+from scipy import optimize, stats
 
 from .._threads import side_by_side
 from .._typing import Array
 from .sandwich import scaled_inverse
+
+_LOG_STEP = 1 / 20
 
 
 def quadratic_statistic(deviation: Array, cov: Array) -> float:
@@ -51,24 +53,19 @@ def weighted_chi2_sf(x: float, weights: Array) -> float:
         return 1.0
     x, scaled = x / weights.max(), (weights / weights.max()).tolist()
 
-    def exponent(s: complex) -> complex:
-        return -sum(cmath.log(1 - 2 * w * s) for w in scaled) / 2 - s * x - cmath.log(s)
+    def exponent(s: Array) -> Array:
+        return -np.log(1 - 2 * np.outer(s, scaled)).sum(axis=1) / 2 - s * x - np.log(s)
 
     def slope(s: float) -> float:
         return sum(w / (1 - 2 * w * s) for w in scaled) - x - 1 / s
 
     saddle = optimize.brentq(slope, 1e-12, 0.5 - 1e-15) if x < 1e12 else 0.5 - 1e-12
     width = (sum(2 * (w / (1 - 2 * w * saddle)) ** 2 for w in scaled) + saddle**-2) ** -0.5
-    peak, direction = exponent(saddle).real, width * cmath.exp(1j * math.pi / 3)
-
-    def integrand(log_distance: float) -> float:
-        offset = direction * math.exp(log_distance)
-        return (cmath.exp(exponent(saddle + offset) - peak) * offset).imag / width
-
-    area = integrate.quad(
-        integrand, -40, 70, points=[-5, 0, 3, 10], epsabs=0, epsrel=1e-10, limit=400
-    )[0]
-    return min(math.exp(peak) * area * width / math.pi, 1.0)
+    peak, direction = exponent(np.array([saddle]))[0], width * cmath.exp(1j * math.pi / 3)
+    # In the log of the distance the integrand is analytic, so the trapezoidal rule is exact.
+    offsets = direction * np.exp(np.arange(-32, math.log(800 / (x * width) + 50), _LOG_STEP))
+    area = (np.exp(exponent(saddle + offsets) - peak) * offsets).imag.sum() * _LOG_STEP
+    return min(math.exp(peak) * float(area) / math.pi, 1.0)
 
 
 def jacobian(

@@ -36,13 +36,15 @@ class Setting(NamedTuple):
     """The parameters of a simulation, with the variables' lower and upper bounds.
 
     ``pilot`` are the parameters that choose the step sizes. Holding them while ``params`` change
-    keeps the random numbers common. ``inputs`` are typical ones of the process.
+    keeps the random numbers common. ``inputs`` are typical ones of the process. ``rough`` paths
+    serve sums over many rows, in which the law of a single row hardly matters.
     """
 
     params: Array
     support: Array
     pilot: Array
     inputs: Array
+    rough: bool = False
 
 
 class _Rows(NamedTuple):
@@ -151,7 +153,7 @@ class Simulator:
                 f"simulated: a step would need more than {_MAX_SUBSTEPS} substeps."
             )
         # A bounded or state-dependent step is exact in two moments only, so take two of them.
-        return np.maximum(counts, 1 if self._moves else 2).astype(np.int64)
+        return np.maximum(counts, 1 if self._moves or setting.rough else 2).astype(np.int64)
 
     def substeps(self, setting: Setting, step: float) -> int:
         """Return the number of substeps in a row of this length, at the typical inputs."""
@@ -262,8 +264,10 @@ class Simulator:
                 view = out[path : path + group, first : first + span + 1]
                 plan = (index[first : first + span], counts, rows.lengths / counts)
                 view[:] = self._advance(flow, moves, params, plan, np.ascontiguousarray(view), rng)
-        raw = np.clip(flow.centre + flow.scale * out[:, 1:], *flow.support)
-        raw = raw[..., np.argsort(self._order)]
+        raw = np.empty_like(out[:, 1:])
+        for i, place in enumerate(self._order):
+            values = flow.centre[i] + flow.scale[i] * out[:, 1:, i]
+            raw[..., place] = values.clip(*flow.support[:, i])
         whole = self.whole & (start % 1 == 0).all(axis=0)
         raw[..., whole] = raw[..., whole].round()
         return raw

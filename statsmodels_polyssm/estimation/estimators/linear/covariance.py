@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from ....inference.poisson import FourthOrder, SteadyScore, fourth_order
 from ....inference.sandwich import Identification
 from ....processes.errors import MomentError, NotApplicableError, TooLargeError
 from ....processes.generator import NO_DERIVATIVES
+from ....processes.structure import Structure
 from ...covariance import Parts, Sandwich, hac, simulated
 from ...criterion import UNDEFINED
 from ...records import Covariance
@@ -22,6 +23,14 @@ from ...wide_start import start_like_data
 
 _MOST_MISSING, _MOST_TRANSIENT = 0.05, 0.1
 _END_ROWS = 20_000  # so many rows, evenly spread, tell Cov(h)
+
+
+@lru_cache(maxsize=2)
+def _steady_score(
+    structure: Structure, params: tuple[float, ...], step: float, free: tuple[int, ...]
+) -> SteadyScore:
+    """Remember the last two, since a study tests the same null in every sample."""
+    return SteadyScore(structure, np.array(params), step, np.array(free, dtype=int))
 
 
 class LinearSandwich(Sandwich):
@@ -34,7 +43,8 @@ class LinearSandwich(Sandwich):
 
     @cached_property
     def _steady(self) -> SteadyScore:
-        return SteadyScore(self.criterion.spec.structure, self.params, self.step, self.free)
+        structure, params = self.criterion.spec.structure, tuple(self.params.tolist())
+        return _steady_score(structure, params, self.step, tuple(self.free.tolist()))
 
     @cached_property
     def not_covered(self) -> str:
