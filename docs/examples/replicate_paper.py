@@ -1,12 +1,13 @@
 """Replicate the figures, the table of test sizes and the plots of Kallsen and Richert (2025).
 
-The default size takes minutes. --size full is the paper's, and takes far longer. The plots are
-saved in the current folder.
+It uses all cores. The default size takes minutes. --size full is the paper's, and takes hours and
+about 10 GB per core. The plots are saved in the current folder.
 """
 
 import argparse
 import warnings
 
+import joblib
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot
@@ -71,16 +72,28 @@ def sizes_and_histogram(example, rows, repetitions):
     study.plot().savefig(f"{example}_histogram.png")
 
 
+def expanding(example, observe, rows, cov_type, seed):
+    """Fit twenty growing windows of one path. Return the estimates and their standard errors."""
+    make, params, name, _ = EXAMPLES[example]
+    design = make(observe=observe)
+    model = design.clone(design.simulate(params, rows, rng=seed))
+    with model.fix_params(others(params, name)), warnings.catch_warnings():
+        # The shortest windows may have no estimate, and then leave a gap in their line.
+        warnings.simplefilter("ignore", pssm.ConvergenceWarning)
+        path = model.fit_expanding(rows // 20, cov_type=cov_type, progress=False)
+    return path.params[name], path.bse[name]
+
+
+def paths(count, *arguments):
+    return joblib.Parallel(-1)(joblib.delayed(expanding)(*arguments, seed) for seed in range(count))
+
+
 def estimator_sequences(example, rows, count):
-    make, params, name, hidden = EXAMPLES[example]
+    _, params, name, hidden = EXAMPLES[example]
     figure, axes = pyplot.subplots(1, 2, figsize=(10, 3.6), sharey=True, layout="constrained")
     for ax, observe in zip(axes, ([], [hidden])):
-        design = make(observe=observe)
-        for seed in range(count):
-            model = design.clone(design.simulate(params, rows, rng=seed))
-            with model.fix_params(others(params, name)):
-                path = model.fit_expanding(rows // 20, cov_type="none", progress=False).params
-            ax.plot(path.index + 1, path[name], linewidth=0.9)
+        for estimates, _ in paths(count, example, observe, rows, "none"):
+            ax.plot(estimates.index + 1, estimates, linewidth=0.9)
         ax.axhline(params[name], color="black", linestyle=":")
         ax.set(title=f"{hidden} {'observed' if observe else 'hidden'}", xlabel="rows")
     axes[0].set_ylabel(f"estimate of {name}")
@@ -89,14 +102,10 @@ def estimator_sequences(example, rows, count):
 
 def empirical_covariance(example, rows, count):
     make, params, name, _ = EXAMPLES[example]
-    design = make()
     figure, ax = pyplot.subplots(figsize=(6.5, 3.8), layout="constrained")
-    for seed in range(count):
-        model = design.clone(design.simulate(params, rows, rng=seed))
-        with model.fix_params(others(params, name)):
-            errors = model.fit_expanding(rows // 20, cov_type="empirical", progress=False).bse[name]
+    for _, errors in paths(count, example, [], rows, "empirical"):
         ax.plot(errors.index + 1, errors * np.sqrt(errors.index + 1), linewidth=0.9)
-    ax.axhline(limit(design, params, name), color="black", label="explicit")
+    ax.axhline(limit(make(), params, name), color="black", label="explicit")
     ax.set(xlabel="rows", ylabel=f"empirical standard deviation of {name}")
     ax.legend(frameon=False)
     figure.savefig(f"{example}_covariance.png")
@@ -107,8 +116,6 @@ if __name__ == "__main__":
     parser.add_argument("--size", choices=SIZES, default="small")
     size = parser.parse_args().size
     rows, repetitions, long = SIZES[size]
-    # The shortest windows may have no estimate, and then leave a gap in their line.
-    warnings.simplefilter("ignore", pssm.ConvergenceWarning)
     printed_figures()
     for example in EXAMPLES:
         sizes_and_histogram(example, rows, repetitions)

@@ -81,7 +81,7 @@ def schedule_of(steps: Array, seen: Array) -> Schedule:
 
 def dimension_tags(rows: int, states: int, series: int, params: int) -> tuple[Sized, ...]:
     """Return `tags` of the three sizes, unrolled where that repays its compilation."""
-    _rows_done[key := (states, series, params > 0)] += rows
-    long = rows >= _LONG_CALL or _rows_done[key] >= _LONG_RUN
+    _rows_done[states, series] += rows
+    long = rows >= _LONG_CALL or _rows_done[states, series] >= _LONG_RUN
     own = tags(states, series, unroll=long or max(states, series) <= _SMALL)
-    return *own, *tags(params, unroll=long and not params)
+    return *own, *tags(params, unroll=rows >= _LONG_CALL and not params)

@@ -166,15 +166,15 @@ class SteadyScore:
         quadratic, linear, _ = self._solution
         (rows, depth, carried), n, structure = states.shape, self._n, self._structure
         # Nothing later depends on the part of X that the filter does not carry.
-        places = np.append(
-            0, np.add.outer([1, *range(1 + 2 * n, 1 + n * (depth + 1), n)], range(carried))
-        )
+        starts = np.append(1, np.arange(1 + 2 * n, 1 + n * (depth + 1), n))
+        places = np.append(0, starts[:, None] + np.arange(carried))
         stack = np.ones((len(places), rows))
         stack[1:] = states.transpose(1, 2, 0).reshape(-1, rows)
         form = quadratic[:, places[:, None], places]
         # A monomial that is no product of two states keeps its mean, and adds a constant.
         monomials, first = np.unique(structure.lasting_pairs, return_index=True)
-        form[:, first // (1 + carried), first % (1 + carried)] += linear[:, monomials]
+        left, right = structure.lasting[np.array(divmod(first, len(structure.lasting)))]
+        form[:, left, right] += linear[:, monomials]
         return np.column_stack([np.einsum("at,at->t", matrix @ stack, stack) for matrix in form])
 
     def covariance(self, fourth: FourthOrder) -> Array:

@@ -151,7 +151,7 @@ def advance(
     u[0] = middle[0] = 1.0
     root, shock = zeros((size, size), np.float64), zeros((size,), np.float64)
     where = zeros((3,), np.int64)
-    row, where[2] = 0, len(noise.marks)
+    row, factored, where[2] = 0, -1, len(noise.marks)
     for path in range(out.shape[0]):
         for i in range(size):
             u[i + 1] = out[path, 0, i]
@@ -168,8 +168,9 @@ def advance(
                             return status
                         if halves == 0:
                             break
-                    if not _factor(cov, pairs, step, u, root, size):
+                    if step != factored and not _factor(cov, pairs, step, u, root, size):
                         return LEFT_SUPPORT
+                    factored = step if len(pairs) == 1 else -1  # constant noise keeps its factor
                     for i in range(size):
                         expected = mean[step, i, 0]
                         for j in range(levels):

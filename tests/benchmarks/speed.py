@@ -19,7 +19,7 @@ from family import LINKS, OIL, SHAPES, contracts
 
 import statsmodels_polyssm as pssm
 
-EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "heston_sp500.py"
+EXAMPLES = Path(__file__).resolve().parents[2] / "docs" / "examples"
 PARAMS = np.array([5, 0.04, 0.5, -0.7])
 DESIGN = pssm.Heston(dt=1 / 252, drift="zero")
 
@@ -48,10 +48,15 @@ def ratio(work, ours, theirs, target, **options):
     report(work, first / second, target, f"{first * 1e3:.4g} ms / {second * 1e3:.4g} ms")
 
 
-def python(*arguments, **environment):
+def python(*arguments, folder=None, **environment):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(
-        command, env=os.environ | environment, check=True, capture_output=True, text=True
+        command,
+        cwd=folder,
+        env=os.environ | environment,
+        check=True,
+        capture_output=True,
+        text=True,
     ).stdout
 
 
@@ -103,7 +108,11 @@ def panels():
 
 def long_risk():
     res = pssm.Heston.from_prices(arch.data.sp500.load()["Adj Close"]).fit()
-    return lambda: res.value_at_risk(steps=252)
+    return partial(res.value_at_risk, steps=252)
+
+
+def short_risk():
+    return partial(long_risk().func, steps=1)
 
 
 def once(function):
@@ -188,7 +197,7 @@ def main():
     importing = ("-c", "import statsmodels.tsa.statespace.mlemodel")
     ratio(
         "README example / importing statsmodels, new processes",
-        lambda: python(EXAMPLE),
+        lambda: python(EXAMPLES / "heston_sp500.py"),
         lambda: python(*importing),
         "<= 2.5",
         repeats=3,
@@ -196,10 +205,18 @@ def main():
     study = partial(DESIGN.monte_carlo, PARAMS, 5000, 1000, n_jobs=2, rng=0, progress=False)
     report("monte_carlo, 1,000 fits of 5,000 rows, 2 workers", once(study), "<= 20 s")
     report("fit_each, 500 columns of 2,500 rows, 2 workers", once(cross_section()), "<= 60 s")
-    report("value_at_risk(steps=252)", best(long_risk(), repeats=1)[0], "<= 2 s")
-    report("value_at_risk(steps=252)", peak_memory(long_risk), "<= 0.3 GB")
+    report("value_at_risk(steps=252)", best(long_risk(), repeats=3)[0], "<= 2 s")
+    report(
+        "value_at_risk(steps=252)",
+        peak_memory(long_risk),
+        "<= 0.3 GB",
+        f"{peak_memory(short_risk):.2g} GB for one step",
+    )
     for estimator, target in (("linear", 8), ("conditional", 15), ("likelihood", 15)):
         report(f"First run ever, {estimator}", first_run(estimator), f"<= {target} s")
+    with tempfile.TemporaryDirectory() as folder:
+        replicate = partial(python, EXAMPLES / "replicate_paper.py", folder=folder)
+        report("replicate_paper.py", once(replicate), "<= 120 s")
 
 
 if __name__ == "__main__":
