@@ -71,11 +71,12 @@ def _means(
     length, (values, _, shifting), tag = slots[0], data, tags[2]
     to_state, to_innovation = as_numbers(slots[1], tag), as_numbers(slots[2], tag)
     innovation_cov, constant = as_numbers(slots[3], tag), as_numbers(slots[4], tag)
-    terms, states = as_numbers(kept[0], tag), as_numbers(kept[1], tag)
     sums, shifts = as_numbers(state, tag), as_numbers(data[1], tag)
-    plain = zeros((2, len(state), _CHUNK, m, LANES), np.float64)
+    plain, (terms, states) = zeros((3, len(state), _CHUNK, max(m, 1 + n), LANES), np.float64), kept
+    # By group and row of a chunk: w, S w, and the row's term followed by its state.
     w, curved = as_numbers(plain[0], tag), as_numbers(plain[1], tag)
-    x, new = zeros((n,), terms.dtype), zeros((n,), terms.dtype)
+    held = as_numbers(plain[2], tag)
+    x, new, error = zeros((n,), w.dtype), zeros((n,), w.dtype), zeros((m,), w.dtype)
     s, done = 0, 0
     while s < len(length):
         count = min(length[s] - done, _CHUNK)
@@ -95,7 +96,7 @@ def _means(
                         total += to_innovation[s, g, 1 + n + i, r].real * shifts[g, t, i]
                     for i in range(n):
                         total += to_innovation[s, g, 1 + i, r] * x[i]
-                    w[g, u, r] = total
+                    error[r] = total
                 for r in range(n):
                     # The term in the old state comes last, to keep the chain between rows short.
                     total = to_state[s, g, 0, r]
@@ -106,18 +107,20 @@ def _means(
                     for i in range(n):
                         total += to_state[s, g, 1 + i, r] * x[i]
                     new[r] = total
-                    if states.shape[1]:
-                        states[g, t, r] = total
                 term = constant[s, g]
                 for r in range(m):
-                    total = innovation_cov[s, g, r, 0] * w[g, u, 0].real
-                    for i in range(1, m):
-                        total += innovation_cov[s, g, r, i] * w[g, u, i].real
-                    curved[g, u, r] = total
-                    term += (0.5 * total - w[g, u, r]) * w[g, u, r].real
+                    total = error[r].real  # the whitened S is the identity, but for its derivatives
+                    if k:
+                        total = innovation_cov[s, g, r, 0] * error[0].real
+                        for i in range(1, m):
+                            total += innovation_cov[s, g, r, i] * error[i].real
+                        w[g, u, r], curved[g, u, r] = error[r], total
+                    term += (0.5 * total - error[r]) * error[r].real
                 llf += term
-                if terms.shape[1]:
-                    terms[g, t] = term
+                if len(terms):
+                    held[g, u, 0] = term
+                    for r in range(n):
+                        held[g, u, 1 + r] = new[r]
             sums[g, n] = llf
             for i in range(n):
                 sums[g, i] = new[i]
@@ -132,6 +135,12 @@ def _means(
                         term += plain[0, j // SLOPES, u, r, 1 + j % SLOPES] * other
                     total += term
                 sums[g, n + 1 + j] = total
+        for j in range(k + 1 if len(terms) else 0):
+            g = max(j - 1, 0) // SLOPES
+            for u in range(count):
+                terms[first + u, j] = plain[2, g, u, 0, j - g * SLOPES]
+                for r in range(n if len(states) else 0):
+                    states[first + u, j, r] = plain[2, g, u, 1 + r, j - g * SLOPES]
         first, done = first + count, done + count
         if done == length[s]:
             s, done = s + 1, 0
@@ -146,8 +155,7 @@ def likelihood(
     """
     (rows, m), (depth, n) = data.values.shape, mean.shape
     k, state = depth - 1, lanes(np.hstack([mean, np.zeros((depth, depth))]))
-    shapes = (rows * (keep > 0),), (rows * (keep > 1), n)
-    terms, states = (np.empty((len(state), *shape, LANES)) for shape in shapes)
+    terms, states = np.empty((rows * (keep > 0), depth)), np.empty((rows * (keep > 1), depth, n))
     series = data.values, data.shifts(depth), k - data.derivatives.shape[1]
     tags, traces, first = dimension_tags(rows, n, m, k), np.zeros((k, k)), 0
     for slots in blocks:
@@ -156,9 +164,7 @@ def likelihood(
         if k:
             slopes = jet_of(slots.innovation_cov.swapaxes(0, 1), depth)[..., 1:].reshape(-1, k)
             traces += (slopes.T * slots.length.repeat(m * m)) @ slopes / 2
-    state, terms, states = (jet_of(x, depth) for x in (state, terms, states))
+    state = jet_of(state, depth)
     mean[:], total, lower = state[:n].T, state[n], state[n + 1 :, 1:] + traces
     information = np.where(np.arange(k)[:, None] >= np.arange(k), lower, lower.T)
-    return Likelihood(
-        float(total[0]), total[1:], information, terms[:, 0], terms[:, 1:], states.swapaxes(1, 2)
-    )
+    return Likelihood(float(total[0]), total[1:], information, terms[:, 0], terms[:, 1:], states)

@@ -292,3 +292,14 @@ def test_news_takes_new_rows_alone(returns):
     res = pssm.Heston(returns[:50], drift="zero").smooth(HESTON)
     news = res.news(returns[50:52], impact_date=52)
     assert_allclose(news.post_impacted_forecasts, res.append(returns[50:52]).forecast(1))
+
+
+def test_a_long_value_at_risk_is_a_quantile_of_finely_simulated_paths():
+    design = pssm.Heston(dt=1 / 252)
+    truth = [6, 0.036, 1, -0.8, 0.05]
+    res = design.clone(design.simulate(truth, 300, rng=0)).smooth(truth, cov_type="none")
+    losses = res.value_at_risk(0.05, steps=60, repetitions=20_000)
+    sums = res.simulate(60, anchor="end", repetitions=20_000, rng=1).cumsum().to_numpy()
+    # Both sets of paths add their own binomial error.
+    breaches = (sums < -losses.to_numpy()[:, None]).mean(axis=1)
+    assert_allclose(breaches[[20, 21, 59]], 0.05, atol=4 * np.sqrt(2 * 0.05 * 0.95 / 20_000))
