@@ -3,8 +3,9 @@ Why standard errors from the Hessian fail
 =========================================
 
 A Kalman filter treats returns and squared returns as Gaussian. They are not, so the curvature W
-of the quasi-likelihood no longer equals the variance U of its score, and W^-1 is not the
-covariance of the estimate. This lesson counts how often each kind of 95% interval holds the truth.
+of the quasi-likelihood no longer equals the variance U of its score, and the inverse of W is not
+the covariance of the estimate. This lesson counts how often each kind of 95% interval holds the
+truth.
 """
 
 import matplotlib.pyplot as plt
@@ -22,7 +23,7 @@ print(res.compare_cov_types(["oim", "robust", "explicit"]).round(4))
 print("\nU over -W, which is 1 for a true likelihood:", (np.diag(res.U) / -np.diag(res.W)).round(1))
 
 # %%
-# Many samples. "oim" is W^-1. "robust" is a sandwich, but takes the scores as uncorrelated.
+# Many samples. "oim" is that inverse. "robust" is a sandwich, but takes the scores as uncorrelated.
 study = design.monte_carlo(
     truth, 5000, 200, cov_type=["explicit", "oim", "robust"], n_jobs=-1, rng=0
 )

@@ -25,7 +25,7 @@ print(short.summary())
 # The whole curve, with more and more factors.
 for count in (1, 2, 3):
     res = pssm.AffineTermStructure(yields, years, ["vasicek"] * count).fit()
-    print(f"{count} factors: yield error {1e4 * res.params['error']:.0f} basis points")
+    print(f"Factors: {count}. Yield error: {1e4 * res.params['error']:.0f} basis points")
 print(res.summary())
 res.plot_curve()
 

@@ -2,10 +2,11 @@
 Planning a study without any data
 =================================
 
-asymptotic_cov gives the covariance per observation at assumed parameters. That answers how much
+``asymptotic_cov`` gives the covariance per observation at assumed parameters. That answers how much
 data a question needs, and which data.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
@@ -34,7 +35,16 @@ plans = {
     ),
     "daily, variance itself": errors(252, observe=["variance"]),
 }
-print("Standard errors from ten years of data", pd.DataFrame(plans).T.round(4), sep="\n")
+table = pd.DataFrame(plans).T
+print("Standard errors from ten years of data", table.round(4), sep="\n")
+
+# %%
+# The same as shares of the true values. Finer or richer data help ``sigma`` and ``rho`` a lot,
+# ``kappa`` a little, and ``theta`` hardly at all. A fourth power only adds noise.
+shares = table / pd.Series(HESTON).abs()
+shares[::-1].plot.barh(subplots=True, layout=(1, 4), sharey=True, legend=False, figsize=(9, 3))
+plt.tight_layout()
+plt.show()
 
 # %%
 # Exercises

@@ -35,8 +35,11 @@ res = pssm.SchwartzSmith(prices, left).fit()
 print(res.summary())
 
 # %%
-# The two factors, and the curve on four dates. It slopes down when ``chi`` is high.
+# The prices, and the two factors behind them.
 res.plot_latent()
+
+# %%
+# The curve on four dates. It slopes down when ``chi`` is high.
 res.plot_curve()
 
 # %%

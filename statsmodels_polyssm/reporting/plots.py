@@ -39,7 +39,7 @@ def latent(
     if jumps is not None:
         axes[-1].vlines(x, 0, jumps, linewidth=0.9, color="C3")
         axes[-1].set(ylabel="jump probability", ylim=(0, 1.03))
-    axes[1].legend(frameon=False, loc="upper left")
+    axes[1].legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderpad=0)
     tidy_dates(axes[-1], data.index)
     return figure
 
