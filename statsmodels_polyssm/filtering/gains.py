@@ -37,7 +37,7 @@ class Slots(NamedTuple):
     filtered_cov: Array  # P(t|t) of the carried entries, in plain numbers
 
 
-@routine
+@inlined
 def _product(left: Array, right: Array, out: Array) -> None:
     """Set ``out = left right'``, on as much of each as the others reach."""
     for r in range(out.shape[0]):
@@ -121,7 +121,6 @@ def _fill(
             slope, whitened = slopes[g, step], innovation_cov[slot, g]
             predicted, moments = as_duals(history[g, slot % 2]), as_duals(state[1][g])
             _product(moments[0], noises[g, step], noise)
-            _product(moments[0], carries[g, step], moments[1])
             _product(slope, cov[g], half)
             _product(half, slope, predicted)
             for r in range(n):
@@ -158,12 +157,13 @@ def _fill(
                     out.filtered_cov[slot, r, c] = out.filtered_cov[slot, c, r] = cov[g, r, c].real
                 for c in range(1 + carried):
                     to_state[slot, g, c, r] += predictions[g, step, c, r]
-            change = max(
-                change, _change(history[g, 1 - slot % 2], history[g, slot % 2], weights[0])
-            )
-            change = max(change, _change(state[1][g, 0], state[1][g, 1], weights[1]))
-            for f in range(count):
-                moments[0, 0, f] = moments[1, 0, f]
+            before, after = history[g, 1 - slot % 2], history[g, slot % 2]
+            change = max(change, _change(before, after, weights[0]))
+            if count > 1:  # the first moment is the constant
+                _product(moments[0], carries[g, step], moments[1])
+                change = max(change, _change(state[1][g, 0], state[1][g, 1], weights[1]))
+                for f in range(count):
+                    moments[0, 0, f] = moments[1, 0, f]
         # Converged, or as close as rounding lets an ill-conditioned model get.
         steady = at[1] > 0 and (change < 1e-13 or last <= change < 1e-10)
         last = change if at[1] > 0 else math.inf

@@ -92,8 +92,8 @@ def exponentials(jets: Array) -> Array:
 def exponential(jet: Array, times: Array) -> Array:
     """Return the jet of ``expm(G t)`` for each time t.
 
-    SciPy's squaring of a triangular matrix divides by differences of eigenvalues, which may nearly
-    coincide here.
+    SciPy's would not do: it is slow on jets, and its squaring of a triangular matrix divides by
+    differences of eigenvalues, which may nearly coincide here.
     """
     if len(times) <= len(_NODES):
         return exponentials(times[:, None, None, None] * jet)

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -127,6 +128,17 @@ def cross_section():
     return lambda: pssm.Heston(dt=1 / 252).fit_each(prices, n_jobs=2, progress=False)
 
 
+def full_study():
+    """Project the paper's study from a few of its samples. Each is a task of its own."""
+    script = runpy.run_path(str(EXAMPLES / "replicate_paper.py"))
+    rows, repetitions, _ = script["SIZES"]["full"]
+    for example, (make, params, name, _) in script["EXAMPLES"].items():
+        study = partial(make().monte_carlo, params, rows, 4, free=[name], rng=0, progress=False)
+        seconds = best(study, repeats=1)[0] / 4
+        hours = seconds * repetitions / 3600
+        print(f"The full study, {example}: {seconds:.2g} s a sample, {hours:.2g} core-hours")
+
+
 def first_run(estimator):
     fit = f"pssm.Heston.from_prices(sp500.load()['Adj Close']).fit(estimator={estimator!r})"
     code = f"import statsmodels_polyssm as pssm; from arch.data import sp500; {fit}.summary()"
@@ -217,6 +229,7 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         replicate = partial(python, EXAMPLES / "replicate_paper.py", folder=folder)
         report("replicate_paper.py", once(replicate), "<= 120 s")
+    full_study()
 
 
 if __name__ == "__main__":

@@ -110,9 +110,10 @@ def test_unrolled_kernels_round_like_the_general_one(monkeypatch):
     model = heston(gaps=True)
     monkeypatch.setattr(system, "_LONG_RUN", np.inf)
     monkeypatch.setattr(system, "_SMALL", 0)
-    general = model.score_obs(PARAMS)
+    scores, terms = model.score_obs(PARAMS), model.loglikeobs(PARAMS)
     monkeypatch.setattr(system, "_LONG_CALL", 1)
-    assert_array_equal(model.score_obs(PARAMS), general)
+    assert_array_equal(model.score_obs(PARAMS), scores)
+    assert_array_equal(model.loglikeobs(PARAMS), terms)
 
 
 def test_the_steady_state_solves_scipys_riccati_equation():
