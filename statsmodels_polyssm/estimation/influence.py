@@ -79,7 +79,7 @@ def influential_rows(fit: Fit, source: Sandwich) -> list[Finding]:
     i = int(np.argmax(scaled if decisive else moves))
     text = (
         f"The rows {labels} move {space.names[i]} by {moves[i]:.1f} standard errors: "
-        f"without them it is about {fit.estimate.params[i] + after[i] - before[i]:.3g}. See "
+        f"without them it is about {fit.estimate.params[i] + after[i] - before[i]:.4g}. See "
         f"influence(). {fit.estimator.remedy_for_outliers(problem, decisive)}"
     ).strip()
     if decisive:

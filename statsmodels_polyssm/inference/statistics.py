@@ -62,7 +62,7 @@ def weighted_chi2_sf(x: float, weights: Array) -> float:
     saddle = optimize.brentq(slope, 1e-12, 0.5 - 1e-15) if x < 1e12 else 0.5 - 1e-12
     width = (sum(2 * (w / (1 - 2 * w * saddle)) ** 2 for w in scaled) + saddle**-2) ** -0.5
     peak, direction = exponent(np.array([saddle]))[0], width * cmath.exp(1j * math.pi / 3)
-    # In the log of the distance the integrand is analytic, so the trapezoidal rule is exact.
+    # In the log of the distance the integrand is analytic, so a plain sum is accurate to rounding.
     offsets = direction * np.exp(np.arange(-32, math.log(800 / (x * width) + 50), _LOG_STEP))
     area = (np.exp(exponent(saddle + offsets) - peak) * offsets).imag.sum() * _LOG_STEP
     return min(math.exp(peak) * float(area) / math.pi, 1.0)
