@@ -1,7 +1,7 @@
 """Replicate the figures, the table of test sizes and the plots of Kallsen and Richert (2025).
 
 It uses all cores. The default size takes minutes. --size full is the paper's, and takes hours and
-about 6 GB for each of five workers. The plots are saved in the current folder.
+about 5 GB for each of five workers. The plots are saved in the current folder.
 """
 
 import argparse

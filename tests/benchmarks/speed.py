@@ -128,15 +128,25 @@ def cross_section():
     return lambda: pssm.Heston(dt=1 / 252).fit_each(prices, n_jobs=2, progress=False)
 
 
+def replication():
+    return runpy.run_path(str(EXAMPLES / "replicate_paper.py"))
+
+
+def long_path():
+    """Return the slower kind of the paper's long paths, at a tenth of its rows."""
+    return partial(replication()["expanding"], "ou", [], 2_000_000, "empirical", 0)
+
+
 def full_study():
     """Project the paper's study from a few of its samples. Each is a task of its own."""
-    script = runpy.run_path(str(EXAMPLES / "replicate_paper.py"))
+    script = replication()
     rows, repetitions, _ = script["SIZES"]["full"]
     for example, (make, params, name, _) in script["EXAMPLES"].items():
         study = partial(make().monte_carlo, params, rows, 4, free=[name], rng=0, progress=False)
         seconds = best(study, repeats=1)[0] / 4
         hours = seconds * repetitions / 3600
         print(f"The full study, {example}: {seconds:.2g} s a sample, {hours:.2g} core-hours")
+    print(f"A tenth of a long path: {once(long_path()):.2g} s, {peak_memory(long_path):.2g} GB")
 
 
 def first_run(estimator):
