@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
+from .._compilation import tags
 from .._typing import Array
 from . import stepping
 from .base import unit
@@ -28,6 +29,8 @@ from .structure import Structure
 _RESOLUTION = 20
 _MAX_SUBSTEPS = 200_000
 _CHUNK = 2**17
+# After so many substeps, a kernel for the process's own sizes is likely to repay its compilation.
+_LONG_RUN = 30_000_000
 # The burn-in, in units of the longest memory: the start is forgotten to e^-12.
 _BURN_IN = 12
 
@@ -80,7 +83,7 @@ class Simulator:
     def __init__(self, structure: Structure) -> None:
         self._structure, process = structure, structure.process
         self._process, size = process, len(process.variables)
-        self._moves = process._moves
+        self._moves, self._done = process._moves, 0
         self._laws = [(i, *item) for i, move in enumerate(self._moves) for item in move.law.items()]
         self.available = all(law._can_draw for _, _, law in self._laws)
         unbounded = [process._ends[x] == WHOLE_LINE for x in process.variables]
@@ -206,7 +209,8 @@ class Simulator:
             else:
                 time = times if isinstance(move, LevyJumps) else np.ones(len(times))
                 columns.append(law._draw(values, stream, time, len(marks)))
-        clocks = clock.standard_exponential((len(times), len(self._moves)))
+        waits = any(isinstance(move, Jumps) for move in self._moves)
+        clocks = (clock.standard_exponential if waits else np.zeros)((len(times), len(self._moves)))
         return np.hstack([*columns, clocks]), ranked, form
 
     def paths(
@@ -284,18 +288,22 @@ class Simulator:
         index, counts, lengths = plan
         halves = 0 if self._process.discrete else 1 + bool(self._moves)
         total = len(out) * int(counts[index].sum())
-        normal = rng.standard_normal((total, halves, len(self._order)))
+        # A process that only drifts and jumps needs no normals.
+        draw = rng.standard_normal if flow.cov.any() else np.zeros
+        normal = draw((total, halves, len(self._order)))
         marks = spare = np.zeros((0, 0))
         if self._moves:
             times = np.tile(np.repeat(lengths[index], counts[index]), len(out))
             marks, ranked, form = self._marks(params, times, rng)
             moves = moves._replace(ranked=ranked, rank_form=form)
         more = rng.spawn(1)[0]
+        self._done += total
+        sizes = tags(len(self._order), flow.levels, len(flow.pairs), unroll=self._done > _LONG_RUN)
         for factor in (1, 8, 64):
             if np.any(moves.intensity >= 0):
                 spare = self._marks(params, np.ones(total + factor * (total // 3 + 64)), more)[0]
             noise = stepping.Noise(normal, marks, spare)
-            status = stepping.advance(flow, moves if self._moves else None, noise, plan, out)
+            status = stepping.advance(flow, moves if self._moves else None, noise, plan, out, sizes)
             if status == stepping.LEFT_SUPPORT:
                 raise MomentError(
                     "The simulated process left its support. Check that the drift points inward "

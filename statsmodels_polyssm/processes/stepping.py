@@ -8,11 +8,12 @@ in the middle of a step, which makes the splitting accurate to second order.
 from __future__ import annotations
 
 import math
+from collections.abc import Sized
 from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import inlined, kernel, routine
+from .._compilation import inlined, kernel
 from .._scratch import zeros
 from .._typing import Array
 from .program import execute
@@ -71,13 +72,15 @@ def _bounded_step(distance: float, variance: float, normal: float) -> float:
 
 
 @inlined
-def _factor(cov: Array, pairs: Array, step: int, point: Array, root: Array, size: int) -> bool:
+def _factor(
+    cov: Array, pairs: Array, step: int, point: Array, root: Array, size: int, terms: int
+) -> bool:
     """Fill ``root`` with the Cholesky factor of the covariance at ``point``, if it is one."""
     valid = True
     for i in range(size):
         for j in range(i + 1):
             total = 0.0
-            for f in range(len(pairs)):
+            for f in range(terms):
                 total += cov[step, i, j, f] * point[pairs[f, 0]] * point[pairs[f, 1]]
             whole = total
             for k in range(j):
@@ -90,10 +93,11 @@ def _factor(cov: Array, pairs: Array, step: int, point: Array, root: Array, size
     return valid
 
 
-@routine
-def _move(flow: Flow, moves: Moves, noise: Noise, where: Array, length: float, u: Array) -> int:
+@inlined
+def _move(
+    flow: Flow, moves: Moves, noise: Noise, where: Array, length: float, u: Array, size: int
+) -> int:
     """Apply every source's moves within one step. ``where`` is (step, noise row, spare row)."""
-    size = len(flow.scale)
     registers = moves.registers[where[0]]
     count = noise.marks.shape[1] - len(moves.intensity)
     for source in range(len(moves.intensity)):
@@ -134,18 +138,25 @@ def _move(flow: Flow, moves: Moves, noise: Noise, where: Array, length: float, u
 
 @kernel
 def advance(
-    flow: Flow, moves: Moves | None, noise: Noise, plan: tuple[Array, Array, Array], out: Array
+    flow: Flow,
+    moves: Moves | None,
+    noise: Noise,
+    plan: tuple[Array, Array, Array],
+    out: Array,
+    sizes: tuple[Sized, ...],
 ) -> int:
     """Fill ``out[path, 1:]`` from ``out[path, 0]``, in working coordinates.
 
     ``plan`` holds each row's step length by number, and the count and length of its substeps.
-    Without ``moves``, Numba leaves out their code.
+    ``sizes`` are `tags` of the numbers of variables, levels and pairs. Without ``moves``, Numba
+    leaves out their code.
     """
     steps, counts, lengths = plan
     # Unpacked once: reading a tuple's arrays in the loop costs reference counting.
-    mean, cov, pairs, levels = flow.mean, flow.cov, flow.pairs, flow.levels
+    mean, cov, pairs = flow.mean, flow.cov, flow.pairs
     lower, upper, normal = flow.lower, flow.upper, noise.normal
-    size, halves = len(lower), 1 if moves is None else normal.shape[1]
+    size, levels, terms = len(sizes[0]), len(sizes[1]), len(sizes[2])
+    halves = 1 if moves is None else normal.shape[1]
     work = zeros((3, size + 1), np.float64)
     u, new, middle = work[0], work[1], work[2]
     u[0] = middle[0] = 1.0
@@ -163,14 +174,14 @@ def advance(
                 for half in range(max(halves, 1)):
                     if moves is not None and (half == 1 or halves == 0):
                         where[0], where[1] = step, row
-                        status = _move(flow, moves, noise, where, lengths[step], u)
+                        status = _move(flow, moves, noise, where, lengths[step], u, size)
                         if status != OK:
                             return status
                         if halves == 0:
                             break
-                    if step != factored and not _factor(cov, pairs, step, u, root, size):
+                    if step != factored and not _factor(cov, pairs, step, u, root, size, terms):
                         return LEFT_SUPPORT
-                    factored = step if len(pairs) == 1 else -1  # constant noise keeps its factor
+                    factored = step if terms == 1 else -1  # constant noise keeps its factor
                     for i in range(size):
                         expected = mean[step, i, 0]
                         for j in range(levels):
@@ -179,12 +190,12 @@ def advance(
                             return LEFT_SUPPORT
                         new[i + 1], middle[i + 1] = expected, expected
                     for i in range(size):
-                        if i == levels and len(pairs) > 1:
+                        if i == levels and terms > 1:
                             # The increments' own noise feels half of the levels' surprise.
                             for j in range(levels):
                                 point = u[j + 1] + (new[j + 1] - middle[j + 1]) / 2
                                 middle[j + 1] = min(max(point, lower[j]), upper[j])
-                            _factor(cov, pairs, step, middle, root, size)
+                            _factor(cov, pairs, step, middle, root, size, terms)
                         centre, spread = new[i + 1], root[i, i]
                         below, above = centre - lower[i], upper[i] - centre
                         shock[i] = normal[row, half, i]

@@ -7,6 +7,7 @@ from scipy import stats
 
 import statsmodels_polyssm as pssm
 from statsmodels_polyssm import laws
+from statsmodels_polyssm.processes import simulation
 from statsmodels_polyssm.processes.marginal import central_moments
 
 x, J, kappa = sympy.symbols("x J kappa")
@@ -90,6 +91,15 @@ def test_seeds(design):
         )
     with pytest.raises(TypeError, match="not both"):
         design.simulate(HESTON, 50, rng=1, random_state=1)
+
+
+@pytest.mark.parametrize("name", ["bates", "garch"])
+def test_the_kernel_of_long_runs_draws_the_same_paths(monkeypatch, name):
+    model, params = CASES[name]
+    monkeypatch.setattr(simulation, "_LONG_RUN", np.inf)
+    general = model.simulate(params, 500, repetitions=4, rng=0)
+    monkeypatch.setattr(simulation, "_LONG_RUN", 0)
+    assert_array_equal(model.simulate(params, 500, repetitions=4, rng=0), general)
 
 
 def test_irregular_steps_scale_the_variance():
