@@ -110,14 +110,16 @@ def candidates(problem: Problem, objective: Objective) -> list[Array]:
     return ranked_starts(objective, sources, problem.held, problem.hooks.advice())
 
 
-def best_start(problem: Problem, criterion: Criterion, maxiter: int) -> Array:
-    """Return the highest of the criterion's peaks that a rough search finds."""
+def best_start(problem: Problem, criterion: Criterion, maxiter: int) -> Array | Point:
+    """Return the highest peak that a rough search finds, as a `Point` if it searched all rows."""
     objective = pilot(problem, criterion)
     starts, trials = candidates(problem, objective), problem.hooks.trials
     if len(starts) > 12:
         # The best candidates of a blind search tend to share a basin, so reach down the list.
         trials, starts = 8, starts[:4] + starts[4 :: max(len(starts) // 40, 1)]
     best = highest(objective, starts, trials, maxiter)
+    if objective.criterion is criterion:
+        return best
     # A part of the sample may push a parameter to a bound that the whole does not.
     partial = objective.criterion.nobs < criterion.nobs
     return starts[0] if partial and _near_bound(objective, best) else best.params
@@ -186,18 +188,17 @@ def _verdict(objective: Objective, outcome: Outcome, search: Search, advice: str
 
 
 def maximize(
-    problem: Problem, criterion: Criterion, start: Array, search: Search
+    problem: Problem, criterion: Criterion, start: Array | Point, search: Search
 ) -> tuple[Estimate, Point]:
     """Climb from the start over the problem's free parameters."""
     free, hooks = problem.free, problem.hooks
     objective = Objective(criterion, problem.space, free)
+    point = start if isinstance(start, Point) else objective.at(start)
     if search.method == "scoring":
-        outcome = climb(
-            objective, objective.at(start), search.maxiter, search.callback, search.tolerance
-        )
+        outcome = climb(objective, point, search.maxiter, search.callback, search.tolerance)
     else:
         options = dict(search.options, callback=search.callback)
-        outcome = general(objective, objective.at(start), search.method, search.maxiter, options)
+        outcome = general(objective, point, search.method, search.maxiter, options)
     edge: list[Finding] = []
     if outcome.status in ("stalled", "drifting"):
         outcome, edge = along_edge(objective, outcome, search.maxiter)

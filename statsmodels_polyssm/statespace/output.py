@@ -105,7 +105,7 @@ class FitOutput(MLEResults):
         self._free_params_index = estimate.free.tolist()
         self._fixed_params_index = np.flatnonzero(~np.isnan(estimate.held)).tolist()
         self.fixed_params = [names[i] for i in self._fixed_params_index]
-        self._fixed_params = self.params[self.fixed_params].to_dict()
+        self._fixed_params = {names[i]: float(estimate.params[i]) for i in self._fixed_params_index}
         self._has_fixed_params = bool(self.fixed_params)
         self.param_names = [
             f"{name} (fixed)" if name in self.fixed_params else name for name in names

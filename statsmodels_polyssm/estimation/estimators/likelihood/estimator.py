@@ -144,7 +144,8 @@ class LikelihoodEstimator(Estimator):
         return _starts(problem, pilot(problem, self.criterion(problem)))[0]
 
     def _fit(self, problem: Problem, search: Search) -> Estimate:
-        criterion, start = self.criterion(problem), search.start
+        criterion = self.criterion(problem)
+        start: Array | Point | None = search.start
         if start is None and isinstance(criterion, GaussianCriterion):
             start = best_start(problem, criterion, search.maxiter)
         elif start is None:
@@ -152,7 +153,7 @@ class LikelihoodEstimator(Estimator):
             starts = _starts(problem, objective)
             start = starts[0]
             if len(starts) > 1:
-                start = highest(_Cautious(objective, start), starts, 1, search.maxiter).params
+                start = highest(_Cautious(objective, starts[0]), starts, 1, search.maxiter).params
         estimate = maximize(problem, criterion, start, search)[0]
         if (
             isinstance(criterion, AffineCriterion)
