@@ -222,6 +222,9 @@ def lanes(jet: Array, axis: int = 0) -> Array:
     """Spread a jet over the lanes of a last axis. A first axis runs over groups of parameters."""
     jet = jet.transpose(*range(axis), *range(axis + 1, jet.ndim), axis)
     out = np.zeros((groups_of(jet.shape[-1]), *jet.shape[:-1], LANES))
+    if len(out) == 1:
+        out[0, ..., : jet.shape[-1]] = jet
+        return out
     out[..., 0] = jet[..., 0]
     for first, group in zip(range(1, jet.shape[-1], SLOPES), out):
         slopes = jet[..., first : first + SLOPES]

@@ -119,7 +119,8 @@ class Compiled:
     def jacobian(self, arguments: Sequence[float | Array], size: int | None = None) -> Array:
         """Return the derivatives of `values`, with a leading axis over the parameters."""
         out = np.zeros((self._k_params, len(self._exprs), *[size or 0] * (size is not None)))
-        out[self._slopes[1]] = _call(self._function(True, size is not None), arguments, size)
+        if self._slopes[0]:
+            out[self._slopes[1]] = _call(self._function(True, size is not None), arguments, size)
         return out
 
     def _function(self, slopes: bool, arrays: bool) -> _Function:
