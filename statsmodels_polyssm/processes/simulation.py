@@ -298,7 +298,10 @@ class Simulator:
             moves = moves._replace(ranked=ranked, rank_form=form)
         more = rng.spawn(1)[0]
         self._done += total
-        sizes = tags(len(self._order), flow.levels, len(flow.pairs), unroll=self._done > _LONG_RUN)
+        shape = len(self._order), flow.levels, len(flow.pairs)
+        # One factor behind one increment is so common that it has its own kernel from the start.
+        common = shape == (2, 1, 3) and not self._moves
+        sizes = tags(*shape, unroll=common or self._done > _LONG_RUN)
         for factor in (1, 8, 64):
             if np.any(moves.intensity >= 0):
                 spare = self._marks(params, np.ones(total + factor * (total // 3 + 64)), more)[0]

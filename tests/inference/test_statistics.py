@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import signal, stats
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-from statsmodels_polyssm.inference.longrun import kernel_covariance
+from statsmodels_polyssm.inference.longrun import _lagged_sums, kernel_covariance
 from statsmodels_polyssm.inference.sandwich import identification, scaled_inverse
 from statsmodels_polyssm.inference.statistics import weighted_chi2_sf
 
@@ -55,3 +55,12 @@ def test_identification_and_inverse_ignore_units():
 def test_the_bandwidth_stays_short_for_uncorrelated_scores():
     rng = np.random.default_rng(0)
     assert np.median([kernel_covariance(rng.standard_normal((600, 3))).lags for _ in range(30)]) < 5
+
+
+@pytest.mark.parametrize(
+    ("rows", "reach"), [(3, 2), (500, 60), (12_100, 440), (12_600, 440), (50_000, 900)]
+)
+def test_lagged_sums_by_blocks_are_the_plain_sums(rows, reach):
+    series = np.random.default_rng(0).standard_normal((2, rows))
+    expected = [(series[:, :-h] * series[:, h:]).sum(axis=1) for h in range(1, reach + 1)]
+    assert_allclose(_lagged_sums(series, reach).T, expected, atol=1e-9)
