@@ -71,6 +71,15 @@ def inlined(function: Kernel) -> Kernel:
     return routine(function, True)
 
 
+def spliced(function: Kernel) -> Kernel:
+    """Compile a function as a part of its caller.
+
+    Numba optimizes all that a `routine` calls once more for each routine above it. This spares a
+    link in a long chain of calls that work.
+    """
+    return cast("Kernel", numba.njit(function, inline="always"))
+
+
 def tags(*sizes: int, unroll: bool) -> tuple[Sized, ...]:
     """Return objects whose lengths are the sizes.
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import routine
+from .._compilation import routine, spliced
 from .._typing import Array
 from .riccati import Exponent, Series, transform
 
@@ -92,7 +92,7 @@ def key_of(step: int, side: int, rung: int) -> int:
     return (step * 2 + (side > 0)) * 2048 + rung - LOWEST
 
 
-@routine
+@spliced
 def _at(
     plan: Plan, variant: int, z: complex, step: int, registers: Array
 ) -> tuple[Series, Series, bool]:
@@ -113,7 +113,7 @@ def fill_rung(plan: Plan, tables: Tables, place: int, step: int, side: int, rung
         tables.rungs[place, 0], tables.rungs[place, 1] = c[0].real if finite else np.nan, d[0].real
 
 
-@routine
+@spliced
 def fill_nodes(
     plan: Plan,
     tables: Tables,

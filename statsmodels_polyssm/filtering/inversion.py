@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import routine
+from .._compilation import routine, spliced
 from .._typing import Array
 from .contours import (
     CHUNK,
@@ -57,7 +57,7 @@ class Prior(NamedTuple):
     power: float  # a, which is 0 for a gamma law
 
 
-@routine
+@spliced
 def _height(
     plan: Plan, tables: Tables, prior: Prior, y: float, step: int, side: int, rung: int, margin: int
 ) -> float:
@@ -234,7 +234,7 @@ def integrate(
     return False
 
 
-@routine
+@spliced
 def invert(
     plan: Plan,
     tables: Tables,
