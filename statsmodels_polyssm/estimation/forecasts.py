@@ -21,7 +21,8 @@ from .layout import coordinates
 from .observed import expand
 from .track import Track
 
-_BATCH = 500_000  # rows times paths
+# In rows times paths: the most that are simulated in one piece, and the pieces of a larger job.
+_WHOLE, _BATCH = 500_000, 125_000
 _NEAR_ROWS = 21  # later ones add too little to a sum for their own law to matter
 
 
@@ -105,30 +106,26 @@ def loss_quantiles(
     track: Track, rows: Sample, alpha: float, paths: int, rng: np.random.Generator
 ) -> Array:
     """Return the alpha quantile of the first column's sum, from the sample's end to each row."""
-    beliefs, batch = track.before(track.rows), max(_BATCH // len(rows.steps), 1)
+    beliefs, length = track.before(track.rows), len(rows.steps)
+    batch = paths if paths * length <= _WHOLE else max(_BATCH // length, 1)
     sizes, position = np.diff([*range(0, paths, batch), paths]).tolist(), alpha * (paths - 1)
-    kept, lock, lowest = (
-        min(int(position) + 2, paths),
-        threading.Lock(),
-        np.zeros((len(rows.steps), 0)),
-    )
-
+    kept, lock = min(int(position) + 2, paths), threading.Lock()
+    lowest: list[Array] = []
     near, far = rows.rows(slice(_NEAR_ROWS)), rows.rows(slice(_NEAR_ROWS, None))
 
     def add(part: tuple[int, np.random.Generator]) -> None:
-        nonlocal lowest
         (size, own), simulate = part, partial(track.spec.simulate, track.params)
         values, variables = simulate(near, beliefs.draw(size, track.averages_uncertainty, own), own)
         if len(far.steps):
             values = np.hstack([values, simulate(far, variables[:, -1], own, rough=True).values])
         sums = values[..., 0].cumsum(axis=1)
         with lock:  # only the lowest sums can matter, so the others need no memory
-            lowest = np.hstack([lowest, sums.T])
-            if lowest.shape[1] > 2 * kept:
-                lowest = np.partition(lowest, kept, axis=1)[:, :kept]
+            lowest.append(sums.T)
+            if sum(each.shape[1] for each in lowest) > 2 * kept:
+                lowest[:] = [np.partition(np.hstack(lowest), kept, axis=1)[:, :kept].copy()]
 
     side_by_side(add, list(zip(sizes, rng.spawn(len(sizes)) if sizes[1:] else [rng])))
-    low, high = np.sort(lowest, axis=1)[:, [int(position), kept - 1]].T
+    low, high = np.sort(np.hstack(lowest), axis=1)[:, [int(position), kept - 1]].T
     return low + position % 1 * (high - low)
 
 
