@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from .._findings import warn
 from .._progress import stage
@@ -120,7 +120,7 @@ class Tests:
         self, name: str, statistic: float, at: dict[str, float] | None = None
     ) -> HypothesisTest:
         df = len(self._slopes)
-        return HypothesisTest(name, statistic, float(stats.chi2.sf(statistic, df)), df, None, at)
+        return HypothesisTest(name, statistic, float(special.chdtrc(df, statistic)), df, None, at)
 
     def wald(self) -> HypothesisTest:
         """Return ``r' (R V R')^-1 r`` at the estimate."""

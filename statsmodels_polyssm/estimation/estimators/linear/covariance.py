@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import ClassVar
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...._arguments import flag
 from ...._findings import Finding
+from ...._typing import Array
 from ....filtering.likelihood import Likelihood
 from ....inference.longrun import poisson_covariance
 from ....inference.poisson import FourthOrder, SteadyScore, fourth_order
@@ -25,12 +27,32 @@ _MOST_MISSING, _MOST_TRANSIENT = 0.05, 0.1
 _END_ROWS = 20_000  # so many rows, evenly spread, tell Cov(h)
 
 
-@lru_cache(maxsize=2)
-def _steady_score(
-    structure: Structure, params: tuple[float, ...], step: float, free: tuple[int, ...]
-) -> SteadyScore:
-    """Remember the last two, since a study tests the same null in every sample."""
-    return SteadyScore(structure, np.array(params), step, np.array(free, dtype=int))
+@dataclass(frozen=True)
+class _ClosedForm:
+    """What the model gives at one point, whatever the data."""
+
+    structure: Structure
+    params: tuple[float, ...]
+    step: float
+    free: tuple[int, ...]
+    inputs: tuple[float, ...]
+
+    @cached_property
+    def score(self) -> SteadyScore:
+        free = np.array(self.free, dtype=int)
+        return SteadyScore(self.structure, np.array(self.params), self.step, free)
+
+    @cached_property
+    def fourth(self) -> FourthOrder:
+        return fourth_order(self.structure, np.array(self.params), self.step, np.array(self.inputs))
+
+    @cached_property
+    def hessian_and_score_cov(self) -> tuple[Array, Array]:
+        return self.score.hessian(), self.score.covariance(self.fourth)
+
+
+# The last two are remembered, since a study tests the same null in every sample.
+_closed_form = lru_cache(maxsize=2)(_ClosedForm)
 
 
 class LinearSandwich(Sandwich):
@@ -42,9 +64,12 @@ class LinearSandwich(Sandwich):
         return self.criterion.evaluate(self.params, self.free, keep=2)
 
     @cached_property
-    def _steady(self) -> SteadyScore:
-        structure, params = self.criterion.spec.structure, tuple(self.params.tolist())
-        return _steady_score(structure, params, self.step, tuple(self.free.tolist()))
+    def _closed(self) -> _ClosedForm:
+        spec = self.criterion.spec
+        params, free, inputs = (
+            tuple(x.tolist()) for x in (self.params, self.free, spec.shared_inputs)
+        )
+        return _closed_form(spec.structure, params, self.step, free, inputs)
 
     @cached_property
     def not_covered(self) -> str:
@@ -69,18 +94,18 @@ class LinearSandwich(Sandwich):
     def _explicit(self, end_term: bool = True) -> Parts:
         self._require_closed_form("explicit")
         try:
-            pair = self._steady.hessian(), self._steady.covariance(self._fourth)
+            hessian, score_cov = map(np.copy, self._closed.hessian_and_score_cov)
         except MomentError as error:
             raise MomentError(
                 f'cov_type="explicit" is not available. {error} Use estimator="conditional", '
                 'which needs fewer moments, lower powers, or cov_type="hac".'
             ) from error
         text = "Standard errors are the sandwich W^-1 U W^-1, in closed form"
-        return self._with_ends(Parts(*pair, text, expected=True), end_term)
+        return self._with_ends(Parts(hessian, score_cov, text, expected=True), end_term)
 
     def _empirical(self, end_term: bool = True) -> Parts:
         self._require_closed_form("empirical")
-        scores, later = self.value.score_obs, self._steady.later_scores(self.value.states)
+        scores, later = self.value.score_obs, self._closed.score.later_scores(self.value.states)
         per_observation = len(scores) / self.nobs
         limit = poisson_covariance(scores, later) * per_observation
         text = "Standard errors are the sandwich with W and U averaged over the sample"
@@ -97,7 +122,7 @@ class LinearSandwich(Sandwich):
         if not flag(end_term, "end_term"):
             return parts._replace(text=f"{parts.text}, without a term for the sample's two ends.")
         states = self.value.states
-        later = self._steady.later_scores(states[:: -(-len(states) // _END_ROWS)])
+        later = self._closed.score.later_scores(states[:: -(-len(states) // _END_ROWS)])
         end = 2 * np.atleast_2d(np.cov(later.T, ddof=0)) / self.nobs
         return parts._replace(
             text=f"{parts.text}, with a term for the sample's two ends.", end_term=end
@@ -111,15 +136,10 @@ class LinearSandwich(Sandwich):
     }
 
     @cached_property
-    def _fourth(self) -> FourthOrder:
-        spec = self.criterion.spec
-        return fourth_order(spec.structure, self.params, self.step, spec.shared_inputs)
-
-    @cached_property
     def _missing_moments(self) -> str:
         """Why the score has no variance at the estimate, or ""."""
         try:
-            _ = self._fourth
+            _ = self._closed.fourth
         except MomentError as error:
             return str(error)
         except (TooLargeError, NotApplicableError):
@@ -130,7 +150,7 @@ class LinearSandwich(Sandwich):
         """Why the way from a given start to the stationary law cannot be neglected, or ""."""
         spec, rows = self.criterion.spec, len(self.criterion.sample.steps)
         structure, process = spec.structure, spec.structure.process
-        if any(process._wanders) and self._steady.memory > _MOST_TRANSIENT * rows:
+        if any(process._wanders) and self._closed.score.memory > _MOST_TRANSIENT * rows:
             return "the filter does not settle within the sample"
         frame, distance = spec.frame(self.params, self.step), 0.0
         # In working coordinates this is about the start's squared distance in standard deviations.
