@@ -100,8 +100,10 @@ class Estimator(ABC):
         """Return what the summary should say about how the estimate was found."""
         return ""
 
-    def on_criteria(self, has_tic: bool) -> str:
+    def on_criteria(self, problem: Problem, has_tic: bool) -> str:
         """Return what the summary should say about its likelihood and information criteria."""
+        if self.specification(problem).is_gaussian:
+            return "The model is Gaussian, so the quasi-likelihood is exact and AIC is valid."
         if has_tic:
             return (
                 "The likelihood is a Gaussian stand-in. TIC's penalty is valid for it and AIC's is "

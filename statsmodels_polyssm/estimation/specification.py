@@ -20,6 +20,7 @@ from ..processes.formulas import Lines
 from ..processes.frame import Frame, decay_rates, is_stable
 from ..processes.generator import NO_DERIVATIVES, NO_INPUTS
 from ..processes.initial import InitialState, check_diffuse
+from ..processes.laws import Law
 from ..processes.simulation import Setting, Simulator, simulator_of
 from ..processes.structure import Structure
 from .layout import Assembly, Setup, coordinates
@@ -84,6 +85,16 @@ class Specification(NamedTuple):
             NO_INPUTS
             if self.typical is None
             else self.typical[0, : len(self.structure.process.inputs)]
+        )
+
+    @property
+    def is_gaussian(self) -> bool:
+        """Whether the observed series are jointly normal."""
+        starts = self.initial.values.values() if self.initial else ()
+        return (
+            self.structure.is_gaussian
+            and not any(column.squared for column in self.structure.columns)
+            and all(start._is_normal for start in starts if isinstance(start, Law))
         )
 
     def frame(self, params: Array, step: float) -> Frame:

@@ -147,6 +147,7 @@ def summarize(fit: Fit, facts: Facts, words: Words, alpha: float, df: int | None
         _spacing(fit.problem.data, *facts.steps),
         fit.covariance.description,
     )
+    on_criteria = fit.estimator.on_criteria(fit.problem, not np.isnan(fit.penalty))
     notes = [
         *([*fit.notes, description] if fit.is_valid else [description, *fit.notes]),
         fit.estimator.remark(fit.problem, fit.estimate),
@@ -154,7 +155,7 @@ def summarize(fit: Fit, facts: Facts, words: Words, alpha: float, df: int | None
         source,
         *fit.problem.data.notes,
         *words.remarks,
-        f"{fit.estimator.on_criteria(not np.isnan(fit.penalty))} z is omitted where 0 is a bound.",
+        f"{on_criteria} z is omitted where 0 is a bound.",
     ]
     tables = _facts(fit, facts, words, spacing), _estimates(fit, alpha, df)
     return FitSummary(words.title, *tables, [note for note in notes if note])

@@ -9,6 +9,7 @@ import pytest
 from helpers import HESTON
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
+from scipy import stats
 from statsmodels.tsa.forecasting.stl import STLForecast
 
 import statsmodels_polyssm as pssm
@@ -36,6 +37,28 @@ def test_the_summary_names_what_it_rests_on(sp500_fit):
     assert sp500_fit.implied["Long-run volatility"] == pytest.approx(theta**0.5)
     assert "Jarque" not in summary
     assert max(map(len, summary.splitlines())) <= 78
+
+
+@pytest.mark.parametrize("estimator", ["linear", "conditional"])
+def test_only_a_likelihood_that_is_not_exact_is_called_a_stand_in(tbill, estimator):
+    def fit(model):
+        res = model.fit(estimator=estimator, bias_correction=False)
+        return res, " ".join(res.summary().as_text().split())
+
+    res, text = fit(pssm.Vasicek(tbill, dt=0.25))
+    assert "the quasi-likelihood is exact" in text
+    assert "stand-in" not in text
+    kappa, theta, sigma = res.params
+    decay, spread, rates = np.exp(-kappa / 4), sigma / np.sqrt(2 * kappa), tbill.to_numpy() - theta
+    later = stats.norm.logpdf(rates[1:], decay * rates[:-1], spread * np.sqrt(1 - decay**2))
+    assert res.llf == pytest.approx(stats.norm.logpdf(rates[0], 0, spread) + later.sum())
+
+    skewed = {"x": pssm.laws.Gamma(2, 0.01)}
+    assert "stand-in" in fit(pssm.Vasicek(tbill, dt=0.25, initial_state=skewed))[1]
+    assert "stand-in" in fit(pssm.CIR(tbill, dt=0.25))[1]
+    # Only the linear estimator keeps the squares, which are not normal.
+    squares, text = fit(pssm.Vasicek(tbill, dt=0.25, powers=(1, 2)))
+    assert ("stand-in" in text) == (squares.llf != pytest.approx(res.llf))
 
 
 def test_without_dates_the_unit_is_the_row(returns):

@@ -78,9 +78,7 @@ def _filter_for(spec: Specification) -> type[Criterion]:
     ]
     if any(each.squared for each in structure.columns):
         raise NotApplicableError("a column is observed as its square")
-    if GaussianCriterion.adapted(spec).structure.is_gaussian and all(
-        law._is_normal for law in laws
-    ):
+    if GaussianCriterion.adapted(spec).is_gaussian:
         return GaussianCriterion
     if any(each.log for each in structure.columns):
         raise NotApplicableError("the process is not Gaussian, and is observed as a logarithm")
@@ -192,7 +190,7 @@ class LikelihoodEstimator(Estimator):
             return "The rows that pin the state down, at the start and after a gap, are not scored."
         return "The likelihood is exact."
 
-    def on_criteria(self, has_tic: bool) -> str:
+    def on_criteria(self, problem: Problem, has_tic: bool) -> str:
         """Say that the usual criteria hold."""
         return "AIC and BIC compare with those of any other likelihood of the same data."
 
