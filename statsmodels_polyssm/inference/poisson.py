@@ -175,7 +175,7 @@ class SteadyScore:
         monomials, first = np.unique(structure.lasting_pairs, return_index=True)
         left, right = structure.lasting[np.array(divmod(first, len(structure.lasting)))]
         form[:, left, right] += linear[:, monomials]
-        return np.column_stack([np.einsum("at,at->t", matrix @ stack, stack) for matrix in form])
+        return np.array([np.einsum("at,at->t", matrix @ stack, stack) for matrix in form]).T
 
     def covariance(self, fourth: FourthOrder) -> Array:
         """Return U."""

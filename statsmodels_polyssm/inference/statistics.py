@@ -42,6 +42,11 @@ def ratio_weights(naive: Array, robust: Array) -> Array:
     return np.sort(weights)[::-1]
 
 
+def _log(z: Array) -> Array:
+    """Return the complex logarithm, several times sooner than NumPy's."""
+    return np.log(np.abs(z)) + 1j * np.angle(z)
+
+
 def weighted_chi2_sf(x: float, weights: Array) -> float:
     """Return ``P(sum_j weights_j Z_j^2 > x)`` for positive weights, to small *relative* error.
 
@@ -54,14 +59,14 @@ def weighted_chi2_sf(x: float, weights: Array) -> float:
     x, scaled = x / weights.max(), (weights / weights.max()).tolist()
 
     def exponent(s: Array) -> Array:
-        return -np.log(1 - 2 * np.outer(s, scaled)).sum(axis=1) / 2 - s * x - np.log(s)
+        return -_log(1 - 2 * np.outer(scaled, s)).sum(axis=0) / 2 - s * x - _log(s)
 
     def slope(s: float) -> float:
         return sum(w / (1 - 2 * w * s) for w in scaled) - x - 1 / s
 
     saddle = optimize.brentq(slope, 1e-12, 0.5 - 1e-15) if x < 1e12 else 0.5 - 1e-12
     width = (sum(2 * (w / (1 - 2 * w * saddle)) ** 2 for w in scaled) + saddle**-2) ** -0.5
-    peak, direction = exponent(np.array([saddle]))[0], width * cmath.exp(1j * math.pi / 3)
+    peak, direction = exponent(np.array([saddle]))[0].real, width * cmath.exp(1j * math.pi / 3)
     # In the log of the distance the integrand is analytic, so a plain sum is accurate to rounding.
     offsets = direction * np.exp(np.arange(-32, math.log(800 / (x * width) + 50), _LOG_STEP))
     area = (np.exp(exponent(saddle + offsets) - peak) * offsets).imag.sum() * _LOG_STEP
