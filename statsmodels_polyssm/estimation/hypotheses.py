@@ -105,6 +105,13 @@ def profile(fit: Fit, name: str, reach: float, points: int) -> tuple[pd.Series, 
     return pd.Series(values - np.nanmax(values), grid, name=name), weight
 
 
+def _no_fit(cause: str) -> ValueError:
+    return ValueError(
+        f"The fit under the null failed ({cause}). Check that parameters inside the bounds satisfy "
+        "it and give a stationary process, or use wald_test."
+    )
+
+
 class Tests:
     """Tests of one null hypothesis at one estimate."""
 
@@ -164,7 +171,11 @@ class Tests:
         scale = np.linalg.norm(moves, axis=1)
 
         def violation(x: Array) -> Array:
-            return self._null(problem.params(x)) / scale
+            try:
+                return self._null(problem.params(x)) / scale
+            except (ValueError, ArithmeticError) as error:
+                # Where nothing satisfies the null, the search can run off to any value, even NaN.
+                raise _no_fit("its search left the parameters where the null is defined") from error
 
         constraint = {
             "type": "eq",
@@ -184,10 +195,7 @@ class Tests:
             or problem.point(found.x) is None
             or np.abs(violation(found.x)).max() > 1e-4
         ):
-            raise ValueError(
-                f"The fit under the null failed ({found.message}). Check that parameters inside "
-                "the bounds satisfy it and give a stationary process, or use wald_test."
-            )
+            raise _no_fit(found.message)
         return problem.params(found.x)
 
     def lagrange(self) -> HypothesisTest:

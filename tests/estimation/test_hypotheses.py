@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -68,6 +70,8 @@ def test_the_three_tests_agree_close_to_the_null(fit):
         ("sigma = 0", "on its bound"),
         ("rho = 3", "its bounds are"),
         (lambda p: p["rho"] ** 2 + 1, "fit under the null failed"),
+        (lambda p: p["kappa"] * p["theta"] + 1, "fit under the null failed"),
+        (lambda p: math.sqrt(p["sigma"] - 0.3) + 1, "fit under the null failed"),
     ],
 )
 def test_bad_nulls(fit, null, message):
