@@ -90,6 +90,76 @@ def own_models():
     }
 
 
+def fitted(design, truth, rows, estimator="linear", **start):
+    return design.clone(design.simulate(truth, rows, rng=0, **start)).fit(estimator=estimator)
+
+
+def likelihood_fits(model, rates):
+    heston = model.fit(estimator="likelihood")
+    bates = pssm.Bates(dt=1 / 52, drift="zero")
+    garch = pssm.GARCH(dist="t")
+    return {
+        "likelihood": heston,
+        "likelihood model": heston.model,
+        "likelihood forecast": heston.get_forecast(3),
+        "likelihood with jumps": fitted(bates, [*HESTON, 2, -0.1, 0.05], 700, "likelihood"),
+        "likelihood of a level": pssm.CIR(rates).fit(estimator="likelihood"),
+        "gaussian likelihood": pssm.Vasicek(rates).fit(estimator="likelihood"),
+        "likelihood of a recursion": fitted(garch, [0.1, 0.05, 0.85, 0.1, 12], 1500, "likelihood"),
+    }
+
+
+def curves():
+    siegel = pssm.NelsonSiegel(None, [0.5, 2, 5, 10, 20], True, dt=1 / 12)
+    factors = [0.2, 0.06, 0.008, 0.6, -0.02, 0.015, 1.5, 0, 0.03]
+    positive = pssm.AffineTermStructure(None, [1, 5], ["cir"], dt=1 / 12)
+    oil = [1.5, 0.3, 0.15, 0.02, 0.16, 0.01, 0.4, 0.01]
+    constant = pssm.SchwartzSmith(None, [0.1, 0.5, 1, 1.5], dt=1 / 52)
+    years_left = np.array([0.3, 0.8, 1.3]) - (np.arange(150) % 13)[:, None] / 52
+    contracts = pssm.SchwartzSmith(None, years_left, dt=1 / 52)
+    return {
+        "nelson siegel": fitted(siegel, [*factors, 0.7, 0.001], 150),
+        "confined yields": fitted(positive, [0.5, 0.04, 0.1, -0.2, 0.001], 120, "conditional"),
+        "futures": fitted(constant, oil, 150, initial_state={"xi": 3}),
+        "contracts": fitted(contracts, oil, 150, initial_state={"xi": 3}),
+    }
+
+
+def diffuse_starts_and_inputs():
+    x, kappa, sigma, noise, bar, wave, swing = sympy.symbols("x kappa sigma noise bar wave swing")
+    positive = {kappa: (0, None), sigma: (0, None)}
+    quote = pssm.Measurement(x, noise, params={noise: (0, None)})
+    walk = pssm.Process({x: 0}, {x: [sigma]}, params={sigma: (0, None)})
+    reverting = pssm.Process({x: -kappa * x}, {x: [sigma]}, params=positive)
+    seasonal = pssm.Process(
+        {x: kappa * (swing * wave - x)},
+        {x: [sigma]},
+        params=positive | {swing: (None, None)},
+        inputs=[wave],
+    )
+    rng = np.random.default_rng(0)
+    level = pssm.PolynomialSSM(process=walk, observed=[quote], dt=1)
+    unplaced = pssm.PolynomialSSM(
+        process=reverting, observed=[quote], dt=1, initial_state={"x": "diffuse"}
+    )
+    light = pssm.PolynomialSSM(
+        process=reverting,
+        observed=[pssm.Measurement(x, error=bar, inputs=[bar])],
+        dt=rng.exponential(4, 200),
+        inputs={"bar": rng.uniform(0.05, 0.2, 200)},
+    )
+    weather = pssm.PolynomialSSM(
+        process=seasonal, observed=[x], dt=1, inputs={"wave": np.cos(np.arange(200) / 10)}
+    )
+    return {
+        "random walk": fitted(level, [1, 2], 200),
+        "diffuse start": fitted(unplaced, [0.2, 1, 0.5], 200),
+        "error bars": fitted(light, [0.05, 0.1], 200),
+        "seasons": fitted(weather, [0.3, 1, 4], 200),
+        "design with inputs": weather,
+    }
+
+
 def objects():
     """Return one object of each kind that users can hold."""
     design = pssm.Heston(dt=1 / 52, drift="zero")
@@ -108,11 +178,16 @@ def objects():
     frame = pd.DataFrame({"y": rates, "x": np.cos(np.arange(240))})
     own, quiet = own_models(), {"rng": 0, "progress": False}
     designs = [
-        *(pssm.Bates, pssm.BNS, pssm.COGARCH, pssm.Jacobi, pssm.Pearson),
+        *(pssm.Bates, pssm.SVCJ, pssm.BNS, pssm.COGARCH, pssm.Jacobi, pssm.Pearson),
         *(pssm.TwoFactorOU, pssm.LevyOU),
     ]
+    likelihoods = likelihood_fits(model, rates)
+    columns = pd.DataFrame({"rate": rates, "double": 2 * rates, "empty": np.nan})
     return (
         own
+        | likelihoods
+        | curves()
+        | diffuse_starts_and_inputs()
         | {cls.__name__: cls(dt=1 / 12) for cls in designs}
         | {
             "design": design,
@@ -147,6 +222,10 @@ def objects():
             "smoothed prediction": linear.get_prediction(5, 7, information_set="smoothed"),
             "news": vasicek.news(vasicek.append([0.05]), impact_date=241),
             "summary": linear.summary(),
+            "comparison": pssm.compare(
+                [likelihoods["likelihood of a level"], likelihoods["gaussian likelihood"], cir]
+            ),
+            "each column": cir.model.fit_each(columns, n_jobs=1, progress=False),
             "warning": pssm.InfluenceWarning("A few observations decide this fit."),
         }
     )
@@ -161,11 +240,19 @@ def shown(item):
         if item.filtered_state is not None:
             out["latent"] = item.latent("filtered")
             out["labels"] = [str(label) for label in out["latent"].index]
+            out["fitted"] = item.fittedvalues
+        for curve in ("yield_curve", "futures_curve"):
+            if hasattr(item, curve):
+                out[curve] = getattr(item, curve)([0.5, 3])
     elif isinstance(item, pssm.PolynomialSSM):
         out = {name: getattr(item, name) for name in ("param_names", "state_names", "dt", "endog")}
         out["equation"] = repr(item.process)
-        if item.nobs > 1:
+        if isinstance(item, pssm.Heston) and item.nobs > 1:
             out["loglike"] = item.loglike(HESTON)
+    elif isinstance(item, pd.DataFrame):
+        out = {"values": item, "repr": repr(item), "notes": item.notes}
+    elif hasattr(item, "report"):
+        out = {"params": item.params, "bse": item.bse, "failures": item.failures.to_dict()}
     elif hasattr(item, "estimates"):
         out = {"estimates": item.estimates, "bse": item.bse, "failed": item.n_failed}
     elif hasattr(item, "predicted_mean"):
