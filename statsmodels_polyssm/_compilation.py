@@ -1,83 +1,74 @@
-"""Where compiled kernels are cached, and the notice that compilation is under way."""
+"""The decorators that hand functions to Numba, the compiler.
+
+Importing this module compiles nothing, writes nothing and changes no setting. All of that waits
+for the first call of a kernel.
+"""
 
 from __future__ import annotations
 
-import atexit
 import contextlib
-import gc
-import hashlib
-import os
-import shutil
-import sys
-import tempfile
-from collections.abc import Callable, Sized
+import functools
+import threading
+from collections.abc import Callable, Iterator, Sized
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
-from numba.core.dispatcher import Dispatcher
-from numba.core.types import unliteral
-from numba.misc.appdirs import AppDirs
+from numba.extending import is_jitted, register_jitable
 
-from ._progress import is_enabled, stage
+from ._cache import open_cache, source_stamp
 
-Kernel = TypeVar("Kernel", bound=Callable[..., object])
+Function = TypeVar("Function", bound=Callable[..., object])
 
-
-def _source_stamp() -> str:
-    """Hash all source that a kernel can reach: two folders, and the helpers they import."""
-    root = Path(__file__).parent
-    files = [*root.glob("_*.py"), *root.glob("filtering/*.py"), *root.glob("processes/*.py")]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()[:12]
+# Taken at import, so that it describes the source that this process has loaded.
+_STAMP = source_stamp(numba.__version__)
+_FIRST_CALLS = threading.Lock()
+_compiled: dict[Callable[..., object], Callable[..., object]] = {}
 
 
-_STAMP = _source_stamp()
+def kernel(function: Function, prepare: Callable[[], object] | None = None) -> Function:
+    """Compile a function that Python calls, at its first call, and cache the result.
 
-
-def _compiled(function: Kernel, **options: bool) -> Dispatcher:
-    jit = cast("Callable[..., Dispatcher]", numba.njit)  # its stubs lack some options
-    compiled = jit(function, error_model="numpy", no_cfunc_wrapper=True, **options)
-    # Numba would compile it anew for each literal that another kernel passes to it.
-    template = compiled.get_call_template
-    vars(compiled)["get_call_template"] = lambda args, kws: template([*map(unliteral, args)], kws)
-    return compiled
-
-
-def kernel(function: Kernel) -> Kernel:
-    """Compile a function that Python calls, and cache the result for this version of the source.
-
-    Numba notices changes to a kernel's own file only, and pip leaves its cache in place. But it
-    files the cache under the function's name.
+    ``prepare`` runs before that call, to teach Numba a type that the function uses.
     """
-    function.__qualname__ += f"_{_STAMP}"
-    return cast("Kernel", _compiled(function, cache=True, nogil=True))
+
+    @functools.wraps(function)
+    def call(*arguments: object) -> object:
+        if function not in _compiled:
+            with _FIRST_CALLS:
+                if function not in _compiled:  # unless another thread came first
+                    _compiled[function] = _jit(function, prepare)
+        return _compiled[function](*arguments)
+
+    return cast("Function", call)
 
 
-def routine(function: Kernel, inline: bool = False) -> Kernel:
-    """Compile a function for kernels to call. It must not create or return an array.
+def routine(function: Function) -> Function:
+    """Compile a function for kernels to call. A call from Python runs the plain function.
 
-    So it needs no reference counts and no wrapper, and compiles sooner. A call from Python runs the
-    plain function.
+    It must not create or return an array. So it needs no reference counts, and compiles sooner.
     """
-    compiled = _compiled(function, no_cpython_wrapper=True, _nrt=False, forceinline=inline)
-    vars(function).update(_numba_type_=numba.typeof(compiled), _compiled=compiled)
-    return function
+    return register_jitable(error_model="numpy", _nrt=False, forceinline=False)(function)
 
 
-def inlined(function: Kernel) -> Kernel:
+def allocating_routine(function: Function) -> Function:
+    """Compile a `routine` that creates work arrays."""
+    return register_jitable(error_model="numpy")(function)
+
+
+def inlined(function: Function) -> Function:
     """Compile a `routine` into the kernels that call it."""
-    return routine(function, True)
+    return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
 
 
-def spliced(function: Kernel) -> Kernel:
+def spliced(function: Function) -> Function:
     """Compile a function as a part of its caller.
 
     Numba optimizes all that a `routine` calls once more for each routine above it. This spares a
     link in a long chain of calls that work.
     """
-    return cast("Kernel", numba.njit(function, inline="always"))
+    return cast("Function", numba.njit(function, inline="always"))
 
 
 def tags(*sizes: int, unroll: bool) -> tuple[Sized, ...]:
@@ -89,60 +80,49 @@ def tags(*sizes: int, unroll: bool) -> tuple[Sized, ...]:
     return tuple((0,) * size if unroll else np.empty(size) for size in sizes)
 
 
-def _is_writable(folder: Path) -> bool:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True
+def _jit(
+    function: Callable[..., object], prepare: Callable[[], object] | None
+) -> Callable[..., object]:
+    """Return Numba's version of a kernel, which compiles or loads itself when it is called."""
+    folder = _cache_folder()
+    with _caching_in(folder):
+        compiled = numba.njit(function, cache=folder is not None, nogil=True, error_model="numpy")
+    if not is_jitted(compiled):
+        raise RuntimeError(
+            "statsmodels_polyssm needs Numba's compiler to filter and to simulate, but "
+            "NUMBA_DISABLE_JIT has switched it off. Remove that environment variable, or set it "
+            "to 0, and start Python again."
+        )
+    if prepare is not None:
+        prepare()
+    _listen_for_compilation()
+    return compiled
 
 
-class _Notice(event.Listener):
-    """Say once that the wait is a compilation. Loading from the cache fires no event."""
-
-    def __init__(self, cached: bool) -> None:
-        self._cached, self._pending = cached, True
-        self._waits: list[contextlib.ExitStack] = []  # Numba compiles under one lock
-
-    def on_start(self, started: event.Event) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith(__package__)
-        waiting = contextlib.ExitStack()
-        self._waits.append(waiting)
-        if ours:
-            waiting.enter_context(stage("compiling, once only"))
-        if ours and gc.isenabled():  # its sweeps would add a tenth to the wait
-            gc.disable()
-            waiting.callback(gc.enable)
-        if ours and self._pending and is_enabled():
-            self._pending = False
-            later = (
-                "later runs reuse the result"
-                if self._cached
-                else "set NUMBA_CACHE_DIR to a writable folder to keep the result"
-            )
-            print(
-                f"statsmodels_polyssm is compiling, which takes some seconds; {later}.",
-                file=sys.stderr,
-            )
-
-    def on_end(self, ended: event.Event) -> None:
-        self._waits.pop().close()
+@functools.cache
+def _cache_folder() -> Path | None:
+    return open_cache(_STAMP, getattr(numba.config, "CACHE_DIR", ""))
 
 
-def prepare() -> None:
-    """Make sure that Numba has a folder to cache in: it refuses to import the kernels without."""
+@contextlib.contextmanager
+def _caching_in(folder: Path | None) -> Iterator[None]:
+    """Let functions that are decorated inside the block keep their cache in the folder.
+
+    Numba has one setting for all functions, which it reads when it decorates one.
+    """
     config: Any = numba.config
-    folders = [
-        Path(__file__).parent / "filtering" / "__pycache__",
-        Path(AppDirs("numba", False).user_cache_dir),
-    ]
-    cached = any(map(_is_writable, [Path(config.CACHE_DIR)] * bool(config.CACHE_DIR) + folders))
-    if not cached:
-        # Numba reads its settings from the environment again at each compilation.
-        config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp(prefix="polyssm-")
-        atexit.register(shutil.rmtree, config.CACHE_DIR, ignore_errors=True)
-    event.register("numba:compile", _Notice(cached))
+    chosen = getattr(config, "CACHE_DIR", "")
+    config.CACHE_DIR = str(folder or chosen)
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = chosen
 
 
-prepare()
+@functools.cache
+def _listen_for_compilation() -> None:
+    try:
+        from ._compile_notice import listen
+    except ImportError:  # a Numba without these events compiles all the same
+        return
+    listen(_compiled.values(), is_cached=_cache_folder() is not None)

@@ -14,10 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import kernel, tags
-from .._scratch import zeros
+from .._compilation import allocating_routine, tags
 from .._typing import Array
-from .duals import LANES, as_duals, jet_of, lanes, without_remnants
+from .duals import LANES, as_duals, dual_kernel, jet_of, lanes, without_remnants
 from .likelihood import Likelihood, Observations
 from .support import Levels, fill_moments
 from .system import ABSORBED, RESOLVED, SingularError, State, System
@@ -38,10 +37,10 @@ class Innovations(NamedTuple):
     cuts: Array  # what `truncate` gives for each row, if asked for
 
 
-@kernel
+@allocating_routine
 def _advance(transition: Array, vague: Array, carried: int) -> bool:
     """Move the diffuse directions through one step, and tell whether any is left."""
-    old, left = zeros((carried,), vague.dtype), False
+    old, left = np.empty((carried,), vague.dtype), False
     for c in range(vague.shape[1]):
         for i in range(carried):
             old[i] = vague[i, c]
@@ -53,13 +52,16 @@ def _advance(transition: Array, vague: Array, carried: int) -> bool:
     return left
 
 
-@kernel
+@allocating_routine
 def _absorb(line: Array, vague: Array, gain: Array) -> float:
     """Return a cell's diffuse variance. Unless that is 0, set the gain and drop the direction."""
     n, rank = vague.shape
-    seen, lengths = zeros((rank,), vague.dtype), zeros((n,), np.float64)
+    seen, lengths = np.empty((rank,), vague.dtype), np.empty((n,), np.float64)
     size, possible = 0 * line[0], 0.0
+    for c in range(rank):
+        seen[c] = 0.0
     for r in range(n):
+        lengths[r] = 0.0
         for c in range(rank):
             seen[c] += line[1 + r] * vague[r, c]
             lengths[r] += abs(vague[r, c].real)
@@ -80,7 +82,7 @@ def _absorb(line: Array, vague: Array, gain: Array) -> float:
     return size
 
 
-@kernel
+@dual_kernel
 def _recursion(
     system: tuple[Array, ...],
     recipe: Levels,
@@ -102,14 +104,18 @@ def _recursion(
     errors, variances, kept = as_duals(out[0]), as_duals(out[1]), out[2]
     n, m, carried = len(sizes[0]), len(sizes[1]), len(sizes[2])
     size, count = len(sizes[3]), len(sizes[4])
-    x, cov = zeros((n,), errors.dtype), zeros((n, n), errors.dtype)
-    half = zeros((n, carried), x.dtype)
+    x, cov = np.empty((n,), errors.dtype), np.empty((n, n), errors.dtype)
+    half = np.empty((n, carried), x.dtype)
+    for r in range(n):
+        x[r] = 0.0
+        for c in range(n):
+            cov[r, c] = 0.0
     for r in range(carried):
         x[r] = last_mean[r]
         for c in range(carried):
             cov[r, c] = last_cov[r, c]
-    new, cross = zeros((n,), x.dtype), zeros((n,), x.dtype)
-    moments, work = zeros((count,), x.dtype), zeros((4, size), x.dtype)
+    new, cross = np.empty((n,), x.dtype), np.empty((n,), x.dtype)
+    moments, work = np.empty((count,), x.dtype), np.empty((4, size), x.dtype)
     for t in range(len(values)):
         s = steps[t]
         fill_moments(levels, x, cov, work, moments, size, count)

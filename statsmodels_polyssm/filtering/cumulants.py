@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compilation import kernel, routine
-from .._scratch import zeros
 from .._typing import Array
 from .contours import HIGHEST, LOWEST, NO_ROW, Plan, Tables, empty_tables
 from .inversion import (
@@ -82,12 +81,13 @@ def _run(
     cumulants: Array,
     hidden: bool,
     carry: bool,
+    memory: Array,
     out: Inverted,
 ) -> int:
     values, data_slopes, steps, least = rows
     size = len(plan.moves)
-    sums, slopes = zeros((BY_PARAMETER + size, 4), np.float64), zeros((size, 3), np.float64)
-    memory, total = zeros((4 + (HIGHEST - LOWEST) // 2,), np.int64), zeros((4,), np.float64)
+    sums, slopes = np.empty((BY_PARAMETER + size, 4), np.float64), np.empty((size, 3), np.float64)
+    total = np.empty((4,), np.float64)
     for t in range(len(values)):
         tempered = cumulants[t, 0, 1] > 0 and (hidden or cumulants[t, 0, 2] > 0)
         prior, seen = _stand_in(cumulants[t], tempered, slopes), not np.isnan(values[t])
@@ -152,7 +152,8 @@ def invert_rows(
         np.zeros(count),
         np.zeros((count, 3)),
     )
-    return out, _run(plan, empty_tables(plan), rows, cumulants, hidden, carry, out)
+    memory = np.zeros(4 + (HIGHEST - LOWEST) // 2, np.int64)
+    return out, _run(plan, empty_tables(plan), rows, cumulants, hidden, carry, memory, out)
 
 
 @kernel

@@ -16,10 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import inlined, kernel, routine
-from .._scratch import zeros
+from .._compilation import inlined, routine
 from .._typing import Array
-from .duals import LANES, as_duals, jet_of, lanes
+from .duals import LANES, as_duals, dual_kernel, jet_of, lanes
 from .system import Schedule, SingularError, State, System
 
 _BLOCK_ENTRIES = 2**19
@@ -91,13 +90,17 @@ def _change(old: Array, new: Array, weights: Array) -> float:
     return worst
 
 
-@kernel
+@dual_kernel
 def _fill(
-    matrices: tuple[Array, ...], plan: Schedule, state: tuple[Array, Array], at: Array, out: Slots
+    matrices: tuple[Array, ...],
+    plan: Schedule,
+    state: tuple[Array, Array, Array],
+    at: Array,
+    out: Slots,
 ) -> int:
     """Fill slots from ``at = (run, rows done in it)`` on; return their number, or -1.
 
-    ``state`` holds P, and mu before and after the step.
+    ``state`` holds P, mu before and after the step, and room for the last two P(t|t-1).
     """
     slopes, noises, carries = as_duals(matrices[0]), as_duals(matrices[1]), as_duals(matrices[2])
     predictions, residuals = as_duals(matrices[3]), as_duals(matrices[4])
@@ -105,15 +108,18 @@ def _fill(
     to_state, to_innovation = as_duals(out.to_state), as_duals(out.to_innovation)
     innovation_cov, constants = as_duals(out.innovation_cov), as_duals(out.constant)
     (groups, m, n), carried, count = design.shape, cov.shape[1], carries.shape[2]
-    kind, history = cov.dtype, zeros((groups, 2, n, n, LANES), np.float64)
-    half, noise = zeros((n, carried), kind), zeros((1, n * n), kind)
-    cross, white = zeros((carried, m), kind), zeros((carried, m), kind)
-    gain, explained = zeros((carried, m), kind), zeros((carried, carried), kind)
-    seen_cov, obs_cov = zeros((m, n), kind), zeros((m, m), kind)
-    work, inverse = zeros((m, m), kind), zeros((m, m), kind)
-    root, weights = zeros((m, m), np.float64), zeros((2, max(n, count)), np.float64)
+    kind, history = cov.dtype, state[2]
+    half, noise = np.empty((n, carried), kind), np.empty((1, n * n), kind)
+    cross, white = np.empty((carried, m), kind), np.empty((carried, m), kind)
+    gain, explained = np.empty((carried, m), kind), np.empty((carried, carried), kind)
+    seen_cov, obs_cov = np.empty((m, n), kind), np.empty((m, m), kind)
+    work, inverse = np.empty((m, m), kind), np.empty((m, m), kind)
+    root, weights = np.empty((m, m), np.float64), np.empty((2, max(n, count)), np.float64)
     for f in range(count):
         weights[1, f] = 1.0
+    for r in range(m):
+        for c in range(m):
+            inverse[r, c] = 0.0
     slot, last = 0, math.inf
     while at[0] < len(plan.length) and slot < len(out.length):
         step, change = plan.step[at[0]], 0.0
@@ -201,7 +207,8 @@ def slot_blocks(system: System, plan: Schedule, state: State) -> Iterator[Slots]
     shapes += [(capacity, n, n), (capacity, carried, carried)]
     while at[0] < len(plan.length):
         slots = Slots._make([np.empty(capacity, np.int64), *map(np.empty, shapes)])
-        count = _fill(matrices, plan, (cov, moments), at, slots)
+        history = np.zeros((groups, 2, n, n, LANES))
+        count = _fill(matrices, plan, (cov, moments, history), at, slots)
         if count < 0:
             raise SingularError
         state.cov[:], state.moments[:] = jet_of(cov, depth).T, jet_of(moments[:, 0, 0], depth).T

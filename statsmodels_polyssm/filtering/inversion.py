@@ -83,11 +83,25 @@ def _height(
     return c - side * math.exp(rung * LOG_RATIO) / plan.unit * y
 
 
+@spliced
+def _bend(plan: Plan, tables: Tables, prior: Prior, y: float, step: int) -> int:
+    """Return 1 if the integrand decays far out on the right, and -1 if on the left.
+
+    That is the side of the phase's drift on which y lies.
+    """
+    keys, places = tables.rung_cache
+    place, new = look_up(keys, places, key_of(step, 1, FAR))
+    if new:
+        fill_rung(plan, tables, place, step, 1, FAR)
+    drift = tables.rungs[place, 0] + tables.rungs[place, 1] * prior.mean * (prior.scale == 0)
+    return 1 if y > drift else -1
+
+
 @routine
 def _best_rung(
     plan: Plan, tables: Tables, prior: Prior, y: float, step: int, side: int, rung: int, stride: int
-) -> tuple[int, float]:
-    """Walk to the rung that minimizes ``log H - log A``. Return it with log H."""
+) -> tuple[int, float, int]:
+    """Walk to the rung that minimizes ``log H - log A``. Return it with log H and the bend."""
     best, direction, moved = np.inf, -stride, False
     trial = rung
     while LOWEST <= trial <= HIGHEST:
@@ -99,7 +113,7 @@ def _best_rung(
         else:
             direction = stride
         trial = rung + direction
-    return rung, best
+    return rung, best, _bend(plan, tables, prior, y, step)
 
 
 @routine
@@ -251,15 +265,9 @@ def invert(
     A log density below ``least`` needs no relative accuracy. ``memory`` keeps the last rung on
     each side and the levels that have worked, which saves the next row most of its trials.
     """
-    keys, places = tables.rung_cache
-    place, new = look_up(keys, places, key_of(step, 1, FAR))
-    if new:
-        fill_rung(plan, tables, place, step, 1, FAR)
-    # Far out, the integrand decays on the side of the phase's drift on which y lies.
-    drift = tables.rungs[place, 0] + tables.rungs[place, 1] * prior.mean * (prior.scale == 0)
-    bend, side, rung, peak = 1 if y > drift else -1, 1, 0, np.inf
+    bend, side, rung, peak = 1, 1, 0, np.inf
     for i in range(2):
-        memory[i], height = _best_rung(plan, tables, prior, y, step, 2 * i - 1, memory[i], 4)
+        memory[i], height, bend = _best_rung(plan, tables, prior, y, step, 2 * i - 1, memory[i], 4)
         if i == 0 or height - memory[i] * LOG_RATIO < peak - rung * LOG_RATIO:
             side, rung, peak = 2 * i - 1, memory[i], height
     # In sixteenths of a level, so that a coarser one gets another try now and then.
@@ -267,7 +275,7 @@ def invert(
     first = min(memory[entry] // 16, _FINE - 1)
     for level in range(first, len(STEPS) if peak < np.inf else 0):
         if level == _FINE:
-            rung, peak = _best_rung(plan, tables, prior, y, step, side, rung, 1)
+            rung, peak, bend = _best_rung(plan, tables, prior, y, step, side, rung, 1)
         for way in (bend, -bend):
             if way != bend and level < 2:
                 continue

@@ -15,10 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import kernel
-from .._scratch import zeros
 from .._typing import Array
-from .duals import LANES, SLOPES, as_numbers, groups_of, jet_of, lanes
+from .duals import LANES, SLOPES, as_numbers, dual_kernel, groups_of, jet_of, lanes
 from .gains import Slots
 from .system import dimension_tags
 
@@ -54,13 +52,14 @@ class Observations(NamedTuple):
         return lanes(np.hstack([np.zeros((rows, depth - count, series)), self.derivatives]), 1)
 
 
-@kernel
+@dual_kernel
 def _means(
     slots: tuple[Array, ...],
     data: tuple[Array, Array, int],
     first: int,
     state: Array,
     kept: tuple[Array, Array],
+    plain: Array,
     tags: tuple[Sized, ...],
 ) -> None:
     """Filter ``data = (series, their derivatives, how many parameters leave them alone)``.
@@ -72,11 +71,11 @@ def _means(
     to_state, to_innovation = as_numbers(slots[1], tag), as_numbers(slots[2], tag)
     innovation_cov, constant = as_numbers(slots[3], tag), as_numbers(slots[4], tag)
     sums, shifts = as_numbers(state, tag), as_numbers(data[1], tag)
-    plain, (terms, states) = zeros((3, len(state), _CHUNK, max(m, 1 + n), LANES), np.float64), kept
+    terms, states = kept
     # By group and row of a chunk: w, S w, and the row's term followed by its state.
     w, curved = as_numbers(plain[0], tag), as_numbers(plain[1], tag)
     held = as_numbers(plain[2], tag)
-    x, new, error = zeros((n,), w.dtype), zeros((n,), w.dtype), zeros((m,), w.dtype)
+    x, new, error = np.empty((n,), w.dtype), np.empty((n,), w.dtype), np.empty((m,), w.dtype)
     s, done = 0, 0
     while s < len(length):
         count = min(length[s] - done, _CHUNK)
@@ -158,8 +157,9 @@ def likelihood(
     terms, states = np.empty((rows * (keep > 0), depth)), np.empty((rows * (keep > 1), depth, n))
     series = data.values, data.shifts(depth), k - data.derivatives.shape[1]
     tags, traces, first = dimension_tags(rows, n, m, k), np.zeros((k, k)), 0
+    work = np.zeros((3, len(state), _CHUNK, max(m, 1 + n), LANES))
     for slots in blocks:
-        _means(slots[:5], series, first, state, (terms, states), tags)
+        _means(slots[:5], series, first, state, (terms, states), work, tags)
         first += int(slots.length.sum())
         if k:
             slopes = jet_of(slots.innovation_cov.swapaxes(0, 1), depth)[..., 1:].reshape(-1, k)

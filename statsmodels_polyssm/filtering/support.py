@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compilation import inlined, kernel
-from .._scratch import zeros
 from .._typing import Array
 
 # A mean closer to a bound than this many standard deviations is bent away from it.
@@ -59,11 +58,15 @@ def _inside(mean: float, variance: float, lower: float, upper: float) -> float:
 
 
 @kernel
-def inside(mean: Array, variance: Array, lower: float, upper: float) -> Array:
-    """Return each mean, kept inside the support by the smooth, scale-free floor."""
-    out = zeros((len(mean),), np.float64)
+def _fill_inside(mean: Array, variance: Array, lower: float, upper: float, out: Array) -> None:
     for t in range(len(mean)):
         out[t] = _inside(mean[t], variance[t], lower, upper)
+
+
+def inside(mean: Array, variance: Array, lower: float, upper: float) -> Array:
+    """Return each mean, kept inside the support by the smooth, scale-free floor."""
+    out = np.empty(len(mean))
+    _fill_inside(mean, variance, lower, upper, out)
     return out
 
 

@@ -11,8 +11,7 @@ import math
 
 import numpy as np
 
-from .._compilation import inlined, kernel, routine
-from .._scratch import zeros
+from .._compilation import allocating_routine, inlined, routine
 from .._typing import Array
 from .support import Levels
 
@@ -45,7 +44,7 @@ def is_near(levels: Levels, x: Array, cov: Array) -> bool:
     return near
 
 
-@kernel
+@allocating_routine
 def truncate(levels: Levels, x: Array, cov: Array, out: Array) -> None:
     """Cut the law in place.
 
@@ -54,9 +53,10 @@ def truncate(levels: Levels, x: Array, cov: Array, out: Array) -> None:
     that chance's curvature.
     """
     size, n = len(levels.place), len(x)
-    column, scales = zeros((n,), x.dtype), zeros((size,), x.dtype)
-    edges, signs = zeros((size,), np.float64), zeros((size,), np.float64)
+    column, scales = np.empty((n,), x.dtype), np.empty((size,), x.dtype)
+    edges, signs = np.empty((size,), np.float64), np.empty((size,), np.float64)
     for i in range(size):
+        scales[i] = edges[i] = signs[i] = 0.0
         if levels.place[i] >= 0:
             here, lower, upper = x[levels.place[i]].real, levels.lower[i].real, levels.upper[i].real
             edges[i], signs[i] = (lower, 1.0) if here - lower <= upper - here else (upper, -1.0)

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compilation import inlined, kernel
-from .._scratch import zeros
 from .._typing import Array
 from .program import execute
 
@@ -157,11 +156,11 @@ def advance(
     lower, upper, normal = flow.lower, flow.upper, noise.normal
     size, levels, terms = len(sizes[0]), len(sizes[1]), len(sizes[2])
     halves = 1 if moves is None else normal.shape[1]
-    work = zeros((3, size + 1), np.float64)
+    work = np.empty((3, size + 1), np.float64)
     u, new, middle = work[0], work[1], work[2]
-    u[0] = middle[0] = 1.0
-    root, shock = zeros((size, size), np.float64), zeros((size,), np.float64)
-    where = zeros((3,), np.int64)
+    u[0] = new[0] = middle[0] = 1.0
+    root, shock = np.empty((size, size), np.float64), np.empty((size,), np.float64)
+    where = np.empty((3,), np.int64)
     row, factored, where[2] = 0, -1, len(noise.marks)
     for path in range(out.shape[0]):
         for i in range(size):
