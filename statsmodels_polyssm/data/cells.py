@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import decimal
-import numbers
 import re
 import unicodedata
 from typing import NamedTuple
@@ -12,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
+from .containers import is_real
 from .dates import where
 
 _BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "<na>", "nat"}
@@ -44,14 +43,14 @@ def is_blank(cell: object) -> bool:
     """Tell whether a cell marks a gap."""
     if isinstance(cell, str):
         return cell.strip().lower() in _BLANKS
-    return cell is None or cell is pd.NA or cell is pd.NaT or cell != cell
+    return cell is np.ma.masked or pd.isna(cell) is True
 
 
 def is_number(cell: object) -> bool:
     """Tell whether a cell holds a number, in any spelling."""
     if isinstance(cell, str):
         return bool(_POINT.fullmatch(text := _bare(cell)[0]) or _COMMA.fullmatch(text))
-    return isinstance(cell, (numbers.Real, decimal.Decimal, np.bool_)) and not is_blank(cell)
+    return (is_real(cell) or isinstance(cell, np.bool_)) and not is_blank(cell)
 
 
 def _refusal(cell: object, place: str) -> Exception:

@@ -3,27 +3,45 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 import patsy
 
+from .cells import is_blank, is_number, read_cells
 from .dates import check_unique, is_newest_first
 from .layout import read_sheet
 
+_MOST_LEVELS = 12  # more distinct numbers than this are no categories, unless the formula says so
 
-def _numeric(column: pd.Series) -> pd.Series:
-    """Return numbers as floats if they are text or nullable, which patsy would misread."""
+
+def _numeric(column: pd.Series, is_category: bool) -> pd.Series:
+    """Return numbers of any type or spelling as NumPy's, since patsy takes others as categories.
+
+    ``is_category`` tells that the formula asks for categories, which then keep their names.
+    """
+    if isinstance(column.dtype, pd.SparseDtype):
+        column = column.sparse.to_dense()
     if isinstance(column.dtype, (pd.CategoricalDtype, np.dtype)) and column.dtype != object:
         return column
     if column.dtype.kind in "fiub":
         return column.astype(float) if column.hasnans else column.astype(column.dtype.numpy_dtype)
     if column.dtype.kind not in "OU":
         return column
-    plain = column.astype(object).where(column.notna(), None)
-    is_text = pd.api.types.infer_dtype(plain) in ("string", "floating", "integer", "mixed")
-    numbers = pd.to_numeric(plain, errors="coerce") if is_text else plain
-    return numbers if numbers.isna().equals(plain.isna()) else plain
+    plain = pd.Series([None if pd.isna(cell) is True else cell for cell in column], dtype=object)
+    kind = pd.api.types.infer_dtype(plain)
+    if kind in ("string", "floating", "integer", "mixed"):
+        numbers = pd.to_numeric(plain, errors="coerce")
+        if numbers.isna().equals(plain.isna()):
+            return numbers
+    if is_category or kind == "boolean":
+        return plain
+    numeric = [is_number(cell) for cell in plain.unique() if not is_blank(cell)]
+    # Among many numbers, a word is a fault of the file, which the reader then names.
+    if all(numeric) or sum(numeric) > max(_MOST_LEVELS, len(numeric) / 2):
+        return pd.Series(read_cells(plain, plain.index, f"column {column.name!r} of data").values)
+    return plain
 
 
 def tidy(data: pd.DataFrame) -> pd.DataFrame:
@@ -54,12 +72,21 @@ class Formula:
         self._environment = environment or patsy.EvalEnvironment([{"np": np, "pd": pd}])
         self._info: patsy.DesignInfo | None = None
 
+    def _is_category(self, name: Hashable) -> bool:
+        """Tell whether the formula has the column within C(), or reads it as text."""
+        spelled = rf"(Q\(.)?{re.escape(str(name))}(.\))?"
+        in_c = re.search(rf"\bC\(\s*{spelled}\s*[,)]", self.text)
+        as_text = re.search(rf"\b{spelled}(\.str\b|\s*[=!]=\s*['\"])", self.text)
+        return bool(in_c or as_text)
+
     def _evaluate(
         self, design: patsy.ModelDesc | patsy.DesignInfo, frame: pd.DataFrame
     ) -> pd.DataFrame:
         try:
             columns = {
-                name: _numeric(column) for name, column in frame.reset_index(drop=True).items()
+                name: _numeric(column, self._is_category(name))
+                for name, column in frame.reset_index(drop=True).items()
+                if name in self.frame
             }
             return patsy.dmatrix(
                 design,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 import warnings
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple, TypeAlias
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Saved
-from .containers import RawData, as_frame, in_pandas
+from .containers import RawData, as_frame, in_pandas, is_real
 from .dates import is_dated, where
 from .layout import listed, read_sheet
 from .table import DataLike, Table, aligned, read_table
@@ -57,7 +56,7 @@ def by_name(given: InputsLike | None, inputs: Inputs | None) -> dict[str, InputL
     if isinstance(given, pd.DataFrame):
         found = {str(k): v for k, v in read_sheet(given, "inputs").frame.items()}
     elif isinstance(given, Mapping):
-        found = {str(key): value for key, value in given.items()}
+        found = {str(key): in_pandas(value) for key, value in given.items()}
         if extra := [name for name in found if name not in names]:
             raise ValueError(f"inputs has {extra[0]!r}, but the model's inputs are {names}.")
     else:
@@ -73,15 +72,15 @@ def _by_column(value: InputLike, columns: list[str]) -> Saved | None:
     """Return one number for each column, if that is what the value holds."""
     if isinstance(value, (Mapping, pd.Series)) and len(value) < 100 * len(columns):
         named = {str(key): item for key, item in value.items()}
-        if {*columns} <= {*named} and all(isinstance(named[c], numbers.Real) for c in columns):
+        if {*columns} <= {*named} and all(is_real(named[c]) for c in columns):
             return None if isinstance(value, pd.Series) and len(columns) == 1 else named
     return None
 
 
 def _cells(value: InputLike, what: str, table: Table, columns: list[str]) -> Array:
     """Return one input as an array that broadcasts to (rows, columns)."""
-    if isinstance(value, numbers.Real):
-        return np.full((1, 1), float(value))
+    if is_real(value):
+        return np.full((1, 1), value, dtype=float)
     if (named := _by_column(value, columns)) is not None:
         return np.array([[named[name] for name in columns]], dtype=float)
     given = read_table(value, what)
@@ -129,7 +128,7 @@ def length_of(given: InputsLike | None, inputs: Inputs | None, columns: list[str
     rows = (
         len(read_table(value, f"inputs[{name!r}]").index)
         for name, value in by_name(given, inputs).items()
-        if not isinstance(value, numbers.Real) and _by_column(value, columns) is None
+        if not is_real(value) and _by_column(value, columns) is None
     )
     return next(rows, 1)
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
+from .containers import as_numbers, in_pandas
 from .layout import Sheet, is_empty, listed, without_spare_columns
 
 MaturitiesLike: TypeAlias = Sequence[float] | Array | Mapping[Hashable, float] | pd.Series
@@ -52,7 +53,7 @@ def _is_numeric(labels: pd.Index) -> bool:
 def as_years(maturities: MaturitiesLike | None, spot: bool = False) -> tuple[float, ...]:
     """Return the maturities in the order given. With ``spot`` they may be zero."""
     given = list(maturities.values()) if isinstance(maturities, Mapping) else maturities
-    years = np.atleast_1d(np.asarray([] if given is None else given))
+    years = np.atleast_1d(as_numbers([] if given is None else given))
     if (
         years.dtype.kind not in "fiu"
         or years.ndim != 1
@@ -126,7 +127,7 @@ def match_maturities(sheet: Sheet, given: MaturitiesLike | None, spot: bool) -> 
     """Return the columns that have a maturity, and the years of each."""
     columns = sheet.frame.columns
     unnamed = list(columns) == list(range(len(columns)))
-    if isinstance(given, pd.Series):
+    if isinstance(given := in_pandas(given), pd.Series):
         by_label = not isinstance(given.index, pd.RangeIndex) and given.index.isin(columns).any()
         given = given.to_dict() if by_label else given.to_numpy()
     if isinstance(given, Mapping) and (not unnamed or columns.isin(list(given)).any()):
