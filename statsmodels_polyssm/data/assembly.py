@@ -7,13 +7,23 @@ import pandas as pd
 
 from .._typing import Array
 from .calendar import Calendar, infer_calendar, irregular_error, periods_between
-from .dataset import Ahead, Dataset, completed, own_steps, read_exog, read_steps, spread_out
+from .dataset import (
+    Ahead,
+    Dataset,
+    completed,
+    own_steps,
+    read_exog,
+    read_steps,
+    spanned,
+    spread_out,
+)
 from .dates import is_dated, show, where
-from .elapsed import Judged, dt_remarks, gap_notes, judge_calendar
+from .elapsed import Judged, dt_remarks, gap_notes, judge_calendar, skipped_day_doubts
 from .future import fill_skipped
 from .inputs import Inputs, length_of, read_inputs
 from .sample import Sample, empty_rows
 from .screens import screen
+from .spans import Spans
 from .table import Table
 
 
@@ -72,8 +82,58 @@ def _spanning(changes: Array, index: pd.Index, calendar: Calendar) -> list[str]:
     ]
 
 
-def make_dataset(table: Table, known: Ahead, inputs: Inputs | None, differenced: bool) -> Dataset:
-    """Assemble a dataset. ``differenced`` tells that the first column holds changes."""
+def make_dataset(
+    table: Table, known: Ahead, inputs: Inputs | None, differenced: bool, merges: bool
+) -> Dataset:
+    """Assemble a dataset.
+
+    ``differenced`` tells that the first column holds changes, and ``merges`` that the model can
+    take a change over several periods as one row.
+    """
+    if table.spans is None:
+        dataset = _by_row(table, known, inputs, differenced)
+    else:
+        dataset = _by_span(table, table.spans, known, inputs, merges)
+    if inputs is None or (values := dataset.sample.inputs) is None:
+        return dataset
+    return completed(dataset._replace(inputs=inputs.with_typical(values)), known.inputs, 0)
+
+
+def _by_span(
+    table: Table, spans: Spans, known: Ahead, inputs: Inputs | None, merges: bool
+) -> Dataset:
+    """Assemble returns whose calendar is known from their prices. Here dt is one period."""
+    calendar = spans.calendar
+    if known.dt is None:
+        given, step = None, calendar.years
+        spacing = "dates" if is_dated(table.index) else "none"
+    else:
+        given = read_steps(known.dt, None)
+        step, spacing = float(given), "given"
+    regressors = read_exog(known.exog, table, ~np.isnan(table.values[:, 0]))
+    steps = np.full(len(table.index), step)
+    known_inputs = read_inputs(known.inputs, inputs, table, table.names)
+    sample = Sample(table.values, regressors.values, steps, known_inputs)
+    sample, index, notes = spanned(sample, spans, merges and not regressors.names)
+    remarks, doubts = dt_remarks(spans.labels, calendar, given)
+    if spacing == "dates":
+        remarks += gap_notes(spans.labels, calendar)
+    return Dataset(
+        sample,
+        index,
+        table.names,
+        regressors.names,
+        calendar,
+        step,
+        spacing,
+        notes=(*table.notes, *notes, *remarks),
+        doubts=(*table.doubts, *regressors.doubts, *doubts),
+        thin=True,
+    )
+
+
+def _by_row(table: Table, known: Ahead, inputs: Inputs | None, differenced: bool) -> Dataset:
+    """Assemble rows that each stand for one period, or come with their own dt."""
     exog, dt, given = known
     present = np.asarray(~np.isnan(table.values).all(axis=1))
     regressors = read_exog(exog, table, ~np.isnan(table.values[:, 0]))
@@ -111,14 +171,13 @@ def make_dataset(table: Table, known: Ahead, inputs: Inputs | None, differenced:
         if len(index) > len(place):
             notes.append(f"{len(index) - len(place)} periods without a row count as missing.")
         sample = spread_out(sample, place, step)
+    if not steps.ndim:
+        doubts += skipped_day_doubts(index, calendar, differenced)
     dataset = Dataset(
         sample, index, table.names, regressors.names, calendar, step, spacing, (*notes,)
     )
     doubts = [*table.doubts, *regressors.doubts, *doubts]
-    dataset = dataset._replace(doubts=(*doubts,), lists_closures=not judged.kept.all())
-    if inputs is None or sample.inputs is None:
-        return dataset
-    return completed(dataset._replace(inputs=inputs.with_typical(sample.inputs)), given, 0)
+    return dataset._replace(doubts=(*doubts,), lists_closures=not judged.kept.all())
 
 
 def screened(dataset: Dataset, kinds: list[str], first: int = 0) -> Dataset:

@@ -97,7 +97,8 @@ def _fits(gaps: Array, period: float, slack: float) -> bool:
     )
 
 
-def _open_weekdays(stamps: pd.DatetimeIndex) -> tuple[int, ...]:
+def open_weekdays(stamps: pd.DatetimeIndex) -> tuple[int, ...]:
+    """Return the days of the week that commonly have a row, with 0 for Monday."""
     counts = np.bincount(stamps.day_of_week, minlength=7)
     days = tuple(np.flatnonzero(counts > 0.2 * counts.max()).tolist())
     if stamps[-1] - stamps[0] < pd.Timedelta(days=14):
@@ -105,7 +106,7 @@ def _open_weekdays(stamps: pd.DatetimeIndex) -> tuple[int, ...]:
     return days
 
 
-def _never_closes(wall: pd.DatetimeIndex, bar: float) -> bool:
+def never_closes(wall: pd.DatetimeIndex, bar: float) -> bool:
     """Tell whether no hours of the day and no day of the weekend lack their bars throughout."""
     seconds, width = np.asarray((wall - wall[0].normalize()).total_seconds()), max(bar, 900)
     due = np.arange(seconds[0] // width, seconds[-1] // width + 1)
@@ -132,12 +133,12 @@ def _intraday(stamps: pd.DatetimeIndex, gaps: Array, bar: float) -> Calendar | N
     inside = gaps[np.asarray(wall.normalize()[1:] == wall.normalize()[:-1])]
     if not len(inside) or np.mean(np.abs(inside - bar) < 0.01 * bar) < 0.6:
         return None
-    if _never_closes(wall, bar):
+    if never_closes(wall, bar):
         return Calendar("clock", bar / (365 * DAY), f"{name}, around the clock", bar)
     if len(days) < 2:
         return None
     per_day = int(np.sort(counts[1:-1])[(len(counts) - 2) // 2] if len(days) > 3 else counts.max())
-    weekdays, last = _open_weekdays(wall), days[counts == per_day][-1]
+    weekdays, last = open_weekdays(wall), days[counts == per_day][-1]
     times = tuple((wall[wall.normalize() == last] - last).total_seconds().tolist())
     year = 365 if len(weekdays) == 7 else 252
     name = f"{name}, {per_day} a day"
@@ -145,7 +146,7 @@ def _intraday(stamps: pd.DatetimeIndex, gaps: Array, bar: float) -> Calendar | N
 
 
 def _trading(wall: pd.DatetimeIndex, gaps: Array, shift: float) -> Calendar | None:
-    weekdays = _open_weekdays(wall)
+    weekdays = open_weekdays(wall)
     if len(weekdays) < 5 or np.mean(gaps < 3.5 * DAY) < 0.75 or gaps.min() < DAY / 2:
         return None
     if len(weekdays) == 5:
@@ -156,22 +157,27 @@ def _trading(wall: pd.DatetimeIndex, gaps: Array, shift: float) -> Calendar | No
         usual = gaps[gaps < 4.5 * DAY]
         a_week = 7 * DAY / usual.mean()
         a_week = 5 if 4.5 < a_week < 5.15 else 6 if 5.65 < a_week < 6.15 else a_week
-    if len(recent := _open_weekdays(wall[-40:])) in (5, 6) and len(recent) <= np.ceil(a_week):
+    if len(recent := open_weekdays(wall[-40:])) in (5, 6) and len(recent) <= np.ceil(a_week):
         weekdays = recent
     year = 252 if a_week == 5 else round(52 * a_week)
     name = "trading days" + f", {a_week:.2g} a week" * int(a_week != 5)
     return Calendar("trading", 1 / year, name, DAY, weekdays, shift=shift) if a_week >= 5 else None
 
 
+def day_shift(wall: pd.DatetimeIndex) -> float:
+    """Return the seconds to add to daily labels to get the day that is meant."""
+    # In UTC, the local midnights of some zones fall on either side of midnight.
+    return 3600.0 if {*wall.hour.unique()} == {23, 0} else 0.0
+
+
 def _daily(stamps: pd.DatetimeIndex, gaps: Array) -> Calendar | None:
     wall = stamps.tz_localize(None)
-    # In UTC, the local midnights of some zones fall on either side of midnight.
-    straddles = {*wall.hour.unique()} == {23, 0}
-    wall += pd.Timedelta(hours=int(straddles))
-    if len(_open_weekdays(wall)) == 7 or frequency_name(stamps) == "D":
+    shift = day_shift(wall)
+    wall += pd.Timedelta(seconds=shift)
+    if len(open_weekdays(wall)) == 7 or frequency_name(stamps) == "D":
         fits = _fits(gaps[: max(len(gaps) - 1, 1)], DAY, DAY / 3)  # the last may be a live quote
         return Calendar("clock", 1 / 365, "calendar days", DAY) if fits else None
-    return _trading(wall, gaps, 3600.0 * straddles)
+    return _trading(wall, gaps, shift)
 
 
 def _monthly(stamps: pd.DatetimeIndex, months: int) -> Calendar:
@@ -231,7 +237,7 @@ def irregular_error(index: pd.Index, calendar: Calendar) -> ValueError:
     return ValueError(
         f"Cannot infer dt, the years per row, from these dates{example}. Pass dt as a number to "
         "treat the rows as evenly spaced, or as an array with the years from each row's "
-        "predecessor to that row."
+        "predecessor to that row. If days without a value were dropped, put them back as NaN."
     )
 
 

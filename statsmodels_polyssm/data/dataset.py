@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._typing import Array
 from .calendar import Calendar
-from .containers import as_frame, in_pandas
+from .containers import as_frame, as_numbers, in_pandas
 from .dates import is_dated, read_labels, where
 from .formula import Formula, tidy
 from .future import future_labels
@@ -18,6 +18,7 @@ from .inputs import Inputs, InputsLike, by_name, check_inputs, dated_part, read_
 from .layout import read_sheet
 from .sample import Sample, empty_rows
 from .screens import screen
+from .spans import Spans
 from .spellings import as_dates
 from .table import DataLike, StepsLike, Table, aligned, in_order, read_table
 
@@ -56,6 +57,7 @@ class Dataset(NamedTuple):
     doubts: tuple[str, ...] = ()  # the texts of the warnings on these data
     lists_closures: bool = False  # whether the data came with empty rows for a closed market
     inputs: Inputs | None = None
+    thin: bool = False  # whether the prices had periods without a trade that took time
 
     def require(self) -> None:
         """Raise if there are no data."""
@@ -134,7 +136,7 @@ class Dataset(NamedTuple):
             if single and exog.index.inferred_type == "string" and as_dates(exog.index) is None:
                 exog = pd.DataFrame([exog.to_dict()], labels)  # one row of a frame
         elif isinstance(exog, Mapping):
-            exog = pd.DataFrame(exog)
+            exog = pd.DataFrame({name: in_pandas(column) for name, column in exog.items()})
         elif single and not isinstance(exog, Table) and np.asarray(exog).ndim < 2:
             exog = np.asarray(exog).reshape(1, -1)
         if formula is not None and isinstance(exog, (pd.DataFrame, pd.Series)):
@@ -192,7 +194,7 @@ class Dataset(NamedTuple):
 
 def read_steps(dt: StepsLike, rows: int | None) -> Array:
     """Return dt as a number (an array of no dimensions) or with one entry per row."""
-    raw = np.asarray(dt)
+    raw = as_numbers(dt)
     if raw.dtype.kind not in "fiu" or raw.ndim > 1:
         raise TypeError(
             f"dt must be the years per row, as a number such as 1 / 252 or one number per row, "
@@ -248,6 +250,33 @@ def spread_out(sample: Sample, place: Array, step: float) -> Sample:
     return out
 
 
+def spanned(sample: Sample, spans: Spans, merges: bool) -> tuple[Sample, pd.Index, list[str]]:
+    """Give returns the time that they span, and return them with their labels and notes.
+
+    The steps of ``sample`` are those of one period. If the model ``merges`` periods, a return over
+    several is one row with a longer step. Otherwise each period gets a row, and the return is lost.
+    """
+    periods, values = spans.periods, sample.values.copy()
+    long = (periods > 1) & ~np.isnan(values[:, 0])
+    merged = long & merges
+    values[long & ~merged, 0] = np.nan
+    steps = np.where(merged, periods, 1) * sample.steps
+    has_row = np.repeat(~merged, periods)
+    has_row[spans.ends] = True
+    place = has_row.cumsum()[spans.ends] - 1
+    rows = spread_out(sample._replace(values=values, steps=steps), place, float(sample.steps[0]))
+    if not long.any():
+        return rows, spans.labels[has_row], []
+    note = f"{(periods[long] - 1).sum()} periods without a price are no holidays, and take time. "
+    if merges:
+        note += f"{long.sum()} returns span them, each with a dt of up to {periods[long].max()} "
+        note += "periods."
+    else:
+        note += f"The {long.sum()} returns that span them count as missing, since this model needs "
+        note += "a row for each period."
+    return rows, spans.labels[has_row], [note]
+
+
 def completed(dataset: Dataset, given: InputsLike | None, first: int) -> Dataset:
     """Look up the inputs of periods without a row, from ``first`` on, and refuse gaps."""
     sample, index = dataset.sample, dataset.index[first:]
@@ -269,14 +298,15 @@ def completed(dataset: Dataset, given: InputsLike | None, first: int) -> Dataset
 
 def own_steps(dt: StepsLike, table: Table, unused: int = 0) -> Array:
     """Return dt in the order of the table's rows. The first ``unused`` ones need no value."""
+    given = in_pandas(dt)
     if (
-        isinstance(dt, pd.Series)
+        isinstance(given, pd.Series)
         and is_dated(table.index)
-        and is_dated(labels := read_labels(dt.index))
+        and is_dated(labels := read_labels(given.index))
     ):
-        dt = dt.set_axis(labels).reindex(table.index)
-    elif np.ndim(dt) and table.reversed:
-        dt = np.asarray(dt)[::-1]
+        dt = as_numbers(given.set_axis(labels).reindex(table.index))
+    elif (steps := as_numbers(given)).ndim:
+        dt = steps[::-1] if table.reversed else steps
     if np.ndim(dt) == 1 and np.asarray(dt).dtype.kind == "f":
         dt = np.where(np.arange(np.size(dt)) < unused, 1.0, dt)
     return read_steps(dt, len(table.index))

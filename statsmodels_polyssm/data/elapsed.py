@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.tseries import holiday
 from scipy import ndimage, stats
 
 from .._typing import Array
@@ -22,11 +21,10 @@ from .calendar import (
     wall_clock,
 )
 from .dates import counts_time, is_dated, show
+from .holidays import CHANCE, MOST_HOLIDAYS, common_holidays, recurring
+from .idle import skips_open_days
 
 _NOTED_CLOSURE = 7  # days between trading days that earn a note
-_MOST_HOLIDAYS = 0.085  # of all weekdays; exchanges have 3% to 8%
-_FIXED_HOLIDAYS = (101, 501, 704, 1111, 1224, 1225, 1226, 1231)  # as month and day
-_CHANCE = 0.01
 
 
 class Judged(NamedTuple):
@@ -35,18 +33,6 @@ class Judged(NamedTuple):
     calendar: Calendar
     kept: Array
     notes: list[str]
-
-
-def _common_holidays(days: pd.DatetimeIndex) -> Array:
-    """Mark the days on which many exchanges close."""
-    rules = [
-        holiday.GoodFriday,
-        holiday.EasterMonday,
-        *holiday.USFederalHolidayCalendar.rules,
-    ]
-    moving = [rule.dates(days[0], days[-1]) for rule in rules]
-    fixed = np.isin(100 * days.month + days.day, _FIXED_HOLIDAYS)
-    return fixed | days.isin(moving[0].append(moving[1:]))
 
 
 def _holidays(days: pd.DatetimeIndex, empty: Array, differenced: bool) -> Array:
@@ -62,14 +48,12 @@ def _holidays(days: pd.DatetimeIndex, empty: Array, differenced: bool) -> Array:
     weeks = (lengths >= 5) & (lengths < 10)
     yearly = len(np.unique(runs[weeks])) >= max(2, len(days) / 500)
     short = (lengths > 0) & (lengths < 5) | (weeks & yearly)
-    rate, common = short.mean(), _common_holidays(days)
-    date = np.asarray(100 * days.month + days.day)
-    count, closed = np.bincount(date)[date], np.bincount(date, short)[date]
-    recurring = (closed == count) & (365 * rate**count < _CHANCE)
-    telling = stats.binom.sf((short & common).sum() - 1, common.sum(), rate) < _CHANCE
-    if rate <= _MOST_HOLIDAYS and (telling or recurring.any() or common[short].all()):
+    rate, common = short.mean(), common_holidays(days)
+    repeats = recurring(days, short)
+    telling = stats.binom.sf((short & common).sum() - 1, common.sum(), rate) < CHANCE
+    if rate <= MOST_HOLIDAYS and (telling or repeats.any() or common[short].all()):
         return short
-    return short & (common | recurring) & (telling or recurring.any())
+    return short & (common | repeats) & (telling or repeats.any())
 
 
 def _closed(index: pd.Index, present: Array, calendar: Calendar) -> Array:
@@ -141,6 +125,24 @@ def gap_notes(index: pd.Index, calendar: Calendar) -> list[str]:
         closure: "counts as one period. If the market was open, put rows of NaN there.",
     }
     return [f"{gap} {text}" for gap, text in texts.items() if gap]
+
+
+def skipped_day_doubts(index: pd.Index, calendar: Calendar, differenced: bool) -> list[str]:
+    """Warn of trading days that skip too many weekdays, since those then take no time."""
+    if calendar.kind != "trading":
+        return []
+    if not skips_open_days(wall_clock(index, calendar).normalize(), calendar.weekdays):
+        return []
+    remedy = 'Give them rows of NaN, as with .asfreq("B").'
+    if differenced:
+        remedy = (
+            "If the returns span those days, pass the prices to from_prices. If not, give the days "
+            'rows of NaN, as with .asfreq("B").'
+        )
+    return [
+        "More weekdays lack a row than can be holidays. They take no time here, so yearly rates "
+        f"come out too high. {remedy}"
+    ]
 
 
 def dt_remarks(

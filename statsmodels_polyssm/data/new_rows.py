@@ -8,7 +8,7 @@ import pandas as pd
 from .._arguments import choice
 from .._typing import Saved
 from .calendar import DAY, LONGEST_CLOSURE, check_spacing, gaps_of, infer_calendar
-from .dataset import Ahead, Dataset, completed, later_exog, own_steps, spread_out
+from .dataset import Ahead, Dataset, completed, later_exog, own_steps, spanned, spread_out
 from .dates import is_dated, show
 from .elapsed import gap_notes, judge_calendar
 from .future import fill_skipped
@@ -63,10 +63,13 @@ def _on_calendar(dataset: Dataset, sample: Sample, labels: pd.Index) -> Dataset:
     return longer._replace(notes=(*dataset.notes, *notes))
 
 
-def continued(dataset: Dataset, table: Table, ahead: Ahead) -> Dataset:
-    """Return the dataset followed by new rows."""
+def continued(dataset: Dataset, table: Table, ahead: Ahead, merges: bool) -> Dataset:
+    """Return the dataset followed by new rows. For ``merges`` see `spanned`."""
     (exog, dt, inputs), first = ahead, len(dataset.index)
-    labels = _later_labels(dataset, table)
+    labels, spans = _later_labels(dataset, table), table.spans
+    if spans is not None and not table.labelled:
+        spans = spans._replace(labels=dataset.labels_after(len(spans.labels)))
+        labels = spans.labels[spans.ends]
     table = table._replace(index=labels)
     if dt is None and dataset.spacing == "array":
         raise ValueError("The sample has irregular spacing, so pass dt for the new rows.")
@@ -78,14 +81,20 @@ def continued(dataset: Dataset, table: Table, ahead: Ahead) -> Dataset:
         notes=(*dataset.notes, *(f"New rows: {note}" for note in table.notes)),
         doubts=(*dataset.doubts, *table.doubts),
     )
-    if dataset.spacing == "dates" and dt is None:
+    if spans is not None:
+        if dataset.spacing == "dates" and dt is None:
+            check_spacing(dataset.index[-1:].append(spans.labels), dataset.calendar)
+        sample, labels, notes = spanned(sample, spans, merges and not dataset.exog_names)
+        notes = [f"New rows: {note}" for note in notes]
+        dataset = dataset.then(sample, labels)._replace(notes=(*dataset.notes, *notes), thin=True)
+    elif dataset.spacing == "dates" and dt is None:
         dataset = _on_calendar(dataset, sample, labels)
     else:
         dataset = dataset.then(sample, labels)
     if dataset.calendar.kind == "irregular":  # a longer sample may show its pattern
         dataset = dataset._replace(calendar=infer_calendar(dataset.index))
     dataset = completed(dataset, inputs, first)
-    uneven = dt is not None and not dataset.sample.is_even
+    uneven = bool((steps != dataset.step).any())
     return dataset._replace(spacing="array") if uneven else dataset
 
 
@@ -105,6 +114,8 @@ def carried_over(dataset: Dataset, table: Table, exog: DataLike | None, keep_dt:
     if keep_dt and dataset.spacing == "array":
         if not (new.equals(old) if dated else len(new) == len(old)):
             raise ValueError("The model has irregular spacing, so pass dt for the new data.")
+        out["dt"] = dataset.sample.steps[:: -1 if table.reversed else 1]
+    elif keep_dt and not dataset.sample.is_even and new.equals(old):
         out["dt"] = dataset.sample.steps[:: -1 if table.reversed else 1]
     elif keep_dt and dataset.spacing == "given" and dated and len(old) > 2:
         check_spacing(new, dataset.calendar)

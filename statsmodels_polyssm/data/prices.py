@@ -16,6 +16,7 @@ from .dates import is_dated, where
 from .elapsed import judge_calendar
 from .layout import Sheet, is_empty, listed
 from .screens import missing_codes, screen
+from .spans import Earlier, find_spans
 from .table import DataLike, StepsLike, Table
 
 # The names of a frame's price, the best first.
@@ -90,6 +91,22 @@ def _check_prices(table: Table) -> None:
         )
 
 
+def _after_last_row(before: Dataset, index: pd.Index) -> pd.Index:
+    """Return the labels of new prices behind one for the sample's last. Dates must be alike."""
+    last = before.index[-1:]
+    if not is_dated(index):
+        return index[:1].append(index)
+    both_dates = isinstance(index, pd.DatetimeIndex) and isinstance(last, pd.DatetimeIndex)
+    if both_dates and (index.tz is None) == (last.tz is None):
+        return last.append(index if last.tz is None else index.tz_convert(last.tz))
+    return last.append(index) if index.dtype == last.dtype else pd.RangeIndex(len(index) + 1)
+
+
+def _earlier(before: Dataset) -> Earlier:
+    has_return = ~np.isnan(before.sample.values[:, 0])
+    return Earlier(before.calendar, before.index[has_return], before.thin)
+
+
 def log_returns(table: Table, before: Dataset | None = None, timed: bool = False) -> Returns:
     """Difference the logarithms of the first column, which may continue a dataset's prices.
 
@@ -98,24 +115,29 @@ def log_returns(table: Table, before: Dataset | None = None, timed: bool = False
     _check_prices(table)
     prices, index, old = table.values[:, 0], table.index, int(before is not None)
     if before is not None:
-        alike = is_dated(index) and index.dtype == before.index.dtype
-        index = before.index[-1:].append(index) if alike else pd.RangeIndex(len(index) + 1)
+        index = _after_last_row(before, index)
         prices = np.append(before.last_price or np.nan, prices)
-    traded = np.flatnonzero(~np.isnan(prices) | (np.arange(len(prices)) < old))
-    if len(traded) < 2:
+    has_trade = ~np.isnan(prices) | (np.arange(len(prices)) < old)
+    if len(traded := np.flatnonzero(has_trade)) < 2:
         raise ValueError(
             "There are too few prices to make a return. Rows without one are no trading days."
         )
-    calendar = infer_calendar(index[traded]) if before is None else before.calendar
+    spans = None if timed else find_spans(index, has_trade, before and _earlier(before))
     holes, kept = np.zeros(len(traded) - 1, bool), np.zeros(len(prices), bool)
-    if is_dated(index) and not (timed and calendar.closes):
-        holes, kept = _holes(index, traded, calendar)
+    if spans is not None:
+        holes = spans.holes
+    elif is_dated(index):
+        calendar = infer_calendar(index[traded]) if before is None else before.calendar
+        if not (timed and calendar.closes):
+            holes, kept = _holes(index, traded, calendar)
     returns = np.full(len(prices), np.nan)
     returns[traded[1:]] = np.where(holes, np.nan, np.diff(np.log(prices[traded])))
     kept[traded[1:]] = True
     rows, notes = np.flatnonzero(kept) - old, []
-    if dropped := len(prices) - 1 - len(rows):
-        notes.append(f"{dropped} rows without a price were dropped as non-trading days.")
+    dropped = len(prices) - 1 - len(rows)
+    closed = dropped if spans is None else int((~has_trade & ~index.isin(spans.labels)).sum())
+    if closed:
+        notes.append(f"{closed} rows without a price were dropped as non-trading days.")
     if holes.any():
         notes.append(f"{holes.sum()} returns span a hole in the prices, and count as missing.")
     table = table._replace(
@@ -124,6 +146,7 @@ def log_returns(table: Table, before: Dataset | None = None, timed: bool = False
         index=table.index[rows] if dropped else table.index[1 - old :],
         notes=(*table.notes, *notes),
         doubts=(*table.doubts, *screen(table.values[:, 0], table.index, table.names[0], "other")),
+        spans=spans,
     )
     return Returns(table, rows, float(prices[traded[-1]]))
 

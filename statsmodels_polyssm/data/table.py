@@ -14,6 +14,7 @@ from .cells import read_cells
 from .containers import RawData, as_frame
 from .dates import is_dated, is_newest_first, show
 from .layout import Sheet, checked, listed, read_sheet, without_spare_columns
+from .spans import Spans
 
 
 class Table(NamedTuple):
@@ -27,6 +28,7 @@ class Table(NamedTuple):
     notes: tuple[str, ...] = ()  # what the reading did
     doubts: tuple[str, ...] = ()  # what to warn of
     percent: bool = False  # whether the values had percent signs
+    spans: Spans | None = None  # for returns of which some span several periods
 
 
 DataLike: TypeAlias = RawData | Table

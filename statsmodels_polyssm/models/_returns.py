@@ -12,6 +12,7 @@ from typing_extensions import Self
 
 from .._arguments import choice
 from .._typing import Array
+from ..data.columns import doubting_order
 from ..data.dataset import Dataset
 from ..data.dates import is_dated
 from ..data.layout import Sheet
@@ -36,6 +37,9 @@ from ._levels import REAL
 Drift = Literal["constant", "zero", "variance"]
 
 r, mu, delta = sympy.symbols("r mu delta")
+
+_FAR = 40  # standard deviations: only the end of a peg moves a price that far
+_LIKE_PRICES = "Pass returns, not prices, and in the same units."
 
 
 def drift_terms(drift: str, variance: sympy.Expr) -> tuple[sympy.Expr, dict[sympy.Symbol, Limits]]:
@@ -81,22 +85,38 @@ def _looks_like_prices(values: Array) -> bool:
     return bool(seen.min() > 0 or np.diff(seen).var() < 0.1 * seen.var())
 
 
-def _check_size(table: Table, before: Dataset) -> None:
-    """Refuse new returns that cannot be in the sample's units."""
+def _size_fault(new: Array, spread: float) -> str:
+    """Say why new values cannot be returns like those with this deviation, or return ""."""
+    typical = np.median(np.abs(new))
+    # No run of large returns is that steady.
+    if len(new) > 2 and new.min() > 4 * spread and np.ptp(new) < new.min() / 4:
+        return _LIKE_PRICES
+    if typical <= _FAR * spread:
+        return ""
+    in_percent = spread > 0.1
+    largest_rise = 25 if in_percent else np.log(2)  # beyond this, a price is likelier
+    alike = len(new) > 1 and np.ptp(new) < new.min() / 20
+    if new.min() > 0 and (typical > largest_rise or alike):
+        return _LIKE_PRICES
+    if len(new) > 2 and typical > (20 if in_percent else 0.2):
+        return "Pass them in the same units: both in percent, or neither."
+    return ""
+
+
+def _checked_size(table: Table, before: Dataset) -> Table:
+    """Refuse new returns that cannot be in the sample's units, and doubt those that may not be."""
     old, new = (v[~np.isnan(v)] for v in (before.sample.values[:, 0], table.values[:, 0]))
-    spread = old.std() if len(old) > 20 else np.inf
-    # No crash is that large, and no run of large returns that steady.
-    steady = len(new) > 2 and new.min() > 4 * spread and np.ptp(new) < new.min() / 4
-    if (steady or (len(new) and np.median(np.abs(new)) > 40 * spread)) and not _looks_like_prices(
-        new
-    ):
-        remedy = "Pass returns, not prices, and in the same units."
+    if len(old) <= 20 or not len(new) or _looks_like_prices(new):
+        return table
+    text = f"The new values of {before.names[0]!r} are far larger than the sample's returns."
+    if remedy := _size_fault(new, old.std()):
         if before.last_price is not None:
             remedy = f"Nor are they near its last price, {before.last_price:g}. Check their units."
-        raise ValueError(
-            f"The new values of {before.names[0]!r} are far larger than the sample's returns. "
-            f"{remedy}"
-        )
+        raise ValueError(f"{text} {remedy} If the moves are real, pass all rows to apply().")
+    if np.median(np.abs(new)) <= _FAR * old.std():
+        return table
+    doubt = f"{text} They were taken as real moves. Check that they are returns in the same units."
+    return table._replace(doubts=(*table.doubts, doubt))
 
 
 class ReturnsModel(PolynomialSSM):
@@ -121,8 +141,9 @@ class ReturnsModel(PolynomialSSM):
     def from_prices(cls, prices: DataLike, **options: Any) -> Self:
         """Build the model from prices, by taking differences of their logarithms.
 
-        A row without a price is a day without trading: it is dropped, and the summary counts it.
-        A return across a longer hole, such as a missing week or month, counts as missing.
+        Holidays take no time, with an empty row or without. Other days without a price do, and
+        the next return spans them. A return across a longer hole, such as a missing month, counts
+        as missing. The summary counts each kind.
 
         Parameters
         ----------
@@ -131,6 +152,7 @@ class ReturnsModel(PolynomialSSM):
             a frame with open, high, low and close, the adjusted close is taken, or else the close.
         **options
             For the constructor. ``exog`` and an array ``dt`` have one row per row of `prices`.
+            A number for ``dt`` is the length of one period, with a trade or without.
 
         Returns
         -------
@@ -143,9 +165,12 @@ class ReturnsModel(PolynomialSSM):
             If a price is zero or negative.
         """
         exog, dt = options.pop("exog", None), options.pop("dt", None)
-        columns = cls(None, **options)._dataset.names
+        design = cls(None, **options)
+        columns = design._dataset.names
         table = read_table(prices, "prices", columns, closing_price if len(columns) == 1 else None)
-        returns = log_returns(table, timed=np.ndim(dt) > 0)
+        table = design._arranged(table)
+        with doubting_order(table.names, columns, design._column_patterns()):
+            returns = log_returns(table, timed=np.ndim(dt) > 0)
         first, *others = table.names
         names = [first if first == "r" else f"{first} return", *others]
         options |= options_for_returns(table, returns, exog, dt)
@@ -159,6 +184,7 @@ class ReturnsModel(PolynomialSSM):
         """
         if self._dataset.last_price is not None and endog is not None:
             table = read_table(endog, "endog", self._dataset.names, self._pick)
+            table = self._arranged(table)
             if np.nanmin(table.values[:, 0], initial=np.inf) > 0:
                 options = self._options_for(table, exog, options)
                 return self.from_prices(table, **options)._as(self._estimator.name)
@@ -189,12 +215,10 @@ class ReturnsModel(PolynomialSSM):
 
     def _new_rows(self, table: Table, timed: bool) -> tuple[Table, Dataset]:
         if (data := self._dataset).last_price is None:
-            _check_size(table, data)
-            return table, data
+            return _checked_size(table, data), data
         returns = new_returns(table, data, data.last_price, timed)
-        if returns.as_given:
-            _check_size(table, data)
-        return returns.table, data._replace(last_price=returns.last_price)
+        table = _checked_size(returns.table, data) if returns.as_given else returns.table
+        return table, data._replace(last_price=returns.last_price)
 
     def _column_names(self) -> list[str]:
         return ["r"]

@@ -13,6 +13,7 @@ import sympy
 from .._arguments import choice
 from .._findings import DataWarning, finding, warn
 from .._typing import Array
+from ..data.columns import doubting_order
 from ..data.dataset import Dataset
 from ..data.dates import where
 from ..data.table import DataLike, StepsLike
@@ -42,6 +43,13 @@ _COLUMNS = {
     "variance": v,
     "realized_variance": rv,
     "vix": Measurement(100**2 * (vix_intercept + vix_slope * v), 100**2 * vix_noise, squared=True),
+}
+# The words that label each column. "Close" is not among them, since the VIX has a close too.
+_LABELS = {
+    "vix": r"vix(?![ym])|\b(vx[dno]|rvx|ovx|gvz|vstoxx|vdax|iv|implied)\b",
+    "realized_variance": r"reali[sz]ed|\b(rv|rk|bv|bpv|rvar|medrv)\b",
+    "variance": r"\b(variance|var)\b|^v$",
+    "r": r"\b(log)?ret(urn)?s?\b|^r$",
 }
 
 
@@ -93,7 +101,8 @@ class Heston(ReturnsModel):
     Parameters
     ----------
     endog : Series, DataFrame or array_like, optional
-        Log returns, then one column per entry of `observe`. For prices use `from_prices`.
+        Log returns, then one column per entry of `observe`. Labels such as "VIX" or "rv5" go
+        before the order. For prices use `from_prices`.
     drift : {"constant", "zero", "variance"}, default "constant"
         The drift is ``mu``, zero, or ``mu + (delta - 1/2) v``.
     observe : list of {"variance", "realized_variance", "vix"}, optional
@@ -145,8 +154,15 @@ class Heston(ReturnsModel):
     def _column_names(self) -> list[str]:
         return ["r", *self._observe]
 
+    def _column_patterns(self) -> dict[str, str]:
+        return {name: words for name, words in _LABELS.items() if name in self._column_names()}
+
     def _check_data(self, dataset: Dataset, first: int) -> None:
-        super()._check_data(dataset, first)
+        with doubting_order(dataset.names, self._column_names(), self._column_patterns()):
+            super()._check_data(dataset, first)
+            self._check_observed(dataset, first)
+
+    def _check_observed(self, dataset: Dataset, first: int) -> None:
         values = dataset.sample.values
         for i, kind in enumerate(self._observe, 1):
             name, column = dataset.names[i], values[:, i].copy()

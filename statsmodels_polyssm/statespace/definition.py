@@ -14,6 +14,7 @@ from typing_extensions import Self
 from .._findings import DataWarning, finding, warn
 from .._typing import Array, Saved
 from ..data.assembly import make_dataset, no_data, screened
+from ..data.columns import by_label
 from ..data.containers import in_pandas
 from ..data.dataset import Ahead, Dataset
 from ..data.dates import is_dated
@@ -62,7 +63,7 @@ class ModelDefinition(ProblemModel):
                 options |= options.pop(name)
         options.pop("exog", None)
         options.pop("inputs", None)
-        model._options = {key: plain(value) for key, value in options.items()}
+        model._options = {key: plain(in_pandas(value)) for key, value in options.items()}
         return model
 
     def _build(
@@ -82,10 +83,9 @@ class ModelDefinition(ProblemModel):
             dataset = no_data(names, known, needed)
         else:
             differenced = structure.columns[0].value.has(*structure.process.increments)
-            table = read_table(endog, "endog", names)
-            if sorted(table.names) == sorted(names):
-                table = in_order(table, names)
-            dataset = self._checked(make_dataset(table, known, needed, differenced), 0, 0)
+            table = self._arranged(read_table(endog, "endog", names))
+            dataset = make_dataset(table, known, needed, differenced, self._merges_periods)
+            dataset = self._checked(dataset, 0, 0)
         if dataset.exog_names:
             check_regressors(structure, dataset)
         self._initial = self._initial_state(initial_state, dataset if endog is not None else None)
@@ -123,7 +123,7 @@ class ModelDefinition(ProblemModel):
         self._dataset.require()
         table, dataset = self._new_rows(self._read(endog, "endog"), np.asarray(ahead.dt).ndim > 0)
         exog = dataset.regressors(ahead.exog, table.index)
-        longer = continued(dataset, table, ahead._replace(exog=exog))
+        longer = continued(dataset, table, ahead._replace(exog=exog), self._merges_periods)
         return self._checked(longer, len(dataset.index), len(dataset.doubts))
 
     def _checked(self, dataset: Dataset, first: int, known: int) -> Dataset:
@@ -136,7 +136,24 @@ class ModelDefinition(ProblemModel):
     def _read(self, data: DataLike, what: str) -> Table:
         """Read data with the columns of this model's own, in their order."""
         names, dated = self._dataset.names, is_dated(self._dataset.index)
-        return in_order(read_table(data, what, names, self._pick, dated), names)
+        table = read_table(data, what, names, self._pick, dated)
+        if sorted(table.names) != sorted(names):
+            table = self._arranged(table)
+        return in_order(table, names)
+
+    def _arranged(self, table: Table) -> Table:
+        """Put the columns in the model's order, as far as their labels tell."""
+        return by_label(table, self._column_names(), self._column_patterns())
+
+    @property
+    def _merges_periods(self) -> bool:
+        """Whether a change of the first column over several periods can be one longer row.
+
+        A recursion has no longer rows, and another column of changes may cover only the last.
+        """
+        process = self._structure.process
+        others = self._structure.columns[1:]
+        return not process.discrete and not any(c.value.has(*process.increments) for c in others)
 
     def __reduce__(self) -> tuple[object, ...]:
         state = model_state(self._options, self._initial, self._estimator.name, self._dataset)
@@ -251,6 +268,10 @@ class ModelDefinition(ProblemModel):
     def _column_names(self) -> list[str]:
         """Return names for columns that come without."""
         return column_names(self._structure)
+
+    def _column_patterns(self) -> dict[str, str]:
+        """Return a regular expression for the usual labels of some of those columns, by name."""
+        return {}
 
     def _check_data(self, dataset: Dataset, first: int) -> None:
         """Raise if the rows from ``first`` on cannot be what the model describes."""

@@ -117,3 +117,29 @@ def test_only_new_rows_are_warned_of(prices):
     assert res.append(prices[-9:] / 2).nobs == len(prices) - 1
     with pytest.warns(pssm.DataWarning, match="split.*2018-12-18"):
         res.append(prices[-9:] / 6)
+
+
+@pytest.fixture(scope="module")
+def peg():
+    params = [5e-8, 0.08, 0.9, 0]
+    return pssm.GARCH(pssm.GARCH().simulate(params, 850, rng=0)).smooth(params, cov_type="none")
+
+
+@pytest.mark.parametrize("moves", [[-0.155], [0.155], [0.5], [0.3, 0.1], [-0.2, 0.09, -0.08]])
+def test_the_end_of_a_peg_is_taken(peg, moves):
+    for method in (peg.append, peg.extend):
+        with pytest.warns(pssm.DataWarning) as caught:
+            res = method(moves)
+        assert "taken as real moves" in str(caught[0].message)
+        assert res.model.endog[-len(moves) :, 0].tolist() == moves
+
+
+@pytest.mark.parametrize("values", [[1.2], [0.85], [0.134, 0.1341], [0.02, 0.021, 0.02], [7.4, 6]])
+def test_prices_after_a_peg_are_refused(peg, values):
+    with pytest.raises(ValueError, match=r"not prices.*apply"):
+        peg.append(values)
+
+
+def test_new_returns_in_percent_are_refused(sp500_fit, sp500):
+    with pytest.raises(ValueError, match="both in percent"):
+        sp500_fit.append(100 * sp500.to_numpy()[-10:])
