@@ -16,9 +16,10 @@ from .._findings import CovarianceWarning, Finding, IdentificationWarning, findi
 from .._progress import stage
 from .._typing import Array, Options, Seed
 from ..filtering.likelihood import Likelihood
-from ..inference.longrun import kernel_covariance
+from ..inference.longrun import kernel_covariance, persistent_covariance
 from ..inference.sandwich import (
     Identification,
+    at_least,
     blank,
     identification,
     is_semidefinite,
@@ -32,6 +33,7 @@ from .specification import Specification
 from .wide_start import start_like_data
 
 GAUSSIAN = ("opg", "oim", "approx", "robust", "robust_oim", "robust_approx")
+PERSISTENT = "persistent"
 
 
 class Parts(NamedTuple):
@@ -173,6 +175,25 @@ def hac(source: Sandwich, maxlags: int | None = None, prewhiten: bool = True) ->
     return Parts(source.hessian, score_cov * len(scores) / source.nobs, text)
 
 
+def persistent(source: Sandwich) -> Parts:
+    """Return the observed Hessian, and an estimate of U that allows for a long memory."""
+    scores = source.value.score_obs
+    score_cov = persistent_covariance(scores).cov * len(scores) / source.nobs
+    text = (
+        "Standard errors are the sandwich for persistent scores, and no smaller than those from "
+        "the observed Hessian."
+    )
+    parts = Parts(source.hessian, score_cov, text)
+    # The scores of a slow mean hardly vary within one sample, so only the model knows its error.
+    kept = source.identify(parts, np.ones(len(source.free), dtype=bool)).kept
+    block = np.ix_(kept, kept)
+    if kept.any() and np.isfinite(source.hessian[block]).all():
+        score_cov[block] = at_least(
+            score_cov[block], -source.hessian[block], source.information[block]
+        )
+    return parts
+
+
 @stage("simulating for the standard errors")
 def simulated(
     source: Sandwich, repetitions: int | None = None, rng: Seed = None, random_state: Seed = None
@@ -283,12 +304,13 @@ def unidentified(names: list[str], advice: str) -> list[Finding]:
 
 
 def errors_by_type(source: Sandwich, kinds: Sequence[str] | None) -> dict[str, Array]:
-    """Return the standard errors of some types, or of all with NaN where one does not apply."""
+    """Return the standard errors of some types, or of the usual ones with NaN where one fails."""
+    usual = [kind for kind in source.types if kind != PERSISTENT]
     columns = {}
     contrasts = [
         kind for kind in ("opg", "robust") if kind not in {*source.types, *source.synonyms}
     ]
-    for kind in kinds or (*source.types, *contrasts):
+    for kind in kinds or (*usual, *contrasts):
         try:
             covariance = source.compute(kind)
         except ValueError as error:

@@ -16,39 +16,16 @@ from .._findings import (
     warn,
 )
 from .._typing import Options
-from ..inference.longrun import kernel_covariance
-from ..inference.sandwich import sandwich
-from .beliefs import FAR_OUTSIDE, Beliefs
 from .cautions import cautions
 from .covariance import Sandwich, custom, unidentified
 from .estimator import Estimator
 from .fit import Fit
 from .influence import influential_rows
+from .misfit import wider_in_sample
 from .parameters import ParameterSpace
 from .records import Estimate
+from .support import NewRows, is_about_new_rows, outside_support
 from .track import Track
-
-# A shorter sample says too little about the spread of its own scores.
-_FEWEST_ROWS = 250
-
-
-def _wider_in_sample(fit: Fit, source: Sandwich) -> list[Finding]:
-    """Note where the data's own scores vary far more than the model says that they should."""
-    scores, nobs, covariance = source.value.score_obs, source.nobs, fit.covariance
-    if covariance.kind not in ("explicit", "simulated") or not _FEWEST_ROWS <= nobs <= 100_000:
-        return []
-    score_cov = kernel_covariance(scores).cov * len(scores) / nobs**2
-    own = sandwich(covariance.hessian, score_cov, covariance.identification.kept).diagonal()
-    ratios = np.nan_to_num(np.sqrt(own.clip(min=0) / covariance.matrix.diagonal()))
-    if ratios.max() < 2:
-        return []
-    name = fit.free_names[np.argmax(ratios)]
-    text = (
-        f"These standard errors trust the model's higher moments, but the sample's own scores give "
-        f"{name} one {ratios.max():.1f} times as large. Compare with "
-        'get_robustcov_results("hac"), and trust the larger of the two.'
-    )
-    return [Finding("", text)]
 
 
 def _barely_determined(fit: Fit) -> list[Finding]:
@@ -88,29 +65,6 @@ def _mean_is_off(source: Sandwich) -> list[Finding]:
     return [finding(DataWarning, text)]
 
 
-def _outside_support(track: Track, remedy: str) -> list[Finding]:
-    """Report a filter that leaves the support often, or so far that no floor can stand in."""
-    if track.keeps_inside or np.isinf(track.spec.support(track.params)).all():
-        return []
-    quick, findings = track.criterion.filtered(track.params), []
-    if quick is None:
-        beliefs = track.on(track.problem.data, "filter").beliefs("filtered")
-    else:
-        beliefs = Beliefs(track.spec, track.params, *quick)
-    for name, excess in beliefs.excess().items():
-        text = f"The filter puts {name} outside its support in {(excess > 0).sum()} rows"
-        if np.mean(excess > FAR_OUTSIDE) > 0.01:
-            text += (
-                ", many of them beyond doubt, so the model does not suit these data. latent() "
-                "moves it inside, where it does not give the fitted values. Use an unbounded "
-                f"variable{remedy}."
-            )
-            findings.append(finding(BoundaryWarning, text))
-        elif np.mean(excess > 0) > 0.01:
-            findings.append(Finding("", f"{text}; latent() and volatility() put a floor under it."))
-    return findings
-
-
 def _on_bounds(space: ParameterSpace, estimate: Estimate) -> Iterator[Finding]:
     for i in np.flatnonzero(estimate.on_bound):
         bound = min(space.lower[i], space.upper[i], key=lambda b: abs(b - estimate.params[i]))
@@ -139,9 +93,26 @@ def assess(
     findings = unidentified(flat, problem.hooks.advice())
     findings += [*_on_bounds(problem.space, estimate), *covariance.findings]
     if estimate.retvals is not None and covariance.kind != "none":
-        findings += _wider_in_sample(fit, source) + _mean_is_off(source)
+        findings += wider_in_sample(fit, source) + _mean_is_off(source)
         findings += _barely_determined(fit) + influential_rows(fit, source) + cautions(fit)
     if estimate.retvals is not None and track.output != "low_memory":
-        findings += _outside_support(track, estimator.remedy_for_support(problem))
+        findings += outside_support(estimator, track)
     warn(findings)
     return fit._replace(covariance=covariance._replace(findings=tuple(findings)))
+
+
+def assess_new_rows(fit: Fit, track: Track, fitted: int, checked: int) -> Fit:
+    """Check the rows that did not give the estimates, as `assess` does those that did.
+
+    The notes cover all but the ``fitted`` first rows, and replace earlier notes on new rows.
+    Warnings are issued only for the rows after the ``checked`` first ones.
+    """
+    new_rows = NewRows(fit.estimator, track, fitted)
+    latest = new_rows.findings(checked - fitted)
+    warn(latest)
+    overall = new_rows.findings()
+    # What is rare among all new rows can still have earned the latest ones a warning.
+    if not any(note.category for note in overall) and any(note.category for note in latest):
+        overall = latest
+    earlier = [note for note in fit.covariance.findings if not is_about_new_rows(note)]
+    return fit._replace(covariance=fit.covariance._replace(findings=(*overall, *earlier)))

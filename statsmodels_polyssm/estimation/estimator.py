@@ -103,7 +103,8 @@ class Estimator(ABC):
     def on_criteria(self, problem: Problem, has_tic: bool) -> str:
         """Return what the summary should say about its likelihood and information criteria."""
         if self.specification(problem).is_gaussian:
-            return "The model is Gaussian, so the quasi-likelihood is exact and AIC is valid."
+            exact = "The model is Gaussian, so the quasi-likelihood is exact and AIC is valid."
+            return f"{exact} {limits_of_comparison(problem)}".strip()
         if has_tic:
             return (
                 "The likelihood is a Gaussian stand-in. TIC's penalty is valid for it and AIC's is "
@@ -126,10 +127,39 @@ class Estimator(ABC):
         """Tell whether its filter holds the state inside the support."""
         return False
 
+    def nears_support(self, problem: Problem) -> bool:
+        """Tell whether its filter at least leaves the support less often than the linear one."""
+        return False
+
     def remedy_for_support(self, problem: Problem) -> str:
-        """Return a clause that names a sturdier estimator whose filter does, if any."""
-        names = [other.name for other in self._sturdier if other.keeps_support(problem)]
-        return "".join(f', or estimator="{name}", which keeps it inside' for name in names[:1])
+        """Return the words that name the sturdier estimator whose filter does best, or ""."""
+        for other in self._sturdier:
+            if other.keeps_support(problem):
+                return f'estimator="{other.name}", which keeps it inside'
+        for other in self._sturdier:
+            if other.nears_support(problem):
+                return f'estimator="{other.name}", whose filter leaves it less often'
+        return ""
+
+
+def limits_of_comparison(problem: Problem) -> str:
+    """Return what keeps a likelihood from being the density of the data as given, or ""."""
+    columns = problem.spec.structure.columns
+    traits = []
+    if any(column.log for column in columns):
+        traits.append("is of the data's logarithms")
+    if any(column.squared for column in columns):
+        traits.append("is of the data's squares")
+    if problem.spec.diffuse:
+        traits.append("has a diffuse start")
+    if problem.data.history is not None:
+        traits.append("is conditional on earlier rows")
+    if not traits:
+        return ""
+    return (
+        f"The likelihood {' and '.join(traits)}, so information criteria compare only with those "
+        "of fits that are alike in this."
+    )
 
 
 def _check_sample(problem: Problem, nobs: int) -> None:

@@ -124,6 +124,7 @@ class Facts(NamedTuple):
     steps: tuple[float, float]  # the shortest and the longest
     bias_correction: bool  # what a refit should ask for
     years: float  # from one step before the first row to the last
+    fitted_rows: int = 0  # of results with new rows: how many first rows gave the estimates
 
 
 def facts_of(fit: Fit, bias_correction: bool) -> Facts:

@@ -12,6 +12,8 @@ from .._typing import Array
 # Andrews and Monahan's limit on the prewhitening filter, which keeps recolouring stable.
 _MAX_ROOT = 0.97
 _BLOCK = 12_000
+# With df degrees of freedom, the 97.5% point of a t law exceeds the normal one by this share / df.
+_T_EXCESS = (1.96**2 + 1) / 4
 
 
 class KernelEstimate(NamedTuple):
@@ -69,22 +71,63 @@ def _automatic_lags(series: Array) -> int:
     return int(min(1.1447 * (alpha * rows) ** (1 / 3), rows // 8))
 
 
+def _standardized(scores: Array) -> tuple[Array, Array]:
+    """Return the centred and scaled scores as (parameters, rows), and their scales."""
+    series = scores.T.copy()  # sums over time are faster along the last axis
+    series -= series.mean(axis=1, keepdims=True)
+    scale = _spreads(series)
+    series /= scale[:, None]
+    return series, scale
+
+
+def _autoregression(series: Array) -> Array:
+    """Return the least-squares matrix A of ``x(t) = A x(t-1) + e(t)``."""
+    before, after = series[:, :-1], series[:, 1:]
+    return np.linalg.lstsq(before @ before.T, before @ after.T, rcond=1e-13)[0].T
+
+
+def _recoloured(residuals: Array, slope: Array, scale: Array, lags: int | None) -> KernelEstimate:
+    """Return U of an autoregression, from the Bartlett estimator of that of its residuals."""
+    lags = _automatic_lags(residuals) if lags is None else lags
+    # The kernel is a box convolved with itself, so U is the mean square of moving sums.
+    totals = np.pad(residuals, [(0, 0), (lags + 1, lags)]).cumsum(axis=1)
+    sums = totals[:, lags + 1 :] - totals[:, : -lags - 1]
+    colour = np.linalg.inv(np.eye(len(slope)) - slope)
+    cov = colour @ (sums @ sums.T / ((lags + 1) * residuals.shape[1])) @ colour.T
+    return KernelEstimate((cov + cov.T) / 2 * np.outer(scale, scale), lags)
+
+
 def kernel_covariance(
     scores: Array, lags: int | None = None, prewhiten: bool = True
 ) -> KernelEstimate:
     """Return the Bartlett estimator of U, after prewhitening by a VAR(1) and recolouring."""
-    series = scores.T.copy()  # sums over time are faster along the last axis
-    series -= series.mean(axis=1, keepdims=True)
-    scale, colour = _spreads(series), np.eye(len(series))
-    series /= scale[:, None]
-    if prewhiten:
-        before, after = series[:, :-1], series[:, 1:]
-        slope = np.linalg.lstsq(before @ before.T, before @ after.T, rcond=1e-13)[0].T
-        slope *= _MAX_ROOT / np.abs(np.linalg.eigvals(slope)).max(initial=_MAX_ROOT)
-        series, colour = after - slope @ before, np.linalg.inv(colour - slope)
-    lags = _automatic_lags(series) if lags is None else lags
-    # The kernel is a box convolved with itself, so U is the mean square of moving sums.
-    totals = np.pad(series, [(0, 0), (lags + 1, lags)]).cumsum(axis=1)
-    sums = totals[:, lags + 1 :] - totals[:, : -lags - 1]
-    cov = colour @ (sums @ sums.T / ((lags + 1) * series.shape[1])) @ colour.T
-    return KernelEstimate((cov + cov.T) / 2 * np.outer(scale, scale), lags)
+    series, scale = _standardized(scores)
+    if not prewhiten:
+        return _recoloured(series, np.zeros((len(series), len(series))), scale, lags)
+    slope = _autoregression(series)
+    slope *= _MAX_ROOT / np.abs(np.linalg.eigvals(slope)).max(initial=_MAX_ROOT)
+    return _recoloured(series[:, 1:] - slope @ series[:, :-1], slope, scale, lags)
+
+
+def persistent_covariance(scores: Array) -> KernelEstimate:
+    """Return U for scores, as (rows, parameters), whose memory is a notable part of the sample.
+
+    This is `kernel_covariance` with each root r of the VAR(1) raised by two terms of order
+    1 / rows. The first removes the bias of least squares (Kendall 1954). The second allows for
+    the root's noise: a standard error is proportional to ``1 / (1 - r)``, and so it has about
+    ``rows (1 - r) / (2 (1 + r))`` degrees of freedom. The term widens a normal 95% interval to
+    that of this t law.
+    """
+    series, scale = _standardized(scores)
+    rows = len(scores)
+    slope = _autoregression(series)
+    residuals = series[:, 1:] - slope @ series[:, :-1]
+    roots, vectors = np.linalg.eig(slope)
+    bias = (1 + 3 * roots) / rows
+    noise = 2 * _T_EXCESS * (1 + roots) / rows
+    raised = roots + bias + noise
+    # At this root, the whole sample counts as one observation.
+    largest = 1 - 2 / rows
+    raised *= largest / np.maximum(np.abs(raised), largest)
+    raised_slope = (vectors * raised) @ np.linalg.pinv(vectors)
+    return _recoloured(residuals, raised_slope.real, scale, None)

@@ -86,3 +86,14 @@ def with_block(cov: Array, mask: Array, block: Array) -> Array:
     change = np.eye(len(cov))
     change[inner] = new[:, None] * symmetric_power(block / np.outer(new, new), 0.5) @ whiten
     return change @ cov @ change.T
+
+
+def at_least(cov: Array, floor: Array, metric: Array) -> Array:
+    """Raise a covariance to ``floor`` in the directions in which it falls short of that.
+
+    The directions are orthogonal under the positive definite ``metric``, so that the result does
+    not depend on the variables' units.
+    """
+    shortfalls, directions = linalg.eigh(floor - cov, metric)
+    loadings = metric @ directions
+    return cov + (loadings * shortfalls.clip(min=0)) @ loadings.T

@@ -9,7 +9,6 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
 from statsmodels.stats.contrast import ContrastResults
 from typing_extensions import Self
 
@@ -17,6 +16,7 @@ from .._arguments import MOST_FITS, choice, count, probability
 from .._typing import Array, Seed
 from ..estimation.covariance import custom, errors_by_type
 from ..estimation.diagnostics import assess
+from ..estimation.fit import ratio_law
 from ..estimation.hypotheses import HypothesisTest, Tests, delta_method
 from ..estimation.influence import influence
 from ..estimation.restrictions import NullLike, ParamFunction, linear_restriction
@@ -43,6 +43,18 @@ class InferenceMethods(FitOutput):
     cov_params_robust = _gaussian("robust")
     cov_params_robust_oim = _gaussian("robust_oim")
     cov_params_robust_approx = _gaussian("robust_approx")
+
+    # Results for other rows keep the degrees of freedom of the sample that gave the estimates.
+    df_resid_inference: int | None = None
+
+    @property
+    def _df_inference(self) -> int:
+        """The degrees of freedom of t and F laws."""
+        return self.df_resid if self.df_resid_inference is None else self.df_resid_inference
+
+    @property
+    def _t_df(self) -> int | None:
+        return self._df_inference if self.use_t else None
 
     def get_robustcov_results(self, cov_type: str | None = None, **options: object) -> Self:
         """Return these results with another covariance type, without fitting again.
@@ -75,7 +87,8 @@ class InferenceMethods(FitOutput):
         Parameters
         ----------
         cov_types : list of str, optional
-            By default the valid types, then statsmodels' "opg" and "robust" for contrast.
+            By default the valid types other than "persistent", then statsmodels' "opg" and "robust"
+            for contrast.
 
         Returns
         -------
@@ -148,7 +161,7 @@ class InferenceMethods(FitOutput):
         """
         first = function(self.params.copy())
         centre, errors = delta_method(self._fit, function)
-        reach = stats.norm.isf(probability(alpha) / 2) * errors
+        reach = ratio_law(self._t_df).isf(probability(alpha) / 2) * errors
         table = np.column_stack([centre, errors, centre - reach, centre + reach])
         labels = list(first.keys()) if isinstance(first, (Mapping, pd.Series)) else None
         return pd.DataFrame(table, labels, ["estimate", "std err", "lower", "upper"])
@@ -189,7 +202,7 @@ class InferenceMethods(FitOutput):
         if cov_p is not None:
             fit = fit._replace(covariance=custom(fit.estimate, "custom", cov_p, ""))
         test = Tests(fit, r_matrix).wald()
-        return test.as_f(self.df_resid) if (self.use_t if use_f is None else use_f) else test
+        return test.as_f(self._df_inference) if (self.use_t if use_f is None else use_f) else test
 
     def lm_test(self, r_matrix: NullLike) -> HypothesisTest:
         """Test restrictions by the score at the constrained estimate, which this computes.
@@ -220,12 +233,14 @@ class InferenceMethods(FitOutput):
             if (self.use_t if use_t is None else use_t)
             else {"statistic": ratio, "distribution": "norm"}
         )
-        return ContrastResults(effect=effect, sd=errors, df_denom=self.df_resid, **law)
+        return ContrastResults(effect=effect, sd=errors, df_denom=self._df_inference, **law)
 
     def f_test(self, r_matrix: NullLike, cov_p: ArrayLike | None = None) -> ContrastResults:
         """Return `wald_test` divided by the number of restrictions, with an F law."""
         test = self.wald_test(r_matrix, cov_p=cov_p, use_f=False)
-        return ContrastResults(F=test.statistic / test.df, df_num=test.df, df_denom=self.df_resid)
+        return ContrastResults(
+            F=test.statistic / test.df, df_num=test.df, df_denom=self._df_inference
+        )
 
     def wald_test_terms(self, *args: object, **kwargs: object) -> NoReturn:
         """Not available. List the coefficients of a term in `wald_test`."""

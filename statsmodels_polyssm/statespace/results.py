@@ -22,6 +22,7 @@ from ..data.inputs import InputsLike
 from ..data.labels import RowKey, locate
 from ..data.new_rows import is_newer
 from ..data.table import DataLike, StepsLike
+from ..estimation.diagnostics import assess_new_rows
 from ..estimation.fit import facts_of
 from ..estimation.forecasts import split_news
 from ..reporting.news import News
@@ -35,6 +36,9 @@ from .plots import PlotMethods
 
 if TYPE_CHECKING:
     from .model import PolynomialSSM
+
+# What the user or the fit may have set, and the constructor would reset.
+_SETTINGS = ("use_t", "df_model", "df_resid", "mle_settings")
 
 
 @explains_options_of(MLEResults)
@@ -88,24 +92,41 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         """Quantities that follow from the estimates, such as the half-life."""
         return pd.Series(self.model._implied(self._track.params), dtype=float)
 
-    def _on(self, model: PolynomialSSM, refit: bool, fit_kwargs: Options | None) -> Self:
-        """Return results for a model of the same kind: fitted again, or with these estimates."""
-        fit, output, options = self._fit, self._track.output, dict(fit_kwargs or {})
-        if refit:
-            own: Saved = {
-                "estimator": self.estimator,
-                "low_memory": output == "low_memory",
-                "bias_correction": self._facts.bias_correction,
-            }
-            if not {"cov_type", "estimator"} & {*options} and fit.cov_request != "custom":
-                own |= {"cov_type": fit.cov_request, "cov_kwds": fit.cov_options}
-            return cast("Self", model.fit_constrained(self._fixed_params, **own | options))
-        if options:
+    def _on(
+        self, model: PolynomialSSM, refit: bool, fit_kwargs: Options | None, shared: int = 0
+    ) -> Self:
+        """Return results for a model of the same kind: fitted again, or with these estimates.
+
+        The model's first ``shared`` rows are those of these results.
+        """
+        options = dict(fit_kwargs or {})
+        if options and not refit:
             raise ValueError(f"fit_kwargs {list(options)} have no effect without refit=True.")
-        estimate = fit.estimate._replace(retvals=None)
-        fit = fit._replace(problem=model._problem, estimate=estimate, applied=True)
-        track = fit.estimator.track(fit.problem, estimate.params, output)
-        return type(self)(model, fit, track, facts_of(fit, self._facts.bias_correction))
+        other = self._refitted(model, options) if refit else self._applied(model, shared)
+        other.use_t = self.use_t
+        return other
+
+    def _refitted(self, model: PolynomialSSM, options: Saved) -> Self:
+        fit = self._fit
+        own: Saved = {
+            "estimator": self.estimator,
+            "low_memory": self._track.output == "low_memory",
+            "bias_correction": self._facts.bias_correction,
+        }
+        if not {"cov_type", "estimator"} & {*options} and fit.cov_request != "custom":
+            own |= {"cov_type": fit.cov_request, "cov_kwds": fit.cov_options}
+        return cast("Self", model.fit_constrained(self._fixed_params, **own | options))
+
+    def _applied(self, model: PolynomialSSM, shared: int) -> Self:
+        estimate = self._fit.estimate._replace(retvals=None)
+        fit = self._fit._replace(problem=model._problem, estimate=estimate, applied=True)
+        track = fit.estimator.track(fit.problem, estimate.params, self._track.output)
+        fitted_rows = min(self._facts.fitted_rows, shared) if self._fit.applied else shared
+        facts = facts_of(fit, self._facts.bias_correction)._replace(fitted_rows=fitted_rows)
+        fit = assess_new_rows(fit, track, fitted_rows, shared)
+        other = type(self)(model, fit, track, facts)
+        other.df_resid_inference = self._df_inference
+        return other
 
     def append(
         self,
@@ -143,9 +164,14 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         ------
         ValueError
             If the new rows overlap the sample or do not match it.
+
+        Warns
+        -----
+        BoundaryWarning
+            If the new rows put a hidden variable far outside its support, or keep it outside.
         """
         dataset = self.model._continued(endog, Ahead(exog, dt, inputs))
-        return self._on(self.model._with(dataset), refit, fit_kwargs)
+        return self._on(self.model._with(dataset), refit, fit_kwargs, self._track.rows)
 
     def extend(
         self,
@@ -247,17 +273,19 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
     def remove_data(self) -> None:
         """Drop the data and everything that has a value per row.
 
-        The estimates, their covariance, Wald tests and the summary remain. The model that was
-        fitted keeps its data.
+        The estimates, their covariance, Wald tests, the summary and settings such as ``use_t``
+        remain. The model that was fitted keeps its data.
         """
-        data, settings = self._fit.problem.data, self.mle_settings
+        data = self._fit.problem.data
+        settings = {name: getattr(self, name) for name in _SETTINGS}
         options = self.model._options | ({"dt": data.step} if data.spacing == "array" else {})
         model = self.model._with(data.emptied(), _options=options)
         fit = self._fit._replace(problem=model._problem)
         track = fit.estimator.track(fit.problem, fit.estimate.params, "low_memory")
         self.__dict__.pop("llf_obs", None)
         FitOutput.__init__(self, model, fit, track, self._facts)
-        self.mle_settings = settings
+        for name, value in settings.items():
+            setattr(self, name, value)
 
     def save(self, fname: str | os.PathLike[str] | BinaryIO, remove_data: bool = False) -> None:
         """Pickle the results, in a form that later releases read.
@@ -278,4 +306,9 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
     def __reduce__(self) -> tuple[object, ...]:
         state = results_state(self._fit, self._track.output, self._facts, self.mle_settings)
         state["use_t"] = self.use_t
-        return restore_results, (type(self), self.model, state)
+        degrees = {
+            "df_model": self.df_model,
+            "df_resid": self.df_resid,
+            "df_resid_inference": self.df_resid_inference,
+        }
+        return restore_results, (type(self), self.model, state), degrees

@@ -16,7 +16,7 @@ from ...._typing import Options, Seed
 from ....filtering.likelihood import Likelihood
 from ....inference.sandwich import Identification, bread, identification, with_block
 from ....processes.errors import MomentError
-from ...covariance import Parts, Sandwich, hac, indefinite, simulated
+from ...covariance import PERSISTENT, Parts, Sandwich, hac, indefinite, persistent, simulated
 from ...criterion import Criterion
 from ...problem import Problem
 from ...records import Covariance, Estimate
@@ -91,6 +91,7 @@ class ConditionalSandwich(Sandwich):
     types: ClassVar = {
         BOLLERSLEV_WOOLDRIDGE: _bollerslev_wooldridge,
         "hac": hac,
+        PERSISTENT: persistent,
         "simulated": _simulated,
     }
 

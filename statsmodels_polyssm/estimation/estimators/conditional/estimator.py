@@ -60,6 +60,10 @@ class ConditionalEstimator(Estimator):
         """Tell whether the data are a panel, in which the filter cuts the state down."""
         return confines(problem.spec)
 
+    def nears_support(self, problem: Problem) -> bool:
+        """Tell whether the noise depends on the state, so that it fades towards a bound."""
+        return problem.spec.structure.constant_noise_form is None
+
     def start(self, problem: Problem) -> Array:
         """Return the linear estimator's start."""
         return _LINEAR.start(problem)

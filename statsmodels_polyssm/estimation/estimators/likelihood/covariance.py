@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import ClassVar
 
-from ...covariance import Parts, Sandwich, hac, simulated
+from ...covariance import PERSISTENT, Parts, Sandwich, hac, persistent, simulated
 from ...records import Covariance
 
 
@@ -31,6 +31,7 @@ class LikelihoodSandwich(Sandwich):
         "approx": _curvature,
         "opg": _scores,
         "hac": hac,
+        PERSISTENT: persistent,
         "simulated": simulated,
     }
     synonyms: ClassVar = {"oim": "approx"} | dict.fromkeys(

@@ -14,7 +14,7 @@ from ....processes.base import BaseProcess
 from ....processes.errors import NotApplicableError
 from ....processes.laws import Exponential, Gamma, Law, Normal
 from ...criterion import UNDEFINED, Criterion
-from ...estimator import Estimator
+from ...estimator import Estimator, limits_of_comparison
 from ...kalman import run_kalman, undetermined
 from ...optimize import Objective, Point, scoring
 from ...problem import Problem
@@ -131,11 +131,19 @@ class LikelihoodEstimator(Estimator):
 
     def track(self, problem: Problem, params: Array, output: Output) -> Track:
         """Return the filter's own states. Those of an observed level are the Kalman filter's."""
-        kind, structure = self.criterion_type(problem), problem.spec.structure
-        own = kind is RecursionCriterion or (
-            kind is AffineCriterion and affine_form(structure).hidden
-        )
-        return (DensityTrack if own else Track)(problem, kind, params, output, False)
+        kind = self.criterion_type(problem)
+        track_type = DensityTrack if self.keeps_support(problem) else Track
+        return track_type(problem, kind, params, output, False)
+
+    def keeps_support(self, problem: Problem) -> bool:
+        """Tell whether there is a likelihood whose filter follows a law on the support."""
+        try:
+            kind = _filter_for(problem.spec)
+        except NotApplicableError:
+            return False
+        if kind is AffineCriterion:
+            return bool(affine_form(problem.spec.structure).hidden)
+        return kind is RecursionCriterion
 
     def start(self, problem: Problem) -> Array:
         """Return the candidate with the highest likelihood."""
@@ -191,8 +199,9 @@ class LikelihoodEstimator(Estimator):
         return "The likelihood is exact."
 
     def on_criteria(self, problem: Problem, has_tic: bool) -> str:
-        """Say that the usual criteria hold."""
-        return "AIC and BIC compare with those of any other likelihood of the same data."
+        """Say that the usual criteria hold, and with which others they compare."""
+        limits = limits_of_comparison(problem)
+        return limits or "AIC and BIC compare with those of any other likelihood of the same data."
 
     def recommendation(self, problem: Problem, decisive: bool) -> str:
         """Offer the likelihood where a few rows decide another estimator's fit, and it differs."""

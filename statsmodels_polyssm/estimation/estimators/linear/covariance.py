@@ -18,7 +18,7 @@ from ....inference.sandwich import Identification
 from ....processes.errors import MomentError, NotApplicableError, TooLargeError
 from ....processes.generator import NO_DERIVATIVES
 from ....processes.structure import Structure
-from ...covariance import Parts, Sandwich, hac, simulated
+from ...covariance import PERSISTENT, Parts, Sandwich, hac, persistent, simulated
 from ...criterion import UNDEFINED
 from ...records import Covariance
 from ...wide_start import start_like_data
@@ -132,6 +132,7 @@ class LinearSandwich(Sandwich):
         "explicit": _explicit,
         "empirical": _empirical,
         "hac": hac,
+        PERSISTENT: persistent,
         "simulated": simulated,
     }
 
