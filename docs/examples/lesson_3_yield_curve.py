@@ -22,9 +22,10 @@ short = pssm.CIR(yields["r3"] / 100).fit(estimator="conditional")
 print(short.summary())
 
 # %%
-# The whole curve, with more and more factors.
+# The whole curve, with more and more factors. The model takes the yield errors as independent, but
+# real ones last for months. ``cov_type="persistent"`` allows for that in the standard errors.
 for count in (1, 2, 3):
-    res = pssm.AffineTermStructure(yields, years, ["vasicek"] * count).fit()
+    res = pssm.AffineTermStructure(yields, years, ["vasicek"] * count).fit(cov_type="persistent")
     print(f"Factors: {count}. Yield error: {1e4 * res.params['error']:.0f} basis points")
 print(res.summary())
 res.plot_curve()
@@ -44,6 +45,6 @@ plt.show()
 # 2. In the panel, each kappa has a tiny standard error and theta_1 a large one. Which of them
 #    shape the curve on a single day?
 # 3. Plot ``res.model.loadings(res.params)``. Do level, slope and curvature show?
-# 4. The model takes the yield errors as independent over time. Check with
-#    ``res.test_serial_correlation()``, and compare the standard errors with ``cov_type="hac"``. Why
-#    can "hac" not be trusted for theta_1, whose half-life is longer than the sample?
+# 4. Check with ``res.test_serial_correlation()`` that the yield errors persist. Then look at
+#    ``res.compare_cov_types(["explicit", "hac", "persistent"])``. Why can "hac" not be trusted for
+#    theta_1, whose half-life is longer than the sample?

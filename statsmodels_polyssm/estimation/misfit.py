@@ -23,6 +23,8 @@ _WIDER = 1.5
 # Chance alone takes the largest ratio of a correct panel up to about 1 + this / sqrt(rows).
 _CHANCE = 8
 
+_ADVICE = f'Use cov_type="{PERSISTENT}", or get_robustcov_results("{PERSISTENT}").'
+
 
 def _is_panel(spec: Specification) -> bool:
     """Tell whether the data are several levels, such as yields, with measurement errors."""
@@ -53,25 +55,36 @@ def _from_own_scores(fit: Fit, source: Sandwich) -> Array:
     return _with_score_cov(fit, source, kernel_covariance(scores).cov * len(scores) / source.nobs)
 
 
+def _threshold(rows: int) -> float:
+    """Return the ratio of two standard errors that chance does not explain."""
+    return max(_WIDER, 1 + _CHANCE / rows**0.5)
+
+
+def _hac_in_panel(fit: Fit, source: Sandwich) -> list[Finding]:
+    """Report scores that persist, for which "hac" is too small."""
+    uncorrelated = _with_score_cov(fit, source, source.outer_product)
+    if _ratios(fit.covariance.matrix, uncorrelated).max() < _threshold(source.nobs):
+        return []
+    text = (
+        "The sample's own scores are correlated over time, as they are when pricing errors "
+        'persist. "hac" allows for only part of that, so these standard errors tend to be too '
+        f"small. {_ADVICE}"
+    )
+    # Whoever asks for "hac" knows of the correlation already.
+    return [Finding("", text) if fit.cov_request else finding(CovarianceWarning, text)]
+
+
 def _in_panel(fit: Fit, source: Sandwich) -> list[Finding]:
     """Warn where measurement errors persist, as the pricing errors of real curves do."""
-    if source.nobs < _FEWEST_PANEL_ROWS:
-        return []
-    threshold = max(_WIDER, 1 + _CHANCE / np.sqrt(source.nobs))
-    advice = f'Use cov_type="{PERSISTENT}", or get_robustcov_results("{PERSISTENT}").'
-    if fit.covariance.kind == "hac":
-        uncorrelated = _with_score_cov(fit, source, source.outer_product)
-        if _ratios(fit.covariance.matrix, uncorrelated).max() < threshold:
-            return []
-        text = (
-            "The sample's own scores are correlated over time, as they are when pricing errors "
-            'persist. "hac" allows for only part of that, so these standard errors tend to be too '
-            f"small. {advice}"
-        )
-        # Whoever asks for "hac" knows of the correlation already.
-        return [Finding("", text) if fit.cov_request else finding(CovarianceWarning, text)]
+    threshold = _threshold(source.nobs)
     # The plain kernel decides, since the persistent type is wider than it even by chance.
-    if _ratios(_from_own_scores(fit, source), fit.covariance.matrix).max() < threshold:
+    own = _from_own_scores(fit, source)
+    wider = _ratios(own, fit.covariance.matrix)
+    persistence = _ratios(own, _with_score_cov(fit, source, source.outer_product))
+    # The scores of a correct model can cancel over longer spans than a kernel sees. So without
+    # persistence, only a much larger ratio counts.
+    needed = np.where(persistence < threshold, 2 * threshold, threshold)
+    if not np.any(wider >= needed):
         return []
     ratios = _ratios(source.compute(PERSISTENT).matrix, fit.covariance.matrix)
     if ratios.max() < threshold:
@@ -79,7 +92,7 @@ def _in_panel(fit: Fit, source: Sandwich) -> list[Finding]:
     text = (
         "These standard errors are too small: the sample's own scores give "
         f"{fit.free_names[np.argmax(ratios)]} one {ratios.max():.1f} times as large. The usual "
-        f"cause is pricing errors that persist, which the model takes as independent. {advice}"
+        f"cause is pricing errors that persist, which the model takes as independent. {_ADVICE}"
     )
     return [finding(CovarianceWarning, text)]
 
@@ -103,4 +116,8 @@ def wider_in_sample(fit: Fit, source: Sandwich) -> list[Finding]:
     """Report standard errors that the sample's own scores show to be too small."""
     if not fit.is_valid or fit.covariance.kind == PERSISTENT:
         return []
-    return _in_panel(fit, source) if _is_panel(fit.problem.spec) else _in_series(fit, source)
+    if not _is_panel(fit.problem.spec):
+        return _in_series(fit, source)
+    if source.nobs < _FEWEST_PANEL_ROWS:
+        return []
+    return _hac_in_panel(fit, source) if fit.covariance.kind == "hac" else _in_panel(fit, source)

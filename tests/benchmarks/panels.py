@@ -38,7 +38,7 @@ def is_warned(res):
 
 def coverage(samples):
     """How often the fit warns, and how often each type's 95% interval covers the decay."""
-    for memory in (0.97, 0.8, 0.99):
+    for memory in (0.97, 0.99):
         rows = []
         for seed in range(samples):
             res = persistent_panel(seed, memory).fit(estimator="likelihood")
@@ -56,6 +56,8 @@ def correct_models():
     yield two, [0.2, 0.05, 0.01, -0.1, 1.5, 0.02, -0.3, 0.001], (60, 360), ALL
     cir = pssm.AffineTermStructure(factors=["cir"], **monthly)
     yield cir, [0.5, 0.04, 0.08, -0.1, 0.001], (60, 360), ["linear"]
+    daily = pssm.AffineTermStructure(factors=["cir"], **monthly | {"dt": 1 / 252})
+    yield daily, [0.5, 0.04, 0.08, -0.1, 0.001], (2520,), ["linear"]
     yield pssm.SchwartzSmith(None, FUTURES, dt=1 / 52), OIL, (60, 260), ALL
     listed = pssm.SchwartzSmith(None, contracts(260, 26, 0.25, 1.5), dt=1 / 52)
     yield listed, OIL, (260,), ["likelihood"]

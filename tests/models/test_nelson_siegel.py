@@ -48,7 +48,8 @@ def test_recovery_on_a_wide_panel_with_gaps(arbitrage_free, correlated):
 
 
 def test_real_yields(irates):
-    plain, linked = (pssm.NelsonSiegel(irates, YEARS, correlated=c).fit() for c in (False, True))
+    models = (pssm.NelsonSiegel(irates, YEARS, correlated=c) for c in (False, True))
+    plain, linked = (model.fit(cov_type="persistent") for model in models)
     assert plain.mle_retvals["converged"]
     assert linked.mle_retvals["converged"]
     assert linked.llf > plain.llf

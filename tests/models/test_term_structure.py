@@ -7,8 +7,10 @@ from scipy import integrate
 import statsmodels_polyssm as pssm
 
 MATURITIES = np.array([1, 2, 3, 5, 6, 11, 12, 36, 60, 120]) / 12
-# The early 1980s weigh on every fit of these yields.
-pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_polyssm.InfluenceWarning")
+# The early 1980s weigh on every fit of these yields, and their pricing errors persist.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::statsmodels_polyssm.InfluenceWarning", "ignore::statsmodels_polyssm.CovarianceWarning"
+)
 
 
 @pytest.fixture(scope="module")
@@ -110,8 +112,10 @@ def test_holding_a_parameter_at_its_estimate_finds_the_same_peak(curve):
 def test_a_factor_that_the_data_push_below_zero(irates):
     with pytest.warns(pssm.BoundaryWarning, match="puts x_1 outside its support.*does not suit"):
         res = pssm.AffineTermStructure(irates, MATURITIES).fit()
+    with pytest.warns(pssm.BoundaryWarning, match="new rows.*does not suit.*keeps it inside"):
+        early = res.apply(irates[:"1954"])
     with pytest.raises(ValueError, match="no path can start"):
-        res.apply(irates[:"1954"]).get_forecast().conf_int()
+        early.get_forecast().conf_int()
 
 
 def test_a_clone_does_not_read_decimals_as_percent(irates, curve):

@@ -188,3 +188,18 @@ def test_added_tables_and_text_show_in_every_format():
     summary.add_extra_txt(["HELLO"])
     for text in (summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv()):
         assert all(part in text for part in ("STL Decomposition", "Seasonal", "HELLO", "sandwich"))
+
+
+@pytest.mark.parametrize("estimator", ["linear", "likelihood"])
+def test_the_note_on_aic_says_what_the_likelihood_is_a_density_of(estimator):
+    rates = np.exp(pssm.Vasicek(dt=1).simulate([0.5, 0, 0.2], 100, rng=0))
+    plain = pssm.Vasicek(rates, dt=1)
+    logged = [pssm.Measurement(plain.process.variables[0], log=True)]
+    logs = pssm.PolynomialSSM(rates, process=plain.process, observed=logged, dt=1)
+    notes = [
+        " ".join(model.fit(estimator=estimator).summary().as_text().split())
+        for model in (plain, logs)
+    ]
+    assert "compare only" not in notes[0]
+    assert "is of the data's logarithms, so information criteria compare only" in notes[1]
+    assert "any other likelihood" not in notes[1]

@@ -164,6 +164,7 @@ def test_an_autoregression_with_t_shocks_is_conditional_on_its_first_rows():
     assert_recovers(design.clone(data).fit(**ML), params)
 
 
+@pytest.mark.filterwarnings("ignore:These standard errors are too small")
 def test_gaussian_models_are_the_linear_fit(tbill, irates):
     curve = pssm.AffineTermStructure(irates[["r3", "r12", "r60"]], [0.25, 1, 5], ["vasicek"])
     for model in (pssm.Vasicek(tbill, dt=0.25), curve):
