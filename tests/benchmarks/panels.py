@@ -21,14 +21,14 @@ def autoregressions(rng, columns, memory, spread):
     return lfilter([1], [1, -memory], shocks, axis=0)[-ROWS:]
 
 
-def persistent_panel(seed, memory):
-    """Return a model of daily Nelson-Siegel yields, whose errors have this autocorrelation."""
+def persistent_panel(seed):
+    """Return a model of daily Nelson-Siegel yields, whose errors persist."""
     rng = np.random.default_rng(seed)
     z = DECAY * YEARS
     slope = (1 - np.exp(-z)) / z
     loadings = np.column_stack([np.ones(len(z)), slope, slope - np.exp(-z)])
     factors = np.add([4, -1.5, -1], autoregressions(rng, 3, 0.995, 0.6))
-    yields = factors @ loadings.T + autoregressions(rng, len(z), memory, 0.04)
+    yields = factors @ loadings.T + autoregressions(rng, len(z), 0.97, 0.04)
     return pssm.NelsonSiegel(pd.DataFrame(yields), YEARS, dt=1 / 252)
 
 
@@ -38,14 +38,13 @@ def is_warned(res):
 
 def coverage(samples):
     """How often the fit warns, and how often each type's 95% interval covers the decay."""
-    for memory in (0.97, 0.99):
-        rows = []
-        for seed in range(samples):
-            res = persistent_panel(seed, memory).fit(estimator="likelihood")
-            errors = res.compare_cov_types(["sandwich", "hac", "persistent"]).loc["decay"]
-            covers = abs(res.params["decay"] - DECAY) < 1.96 * errors
-            rows.append({"warned": is_warned(res), **covers})
-        print(memory, (100 * pd.DataFrame(rows).mean()).round(1).to_dict(), flush=True)
+    rows = []
+    for seed in range(samples):
+        res = persistent_panel(seed).fit(estimator="likelihood")
+        errors = res.compare_cov_types(["sandwich", "hac", "persistent"]).loc["decay"]
+        covers = abs(res.params["decay"] - DECAY) < 1.96 * errors
+        rows.append({"warned": is_warned(res), **covers})
+    print((100 * pd.DataFrame(rows).mean()).round(1).to_dict())
 
 
 def correct_models():

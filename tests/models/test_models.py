@@ -136,7 +136,7 @@ def test_a_few_new_rows_in_other_units_are_reported():
         [*HESTON.values(), 0.01, 1, 0.001],
     )
     frame = design.simulate(params, 103, rng=0)
-    with pytest.warns(pssm.DataWarning, match="same units"):
+    with pytest.warns(pssm.DataWarning, match="same units"), pytest.warns(pssm.BoundaryWarning):
         design.clone(frame[:100]).smooth(params).append(frame[100:] * [1, 0.01])
 
 
