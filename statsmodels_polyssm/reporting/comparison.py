@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import html
 import textwrap
-from collections.abc import Mapping
-from typing import ClassVar
+from collections.abc import Iterable, Mapping
+from typing import ClassVar, cast
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array
 from ..estimation.fit import Facts, Fit, criteria
+from .text import quoted
 
 
 class Comparison(pd.DataFrame):
@@ -42,6 +43,22 @@ class Comparison(pd.DataFrame):
         return self._shown().to_html() + "".join(
             f"<p>{html.escape(note)}</p>" for note in self.notes
         )
+
+    def to_csv(self, *args: object, **options: object) -> str | None:
+        """Write CSV as pandas does. Text that a spreadsheet would run gets a leading quote."""
+        table = pd.DataFrame(self, copy=True)
+        for position, dtype in enumerate(table.dtypes):
+            if not pd.api.types.is_numeric_dtype(dtype):
+                table.isetitem(position, table.iloc[:, position].map(quoted))
+        table = table.rename(index=quoted, columns=quoted)
+        table = table.rename_axis(index=quoted, columns=quoted)
+        for name in ("columns", "header", "index_label"):
+            labels = options.get(name)
+            if pd.api.types.is_list_like(labels):
+                options[name] = [*map(quoted, cast("Iterable[object]", labels))]
+            elif name in options:
+                options[name] = quoted(labels)
+        return table.to_csv(*args, **options)
 
     def __reduce__(self) -> tuple[object, ...]:
         return _comparison, (

@@ -10,10 +10,12 @@ import itertools
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import Row, SimpleTable
 
+Cell = TypeVar("Cell")
 WIDTH = 78
 _LATEX = {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
@@ -30,9 +32,14 @@ def _texts(row: Row) -> list[str]:
     return [cell.format(0, "txt").strip() for cell in row]
 
 
+def quoted(cell: Cell) -> Cell | str:
+    """Put a quote before text that a spreadsheet would run as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
 def _csv(rows: Iterable[list[str]]) -> str:
     out = io.StringIO()
-    cells = ([f"'{cell}" if _FORMULA.match(cell) else cell for cell in row] for row in rows)
+    cells = ([quoted(cell) for cell in row] for row in rows)
     csv.writer(out).writerows(cells)
     return out.getvalue().replace("\r\n", "\n").rstrip("\n")
 
