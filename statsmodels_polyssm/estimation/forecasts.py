@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arguments import path_count
+from .._arguments import check_cells
 from .._progress import stage
 from .._threads import side_by_side
 from .._typing import Array
@@ -19,10 +19,12 @@ from ..data.sample import Sample
 from .kalman import undetermined
 from .layout import coordinates
 from .observed import expand
+from .sizes import check_draws, check_news, check_substeps, path_count
 from .track import Track
 
 # In rows times paths: the most that are simulated in one piece, and the pieces of a larger job.
 _WHOLE, _BATCH = 500_000, 125_000
+_COPIES_OF_LOWEST = 3  # the pieces, the joined array and its partition
 _NEAR_ROWS = 21  # later ones add too little to a sum for their own law to matter
 
 
@@ -84,7 +86,15 @@ def simulated_quantiles(
 ) -> Array:
     """Return (probabilities, rows, series): one step each before ``blind``, then along paths."""
     (first, blind, stop), structure, out = span, track.spec.structure, []
-    path_count(paths or 10_000, max(stop - blind, 0))
+    if blind < stop:
+        path_count(structure, paths or 10_000, stop - blind)
+        check_substeps(track.spec, track.params, rows.rows(slice(blind, stop)), paths or 10_000)
+    if first < blind and paths is not None:
+        # These rows are simulated one at a time. The default number of paths serves any sample.
+        seen = rows.rows(slice(first, min(blind, stop)))
+        check_draws(paths, len(seen.steps))
+        path_count(structure, paths, 1)
+        check_substeps(track.spec, track.params, seen, paths)
     if first < blind:
         number, beliefs = paths or 1000, track.beliefs("filtered")
         for t in range(first, min(blind, stop)):
@@ -110,6 +120,12 @@ def loss_quantiles(
     batch = paths if paths * length <= _WHOLE else max(_BATCH // length, 1)
     sizes, position = np.diff([*range(0, paths, batch), paths]).tolist(), alpha * (paths - 1)
     kept, lock = min(int(position) + 2, paths), threading.Lock()
+    check_cells(
+        _COPIES_OF_LOWEST * min(2 * kept, paths) * length,
+        f"Keeping the lowest {kept:,} of {paths:,} paths for {length:,} rows",
+        "Ask for fewer repetitions or steps.",
+    )
+    check_substeps(track.spec, track.params, rows, paths)
     lowest: list[Array] = []
     near, far = rows.rows(slice(_NEAR_ROWS)), rows.rows(slice(_NEAR_ROWS, None))
 
@@ -132,6 +148,9 @@ def loss_quantiles(
 def split_news(vintages: tuple[Track, Track], span: range, details_start: int) -> SimpleNamespace:
     """Return statsmodels' raw news between two vintages, for the rows of the span."""
     (previous, updated), known = vintages, vintages[0].rows
+    structure, sample = updated.spec.structure, updated.problem.data.sample
+    updates = int(np.isfinite(expand(structure, sample.values[known:])).sum())
+    check_news(structure, span, known, updates)
     later = updated.problem.data.hiding(slice(None)).window(known)
     # statsmodels' own extension of the earlier vintage gives wrong impacts beyond the later one.
     before = previous.on(previous.problem.data.then(later.sample, later.index), "smooth").kalman

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._arguments import MOST_STEPS, count
+from .._arguments import MOST_STEPS, check_cells, count
 from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.labels import RowKey, anchor_row
@@ -83,7 +83,13 @@ def responses(
         # The tiny ridge admits the singular C of models such as GARCH.
         root = np.linalg.cholesky(noise / scale / scale[:, None] + 1e-13 * np.eye(len(names)))
         shock = scale * (root @ shock)
-    out = np.empty((count(steps, "steps", 0, MOST_STEPS) + 1, len(design)))
+    horizons = count(steps, "steps", 0, MOST_STEPS) + 1
+    check_cells(
+        3 * horizons * len(design),  # the responses, their sums and the table
+        f"Following {len(design):,} series for {steps:,} steps",
+        "Ask for fewer steps.",
+    )
+    out = np.empty((horizons, len(design)))
     for row in out:
         row[:], shock = design @ shock, slope @ shock
     labels = series_names(spec.structure, data.names)
@@ -95,6 +101,11 @@ def lagged_correlations(spec: Specification, params: Array, step: float, lags: i
     spec.require_stationary("plot_autocorrelations")
     form = spec.stationary_form(params, step)
     spread = np.sqrt((form.design @ form.cov @ form.design.T).diagonal() + form.obs_var)
+    check_cells(
+        2 * lags * len(spread) ** 2,
+        f"Correlating {len(spread):,} series at {lags:,} lags",
+        "Ask for fewer lags.",
+    )
     out, lagged = [], form.cov @ form.design.T
     for _ in range(lags):
         lagged = form.slope @ lagged

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import sympy
 
-from .._arguments import MOST_STEPS, choice, count
+from .._arguments import MOST_ENTRIES, MOST_STEPS, check_cells, check_length, choice, count
 from .._typing import Array, Saved
 from ..data.dataset import Ahead
 from ..data.labels import RowKey, locate
@@ -18,6 +18,7 @@ from ..data.layout import Sheet
 from ..data.maturities import MaturitiesLike, as_years, match_maturities, without_empty
 from ..data.table import DataLike, Table, read_table
 from ..estimation.parameters import ParamsLike
+from ..estimation.sizes import check_prediction
 from ..estimation.track import Kind, Track
 from ..processes.compiled import Compiled
 from ..processes.expressions import Limits, split
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Errors = Literal["common", "individual"]
+_MOST_MATURITIES = 2000  # of a model; each is a column, with a formula of its own
 
 
 @lru_cache
@@ -45,6 +47,7 @@ def curve_columns(
     log: bool = False,
 ) -> tuple[Measurement, ...]:
     """Return a column for each maturity. None stands for one that the input "maturity" gives."""
+    check_length(maturities, "maturities", _MOST_MATURITIES)
     maturity = sympy.Symbol("maturity")
     value, columns = unit * curve.xreplace({tau: maturity}), []
     for j, years in enumerate(maturities, 1):
@@ -69,9 +72,20 @@ class CurveResults(PolynomialSSMResults):
 
     model: CurveModel[CurveResults]
 
+    def _check_curves(self, rows: int, maturities: int) -> None:
+        structure = self._track.spec.structure
+        # The mean of a logarithm needs its variance, which takes cells for each factor.
+        per_value = 2 + 2 * len(structure.state) if structure.columns[0].log else 2
+        check_cells(
+            rows * maturities * per_value,
+            f"A curve of {maturities:,} maturities on {rows:,} dates",
+            "Ask for fewer maturities.",
+        )
+
     def _curves(self, track: Track, kind: Kind, maturities: MaturitiesLike | None) -> pd.DataFrame:
         choice(kind, "kind", ("smoothed", "filtered"))
         loadings = self.model._loadings_at(track.params, maturities)
+        self._check_curves(len(track.problem.data.index), len(loadings))
         (mean, cov), slopes = track.moments(kind), loadings[self.model.state_names].to_numpy()
         curve = (
             np.where(track.undetermined(kind), np.nan, mean) @ slopes.T
@@ -103,7 +117,9 @@ class CurveResults(PolynomialSSMResults):
             steps = locate(data, steps) + 1 - rows
         # The factors move alike whatever the maturities of the coming quotes.
         ahead = Ahead(inputs=data.inputs and {"maturity": 1.0})
-        future = data.padded(rows + count(steps, "steps", most=MOST_STEPS), ahead).window(rows)
+        steps = count(steps, "steps", most=MOST_STEPS)
+        check_prediction(self._track.spec.structure, steps, skipped=0, smoothed=False)
+        future = data.padded(rows + steps, ahead).window(rows)
         return self._curves(self._track.on(future, "filter"), "filtered", maturities)
 
     def plot_curve(
@@ -222,6 +238,7 @@ class CurveModel(PolynomialSSM[Results]):
         return self._loadings_at(self.handle_params(params), maturities)
 
     def _loadings_at(self, params: Array, maturities: MaturitiesLike | None) -> pd.DataFrame:
+        check_length(maturities, "maturities", MOST_ENTRIES)
         if maturities is None and self._dataset.inputs is not None:
             self._dataset.require()
             last = self._years()[self._dataset.sample.present][-1]

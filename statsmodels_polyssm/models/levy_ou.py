@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-from .._arguments import choice, count
+from .._arguments import check_length, choice, count
 from .._typing import Array, Saved
 from ..data.table import DataLike, StepsLike, read_table
 from ..estimation.observed import read_structure
@@ -26,6 +26,7 @@ from ._levels import POSITIVE, REAL
 
 Driver = Literal["gaussian", "nig", "compound_poisson"]
 Template = tuple[tuple["float | None", ...], ...]
+_MOST_COMPONENTS = 9  # names such as q12 have one digit for each
 alpha, intensity = sympy.symbols("alpha intensity")
 
 
@@ -131,16 +132,19 @@ class LevyOU(PolynomialSSM):
     ) -> None:
         if dim is None and Q is not None:
             dim = len(np.atleast_2d(Q))
+        if dim is not None:
+            dim = count(dim, "dim", most=_MOST_COMPONENTS)
+        check_length(observed, "observed", _MOST_COMPONENTS)
         if observed is None:
-            observed = range(
-                count(dim or 1, "dim") if endog is None else len(read_table(endog, "endog").names)
-            )
+            observed = range((dim or 1) if endog is None else len(read_table(endog, "endog").names))
         seen = tuple(count(i, "An entry of observed", 0) for i in np.atleast_1d(observed))
-        dim = max(seen, default=0) + 1 if dim is None else count(dim, "dim")
-        if not seen or max(seen) >= dim or len(set(seen)) < len(seen) or dim > 9:
+        if dim is None:
+            needed = max(seen, default=0) + 1
+            dim = count(needed, "The number of components", most=_MOST_COMPONENTS)
+        if not seen or max(seen) >= dim or len(set(seen)) < len(seen):
             raise ValueError(
-                f"The observed components {list(seen)} must be distinct positions below dim={dim}, "
-                "which is at most 9. Check dim, observed and the columns of the data."
+                f"The observed components {list(seen)} must be distinct positions below dim={dim}. "
+                "Check dim, observed and the columns of the data."
             )
         template = (
             _default_template(dim, seen) if Q is None else np.atleast_2d(np.array(Q, dtype=float))
@@ -149,6 +153,8 @@ class LevyOU(PolynomialSSM):
             raise ValueError(f"Q has the shape {template.shape}, but must be {dim} by {dim}.")
         choice(driver, "driver", ("gaussian", "nig", "compound_poisson"))
         self._options |= {"dim": dim, "observed": seen}
+        if isinstance(self._options.get("Q"), sympy.MatrixBase):  # which has no saved form
+            self._options["Q"] = template
         self._seen = seen
         entries = tuple(tuple(None if np.isnan(q) else q for q in row) for row in template.tolist())
         process = _process(entries, seen, driver, bool(mean))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from .._arguments import MOST_POINTS, check_length, count
 from .._typing import Array
 from ..data.dates import show
 from ..inference.statistics import robust_autocorrelations
@@ -161,6 +163,9 @@ def diagnostics(
 
 def histograms(estimates: pd.DataFrame, truth: pd.Series, errors: Array, bins: int | str) -> Figure:
     """Plot a histogram per parameter, under a normal density where its error is known."""
+    if isinstance(bins, numbers.Integral):
+        count(bins, "bins", most=MOST_POINTS)
+    check_length(bins, "bins", MOST_POINTS)
     figure, axes = panels(estimates.shape[1])
     for ax, (name, values), centre, error in zip(axes, estimates.items(), truth, errors):
         ax.hist(values.dropna(), bins, density=True, color="C0", alpha=0.55, label="estimates")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypedDict
+from typing import TypedDict, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,6 @@ from .._arguments import (
     MOST_FITS,
     count,
     generator,
-    path_count,
     probability,
     refuse_shocks,
 )
@@ -28,10 +27,12 @@ from ..estimation.estimator import Estimator
 from ..estimation.estimators import DEFAULT, EstimatorName, estimator_named
 from ..estimation.parameters import ParamsLike
 from ..estimation.planning import Impulse, draw_paths, responses
+from ..estimation.sizes import check_simulated_fit, check_substeps, path_count
 from ..processes.initial import InitialLike
 from ..studies.repeated import Pool, Study, Task, expanding_fits, limit_errors, simulated_fits
 from ..studies.results import ExpandingResults, MonteCarloResults
 from .likelihood import ProblemModel
+from .options import plain
 
 
 class SimulateOptions(TypedDict, total=False):
@@ -45,6 +46,11 @@ class SimulateOptions(TypedDict, total=False):
     inputs: InputsLike | None
     rng: Seed
     random_state: Seed
+
+
+def _plain_kinds(kinds: Sequence[str | None]) -> tuple[str | None, ...]:
+    """Return the names of covariance types as builtins, since a study saves them."""
+    return cast("tuple[str | None, ...]", plain([*kinds]))
 
 
 class DesignMethods(ProblemModel):
@@ -135,9 +141,10 @@ class DesignMethods(ProblemModel):
                 "After the start of the sample, give initial_state or use results.simulate."
             )
         length, stream = count(nsimulations, "nsimulations"), generator(rng, random_state)
-        paths = path_count(repetitions, length)
+        paths = path_count(self._spec.structure, repetitions, length)
         rows, labels = data.rows_from(first, length, Ahead(exog, dt, inputs))
         source = self._estimator.track(self._problem, values, "low_memory").source()
+        check_substeps(source, values, rows, paths)
         drawn, names = draw_paths(source, data, values, rows, initial_state, paths, stream)
         return pd.DataFrame(paths_table(drawn, labels, names, repetitions))
 
@@ -258,13 +265,14 @@ class DesignMethods(ProblemModel):
         if not len(wrt) or not np.isin(tested, wrt).all():
             raise ValueError("free must name at least one parameter, and null only free ones.")
         kinds = [cov_type] if cov_type is None or isinstance(cov_type, str) else cov_type
-        study = Study(truth, wrt, tested, (*kinds,) or (None,), bias_correction)
+        study = Study(truth, wrt, tested, _plain_kinds(kinds) or (None,), bool(bias_correction))
         chosen = self._chosen(estimator)
         task = Task(problem, chosen, study, chosen.track(problem, truth, "low_memory").source())
         rows, repetitions = (
             count(nobs, "nobs", most=MOST_DRAWS),
             count(repetitions, "repetitions", 2, MOST_FITS),
         )
+        check_simulated_fit(self._spec.structure, rows)
         alpha, pool = probability(alpha), Pool(n_jobs, rng, progress)
         return MonteCarloResults(
             simulated_fits(task, rows, repetitions, pool), limit_errors(task, rows), alpha
@@ -301,7 +309,8 @@ class DesignMethods(ProblemModel):
             Estimates and standard errors by the label of each window's last row.
         """
         problem, every = self._problem, count(every, "every")
-        study = Study(problem.held, problem.free, problem.free[:0], (cov_type,), bias_correction)
+        kinds = _plain_kinds([cov_type])
+        study = Study(problem.held, problem.free, problem.free[:0], kinds, bool(bias_correction))
         first = every if min_nobs is None else count(min_nobs, "min_nobs")
         task = Task(problem, self._chosen(estimator), study)
         return ExpandingResults(expanding_fits(task, first, every, Pool(n_jobs, rng, progress)))

@@ -19,6 +19,7 @@ from ..data.labels import LabelsLike, RowKey, first_unseen, prediction_range
 from ..data.sample import Sample
 from ..data.table import DataLike, StepsLike
 from ..estimation.forecasts import Span, predict, simulated_quantiles
+from ..estimation.sizes import check_prediction
 from .output import FitOutput
 from .prediction import PredictionResults, Quantiles, _no_intervals
 
@@ -88,9 +89,12 @@ class ForecastMethods(FitOutput):
         ahead = Ahead(exog, dt, inputs)
         first, last, labels = prediction_range(data, start, end, index, ahead.guide)
         span = Span(first, min(first_unseen(data, first, dynamic), rows), last + 1)
+        structure = track.spec.structure
+        skipped = max(first - rows, 0)
+        beyond = max(span.stop - rows, 0)
+        check_prediction(structure, beyond - skipped, skipped, information_set == "smoothed")
         data = data.padded(span.stop, ahead).hiding(slice(span.blind, None))
         mean, cov = predict(track, data, span, information_set, signal_only)
-        structure = track.spec.structure
         quantiles: Quantiles | None = partial(self._quantiles, data.sample, tuple(span))
         if structure.is_gaussian or information_set != "predicted" or signal_only:
             quantiles = None if all(row.power == 1 for row in structure.rows) else _no_intervals

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .._arguments import MOST_STEPS, count, generator, path_count, probability, refuse_shocks
+from .._arguments import MOST_STEPS, check_cells, count, generator, probability, refuse_shocks
 from .._typing import Seed
 from ..data.dataset import Ahead
 from ..data.inputs import InputsLike
@@ -14,6 +14,7 @@ from ..data.table import DataLike, StepsLike, paths_table, series_table
 from ..estimation.forecasts import loss_quantiles
 from ..estimation.latent import hidden_levels, predicted_variances, volatilities
 from ..estimation.planning import Impulse, draw_paths, responses
+from ..estimation.sizes import check_draws, check_substeps, path_count
 from ..estimation.track import Kind
 from ..processes.initial import InitialLike
 from .output import FitOutput
@@ -150,6 +151,12 @@ class LatentMethods(FitOutput):
         self._require_returns("forecast_variance")
         data, rows = self._fit.problem.data, self._track.rows
         steps, ahead = count(steps, "steps", most=MOST_STEPS), Ahead(None, dt, inputs)
+        states = len(self._track.spec.structure.state)
+        check_cells(
+            steps * (2 * states**2 + 40),  # a covariance matrix for each row, listed and joined
+            f"Predicting the variance of {steps:,} rows",
+            "Ask for fewer steps.",
+        )
         labels = prediction_range(data, rows, rows + steps - 1, index, ahead.guide)[2]
         # Regressors do not move the variance.
         later = data._replace(exog_names=[], formula=None).future(steps, ahead)[0]
@@ -206,7 +213,8 @@ class LatentMethods(FitOutput):
         self._require_returns("value_at_risk")
         end, alpha = self._track.rows, probability(alpha)
         steps = count(steps, "steps", most=MOST_STEPS)
-        paths = path_count(count(repetitions, "repetitions", 100), steps)
+        paths = count(repetitions, "repetitions", 100)
+        check_draws(paths, steps)
         rows, labels = self._fit.problem.data.rows_from(end, steps, Ahead(exog, dt, inputs))
         losses = -loss_quantiles(self._track, rows, alpha, paths, generator(rng))
         return pd.Series(losses, labels, name="value at risk")
@@ -238,8 +246,10 @@ class LatentMethods(FitOutput):
         if initial_state is None and anchor is not None:
             data.require()
         length, stream = count(nsimulations, "nsimulations"), generator(rng, random_state)
-        first, paths = anchor_row(data, anchor), path_count(repetitions, length)
+        first = anchor_row(data, anchor)
+        paths = path_count(track.spec.structure, repetitions, length)
         rows, labels = data.rows_from(first, length, Ahead(exog, dt, inputs))
+        check_substeps(track.spec, track.params, rows, paths)
         if initial_state is None:
             values = track.simulate(first, rows, paths, stream)
         else:

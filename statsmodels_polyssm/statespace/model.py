@@ -36,6 +36,8 @@ from ..studies.repeated import Pool
 from .definition import ModelDefinition
 from .design import DesignMethods
 from .inherited import explains_options_of
+from .options import listing_iterators
+from .output import raw_output
 from .results import PolynomialSSMResults
 
 Results = TypeVar(
@@ -124,6 +126,12 @@ class PolynomialSSM(ModelDefinition, DesignMethods, Generic[Results]):
 
     _results_class: ClassVar[type[PolynomialSSMResults]] = PolynomialSSMResults
 
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        if "__init__" in vars(cls):
+            cls.__init__ = listing_iterators(cls.__init__)  # type: ignore[method-assign]
+
+    @listing_iterators
     def __init__(
         self,
         endog: DataLike | None = None,
@@ -397,7 +405,7 @@ class PolynomialSSM(ModelDefinition, DesignMethods, Generic[Results]):
                 "return_ssm asks for the output that low_memory leaves out. Choose one."
             )
         model.update(params, includes_fixed=True)
-        return model._estimator.track(model._problem, params, output).kalman
+        return raw_output(model._estimator.track(model._problem, params, output))
 
     def filter(
         self,

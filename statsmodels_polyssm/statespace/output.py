@@ -12,15 +12,17 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from statsmodels.stats.stattools import jarque_bera
 from statsmodels.tsa.base.tsa_model import TimeSeriesModelResults
+from statsmodels.tsa.statespace.kalman_filter import FilterResults
 from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
 from statsmodels.tsa.stattools import breakvar_heteroskedasticity_test
 from typing_extensions import Self
 
-from .._arguments import MOST_STEPS, choice, count
+from .._arguments import MOST_ENTRIES, MOST_STEPS, check_length, choice, count
 from .._typing import Array, Saved
 from ..data.table import series_table
 from ..estimation.fit import Facts, Fit, ratio_law
 from ..estimation.kalman import undetermined
+from ..estimation.sizes import check_decomposition
 from ..estimation.track import Track
 from ..inference.statistics import robust_autocorrelations
 
@@ -49,6 +51,18 @@ _BY_ROW = [
 _LAZY = [*_BY_ROW, "_states", "nobs_diffuse", "k_diffuse_states"]
 
 
+def raw_output(track: Track) -> FilterResults:
+    """Return statsmodels' raw output, with the log-likelihood that the estimator maximizes.
+
+    The Kalman filter that gives the states has a Gaussian likelihood of all observed series, which
+    is not every estimator's.
+    """
+    value = track.criterion.evaluate(track.params, keep=1)
+    out = track.kalman
+    out.llf, out.llf_obs = value.llf, value.llf_obs
+    return out
+
+
 def _row_output(model: MLEModel, track: Track) -> Saved:
     """Return statsmodels' attributes by name."""
     if track.output == "low_memory":
@@ -60,8 +74,12 @@ def _row_output(model: MLEModel, track: Track) -> Saved:
             "k_diffuse_states": 0,
         }
     # statsmodels updates the model that it is given, so it gets a copy.
-    whole = vars(MLEResults(model._with(track.problem.data), track.params, track.kalman, "none"))
+    whole = vars(
+        MLEResults(model._with(track.problem.data), track.params, raw_output(track), "none")
+    )
     out = {name: whole[name] for name in _LAZY}
+    if track.output == "smooth":  # statsmodels sets this only for its own smoother
+        out["smoother_results"] = out["filter_results"]
     # It leaves zeros in the gaps, and where the start is still diffuse.
     out["standardized_forecasts_error"][np.isnan(model.endog.T)] = np.nan
     if out["nobs_diffuse"]:
@@ -250,6 +268,7 @@ class FitOutput(MLEResults):
         """
         choice(method, "method", (None, "ljungbox", "boxpierce"))
         lags = max(min(10, self.nobs // 5), 1) if lags is None else lags
+        check_length(lags, "lags", MOST_ENTRIES)
         chosen = (
             np.array([count(h, "lags") for h in np.asarray(lags).tolist()])
             if np.ndim(lags)
@@ -314,6 +333,7 @@ class FitOutput(MLEResults):
         are those of the observed path.
         """
         self._fit.estimator.require("decomposition")
+        check_decomposition(self._track.spec.structure, self._track.rows)
         self._track.moments("smoothed")
         if self._track.criterion.evidence(self._track.params) is not None:
             raise ValueError(

@@ -7,11 +7,9 @@ Loading rebuilds the model from its options and runs the filter again. Pickles r
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
-import sympy
 from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
 
 from .._findings import Finding
@@ -24,26 +22,11 @@ from ..estimation.records import Covariance, Estimate
 from ..estimation.track import Output
 from ..inference.sandwich import Identification
 from ..processes.initial import InitialState
-from ..processes.laws import Law, as_law
 from ..processes.plain import check_format, pack, unpack
+from .options import plain
 
 # Raise this, and migrate in the restore functions, when the saved form changes.
 FORMAT = 2
-
-
-def plain(value: object) -> object:
-    """Return an option as a copy that shares nothing with the caller and is free of pandas."""
-    if isinstance(value, Mapping) or (
-        isinstance(value, pd.Series) and value.index.inferred_type == "string" and len(value) < 20
-    ):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, (pd.Series, pd.DataFrame, pd.Index, np.ndarray)):
-        return np.array(value)
-    if isinstance(value, (list, tuple, range)):
-        return tuple(map(plain, value))
-    if hasattr(value, "moment") and not isinstance(value, (Law, sympy.Basic)):
-        return as_law(value, "A law")
-    return value.item() if isinstance(value, np.generic) else value
 
 
 def model_state(
@@ -86,14 +69,16 @@ def results_state(fit: Fit, output: Output, facts: Facts, settings: Saved | None
         "covariance": covariance._asdict()
         | {
             "findings": [*map(tuple, covariance.findings)],
+            "kind": plain(covariance.kind),
+            "description": plain(covariance.description),
             "identification": covariance.identification._asdict(),
         },
-        "cov_request": fit.cov_request,
-        "cov_options": fit.cov_options,
+        "cov_request": plain(fit.cov_request),
+        "cov_options": plain(fit.cov_options),
         "applied": fit.applied,
         "facts": facts._asdict(),
         "output": output,
-        "settings": settings,
+        "settings": plain(settings),
     }
 
 

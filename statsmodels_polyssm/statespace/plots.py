@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 from typing_extensions import Unpack
 
-from .._arguments import MOST_FITS, count, probability
+from .._arguments import MOST_POINTS, count, probability
 from ..data.labels import RowKey
 from ..estimation.hypotheses import profile
 from ..estimation.influence import influence
@@ -155,7 +155,7 @@ class PlotMethods(ForecastMethods):
         self._fit.require_own_data("plot_profile")
         critical = float(stats.chi2.isf(probability(alpha), 1))
         losses, weight = profile(
-            self._fit, param, 1.5 * critical**0.5, count(points, "points", 3, MOST_FITS)
+            self._fit, param, 1.5 * critical**0.5, count(points, "points", 3, MOST_POINTS)
         )
         return plots.profile(losses, critical / 2, weight, alpha, self._fit.estimator.is_exact, fig)
 

@@ -10,6 +10,7 @@ import pandas as pd
 from .._findings import ConvergenceWarning, finding, warn
 from .._typing import Array
 from ..estimation.fit import Fit
+from ..estimation.sizes import check_study
 from ..inference.statistics import rank_pvalues
 from ..processes.errors import MomentError, TooLargeError
 from ..processes.marginal import central_moments
@@ -83,6 +84,7 @@ def moment_test(fit: Fit, repetitions: int, pool: Pool) -> MomentTest:
     """Run the test, on the orders up to 6 or, if those do not exist, up to 4."""
     fit.problem.spec.require_stationary("test_moments")
     task, params = Task.repeating(fit, "test_moments"), fit.estimate.params
+    check_study(fit.problem.spec.structure, len(fit.problem.data.index), repetitions)
     if fit.estimate.retvals is None:
         task = task._replace(study=task.study._replace(free=task.study.free[:0]))
     try:

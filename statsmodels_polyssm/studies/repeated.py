@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._arguments import generator
+from .._arguments import MOST_FITS, count, generator
 from .._findings import ConvergenceWarning, finding, silenced, warn
 from .._progress import counting
 from .._typing import Array, Seed
@@ -22,6 +22,7 @@ from ..estimation.hypotheses import Tests
 from ..estimation.problem import Problem
 from ..estimation.records import Estimate, given
 from ..estimation.search import Search
+from ..estimation.sizes import check_study, check_substeps
 from ..estimation.specification import Specification
 from ..estimation.wide_start import start_like_data
 
@@ -217,6 +218,7 @@ def _collected(task: Task, runs: list[Run], labels: pd.Index) -> Runs:
 def simulated_fits(task: Task, rows: int, repetitions: int, pool: Pool) -> Runs:
     """Fit samples of so many rows, simulated at the study's parameters."""
     data = task.problem.data
+    check_study(task.problem.spec.structure, rows, repetitions)
     values, exog, steps, inputs = data.sample.rows(slice(rows))
     if len(steps) < rows and (data.exog_names or data.inputs or not data.sample.is_even):
         raise ValueError(
@@ -236,6 +238,7 @@ def simulated_fits(task: Task, rows: int, repetitions: int, pool: Pool) -> Runs:
         sample=sample, index=index, calendar=Calendar(), history=None, has_data=True
     )
     task.on(blank.window(0, 1)).on_simulated(generator(0))  # fail early
+    check_substeps(task.source or task.problem.spec, task.study.params, sample, 1)
     runs = run_all(_simulated_fit, task.on(blank), range(repetitions), pool)
     return _collected(task, runs, pd.RangeIndex(repetitions, name="repetition"))
 
@@ -248,7 +251,10 @@ def expanding_fits(task: Task, first: int, every: int, pool: Pool) -> Runs:
         raise ValueError(
             f"The first window has {first} rows, but the sample only {rows}. Shorten it."
         )
-    ends = [*range(first, rows, every), rows]
+    shorter = range(first, rows, every)
+    windows = count(len(shorter) + 1, "The number of windows", most=MOST_FITS)
+    check_study(task.problem.spec.structure, (first + rows) // 2, windows)
+    ends = [*shorter, rows]
     return _collected(
         task, run_all(_window_fit, task, ends, pool), data.index[[end - 1 for end in ends]]
     )

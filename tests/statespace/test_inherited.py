@@ -1,5 +1,6 @@
 """Walk the public names of statsmodels' classes: each is checked here, or refuses with advice."""
 
+import copy
 import pickle
 
 import numpy as np
@@ -95,6 +96,13 @@ def gaussian(kind):
     return lambda r: (getattr(r, f"cov_params_{kind}"), r.get_robustcov_results(kind).cov_params())
 
 
+def kalman_at(results):
+    """statsmodels' own filter at the estimates. Other tests update the shared model."""
+    model = copy.deepcopy(results.model)
+    model.update(results.params)
+    return model.ssm
+
+
 RESULTS = {
     "aic": lambda r: (r.aic, criterion(r, 2)),
     "aicc": lambda r: (r.aicc, criterion(r, 2 * 3000 / 2995)),
@@ -127,8 +135,8 @@ RESULTS = {
     "get_smoothed_decomposition": decomposition,
     "impulse_responses": lambda r: (r.impulse_responses(3), r.model.impulse_responses(r.params, 3)),
     "info_criteria": lambda r: (r.info_criteria("bic"), r.bic),
-    "llf": lambda r: (r.llf, r.filter_results.llf),
-    "llf_obs": lambda r: (r.llf_obs, r.filter_results.llf_obs),
+    "llf": lambda r: (r.filter_results.llf, kalman_at(r).loglike()),
+    "llf_obs": lambda r: (r.filter_results.llf_obs, kalman_at(r).loglikeobs()),
     "loglikelihood_burn": lambda r: (r.loglikelihood_burn, 0),
     "mae": lambda r: (r.mae, np.abs(r.forecasts_error).mean(axis=1)),
     "mse": lambda r: (r.mse, r.sse / 3000),
