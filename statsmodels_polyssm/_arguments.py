@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-import sys
 from collections.abc import Collection, Sized
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -18,11 +16,8 @@ Option = TypeVar("Option")
 MOST_STEPS = 1_000_000  # rows to predict beyond the sample
 MOST_FITS = 1_000_000  # samples to fit or to score
 MOST_DRAWS = 200_000_000  # rows times paths in one simulation
-MOST_CELLS = 500_000_000  # numbers that one request holds in memory at once
 MOST_ENTRIES = 1_000_000  # of a range or an iterator, and of a list of lags or maturities
 MOST_POINTS = 10_000  # points or bars in one plot
-_CELL_BYTES = 8
-_SPARE_BYTES = 10_000_000  # what a process at its cap may still find among the memory it holds
 
 
 def choice(value: Option, name: str, options: Collection[object]) -> Option:
@@ -66,31 +61,6 @@ def generator(rng: Seed, random_state: Seed = None) -> np.random.Generator:
         return np.random.default_rng(source.randint(2**31, size=4))
     # Children of a generator depend on its seed and not its state, so reseed from the state.
     return np.random.default_rng(np.random.default_rng(source).integers(2**63, size=2))
-
-
-def _most_cells() -> int:
-    """Return the limit on cells, which is lower in a process whose memory is capped."""
-    if sys.platform != "linux":  # only there is a cap enforced
-        return MOST_CELLS
-    import resource
-
-    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-    if cap == resource.RLIM_INFINITY:
-        return MOST_CELLS
-    pages_in_use = int(Path("/proc/self/statm").read_text().split()[0])
-    left = max(cap - pages_in_use * resource.getpagesize(), _SPARE_BYTES)
-    # The counts of cells are estimates, so leave a tenth to spare.
-    return min(MOST_CELLS, int(0.9 * left / _CELL_BYTES))
-
-
-def check_cells(cells: int, request: str, remedy: str) -> None:
-    """Refuse a request that would hold too many numbers in memory at once."""
-    most = _most_cells()
-    if cells > most:
-        raise ValueError(
-            f"{request} takes about {cells:,} numbers in memory, above the limit of {most:,} "
-            f"({most * _CELL_BYTES / 1e9:.1f} GB). {remedy}"
-        )
 
 
 def check_length(values: object, name: str, most: int) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple, TypeAlias
 
@@ -19,6 +18,12 @@ InputLike: TypeAlias = DataLike | float | Mapping[Hashable, float]
 InputsLike: TypeAlias = RawData | Mapping[Hashable, InputLike]
 
 
+def _mean_of_known(values: Array) -> Array:
+    """Return `numpy.nanmean` over the first axis, without its warning where nothing is known."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(values, axis=0) / np.sum(~np.isnan(values), axis=0)
+
+
 class Inputs(NamedTuple):
     """A model's inputs. The first ``shared`` drive the process, and every row needs them.
 
@@ -32,10 +37,8 @@ class Inputs(NamedTuple):
 
     def with_typical(self, values: Array) -> Inputs:
         """Take the typical values from these. A column without any borrows from the others."""
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Mean of empty", RuntimeWarning)
-            own = np.nanmean(values, axis=0)
-            others: Array = np.nanmean(own, axis=0)
+        own = _mean_of_known(values)
+        others = _mean_of_known(own)
         return self._replace(typical=np.where(np.isnan(own), others, own))
 
 

@@ -40,6 +40,11 @@ def index_state(index: pd.Index) -> Saved:
         return state | {"range": (index.start, index.stop, index.step)}
     if isinstance(index, pd.PeriodIndex):
         return state | {"periods": index.asi8, "freq": index.freqstr}
+    if isinstance(index, pd.TimedeltaIndex):
+        return state | {"labels": index.to_numpy()}
+    if isinstance(index, pd.IntervalIndex):
+        ends = index_state(index.left), index_state(index.right)
+        return state | {"ends": ends, "closed": index.closed}
     if not isinstance(index, pd.DatetimeIndex):
         return state | {"labels": index.tolist()}
     zone = None if index.tz is None else _zone_state(index)
@@ -63,6 +68,9 @@ def restore_index(state: Saved) -> pd.Index:
         return pd.PeriodIndex.from_ordinals(
             state["periods"], freq=state["freq"], name=state["name"]
         )
+    if "ends" in state:
+        left, right = map(restore_index, state["ends"])
+        return pd.IntervalIndex.from_arrays(left, right, state["closed"], state["name"])
     if "labels" in state:
         return pd.Index(state["labels"], name=state["name"])
     index, zone = pd.DatetimeIndex(state["dates"]), state["zone"]

@@ -29,6 +29,7 @@ from ..inference.sandwich import (
 from .criterion import Criterion, observed_hessian
 from .problem import Problem
 from .records import Covariance, Estimate, bare_covariance
+from .sizes import check_study
 from .specification import Specification
 from .wide_start import start_like_data
 
@@ -212,6 +213,7 @@ def simulated(
         10,
         MOST_FITS,
     )
+    check_study(spec.structure, rows, paths)
 
     like_data = start_like_data(source.criterion, params, source.step)
     # The rows that only serve to find a wide law's start promise information that they lack.

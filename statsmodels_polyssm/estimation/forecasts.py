@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arguments import check_cells
+from .._memory import check_cells
 from .._progress import stage
 from .._threads import side_by_side
 from .._typing import Array

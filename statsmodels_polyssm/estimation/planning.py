@@ -8,7 +8,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._arguments import MOST_STEPS, check_cells, count
+from .._arguments import MOST_STEPS, count
+from .._memory import check_cells
 from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.labels import RowKey, anchor_row

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arguments import MOST_DRAWS, check_cells, count
+from .._arguments import MOST_DRAWS, count
+from .._memory import check_cells
 from .._typing import Array
 from ..data.sample import Sample
 from ..processes.errors import MomentError

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import sympy
 
-from .._arguments import MOST_ENTRIES, MOST_STEPS, check_cells, check_length, choice, count
+from .._arguments import MOST_ENTRIES, MOST_STEPS, check_length, choice, count
+from .._memory import check_cells
 from .._typing import Array, Saved
 from ..data.dataset import Ahead
 from ..data.labels import RowKey, locate

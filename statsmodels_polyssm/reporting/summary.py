@@ -71,11 +71,11 @@ def _spacing(dataset: Dataset, shortest: float, longest: float) -> tuple[str, st
     if dataset.spacing == "none":
         note = "The data have no dates and dt was not given, so rates are per row, not per year."
         return "1 row", note
+    source = ""
+    if dataset.spacing == "dates" and (shortest == longest or dataset.thin):
+        source = f"dt was inferred from the dates: {dataset.calendar.name}."
     if shortest < longest:
-        return f"{shortest:.3g} to {longest:.3g} years", ""
-    source = f"dt was inferred from the dates: {dataset.calendar.name}." * (
-        dataset.spacing == "dates"
-    )
+        return f"{shortest:.3g} to {longest:.3g} years", source
     return f"{_years(shortest)} year{'s' * (shortest > 1)}", source
 
 

@@ -41,7 +41,8 @@ from ..processes.plain import check_loads
 from ..processes.process import DiscreteProcess, Process
 from ..processes.structure import Structure
 from .likelihood import ProblemModel
-from .persistence import model_state, plain, restore_model
+from .options import plain
+from .persistence import model_state, restore_model
 
 
 class ModelDefinition(ProblemModel):

@@ -44,18 +44,6 @@ class InferenceMethods(FitOutput):
     cov_params_robust_oim = _gaussian("robust_oim")
     cov_params_robust_approx = _gaussian("robust_approx")
 
-    # Results for other rows keep the degrees of freedom of the sample that gave the estimates.
-    df_resid_inference: int | None = None
-
-    @property
-    def _df_inference(self) -> int:
-        """The degrees of freedom of t and F laws."""
-        return self.df_resid if self.df_resid_inference is None else self.df_resid_inference
-
-    @property
-    def _t_df(self) -> int | None:
-        return self._df_inference if self.use_t else None
-
     def get_robustcov_results(self, cov_type: str | None = None, **options: object) -> Self:
         """Return these results with another covariance type, without fitting again.
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .._arguments import MOST_STEPS, check_cells, count, generator, probability, refuse_shocks
+from .._arguments import MOST_STEPS, count, generator, probability, refuse_shocks
+from .._memory import check_cells
 from .._typing import Seed
 from ..data.dataset import Ahead
 from ..data.inputs import InputsLike

@@ -208,11 +208,12 @@ class PolynomialSSM(ModelDefinition, DesignMethods, Generic[Results]):
             The estimator of Kallsen and Richert, the one whose filter follows the state, or
             maximum likelihood. A model without a likelihood is refused, with the reason.
         cov_type : str, optional
-            "hac", "simulated", or one of the estimator's own: "explicit" and "empirical" for the
-            linear one, "bollerslev-wooldridge" for the conditional one, and "sandwich", "approx"
-            and "opg" for the likelihood. The default is the first of these where it applies, and
-            the summary says why where it does not. statsmodels' other names work, but only
-            "none" and "custom" without a note that they are not valid here.
+            "hac", "persistent", "simulated", or one of the estimator's own: "explicit" and
+            "empirical" for the linear one, "bollerslev-wooldridge" for the conditional one, and
+            "sandwich", "approx" and "opg" for the likelihood. The default is the first of the
+            estimator's own where it applies, and the summary says why where it does not.
+            statsmodels' other names work, but only "none" and "custom" without a note that they
+            are not valid here.
         cov_kwds : dict, optional
             ``maxlags`` and ``prewhiten`` for "hac"; ``repetitions`` and ``rng`` for "simulated".
         bias_correction : bool, default True

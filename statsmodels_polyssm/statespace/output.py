@@ -105,6 +105,8 @@ class _FromFilter:
 class FitOutput(MLEResults):
     """The attributes of results. Subclasses add methods that read only the three values given."""
 
+    # Results for new rows keep the degrees of freedom of the sample that gave the estimates.
+    df_resid_inference: int | None = None
     loglikelihood_burn = 0
     _rank = None
     _cov_approx_complex_step, _cov_approx_centered = True, False
@@ -153,8 +155,13 @@ class FitOutput(MLEResults):
         return self
 
     @property
+    def _df_inference(self) -> int:
+        """The degrees of freedom of t and F laws."""
+        return self.df_resid if self.df_resid_inference is None else self.df_resid_inference
+
+    @property
     def _t_df(self) -> int | None:
-        return self.df_resid if self.use_t else None
+        return self._df_inference if self.use_t else None
 
     def _by_row(self, array: Array, what: str) -> pd.Series | pd.DataFrame:
         self._track.require_rows(what)

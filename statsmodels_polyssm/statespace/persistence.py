@@ -26,7 +26,7 @@ from ..processes.plain import check_format, pack, unpack
 from .options import plain
 
 # Raise this, and migrate in the restore functions, when the saved form changes.
-FORMAT = 2
+FORMAT = 3
 
 
 def model_state(

@@ -305,7 +305,7 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
 
     def __reduce__(self) -> tuple[object, ...]:
         state = results_state(self._fit, self._track.output, self._facts, self.mle_settings)
-        state["use_t"] = self.use_t
+        state["use_t"] = bool(self.use_t)
         degrees = {
             "df_model": self.df_model,
             "df_resid": self.df_resid,

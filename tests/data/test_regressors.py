@@ -30,7 +30,7 @@ def test_regressors_are_subtracted_before_taking_powers(frame, estimator):
     assert model.loglike(params) == pytest.approx(plain.loglike(HESTON), rel=1e-12)
     assert_allclose(model.score(params), numerical_gradient(model.loglike, params), rtol=1e-4)
     ours, theirs = model.smooth(params, cov_type="none"), plain.smooth(HESTON, cov_type="none")
-    assert ours.filter_results.llf == pytest.approx(theirs.filter_results.llf, rel=1e-10)
+    assert ours.model.ssm.loglike() == pytest.approx(theirs.model.ssm.loglike(), rel=1e-10)
     assert_allclose(ours.latent(), theirs.latent(), rtol=1e-7)
 
 

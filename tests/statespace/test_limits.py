@@ -9,7 +9,7 @@ import pytest
 from helpers import HESTON
 
 import statsmodels_polyssm as pssm
-from statsmodels_polyssm import _arguments
+from statsmodels_polyssm import _memory
 from statsmodels_polyssm.estimation import sizes
 
 CURVE = [0.2, 0.06, 0.008, 0.6, -0.02, 0.015, 1.5, 0, 0.03, 0.7, 0.001]
@@ -54,9 +54,9 @@ def test_the_estimate_of_memory_is_within_a_factor_of_two(results, call, request
     call(res)
     cells = tracemalloc.get_traced_memory()[1] // 8
     tracemalloc.stop()
-    monkeypatch.setattr(_arguments, "MOST_CELLS", 2 * cells)
+    monkeypatch.setattr(_memory, "most_cells", lambda: 2 * cells)
     call(res)
-    monkeypatch.setattr(_arguments, "MOST_CELLS", cells // 2)
+    monkeypatch.setattr(_memory, "most_cells", lambda: cells // 2)
     with pytest.raises(ValueError, match="numbers in memory, above the limit"):
         call(res)
 

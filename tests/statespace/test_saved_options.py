@@ -62,7 +62,7 @@ def rates():
     return pssm.Vasicek(dt=1 / 12).simulate(PARAMS, 60, rng=0)
 
 
-@pytest.mark.parametrize("name", [name for name in CONTAINERS if name != "dask"])
+@pytest.mark.parametrize("name", CONTAINERS)
 def test_spacing_and_maturities_are_saved_plain(name, rates):
     container = CONTAINERS[name]
     res = pssm.Vasicek(rates, dt=container(STEPS)).smooth(PARAMS, cov_type="none")
