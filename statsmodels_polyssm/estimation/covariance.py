@@ -15,7 +15,7 @@ from .._arguments import MOST_FITS, choice, count, generator
 from .._findings import CovarianceWarning, Finding, IdentificationWarning, finding, warn
 from .._progress import stage
 from .._typing import Array, Options, Seed
-from ..filtering.likelihood import Likelihood
+from ..filtering.scores import Likelihood
 from ..inference.longrun import kernel_covariance, persistent_covariance
 from ..inference.sandwich import (
     Identification,

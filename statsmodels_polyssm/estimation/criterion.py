@@ -11,7 +11,7 @@ import numpy as np
 
 from .._typing import Array
 from ..data.sample import Sample
-from ..filtering.likelihood import Likelihood, Observations
+from ..filtering.scores import Likelihood, Observations
 from ..filtering.system import SingularError
 from ..inference.statistics import jacobian
 from ..processes.errors import MomentError, NotApplicableError

@@ -1,1 +1,19 @@
-"""Compiled filter recursions and the steady state. Arrays in, arrays out."""
+"""The compiled recursions over rows. They take arrays, and know no equation, labels or estimator.
+
+The linear filter is `gains` with `means`, or `sequential` for wide panels and diffuse starts. The
+conditional filter is `conditional`. The likelihood's filter is `cumulants`, which calls `inversion`
+for each row, on the `contours` that tabulate the transform from `riccati`. Every filter returns
+what `scores` describes.
+
+Shapes are stated with these names:
+
+states   the entries of the state X
+carried  the leading entries of X, the only ones on which the next row depends
+series   the observed series o
+steps    the distinct lengths of a row
+lines    the distinct ways to observe X: one for each series, or more if it has inputs
+moments  the monomials phi of the levels, on which the noise covariance depends
+params   the parameters in which derivatives are taken
+jet      a value and then its derivatives, so 1 + params long
+groups   how many dual numbers hold a jet; see `duals`
+"""

@@ -2,9 +2,10 @@
 
     C(t) = Gamma E[phi(z(t-1)) | data up to t-1].
 
-The series of a row are taken one at a time, so the first ones get their own marginal likelihood.
-A diffuse start is treated as in `sequential`. The state may be cut down to its support after each
-row, whose likelihood then includes the chance of that support.
+The series of a row are taken one at a time, by the equations of `sequential`, so the first ones get
+their own marginal likelihood. Here P depends on x, so the two recursions run together. The state
+may be cut down to its support after each row, whose likelihood then includes the chance of that
+support.
 """
 
 from __future__ import annotations
@@ -14,181 +15,230 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import allocating_routine, tags
+from .._compilation import tags
 from .._typing import Array
-from .duals import LANES, as_duals, dual_kernel, jet_of, lanes, without_remnants
-from .likelihood import Likelihood, Observations
-from .support import Levels, fill_moments
-from .system import ABSORBED, RESOLVED, SingularError, State, System
-from .truncation import is_near, truncate
+from .diffuse import ABSORBED, absorb_direction, advance_directions, place_covariance
+from .duals import LANES, as_duals, dual_kernel, jet_first, lanes, without_remnants
+from .scores import Likelihood, Observations
+from .support import LAW_FIELDS, Levels, fill_moments
+from .system import SingularError, State, System
+from .truncation import CURVATURE_ROOT, CUT_FIELDS, LOG_CHANCE, is_near, truncate
 
 _BLOCK = 4096  # rows whose terms fit in the cache
+# States, series and carried entries of one hidden factor behind a return and its square. That
+# case is so common that it gets a kernel of its own.
+_COMMON_SIZES = (3, 2, 1)
 
 
 class Innovations(NamedTuple):
     """Each series' innovation and variance given the past and the series before it.
 
-    Gaps have innovation 0 and variance 1. So has a diffuse cell, but for its diffuse variance.
+    Gaps have innovation 0 and variance 1. A diffuse cell has innovation 0 and its diffuse variance.
+    The last two arrays have no rows unless they are asked for.
     """
 
+    errors: Array  # v: (jet, rows, scored series)
+    variances: Array  # F: (jet, rows, scored series)
+    noise: Array  # C(t): (rows, states, states)
+    cuts: Array  # what `truncate` gives: (jet, rows, levels + 1, CUT_FIELDS)
+
+
+class _GroupSystem(NamedTuple):
+    """The system and the levels' bounds, as the `lanes` of one group."""
+
+    transition: Array  # [a | A]: (steps, states, 1 + states)
+    noise: Array  # Gamma: (steps, states, states, moments)
+    design: Array  # [d | Z]: (lines, 1 + states)
+    obs_var: Array  # H: (lines,)
+    lower: Array  # (levels,)
+    upper: Array  # (levels,)
+
+
+class _GroupData(NamedTuple):
+    """The rows."""
+
+    steps: Array  # the number of each row's length: (rows,)
+    lines: Array  # each cell's place in the design: (rows, series), or one row for all
+    values: Array  # with NaN for gaps: (rows, series)
+    shifts: Array  # one group of `Observations.shifts`
+
+
+class _GroupOutput(NamedTuple):
+    """What the kernel fills in. All but the noise are the `lanes` of one group."""
+
+    mean: Array  # x, from before the first row to after the last: (carried,)
+    cov: Array  # P, likewise: (carried, carried)
     errors: Array
     variances: Array
-    noise: Array  # C(t), if asked for
-    cuts: Array  # what `truncate` gives for each row, if asked for
-
-
-@allocating_routine
-def _advance(transition: Array, vague: Array, carried: int) -> bool:
-    """Move the diffuse directions through one step, and tell whether any is left."""
-    old, left = np.empty((carried,), vague.dtype), False
-    for c in range(vague.shape[1]):
-        for i in range(carried):
-            old[i] = vague[i, c]
-        for r in range(len(vague)):
-            vague[r, c] = 0.0
-            for i in range(carried):
-                vague[r, c] += transition[r, 1 + i] * old[i]
-            left |= vague[r, c].real != 0
-    return left
-
-
-@allocating_routine
-def _absorb(line: Array, vague: Array, gain: Array) -> float:
-    """Return a cell's diffuse variance. Unless that is 0, set the gain and drop the direction."""
-    n, rank = vague.shape
-    seen, lengths = np.empty((rank,), vague.dtype), np.empty((n,), np.float64)
-    size, possible = 0 * line[0], 0.0
-    for c in range(rank):
-        seen[c] = 0.0
-    for r in range(n):
-        lengths[r] = 0.0
-        for c in range(rank):
-            seen[c] += line[1 + r] * vague[r, c]
-            lengths[r] += abs(vague[r, c].real)
-        possible += abs(line[1 + r].real) * lengths[r]
-    for c in range(rank):
-        size += seen[c] * seen[c]
-    if size.real <= (RESOLVED * possible) ** 2:
-        return 0 * size
-    for r in range(n):
-        gain[r], rest = 0.0, 0.0
-        for c in range(rank):
-            gain[r] += vague[r, c] * seen[c] / size
-        for c in range(rank):
-            vague[r, c] -= gain[r] * seen[c]
-            rest += abs(vague[r, c].real)
-        for c in range(rank):
-            vague[r, c] *= rest >= RESOLVED * lengths[r]
-    return size
+    noise: Array
 
 
 @dual_kernel
-def _recursion(
-    system: tuple[Array, ...],
-    recipe: Levels,
-    data: tuple[Array, Array, Array, Array],
-    state: tuple[Array, Array],
-    out: tuple[Array, Array, Array],
+def _filter_group(
+    system: _GroupSystem,
+    plain_levels: Levels,
+    data: _GroupData,
+    out: _GroupOutput,
     directions: Array | None,
     cuts: Array | None,
     sizes: tuple[Sized, ...],
 ) -> bool:
-    """Filter in dual numbers. Numba leaves out the branches for an argument that is None."""
-    transition, noise, design = as_duals(system[0]), as_duals(system[1]), as_duals(system[2])
-    obs_var, lower, upper = as_duals(system[3]), as_duals(system[4]), as_duals(system[5])
+    """Filter in dual numbers. Return False if a variance is not positive.
+
+    ``directions`` is the B of `diffuse`, and ``cuts`` takes the output of `truncate`. Numba leaves
+    out the branches for an argument that is None. ``sizes`` are `tags`.
+    """
+    transition = as_duals(system.transition)
+    gamma = as_duals(system.noise)
+    design = as_duals(system.design)
+    obs_var = as_duals(system.obs_var)
     levels = Levels(
-        recipe.place, lower, upper, recipe.powers, recipe.parent, recipe.factor, recipe.lowered
+        plain_levels.place,
+        as_duals(system.lower),
+        as_duals(system.upper),
+        plain_levels.powers,
+        plain_levels.parent,
+        plain_levels.factor,
+        plain_levels.lowered,
     )
-    steps, lines, values, shifts = data[0], data[1], data[2], as_duals(data[3])
-    last_mean, last_cov, unsure = as_duals(state[0]), as_duals(state[1]), True
-    errors, variances, kept = as_duals(out[0]), as_duals(out[1]), out[2]
-    n, m, carried = len(sizes[0]), len(sizes[1]), len(sizes[2])
-    size, count = len(sizes[3]), len(sizes[4])
-    x, cov = np.empty((n,), errors.dtype), np.empty((n, n), errors.dtype)
-    half = np.empty((n, carried), x.dtype)
-    for r in range(n):
-        x[r] = 0.0
-        for c in range(n):
+    steps, lines, values, _ = data
+    shifts = as_duals(data.shifts)
+    last_mean = as_duals(out.mean)
+    last_cov = as_duals(out.cov)
+    errors = as_duals(out.errors)
+    variances = as_duals(out.variances)
+    kept_noise = out.noise
+
+    states = len(sizes[0])
+    series = len(sizes[1])
+    carried = len(sizes[2])
+    level_count = len(sizes[3])
+    moment_count = len(sizes[4])
+    scored = errors.shape[1]
+    dual = errors.dtype
+    mean = np.empty((states,), dual)  # x
+    cov = np.empty((states, states), dual)  # P
+    predicted = np.empty((states,), dual)  # a + A x
+    slope_cov = np.empty((states, carried), dual)  # A P
+    cross = np.empty((states,), dual)  # P z
+    diffuse_gain = np.empty((states,), dual)
+    moments = np.empty((moment_count,), dual)  # E[phi]
+    laws = np.empty((LAW_FIELDS, level_count), dual)
+    for r in range(states):
+        mean[r] = 0.0
+        for c in range(states):
             cov[r, c] = 0.0
     for r in range(carried):
-        x[r] = last_mean[r]
+        mean[r] = last_mean[r]
         for c in range(carried):
             cov[r, c] = last_cov[r, c]
-    new, cross = np.empty((n,), x.dtype), np.empty((n,), x.dtype)
-    moments, work = np.empty((count,), x.dtype), np.empty((4, size), x.dtype)
+
+    is_unplaced = True
     for t in range(len(values)):
-        s = steps[t]
-        fill_moments(levels, x, cov, work, moments, size, count)
-        for r in range(n):
-            total = transition[s, r, 0]
+        step = steps[t]
+        fill_moments(levels, mean, cov, laws, moments, level_count, moment_count)
+
+        # x <- a + A x,    P <- A P A' + Gamma E[phi]
+        for r in range(states):
+            total = transition[step, r, 0]
             for i in range(carried):
-                total += transition[s, r, 1 + i] * x[i]
-            new[r] = total
+                total += transition[step, r, 1 + i] * mean[i]
+            predicted[r] = total
             for c in range(carried):
                 total = 0.0
                 for i in range(carried):
-                    total += transition[s, r, 1 + i] * cov[i, c]
-                half[r, c] = total
-        for r in range(n):
-            x[r] = new[r]
+                    total += transition[step, r, 1 + i] * cov[i, c]
+                slope_cov[r, c] = total
+        for r in range(states):
+            mean[r] = predicted[r]
             for c in range(r + 1):
                 total = 0.0
-                for f in range(count):
-                    total += noise[s, r, c, f] * moments[f]
-                if len(kept):
-                    kept[t, r, c] = kept[t, c, r] = total.real
+                for f in range(moment_count):
+                    total += gamma[step, r, c, f] * moments[f]
+                if len(kept_noise):
+                    kept_noise[t, r, c] = kept_noise[t, c, r] = total.real
                 for i in range(carried):
-                    total += half[r, i] * transition[s, c, 1 + i]
+                    total += slope_cov[r, i] * transition[step, c, 1 + i]
                 cov[r, c] = cov[c, r] = total
-        if directions is not None and unsure:
-            unsure = _advance(transition[s], as_duals(directions), carried)
-        seen = False
-        for j in range(m):
-            error, variance = 0.0, 1.0
-            if not np.isnan(values[t, j]):
-                line, seen = lines[min(t, len(lines) - 1), j], True
-                direct = values[t, j] - design[line, 0]
-                if len(shifts):
-                    direct += shifts[t, j]
-                error, variance = direct, obs_var[line]
-                for r in range(n):
-                    total = 0.0
-                    for c in range(n):
-                        total += cov[r, c] * design[line, 1 + c]
-                    cross[r] = total
-                    error -= design[line, 1 + r] * x[r]
-                    variance += design[line, 1 + r] * total
-                wide = 0 * variance
-                if directions is not None:
-                    error = without_remnants(error, direct, ABSORBED)
-                if directions is not None and unsure:
-                    wide = _absorb(design[line], as_duals(directions), new)
-                if directions is not None and wide.real > 0:
-                    for r in range(n):
-                        x[r] += new[r] * error
-                        for c in range(n):
-                            cov[r, c] += (variance * new[r] - cross[r]) * new[c] - new[r] * cross[c]
-                    if j < errors.shape[1]:
-                        errors[t, j], variances[t, j] = 0.0, wide
+        if directions is not None and is_unplaced:
+            is_unplaced = advance_directions(transition[step], as_duals(directions), carried)
+
+        has_value = False
+        for j in range(series):
+            if np.isnan(values[t, j]):
+                if j < scored:
+                    errors[t, j] = 0.0
+                    variances[t, j] = 1.0
+                continue
+            has_value = True
+            line = lines[min(t, len(lines) - 1), j]
+
+            # v = o - d - z'x,    F = z'Pz + h
+            centred = values[t, j] - design[line, 0]
+            if len(shifts):
+                centred += shifts[t, j]
+            error = centred
+            variance = obs_var[line]
+            for r in range(states):
+                total = 0.0
+                for c in range(states):
+                    total += cov[r, c] * design[line, 1 + c]
+                cross[r] = total
+                error -= design[line, 1 + r] * mean[r]
+                variance += design[line, 1 + r] * total
+
+            if directions is not None:
+                error = without_remnants(error, centred, ABSORBED)
+            if directions is not None and is_unplaced:
+                wide = absorb_direction(design[line], as_duals(directions), diffuse_gain)
+                if wide.real > 0:
+                    for r in range(states):
+                        mean[r] += diffuse_gain[r] * error
+                    place_covariance(cov, diffuse_gain, cross, variance)
+                    if j < scored:
+                        errors[t, j] = 0.0
+                        variances[t, j] = wide
                     continue
-                if not 0 < variance.real < np.inf:
-                    return False
-                precision = 1 / variance
-                needed = n if j < m - 1 else carried
-                for r in range(needed):
-                    gain = cross[r] * precision
-                    x[r] += gain * error
-                    for c in range(r + 1):
-                        cov[r, c] = cov[c, r] = cov[r, c] - gain * cross[c]
-            if j < errors.shape[1]:
-                errors[t, j], variances[t, j] = error, variance
-        if cuts is not None and seen and is_near(levels, x, cov):
-            truncate(levels, x, cov, as_duals(cuts)[t])
+
+            # x <- x + K v,    P <- P - K z'P,    with K = P z / F
+            if not 0 < variance.real < np.inf:
+                return False
+            precision = 1 / variance
+            needed = states if j < series - 1 else carried  # the next row needs no more
+            for r in range(needed):
+                gain = cross[r] * precision
+                mean[r] += gain * error
+                for c in range(r + 1):
+                    cov[r, c] = cov[c, r] = cov[r, c] - gain * cross[c]
+            if j < scored:
+                errors[t, j] = error
+                variances[t, j] = variance
+
+        if cuts is not None and has_value and is_near(levels, mean, cov):
+            truncate(levels, mean, cov, as_duals(cuts)[t])
+
     for r in range(carried):
-        last_mean[r] = x[r]
+        last_mean[r] = mean[r]
         for c in range(carried):
             last_cov[r, c] = cov[r, c]
     return True
+
+
+def _system_by_group(system: System, levels: Levels, bounds: Array | None) -> list[_GroupSystem]:
+    depth = len(system.design)
+    ends = np.zeros((2, depth, len(levels.place)))  # the jets of the lower and the upper bounds
+    ends[:, 0] = levels.lower, levels.upper
+    if bounds is not None:
+        ends[:, 1:] = bounds.swapaxes(0, 1)
+    all_groups = _GroupSystem(
+        transition=lanes(system.transition, axis=1),
+        noise=lanes(system.noise, axis=1),
+        design=lanes(system.design),
+        obs_var=lanes(system.obs_var),
+        lower=lanes(ends[0]),
+        upper=lanes(ends[1]),
+    )
+    return [_GroupSystem(*matrices) for matrices in zip(*all_groups)]
 
 
 def conditional_filter(
@@ -197,73 +247,108 @@ def conditional_filter(
     data: tuple[Array, Array, Observations],
     state: State,
     scored: int,
-    keep: bool = False,
+    keep_noise: bool = False,
     confine: bool = False,
     bounds: Array | None = None,
 ) -> Innovations:
-    """Filter ``data = (step numbers, lines, series with NaN for gaps)``, advancing ``state``.
+    """Filter the rows, advancing ``state``.
 
-    The lines are each cell's place in the design; one row of them may serve all.
-    Errors and variances are returned for the first ``scored`` series, as jets. ``bounds`` are the
-    derivatives of the levels' lower and upper bounds, if they have any.
+    Parameters
+    ----------
+    system, levels, state
+        The model, and the filter's state before the first row.
+    data
+        The number of each row's length, each cell's place in the design (one row may serve all),
+        and the series with NaN for gaps.
+    scored
+        How many of the first series get their errors and variances returned.
+    keep_noise
+        Whether to return C(t).
+    confine
+        Whether to cut the state down to its support after each row.
+    bounds
+        The derivatives of the levels' lower and upper bounds, if they have any:
+        (params, 2, levels).
     """
     steps, lines, observed = data
-    (depth, n), rows, carried = system.transition.shape[1:3], len(steps), state.mean.shape[1]
-    ends, diffuse = (
-        np.zeros((2, depth, len(levels.place))),
-        np.zeros((depth, n, state.diffuse.shape[2])),
-    )
-    ends[:, 0], diffuse[:, :carried] = (levels.lower, levels.upper), state.diffuse
-    if bounds is not None:
-        ends[:, 1:] = bounds.swapaxes(0, 1)
-    by_step, by_line = (lanes(x, 1) for x in system[:2]), map(lanes, (*system[3:], *ends))
-    fixed, shifts = (*by_step, *by_line), observed.shifts(depth)
-    mean, cov, vague = map(lanes, (state.mean, state.cov, diffuse))
-    shapes = (rows, scored), (rows, scored), (rows * confine, len(levels.place) + 1, 3)
-    errors, variances, cuts = (np.zeros((len(mean), *shape, LANES)) for shape in shapes)
-    noise = np.empty((rows * keep, n, n))
-    m, count = observed.values.shape[1], len(levels.parent)
-    # One hidden factor behind two series is so common that it gets a version of its own.
-    sizes = tags(n, m, carried, len(levels.place), count, unroll=(n, m, carried) == (3, 2, 1))
-    for g in range(len(mean)):
-        if not _recursion(
-            tuple(matrix[g] for matrix in fixed),
+    rows, series = observed.values.shape
+    _, depth, states, _ = system.transition.shape
+    _, carried, direction_count = state.diffuse.shape
+    level_count = len(levels.place)
+    is_common = (states, series, carried) == _COMMON_SIZES
+    sizes = tags(states, series, carried, level_count, len(levels.parent), unroll=is_common)
+
+    shifts = observed.shifts(depth)
+    mean = lanes(state.mean)
+    cov = lanes(state.cov)
+    groups = len(mean)
+    directions = np.zeros((groups, states, direction_count, LANES))
+    directions[:, :carried] = lanes(state.diffuse)
+    errors = np.zeros((groups, rows, scored, LANES))
+    variances = np.zeros((groups, rows, scored, LANES))
+    cuts = np.zeros((groups, rows if confine else 0, level_count + 1, CUT_FIELDS, LANES))
+    noise = np.empty((rows if keep_noise else 0, states, states))
+
+    for g, matrices in enumerate(_system_by_group(system, levels, bounds)):
+        is_regular = _filter_group(
+            matrices,
             levels,
-            (steps, lines, observed.values, shifts[g]),
-            (mean[g], cov[g]),
-            (errors[g], variances[g], noise),
-            vague[g] if vague.size else None,
+            _GroupData(steps, lines, observed.values, shifts[g]),
+            _GroupOutput(mean[g], cov[g], errors[g], variances[g], noise),
+            directions[g] if direction_count else None,
             cuts[g] if confine else None,
             sizes,
-        ):
+        )
+        if not is_regular:
             raise SingularError
-    last = (np.moveaxis(jet_of(x, depth), -1, 0) for x in (mean, cov, vague[:, :carried]))
-    state.mean[:], state.cov[:], state.diffuse[:] = last
-    errors, variances, cuts = (
-        np.moveaxis(jet_of(x, depth), -1, 0) for x in (errors, variances, cuts)
+
+    state.mean[:] = jet_first(mean, depth)
+    state.cov[:] = jet_first(cov, depth)
+    state.diffuse[:] = jet_first(directions[:, :carried], depth)
+    return Innovations(
+        jet_first(errors, depth), jet_first(variances, depth), noise, jet_first(cuts, depth)
     )
-    return Innovations(errors, variances, noise, cuts)
 
 
 def conditional_likelihood(innovations: Innovations, seen: Array) -> Likelihood:
-    """Return the Gaussian quasi-likelihood of the scored series, with the values of each row."""
+    """Return the Gaussian quasi-likelihood of the scored series, with the values of each row.
+
+    ``seen`` (rows, scored series) tells which cells hold a value. With ``w = v / sqrt(F)``, and
+    ``w_j = v_j / sqrt(F)`` and ``L_j = F_j / F`` for the derivatives, each cell contributes
+
+        l    = -(log(2 pi F) + w^2) / 2,
+        f_j  = L_j (w^2 - 1) / 2 - w_j w,
+        I_ij = w_i w_j + L_i L_j / 2.
+    """
     errors, variances, _, cuts = innovations
-    llf_obs, score_obs = np.empty(len(seen)), np.empty((len(errors) - 1, len(seen)))
-    information = np.zeros((len(score_obs),) * 2)
+    params = len(errors) - 1
+    llf_obs = np.empty(len(seen))
+    score_obs = np.empty((params, len(seen)))
+    information = np.zeros((params, params))
     for first in range(0, len(seen), _BLOCK):
         rows = slice(first, first + _BLOCK)
-        error, variance = (jet[:, rows].swapaxes(1, 2).copy() for jet in (errors, variances))
+        error = errors[:, rows].swapaxes(1, 2).copy()  # (jet, series, rows)
+        variance = variances[:, rows].swapaxes(1, 2).copy()
         error /= np.sqrt(variance[0])
-        white, d_white, d_log = error[0], error[1:], variance[1:] / variance[0]
-        llf_obs[rows] = -(seen[rows].T * np.log(2 * np.pi * variance[0]) + white**2).sum(axis=0) / 2
-        score_obs[:, rows] = (d_log * ((white**2 - 1) / 2) - d_white * white).sum(axis=1)
-        d_white, d_log = (jet.reshape(len(jet), white.size) for jet in (d_white, d_log))
-        information += d_white @ d_white.T + d_log @ d_log.T / 2
+        white = error[0]
+        white_slopes = error[1:]
+        log_slopes = variance[1:] / variance[0]
+
+        log_terms = seen[rows].T * np.log(2 * np.pi * variance[0])
+        llf_obs[rows] = -(log_terms + white**2).sum(axis=0) / 2
+        cell_scores = log_slopes * ((white**2 - 1) / 2) - white_slopes * white
+        score_obs[:, rows] = cell_scores.sum(axis=1)
+        white_slopes = white_slopes.reshape(params, white.size)
+        log_slopes = log_slopes.reshape(params, white.size)
+        information += white_slopes @ white_slopes.T + log_slopes @ log_slopes.T / 2
     score_obs = score_obs.T
+
     if cuts.size:
-        bends = cuts[1:, :, :-1, 2].reshape(len(cuts) - 1, cuts[0, :, :-1, 2].size)
-        llf_obs, score_obs = llf_obs + cuts[0, :, -1, 0], score_obs + cuts[1:, :, -1, 0].T
-        information += bends @ bends.T
-    return Likelihood(
-        float(llf_obs.sum()), score_obs.sum(axis=0), information, llf_obs, score_obs, np.zeros(0)
-    )
+        log_chance = cuts[:, :, -1, LOG_CHANCE]  # (jet, rows)
+        roots = cuts[:, :, :-1, CURVATURE_ROOT]  # (jet, rows, levels)
+        root_slopes = roots[1:].reshape(params, roots[0].size)
+        llf_obs = llf_obs + log_chance[0]
+        score_obs = score_obs + log_chance[1:].T
+        information += root_slopes @ root_slopes.T
+    llf = float(llf_obs.sum())
+    return Likelihood(llf, score_obs.sum(axis=0), information, llf_obs, score_obs, np.zeros(0))

@@ -1,16 +1,14 @@
 """The linear filter, one observed cell at a time. Its cost grows linearly with the cells.
 
-A cell has its own loadings z and error variance h. With ``P + kappa B B'`` as the covariance of
-the state and ``kappa`` infinite, a cell that sees a diffuse direction, ``w = B'z != 0``, has
+A row starts from ``x <- a + A x`` and ``P <- A P A' + C(t)``. Then each cell, with its own loadings
+z and error variance h, and with the innovation ``v = o - d - z'x``, gives
 
-    F = w'w,       K = B w / F,    B <- B - K w',    l = -log(2 pi F) / 2,
+    F = z'Pz + h,    K = P z / F,    l = -(log(2 pi F) + v^2 / F) / 2,
+    x <- x + K v,
+    P <- P - K z'P.
 
-and any other
-
-    F = z'Pz + h,  K = P z / F,                      l = -(log(2 pi F) + v^2 / F) / 2.
-
-Both set ``x <- x + K v`` and ``P <- P - K N' - N K'``, where ``N = P z - (z'Pz + h) K / 2``. This
-is the exact diffuse filter of Koopman and Durbin (2000). Here jets are the last axis.
+A cell that sees a diffuse direction takes the step of `diffuse` instead. As in `gains` and `means`,
+the recursion of P runs apart from that of x, so that it can serve many samples.
 """
 
 from __future__ import annotations
@@ -21,288 +19,330 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import kernel, routine
 from .._typing import Array
-from .likelihood import Likelihood, Observations
-from .system import ABSORBED, RESOLVED, SingularError, State, System
+from .diffuse import ABSORBED, absorb_direction, advance_directions, place_covariance
+from .duals import LANES, as_duals, dual_kernel, jet_first, jet_of, lanes, without_remnants
+from .scores import Keep, Likelihood, Observations
+from .system import SINGULAR, SingularError, State, System
 
-_BLOCK_ENTRIES = 2**19
-
-
-class Cells(NamedTuple):
-    """The observed cells, row by row."""
-
-    step: Array  # of each row
-    edges: Array  # each row's first cell, and then the number of cells
-    line: Array  # each cell's place in the design
-    series: Array
+_BLOCK_ENTRIES = 2**19  # the floats in one block of gains
 
 
-class Gains(NamedTuple):
+class ObservedCells(NamedTuple):
+    """The cells that hold a value, row by row."""
+
+    step: Array  # the number of each row's length: (rows,)
+    edges: Array  # each row's first cell, and then the number of cells: (rows + 1,)
+    line: Array  # each cell's place in the design: (cells,)
+    series: Array  # each cell's series: (cells,)
+
+
+class CellGains(NamedTuple):
     """The filter's coefficients for the rows from ``first`` on. They do not see the data."""
 
     first: int
-    gain: Array
-    variance: Array
-    diffuse: Array  # whether a cell only serves to place the state
-    noise: Array  # C(t)
+    gain: Array  # K as `lanes`: (groups, cells, states)
+    variance: Array  # F as `lanes`: (groups, cells)
+    is_diffuse: Array  # whether a cell only serves to place the state: (cells,)
+    noise: Array  # C(t): (rows, states, states)
 
 
-class Matrices(NamedTuple):
-    """The system with jets last."""
+class CellMatrices(NamedTuple):
+    """The system as `lanes`."""
 
-    transition: Array
-    slope: Array
-    noise: Array
-    carry: Array
-    design: Array
-    loadings: Array
-    obs_var: Array
+    transition: Array  # [a | A]: (groups, steps, states, 1 + carried)
+    noise: Array  # Gamma: (groups, steps, states, states, moments)
+    carry: Array  # (groups, steps, moments, moments)
+    design: Array  # [d | Z]: (groups, lines, 1 + states)
+    obs_var: Array  # H: (groups, lines)
 
 
-def cells_of(steps: Array, lines: Array) -> Cells:
+class _CellState(NamedTuple):
+    """What the recursion of P hands from row to row, as `lanes`."""
+
+    cov: Array  # P: (groups, states, states)
+    moments: Array  # mu: (groups, moments)
+
+
+class _CellOutput(NamedTuple):
+    """What the recursion of x gives for a block, as `lanes`."""
+
+    terms: Array  # l: (groups, rows)
+    states: Array  # x(t|t): (groups, rows, carried), without rows if it is not wanted
+    innovations: Array  # v: (groups, cells)
+
+
+def cells_of(steps: Array, lines: Array) -> ObservedCells:
     """List the cells, given each one's line as (rows, series), with -1 for a gap."""
     seen = lines >= 0
-    arrays = steps, np.append(0, seen.sum(axis=1).cumsum()), lines[seen], seen.nonzero()[1]
-    return Cells(*(np.ascontiguousarray(array, dtype=np.int64) for array in arrays))
+    edges = np.append(0, seen.sum(axis=1).cumsum())
+    _, series = seen.nonzero()
+    arrays = (steps, edges, lines[seen], series)
+    return ObservedCells(*(np.ascontiguousarray(array, dtype=np.int64) for array in arrays))
 
 
-def _jets_last(array: Array, axis: int) -> Array:
-    return np.ascontiguousarray(np.moveaxis(array, axis, -1))
-
-
-def arranged(system: System, carried: int) -> Matrices:
+def arranged(system: System, carried: int) -> CellMatrices:
     """Arrange the system for the kernels."""
-    steps, depth, n, _ = system.transition.shape
-    transition, design = system.transition[..., : 1 + carried], system.design
-    by_step = transition, transition[..., 1:], system.noise.reshape(steps, depth, n * n, -1)
-    by_line = design, design[:, :, None, 1:], system.obs_var
-    return Matrices(
-        *(_jets_last(x, 1) for x in (*by_step, system.carry)), *(_jets_last(x, 0) for x in by_line)
+    return CellMatrices(
+        transition=lanes(system.transition[..., : 1 + carried], axis=1),
+        noise=lanes(system.noise, axis=1),
+        carry=lanes(system.carry, axis=1),
+        design=lanes(system.design),
+        obs_var=lanes(system.obs_var),
     )
 
 
-@routine
-def _add(out: Array, left: Array, right: Array, old: float, weight: float) -> None:
-    """Set ``out = old out + weight left right'``, on as much of each as the others reach."""
-    for r in range(out.shape[0]):
-        for c in range(out.shape[1]):
-            if old == 0:
-                for j in range(out.shape[2]):
-                    out[r, c, j] = 0.0
-            for i in range(min(left.shape[1], right.shape[1])):
-                a, b = weight * left[r, i, 0], weight * right[c, i, 0]
-                value = out[r, c, 0] + a * right[c, i, 0]
-                for j in range(out.shape[2]):
-                    out[r, c, j] += a * right[c, i, j] + b * left[r, i, j]
-                out[r, c, 0] = value
-
-
-@routine
-def _copy(out: Array, source: Array) -> None:
-    for i in range(len(out)):
-        out[i] = source[i]
-
-
-@routine
-def _length(matrix: Array, row: int) -> float:
-    total = 0.0
-    for c in range(matrix.shape[1]):
-        total += matrix[row, c, 0] ** 2
-    return math.sqrt(total)
-
-
-@kernel
-def _recursion(
-    system: Matrices, cells: Cells, cov: Array, moments: Array, vague: Array, out: Gains
+@dual_kernel
+def _fill_gains(
+    system: CellMatrices,
+    cells: ObservedCells,
+    state: _CellState,
+    directions: Array | None,
+    g: int,
+    out: CellGains,
 ) -> bool:
-    """Fill ``out``. ``vague`` is B'. Return False if a variance is not positive."""
-    _, slopes, noises, carries, _, loadings, obs_var = system
-    steps, edges, lines, _ = cells
-    first, gains, variances, diffuse, kept = out
-    (n, _, depth), carried, rank = cov.shape, slopes.shape[2], len(vague)
-    half, later = np.zeros((n, carried, depth)), np.zeros(moments.shape)
-    cross, gain, spread = np.zeros((n, 1, depth)), np.zeros((n, 1, depth)), np.zeros((1, 1, depth))
-    seen, moved = np.zeros((rank, 1, depth)), np.zeros((n, rank, depth))
-    toward, size, inverse = (
-        np.zeros((n, 1, depth)),
-        np.zeros((1, 1, depth)),
-        np.zeros((1, 1, depth)),
-    )
-    flat_cov, cross_row = cov.reshape(n * n, 1, depth), cross.reshape(1, n, depth)
-    seen_row, prior = seen.reshape(1, rank, depth), np.zeros(n)
-    for t in range(first, first + len(kept)):
-        slope, step = slopes[steps[t]], steps[t]
-        _add(half, slope, cov, 0.0, 1.0)
-        _add(flat_cov, noises[step], moments, 0.0, 1.0)
-        for r in range(n):
-            for c in range(n):
-                kept[t - first, r, c] = cov[r, c, 0]
-        _add(cov, half, slope, 1.0, 1.0)
-        _add(later, moments, carries[step], 0.0, 1.0)
-        _copy(moments.ravel(), later.ravel())
-        for r in range(n):
-            prior[r] = cov[r, r, 0]
-            for c in range(r):
-                for j in range(depth):
-                    cov[c, r, j] = cov[r, c, j]
-        if rank:
-            _add(moved, slope, vague, 0.0, 1.0)
-        for cell in range(edges[t], edges[t + 1]):
-            z, at = loadings[lines[cell]], cell - edges[first]
-            _add(cross, cov, z, 0.0, 1.0)
-            for j in range(depth):
-                spread[0, 0, j] = obs_var[lines[cell], j]
-            _add(spread, z, cross_row, 1.0, 1.0)
-            usual, possible, found = 0.0, 0.0, False
-            for r in range(n):
-                usual += z[0, r, 0] ** 2 * prior[r]
-            if rank:
-                for r in range(n):
-                    possible += abs(z[0, r, 0]) * _length(moved, r)
-                    for c in range(rank):
-                        for j in range(depth):
-                            vague[c, r, j] = moved[r, c, j]
-                _add(seen_row, z, vague, 0.0, 1.0)
-                found = _length(seen_row, 0) > RESOLVED * possible
-            if found:
-                _add(size, seen_row, seen_row, 0.0, 1.0)
-                _add(toward, moved, seen_row, 0.0, 1.0)
-            elif not 1e-13 * usual < spread[0, 0, 0] < math.inf:
-                return False
-            for j in range(depth):
-                variances[at, j] = size[0, 0, j] if found else spread[0, 0, j]
-            precision = 1 / variances[at, 0]
-            for j in range(depth):
-                inverse[0, 0, j] = -variances[at, j] * precision * precision if j else precision
-            _add(gain, toward if found else cross, inverse, 0.0, 1.0)
-            if found:
-                _add(cross, gain, spread, 1.0, -0.5)
-                _add(cov, cross, gain, 1.0, -1.0)
-                for r in range(n):
-                    toward[r, 0, 0] = _length(moved, r)
-                _add(moved, gain, seen, 1.0, -1.0)
-                for r in range(n):
-                    if _length(moved, r) < RESOLVED * toward[r, 0, 0]:
-                        for c in range(rank):
-                            for j in range(depth):
-                                moved[r, c, j] = 0.0
-            _add(cov, gain, cross, 1.0, -1.0)
-            diffuse[at] = found
-            for r in range(n):
-                for j in range(depth):
-                    gains[at, r, j] = gain[r, 0, j]
-        left = 0.0
-        for r in range(n):
-            for c in range(rank):
-                left += abs(moved[r, c, 0])
-                for j in range(depth):
-                    vague[c, r, j] = moved[r, c, j]
-        if left == 0:
-            rank = 0
+    """Fill ``out`` for group g. Return False if a variance is not positive.
+
+    ``directions`` is that group's B. Where it is None, Numba leaves out the diffuse steps.
+    """
+    transitions = as_duals(system.transition[g])
+    gammas = as_duals(system.noise[g])
+    carries = as_duals(system.carry[g])
+    design = as_duals(system.design[g])
+    obs_var = as_duals(system.obs_var[g])
+    cov = as_duals(state.cov[g])
+    moments = as_duals(state.moments[g])
+    gains = as_duals(out.gain[g])
+    variances = as_duals(out.variance[g])
+
+    states = len(cov)
+    carried = transitions.shape[2] - 1
+    slope_cov = np.empty((states, carried), cov.dtype)  # A P
+    cross = np.empty((states,), cov.dtype)  # P z
+    gain = np.empty((states,), cov.dtype)  # K
+    next_moments = np.empty((len(moments),), cov.dtype)
+    prior_variances = np.empty((states,), cov.dtype)  # the diagonal of P(t|t-1)
+    is_unplaced = True
+    for row in range(len(out.noise)):
+        t = out.first + row
+        step = cells.step[t]
+
+        # P <- A P A' + Gamma mu
+        for r in range(states):
+            for c in range(carried):
+                total = 0.0
+                for i in range(carried):
+                    total += transitions[step, r, 1 + i] * cov[i, c]
+                slope_cov[r, c] = total
+        for r in range(states):
+            for c in range(r + 1):
+                total = 0.0
+                for f in range(len(moments)):
+                    total += gammas[step, r, c, f] * moments[f]
+                out.noise[row, r, c] = out.noise[row, c, r] = total.real
+                for i in range(carried):
+                    total += slope_cov[r, i] * transitions[step, c, 1 + i]
+                cov[r, c] = cov[c, r] = total
+            prior_variances[r] = cov[r, r]
+        if directions is not None and is_unplaced:
+            is_unplaced = advance_directions(transitions[step], as_duals(directions), carried)
+
+        # mu <- carry mu
+        for f in range(len(moments)):
+            total = 0.0
+            for i in range(len(moments)):
+                total += carries[step, f, i] * moments[i]
+            next_moments[f] = total
+        for f in range(len(moments)):
+            moments[f] = next_moments[f]
+
+        for cell in range(cells.edges[t], cells.edges[t + 1]):
+            line = cells.line[cell]
+            at = cell - cells.edges[out.first]
+
+            # F = z'Pz + h
+            variance = obs_var[line]
+            usual_size = 0.0
+            for r in range(states):
+                total = 0.0
+                for c in range(states):
+                    total += cov[r, c] * design[line, 1 + c]
+                cross[r] = total
+                variance += design[line, 1 + r] * total
+                loading = design[line, 1 + r].real
+                usual_size += loading * loading * prior_variances[r].real
+
+            out.is_diffuse[at] = False
+            if directions is not None and is_unplaced:
+                diffuse_variance = absorb_direction(design[line], as_duals(directions), gain)
+                if diffuse_variance.real > 0:
+                    place_covariance(cov, gain, cross, variance)
+                    variance = diffuse_variance
+                    out.is_diffuse[at] = True
+
+            # K = P z / F,    P <- P - K z'P
+            if not out.is_diffuse[at]:
+                if not SINGULAR * usual_size < variance.real < math.inf:
+                    return False
+                precision = 1 / variance
+                for r in range(states):
+                    gain[r] = cross[r] * precision
+                    for c in range(r + 1):
+                        cov[r, c] = cov[c, r] = cov[r, c] - gain[r] * cross[c]
+
+            variances[at] = variance
+            for r in range(states):
+                gains[at, r] = gain[r]
     return True
 
 
-def gain_blocks(system: Matrices, cells: Cells, state: State) -> Iterator[Gains]:
+def gain_blocks(system: CellMatrices, cells: ObservedCells, state: State) -> Iterator[CellGains]:
     """Yield the gains in blocks of bounded size, advancing all of ``state`` but its mean."""
-    (_, n, carried, depth), rows = system.slope.shape, len(cells.step)
-    cov, vague = np.zeros((n, n, depth)), np.zeros((state.diffuse.shape[2], n, depth))
-    cov[:carried, :carried], vague[:, :carried] = state.cov.T, state.diffuse.T
-    moments = np.ascontiguousarray(state.moments.T[None])
+    groups, _, states, _, _ = system.transition.shape
+    depth, carried, direction_count = state.diffuse.shape
+    rows = len(cells.step)
+    cov = np.zeros((groups, states, states, LANES))
+    cov[:, :carried, :carried] = lanes(state.cov)
+    directions = np.zeros((groups, states, direction_count, LANES))
+    directions[:, :carried] = lanes(state.diffuse)
+    running = _CellState(cov, lanes(state.moments))
+
     widest = np.diff(cells.edges).max(initial=1)
-    span = max(_BLOCK_ENTRIES // (widest * (n + 1) * depth + n * n), 1)
-    for first in range(0, rows, span):
-        stop = min(first + span, rows)
+    entries_per_row = widest * (states + 1) * groups * LANES + states * states
+    block_rows = max(_BLOCK_ENTRIES // entries_per_row, 1)
+    for first in range(0, rows, block_rows):
+        stop = min(first + block_rows, rows)
         count = cells.edges[stop] - cells.edges[first]
-        shapes = (count, n, depth), (count, depth), (stop - first, n, n)
-        gain, variance, noise = map(np.empty, shapes)
-        out = Gains(first, gain, variance, np.empty(count, dtype=bool), noise)
-        if not _recursion(system, cells, cov, moments, vague, out):
-            raise SingularError
-        state.cov[:], state.diffuse[:] = cov[:carried, :carried].T, vague[:, :carried].T
-        state.moments[:] = moments[0].T
+        out = CellGains(
+            first,
+            gain=np.empty((groups, count, states, LANES)),
+            variance=np.empty((groups, count, LANES)),
+            is_diffuse=np.empty(count, dtype=bool),
+            noise=np.empty((stop - first, states, states)),
+        )
+        for g in range(groups):
+            own_directions = directions[g] if direction_count else None
+            if not _fill_gains(system, cells, running, own_directions, g, out):
+                raise SingularError
+        state.cov[:] = jet_first(cov[:, :carried, :carried], depth)
+        state.diffuse[:] = jet_first(directions[:, :carried], depth)
+        state.moments[:] = jet_first(running.moments, depth)
         yield out
 
 
-@kernel
-def _means(
-    system: Matrices, cells: Cells, block: Gains, data: Observations, x: Array, out: Likelihood
-) -> Array:
-    """Filter a block's rows. Return the derivatives of each cell's whitened innovation."""
-    transition, design = system.transition, system.design
-    steps, edges, lines, series = cells
-    first, gains, variances, diffuse, noise = block
-    values, derivatives = data
-    llf_obs, score_obs, states = out.llf_obs, out.score_obs, out.states
-    (n, depth), carried = x.shape, transition.shape[2] - 1
-    shifting, direct = depth - derivatives.shape[1], np.zeros(depth)
-    new, v, slopes = np.zeros((n, depth)), np.zeros(depth), np.zeros((len(gains), depth))
-    for t in range(first, first + len(noise)):
-        step = steps[t]
-        for r in range(n):
-            for j in range(depth):
-                new[r, j] = transition[step, r, 0, j]
+@dual_kernel
+def _filter_cells(
+    system: CellMatrices,
+    cells: ObservedCells,
+    block: CellGains,
+    values: Array,
+    shift_lanes: Array,
+    mean_lanes: Array,
+    g: int,
+    out: _CellOutput,
+) -> None:
+    """Filter a block's rows for group g, advancing the mean (groups, states).
+
+    ``values`` are the series (rows, series), and the shifts are their `Observations.shifts`.
+    """
+    transitions = as_duals(system.transition[g])
+    design = as_duals(system.design[g])
+    gains = as_duals(block.gain[g])
+    variances = as_duals(block.variance[g])
+    shifts = as_duals(shift_lanes[g])
+    mean = as_duals(mean_lanes[g])
+    terms = as_duals(out.terms[g])
+    kept_states = as_duals(out.states[g])
+    innovations = as_duals(out.innovations[g])
+
+    states = len(mean)
+    carried = transitions.shape[2] - 1
+    predicted = np.empty((states,), mean.dtype)
+    for row in range(len(terms)):
+        t = block.first + row
+        step = cells.step[t]
+
+        # x <- a + A x
+        for r in range(states):
+            total = transitions[step, r, 0]
             for i in range(carried):
-                a, b = transition[step, r, 1 + i, 0], x[i, 0]
-                new[r, 0] -= a * b  # the loop counts the value twice
-                for j in range(depth):
-                    new[r, j] += a * x[i, j] + b * transition[step, r, 1 + i, j]
-        for r in range(n):
-            for j in range(depth):
-                x[r, j] = new[r, j]
-        for cell in range(edges[t], edges[t + 1]):
-            line, at = lines[cell], cell - edges[first]
-            error = values[t, series[cell]] - design[line, 0, 0]
-            for j in range(depth):
-                v[j] = -design[line, 0, j]
-            for j in range(shifting, depth):
-                v[j] += derivatives[t, j - shifting, series[cell]]
-            for j in range(depth):
-                direct[j] = abs(v[j])
-            for r in range(n):
-                a, b = design[line, 1 + r, 0], x[r, 0]
-                error -= a * b
-                for j in range(depth):
-                    v[j] -= a * x[r, j] + b * design[line, 1 + r, j]
-            for j in range(depth):
-                v[j] *= abs(v[j]) > ABSORBED * direct[j]
-            for r in range(n):
-                a, b = gains[at, r, 0], x[r, 0]
-                for j in range(depth):
-                    x[r, j] += a * v[j] + error * gains[at, r, j]
-                x[r, 0] = b + a * error
-            precision = 1 / variances[at, 0]
-            weight = 0.0 if diffuse[at] else precision
-            square, root = error * error * weight, math.sqrt(weight)
-            llf_obs[t] -= (math.log(2 * math.pi * variances[at, 0]) + square) / 2
-            a, b = (square - 1) * precision / 2, error * weight
-            for j in range(depth):
-                score_obs[t, j] += a * variances[at, j] - b * v[j]
-                slopes[at, j] = root * v[j]
-        if len(states):
-            for j in range(depth):
-                for r in range(carried):
-                    states[t, j, r] = x[r, j]
-    return slopes
+                total += transitions[step, r, 1 + i] * mean[i]
+            predicted[r] = total
+        for r in range(states):
+            mean[r] = predicted[r]
+
+        term = 0.0
+        for cell in range(cells.edges[t], cells.edges[t + 1]):
+            line = cells.line[cell]
+            at = cell - cells.edges[block.first]
+
+            # v = o - d - z'x
+            centred = values[t, cells.series[cell]] - design[line, 0]
+            if len(shifts):
+                centred += shifts[t, cells.series[cell]]
+            innovation = centred
+            for r in range(states):
+                innovation -= design[line, 1 + r] * mean[r]
+            innovation = without_remnants(innovation, centred, ABSORBED)
+            innovations[at] = innovation
+
+            # x <- x + K v,    l = -(log(2 pi F) + v^2 / F) / 2
+            for r in range(states):
+                mean[r] += gains[at, r] * innovation
+            term -= 0.5 * math.log(2 * math.pi * variances[at])
+            if not block.is_diffuse[at]:
+                term -= 0.5 * innovation * innovation / variances[at]
+        terms[row] = term
+        if len(kept_states):
+            for r in range(carried):
+                kept_states[row, r] = mean[r]
+
+
+def _information(block: CellGains, innovations: Array, depth: int) -> Array:
+    """Return the sum of ``v_i v_j / F + F_i F_j / (2 F^2)`` over the cells that are not diffuse."""
+    variances = jet_of(block.variance, depth)  # (cells, jet)
+    precisions = np.where(block.is_diffuse, 0, 1 / variances[:, 0])[:, None]
+    white_slopes = jet_of(innovations, depth)[:, 1:] * np.sqrt(precisions)
+    log_slopes = variances[:, 1:] * precisions
+    return white_slopes.T @ white_slopes + log_slopes.T @ log_slopes / 2
 
 
 def sequential_likelihood(
-    system: Matrices,
-    cells: Cells,
-    blocks: Iterable[Gains],
+    system: CellMatrices,
+    cells: ObservedCells,
+    blocks: Iterable[CellGains],
     data: Observations,
     mean: Array,
-    keep: int,
+    keep: Keep,
 ) -> Likelihood:
-    """Return what `likelihood` does. The information is that of the cells' own innovations."""
-    (depth, carried), rows = mean.shape, len(cells.step)
-    x, information = np.zeros((system.slope.shape[1], depth)), np.zeros((depth - 1, depth - 1))
-    x[:carried] = mean.T
-    arrays = np.zeros(rows), np.zeros((rows, depth)), np.zeros((rows * (keep > 1), depth, carried))
-    out = Likelihood(0.0, np.zeros(0), information, *arrays)
+    """Do what `means.likelihood` does. The information is that of the cells' own innovations."""
+    groups, _, states, _, _ = system.transition.shape
+    depth, carried = mean.shape
+    rows = len(cells.step)
+    keeps_states = keep >= Keep.STATES
+    running = np.zeros((groups, states, LANES))
+    running[:, :carried] = lanes(mean)
+    shifts = data.shifts(depth)
+
+    terms = np.empty((rows, depth))
+    kept_states = np.empty((rows if keeps_states else 0, depth, carried))
+    information = np.zeros((depth - 1, depth - 1))
     for block in blocks:
-        slopes = _means(system, cells, block, data, x, out)[:, 1:]
-        logs = block.variance[:, 1:] * (~block.diffuse / block.variance[:, 0])[:, None]
-        information += slopes.T @ slopes + logs.T @ logs / 2
-    mean[:], scores = x[:carried].T, out.score_obs[:, 1:]
-    return out._replace(llf=float(out.llf_obs.sum()), score=scores.sum(axis=0), score_obs=scores)
+        count = len(block.noise)
+        out = _CellOutput(
+            terms=np.empty((groups, count, LANES)),
+            states=np.empty((groups, count if keeps_states else 0, carried, LANES)),
+            innovations=np.empty_like(block.variance),
+        )
+        for g in range(groups):
+            _filter_cells(system, cells, block, data.values, shifts, running, g, out)
+        own_rows = slice(block.first, block.first + count)
+        terms[own_rows] = jet_of(out.terms, depth)
+        kept_states[own_rows] = jet_of(out.states, depth).swapaxes(1, 2)
+        information += _information(block, out.innovations, depth)
+
+    mean[:] = jet_first(running[:, :carried], depth)
+    llf_obs = terms[:, 0].copy()
+    score_obs = terms[:, 1:]
+    llf = float(llf_obs.sum())
+    return Likelihood(llf, score_obs.sum(axis=0), information, llf_obs, score_obs, kept_states)

@@ -15,6 +15,11 @@ from .._typing import Array
 
 # A mean closer to a bound than this many standard deviations is bent away from it.
 MARGIN = 0.25
+# The rows of the work array that describes each level's law. Between two bounds its standard
+# deviation must shrink, and _SHRINKAGE is the share of the variance that is left.
+LAW_FIELDS = 4
+_MEAN, _VARIANCE, _SKEW, _SHRINKAGE = range(LAW_FIELDS)
+_MOMENTS_WITHOUT_SKEW = 3  # so few monomials reach no order above two
 
 
 class Levels(NamedTuple):
@@ -24,13 +29,13 @@ class Levels(NamedTuple):
     monomial f divided by variable i.
     """
 
-    place: Array  # in the state, or -1 for a variable that the filter does not track
-    lower: Array
-    upper: Array
-    powers: Array
-    parent: Array
-    factor: Array
-    lowered: Array
+    place: Array  # in the state, or -1 for a variable that the filter does not track: (levels,)
+    lower: Array  # (levels,)
+    upper: Array  # (levels,)
+    powers: Array  # (moments, levels)
+    parent: Array  # (moments,)
+    factor: Array  # (moments,)
+    lowered: Array  # (moments, levels)
 
 
 @inlined
@@ -38,18 +43,20 @@ def _floor(distance: float, margin: float) -> float:
     """Continue the identity below the margin by a positive function, twice differentiably."""
     if margin.real == 0:
         return margin
-    x = 1 - distance / margin
-    return margin / (1 + x + x * x)
+    shortfall = 1 - distance / margin
+    return margin / (1 + shortfall + shortfall * shortfall)
 
 
 @inlined
 def _inside(mean: float, variance: float, lower: float, upper: float) -> float:
+    """Return the mean, floored at both bounds."""
     nearest = min(mean.real - lower.real, upper.real - mean.real)
     if nearest > 0 and nearest * nearest >= MARGIN * MARGIN * variance.real:
         return mean
-    margin = MARGIN * math.sqrt(variance) if variance.real > 0 else 0 * mean
+    zero = 0 * mean  # of the mean's type, plain or dual
+    margin = MARGIN * math.sqrt(variance) if variance.real > 0 else zero
     if margin.real > (upper.real - lower.real) / 4:
-        margin = 0 * mean + (upper - lower) / 4
+        margin = zero + (upper - lower) / 4
     if mean.real < lower.real + margin.real:
         return lower + _floor(mean - lower, margin)
     if mean.real > upper.real - margin.real:
@@ -64,7 +71,7 @@ def _fill_inside(mean: Array, variance: Array, lower: float, upper: float, out: 
 
 
 def inside(mean: Array, variance: Array, lower: float, upper: float) -> Array:
-    """Return each mean, kept inside the support by the smooth, scale-free floor."""
+    """Return each row's mean, kept inside the support by the smooth, scale-free floor."""
     out = np.empty(len(mean))
     _fill_inside(mean, variance, lower, upper, out)
     return out
@@ -72,58 +79,81 @@ def inside(mean: Array, variance: Array, lower: float, upper: float) -> Array:
 
 @inlined
 def fill_moments(
-    levels: Levels, state: Array, cov: Array, work: Array, out: Array, size: int, count: int
+    levels: Levels,
+    state: Array,
+    cov: Array,
+    laws: Array,
+    out: Array,
+    level_count: int,
+    moment_count: int,
 ) -> None:
     """Set ``out = E[phi]`` for the floored mean m and the covariance P of the levels.
 
-    Orders one and two are exact. Higher ones follow from Stein's identity for the normal law, or
-    for the gamma law where there is a bound, so that they belong to a law on the support.
+    ``laws`` is room of the shape (LAW_FIELDS, levels). For a monomial p, Stein's identity gives
+
+        E[z_i p] = m_i E[p] + sum_j P_ij E[dp/dz_j] + P_ii skew_i E[(z_i - m_i) dp/dz_i].
+
+    The skew is 0 for the normal law, and ``1 / (m - bound)`` for a gamma law from that bound. So
+    orders one and two are exact, and higher ones belong to a law on the support.
     """
     place, lower, upper, powers, parent, factor, lowered = levels
-    for i in range(size):
+    has_skew = moment_count > _MOMENTS_WITHOUT_SKEW
+    for i in range(level_count):
         # An untracked variable keeps its stationary law, which is standard in these coordinates.
-        variance = cov[place[i], place[i]] if place[i] >= 0 else 1.0
-        mean = _inside(state[place[i]] if place[i] >= 0 else 0.0, variance, lower[i], upper[i])
-        work[0, i], work[1, i], work[2, i], work[3, i] = mean, 0.0, 0.0, 1.0
-        low, high = lower[i].real, upper[i].real
-        if variance.real > 0 and low < mean.real < high:
-            if low > -np.inf and high < np.inf:
-                # Between two bounds the variance cannot exceed this room.
-                room = (mean - lower[i]) * (upper[i] - mean)
-                work[3, i] = room / (room + variance)
-            work[1, i] = variance * work[3, i]
-            if count > 3 and low > -np.inf:
-                work[2, i] += 1 / (mean - lower[i])
-            if count > 3 and high < np.inf:
-                work[2, i] -= 1 / (upper[i] - mean)
+        is_tracked = place[i] >= 0
+        variance = cov[place[i], place[i]] if is_tracked else 1.0
+        raw_mean = state[place[i]] if is_tracked else 0.0
+        mean = _inside(raw_mean, variance, lower[i], upper[i])
+        laws[_MEAN, i] = mean
+        laws[_VARIANCE, i] = 0.0
+        laws[_SKEW, i] = 0.0
+        laws[_SHRINKAGE, i] = 1.0
+        if not (variance.real > 0 and lower[i].real < mean.real < upper[i].real):
+            continue
+        has_lower = lower[i].real > -np.inf
+        has_upper = upper[i].real < np.inf
+        if has_lower and has_upper:
+            largest_variance = (mean - lower[i]) * (upper[i] - mean)
+            laws[_SHRINKAGE, i] = largest_variance / (largest_variance + variance)
+        laws[_VARIANCE, i] = variance * laws[_SHRINKAGE, i]
+        if has_skew and has_lower:
+            laws[_SKEW, i] += 1 / (mean - lower[i])
+        if has_skew and has_upper:
+            laws[_SKEW, i] -= 1 / (upper[i] - mean)
+
     out[0] = 1.0
-    for f in range(1, count):
+    for f in range(1, moment_count):
         i, p = factor[f], parent[f]
-        total = work[0, i] * out[p]
-        for j in range(size):
-            if powers[p, j] > 0:
-                less = out[lowered[p, j]]
-                if j == i:
-                    skewed = less + work[2, i] * (out[p] - work[0, i] * less)
-                    total += powers[p, j] * work[1, i] * skewed
-                elif place[i] >= 0 and place[j] >= 0:
-                    total += powers[p, j] * cov[place[i], place[j]] * work[3, i] * work[3, j] * less
+        total = laws[_MEAN, i] * out[p]
+        for j in range(level_count):
+            power = powers[p, j]
+            if power == 0:
+                continue
+            reduced = out[lowered[p, j]]  # E[p / z_j]
+            if j == i:
+                skewed = reduced + laws[_SKEW, i] * (out[p] - laws[_MEAN, i] * reduced)
+                total += power * laws[_VARIANCE, i] * skewed
+            elif place[i] >= 0 and place[j] >= 0:
+                weighted = power * cov[place[i], place[j]]
+                total += weighted * laws[_SHRINKAGE, i] * laws[_SHRINKAGE, j] * reduced
         out[f] = total
 
 
 @kernel
-def _fill_rows(levels: Levels, states: Array, covs: Array, work: Array, out: Array) -> None:
+def _fill_rows(levels: Levels, states: Array, covs: Array, laws: Array, out: Array) -> None:
     for t in range(len(states)):
-        fill_moments(levels, states[t], covs[t], work, out[t], work.shape[1], out.shape[1])
+        fill_moments(levels, states[t], covs[t], laws, out[t], laws.shape[1], out.shape[1])
 
 
 def moments_inside(levels: Levels, states: Array, covs: Array) -> Array:
-    """Return ``E[phi]`` for each row's filtered mean and covariance."""
-    size, count = len(levels.place), len(levels.parent)
-    out, work = np.empty((len(states), count)), np.empty((4, size))
+    """Return ``E[phi]`` (rows, moments) for each row's filtered mean and covariance."""
+    level_count = len(levels.place)
+    moment_count = len(levels.parent)
+    out = np.empty((len(states), moment_count))
+    laws = np.empty((LAW_FIELDS, level_count))
     if len(states) == 1:  # not worth a compilation
         with np.errstate(all="ignore"):
-            fill_moments(levels, states[0], covs[0], work, out[0], size, count)
+            fill_moments(levels, states[0], covs[0], laws, out[0], level_count, moment_count)
     else:
-        _fill_rows(levels, states, covs, work, out)
+        _fill_rows(levels, states, covs, laws, out)
     return out

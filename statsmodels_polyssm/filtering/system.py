@@ -1,33 +1,22 @@
 """The arrays that describe a state space model to the filters.
 
-    X(t) = a + A X(t-1) + N(t),    Cov N(t) = Gamma mu(t-1),    mu(t) = carry mu(t-1),
+    X(t) = a + A X(t-1) + N(t),    Cov N(t) = C(t) = Gamma mu(t-1),    mu(t) = carry mu(t-1),
     o(t) = d + Z X(t) + e(t),      Cov e(t) = diag(H).
 
-Each array is a *jet*: one axis holds the value and then its derivative in each parameter. That
-axis comes first, or second after an axis over the distinct step lengths.
+Here mu is the mean of the monomials phi. Each array is a *jet*: one axis holds the value and then
+its derivative in each parameter.
 """
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Sized
 from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import tags
 from .._typing import Array
 
-# A kernel compiled for a model's dimensions repays its compilation after one call on so many
-# rows, or once shorter calls add up to so many. Dimensions up to the last number are so common
-# that it always does.
-_LONG_CALL, _LONG_RUN, _SMALL = 50_000, 4_000_000, 2
-# What is left of a diffuse direction below this share of its length is rounding error.
-RESOLVED = 1e-10
-# So is this share of a constant's effect, once a diffuse start has taken it up. A search would
-# follow it to where no digit is left.
-ABSORBED = 1e-11
-_rows_done: Counter[tuple[int, ...]] = Counter()
+# A variance below this share of the terms that make it up is rounding error.
+SINGULAR = 1e-13
 
 
 class SingularError(ValueError):
@@ -44,44 +33,34 @@ class SingularError(ValueError):
 class System(NamedTuple):
     """The matrices of the model."""
 
-    transition: Array  # [a | A], per step length
-    noise: Array  # Gamma, per step length
-    carry: Array  # per step length
-    design: Array  # [d | Z], by line: a series, or one with particular inputs
-    obs_var: Array  # H
+    transition: Array  # [a | A]: (steps, jet, states, 1 + states)
+    noise: Array  # Gamma: (steps, jet, states, states, moments)
+    carry: Array  # (steps, jet, moments, moments)
+    design: Array  # [d | Z]: (jet, lines, 1 + states)
+    obs_var: Array  # H: (jet, lines)
 
 
 class State(NamedTuple):
-    """Jets of the filtered mean and covariance of X, and of the unconditional moments mu.
+    """What a filter hands from row to row. A is zero on all but the carried entries of X."""
 
-    Only the leading entries of X are carried from row to row: A is zero on all others. The
-    columns of ``diffuse`` are the directions in which nothing is known of them yet.
-    """
-
-    mean: Array
-    cov: Array
-    moments: Array
-    diffuse: Array
+    mean: Array  # filtered: (jet, carried)
+    cov: Array  # filtered: (jet, carried, carried)
+    moments: Array  # mu: (jet, moments)
+    diffuse: Array  # the directions in which nothing is known yet: (jet, carried, directions)
 
 
 class Schedule(NamedTuple):
     """Runs of rows that share a step length and a pattern of observed values."""
 
-    length: Array
-    step: Array
-    seen: Array
+    length: Array  # in rows: (runs,)
+    step: Array  # the number of the step length: (runs,)
+    seen: Array  # (runs, series)
 
 
 def schedule_of(steps: Array, seen: Array) -> Schedule:
-    """Group the rows into runs."""
+    """Group the rows into runs, given each row's step number and which series it has."""
     changes = (steps[1:] != steps[:-1]) | (seen[1:] != seen[:-1]).any(axis=1)
-    first = np.flatnonzero(np.concatenate([[True], changes]))[: len(steps)]
-    return Schedule(np.diff(first, append=len(steps)), steps[first].astype(np.int64), seen[first])
-
-
-def dimension_tags(rows: int, states: int, series: int, params: int) -> tuple[Sized, ...]:
-    """Return `tags` of the three sizes, unrolled where that repays its compilation."""
-    _rows_done[states, series] += rows
-    long = rows >= _LONG_CALL or _rows_done[states, series] >= _LONG_RUN
-    own = tags(states, series, unroll=long or max(states, series) <= _SMALL)
-    return *own, *tags(params, unroll=rows >= _LONG_CALL and not params)
+    starts_run = np.concatenate([[True], changes])[: len(steps)]
+    first = np.flatnonzero(starts_run)
+    lengths = np.diff(first, append=len(steps))
+    return Schedule(lengths, steps[first].astype(np.int64), seen[first])

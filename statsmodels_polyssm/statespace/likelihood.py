@@ -21,7 +21,7 @@ from ..estimation.kalman import Smoother, make_scale_free, represent
 from ..estimation.observed import expand, series_names
 from ..estimation.parameters import NamedValues, ParamsLike
 from ..estimation.problem import Problem
-from ..filtering.likelihood import Likelihood
+from ..filtering.scores import Likelihood
 
 
 def _refuse(name: str, instead: str) -> Callable[..., NoReturn]:

@@ -13,7 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...._typing import Options, Seed
-from ....filtering.likelihood import Likelihood
+from ....filtering.scores import Likelihood
 from ....inference.sandwich import Identification, bread, identification, with_block
 from ....processes.errors import MomentError
 from ...covariance import PERSISTENT, Parts, Sandwich, hac, indefinite, persistent, simulated

@@ -10,7 +10,7 @@ import numpy as np
 from ...._typing import Array
 from ....data.sample import Sample
 from ....filtering.conditional import Innovations, conditional_filter, conditional_likelihood
-from ....filtering.likelihood import Likelihood, Observations
+from ....filtering.scores import Likelihood, Observations
 from ....filtering.steady import steady_state
 from ....filtering.support import moments_inside
 from ....processes.errors import MomentError

@@ -12,7 +12,7 @@ import sympy
 
 from ...._typing import Array
 from ....data.sample import Sample
-from ....filtering.likelihood import Likelihood
+from ....filtering.scores import Likelihood
 from ....processes.base import unit
 from ....processes.errors import MomentError
 from ....processes.generator import NO_DERIVATIVES

@@ -11,7 +11,7 @@ import numpy as np
 from ...._arguments import flag
 from ...._findings import Finding
 from ...._typing import Array
-from ....filtering.likelihood import Likelihood
+from ....filtering.scores import Likelihood
 from ....inference.longrun import poisson_covariance
 from ....inference.poisson import FourthOrder, SteadyScore, fourth_order
 from ....inference.sandwich import Identification

@@ -9,8 +9,15 @@ import numpy as np
 
 from ...._typing import Array
 from ....filtering.gains import slot_blocks
-from ....filtering.likelihood import Likelihood, Observations, likelihood
-from ....filtering.sequential import Cells, arranged, cells_of, gain_blocks, sequential_likelihood
+from ....filtering.means import likelihood
+from ....filtering.scores import Likelihood, Observations
+from ....filtering.sequential import (
+    ObservedCells,
+    arranged,
+    cells_of,
+    gain_blocks,
+    sequential_likelihood,
+)
 from ....filtering.system import Schedule, schedule_of
 from ....processes.frame import Frame
 from ....processes.generator import NO_DERIVATIVES
@@ -30,7 +37,7 @@ class LinearCriterion(Criterion):
         return ~np.isnan(self.sample.values)[:, [row.column for row in self.spec.structure.rows]]
 
     @cached_property
-    def _plan(self) -> Schedule | Cells:
+    def _plan(self) -> Schedule | ObservedCells:
         """The runs of rows for the filter with a steady state, or the cells for the other."""
         seen = self._seen
         rows, series = seen.shape
