@@ -26,9 +26,9 @@ from .models.svcj import SVCJ
 from .models.term_structure import AffineTermStructure
 from .models.two_factor_ou import TwoFactorOU
 from .models.vasicek import Vasicek
-from .processes.jumps import Jumps, LevyJumps
-from .processes.measurement import Measurement
-from .processes.process import DiscreteProcess, Process
+from .processes.equations.jumps import Jumps, LevyJumps
+from .processes.equations.measurement import Measurement
+from .processes.equations.process import DiscreteProcess, Process
 from .statespace.compare import compare
 from .statespace.model import PolynomialSSM
 from .statespace.results import PolynomialSSMResults

@@ -8,6 +8,11 @@ import types
 
 # Each old module, with the modules that hold its names now.
 _MOVED = {
+    "processes.initial": ["processes.moments.initial"],
+    "processes.jumps": ["processes.equations.jumps"],
+    "processes.laws": ["processes.equations.laws"],
+    "processes.measurement": ["processes.equations.measurement"],
+    "processes.process": ["processes.equations.process"],
     "statespace.findings": ["_findings"],
     "statespace.hypotheses": ["estimation.hypotheses"],
     "statespace.moment_test": ["studies.moment_test"],
@@ -16,15 +21,19 @@ _MOVED = {
     "statespace.sample": ["data.sample"],
     "statespace.summary": ["reporting.summary"],
 }
-_RENAMED = {"News": "_News"}
+# The old name of each class that has another one now.
+_OLD_NAMES = {"News": "_News"}
 
 
 def install() -> None:
     """Let ``import`` and attribute access find each name at its old place too."""
-    for old, homes in _MOVED.items():
-        alias = sys.modules[f"{__package__}.{old}"] = types.ModuleType(f"{__package__}.{old}")
+    for old_path, homes in _MOVED.items():
+        alias = types.ModuleType(f"{__package__}.{old_path}")
         for home in homes:
-            names = vars(importlib.import_module(f"{__package__}.{home}")).items()
-            vars(alias).update({_RENAMED.get(k, k): v for k, v in names if not k.startswith("__")})
-        parent, name = alias.__name__.rsplit(".", 1)
-        setattr(importlib.import_module(parent), name, alias)
+            module = importlib.import_module(f"{__package__}.{home}")
+            for name, value in vars(module).items():
+                if not name.startswith("__"):
+                    setattr(alias, _OLD_NAMES.get(name, name), value)
+        sys.modules[alias.__name__] = alias
+        parent, child = alias.__name__.rsplit(".", 1)
+        setattr(importlib.import_module(parent), child, alias)

@@ -1,4 +1,4 @@
-"""Type aliases that every folder shares. Those that need pandas are in `data.table`."""
+"""Type aliases that every folder shares. Those that need pandas are in `data.reading.table`."""
 
 from __future__ import annotations
 

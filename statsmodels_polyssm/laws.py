@@ -3,6 +3,6 @@
 The arguments of a law are numbers or SymPy expressions in the model's parameters.
 """
 
-from .processes.laws import NIG, Exponential, Gamma, Moments, Normal, StudentT
+from .processes.equations.laws import NIG, Exponential, Gamma, Moments, Normal, StudentT
 
 __all__ = ["NIG", "Exponential", "Gamma", "Moments", "Normal", "StudentT"]

@@ -7,7 +7,7 @@ from typing_extensions import assert_type
 
 import statsmodels_polyssm as pssm
 from statsmodels_polyssm._typing import Array
-from statsmodels_polyssm.estimation.hypotheses import HypothesisTest
+from statsmodels_polyssm.estimation.hypotheses.restriction_tests import HypothesisTest
 from statsmodels_polyssm.models.term_structure import TermStructureResults
 from statsmodels_polyssm.studies.results import BootstrapResults
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from .calendar import Calendar, infer_calendar, irregular_error, periods_between
 from .dataset import (
     Ahead,
     Dataset,
@@ -17,14 +16,15 @@ from .dataset import (
     spanned,
     spread_out,
 )
-from .dates import is_dated, show, where
-from .elapsed import Judged, dt_remarks, gap_notes, judge_calendar, skipped_day_doubts
-from .future import fill_skipped
 from .inputs import Inputs, length_of, read_inputs
+from .reading.table import Table
 from .sample import Sample, empty_rows
 from .screens import screen
-from .spans import Spans
-from .table import Table
+from .time.calendar import Calendar, infer_calendar, irregular_error, periods_between
+from .time.dates import is_dated, show, where
+from .time.elapsed import Judged, dt_remarks, gap_notes, judge_calendar, skipped_day_doubts
+from .time.future import fill_skipped
+from .time.spans import Spans
 
 
 def no_data(names: list[str], ahead: Ahead, inputs: Inputs | None) -> Dataset:

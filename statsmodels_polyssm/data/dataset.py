@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from .calendar import Calendar
-from .containers import as_frame, as_numbers, in_pandas
-from .dates import is_dated, read_labels, where
 from .formula import Formula, tidy
-from .future import future_labels
 from .inputs import Inputs, InputsLike, by_name, check_inputs, dated_part, read_inputs
-from .layout import read_sheet
+from .reading.containers import as_frame, as_numbers, in_pandas
+from .reading.layout import read_sheet
+from .reading.table import DataLike, StepsLike, Table, aligned, in_order, read_table
 from .sample import Sample, empty_rows
 from .screens import screen
-from .spans import Spans
-from .spellings import as_dates
-from .table import DataLike, StepsLike, Table, aligned, in_order, read_table
+from .time.calendar import Calendar
+from .time.dates import is_dated, read_labels, where
+from .time.future import future_labels
+from .time.spans import Spans
+from .time.spellings import as_dates
 
 
 class Ahead(NamedTuple):

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .cells import is_blank, is_number, read_cells
-from .dates import check_unique, is_newest_first
-from .layout import read_sheet
+from .reading.cells import is_blank, is_number, read_cells
+from .reading.layout import read_sheet
+from .time.dates import check_unique, is_newest_first
 
 _MOST_LEVELS = 12  # more distinct numbers than this are no categories, unless the formula says so
 

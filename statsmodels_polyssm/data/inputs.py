@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Saved
-from .containers import RawData, as_frame, in_pandas, is_real
-from .dates import is_dated, where
-from .layout import listed, read_sheet
-from .table import DataLike, Table, aligned, read_table
+from .reading.containers import RawData, as_frame, in_pandas, is_real
+from .reading.layout import listed, read_sheet
+from .reading.table import DataLike, Table, aligned, read_table
+from .time.dates import is_dated, where
 
 InputLike: TypeAlias = DataLike | float | Mapping[Hashable, float]
 InputsLike: TypeAlias = RawData | Mapping[Hashable, InputLike]

@@ -7,14 +7,14 @@ import pandas as pd
 
 from .._arguments import choice
 from .._typing import Saved
-from .calendar import DAY, LONGEST_CLOSURE, check_spacing, gaps_of, infer_calendar
 from .dataset import Ahead, Dataset, completed, later_exog, own_steps, spanned, spread_out
-from .dates import is_dated, show
-from .elapsed import gap_notes, judge_calendar
-from .future import fill_skipped
 from .inputs import read_inputs
+from .reading.table import DataLike, Table
 from .sample import Sample
-from .table import DataLike, Table
+from .time.calendar import DAY, LONGEST_CLOSURE, check_spacing, gaps_of, infer_calendar
+from .time.dates import is_dated, show
+from .time.elapsed import gap_notes, judge_calendar
+from .time.future import fill_skipped
 
 
 def _later_labels(dataset: Dataset, table: Table) -> pd.Index:

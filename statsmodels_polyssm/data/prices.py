@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array, Saved
-from .calendar import Calendar, infer_calendar, periods_between
 from .dataset import Dataset, own_steps, read_exog
-from .dates import is_dated, where
-from .elapsed import judge_calendar
-from .layout import Sheet, is_empty, listed
+from .reading.layout import Sheet, is_empty, listed
+from .reading.table import DataLike, StepsLike, Table
 from .screens import missing_codes, screen
-from .spans import Earlier, find_spans
-from .table import DataLike, StepsLike, Table
+from .time.calendar import Calendar, infer_calendar, periods_between
+from .time.dates import is_dated, where
+from .time.elapsed import judge_calendar
+from .time.spans import Earlier, find_spans
 
 # The names of a frame's price, the best first.
 _CLOSES = (

@@ -7,12 +7,12 @@ import datetime
 import pandas as pd
 
 from .._typing import Saved
-from .calendar import Calendar
 from .dataset import Dataset
-from .dates import frequency_name
 from .formula import Formula
 from .inputs import Inputs
 from .sample import Sample
+from .time.calendar import Calendar
+from .time.dates import frequency_name
 
 
 def _zone(saved: str | float | datetime.tzinfo) -> str | datetime.tzinfo:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from .dates import show
+from .time.dates import show
 
 _FEWEST = 20  # values that tell what is usual
 _NEAR = 10  # rows on either side that tell how turbulent the times are

@@ -11,12 +11,12 @@ import numpy as np
 
 from .._typing import Array
 from ..data.sample import Sample
-from ..filtering.scores import Likelihood, Observations
+from ..filtering.scores import Keep, Likelihood, Observations
 from ..filtering.system import SingularError
 from ..inference.statistics import jacobian
 from ..processes.errors import MomentError, NotApplicableError
-from ..processes.frame import Frame
-from ..processes.generator import NO_DERIVATIVES
+from ..processes.moments.frame import Frame
+from ..processes.moments.generator import NO_DERIVATIVES
 from .layout import Assembly, setup_of
 from .observed import expand
 from .parameters import ParameterSpace
@@ -87,7 +87,7 @@ class Criterion(ABC):
         """Return the system, with the state one step before any row."""
 
     @abstractmethod
-    def _run(self, assembly: Assembly, params: Array, wrt: Array, keep: int) -> Likelihood:
+    def _run(self, assembly: Assembly, params: Array, wrt: Array, keep: Keep) -> Likelihood:
         """Filter the sample, advancing the assembly's state in place."""
 
     @abstractmethod
@@ -114,11 +114,13 @@ class Criterion(ABC):
         """Return the system, with the state advanced through the history."""
         assembly = self._system(params, wrt)
         if self._earlier is not None:
-            self._earlier._run(assembly, params, wrt, 0)
+            self._earlier._run(assembly, params, wrt, Keep.SUMS)
         return assembly
 
-    def evaluate(self, params: Array, wrt: Array = NO_DERIVATIVES, keep: int = 0) -> Likelihood:
-        """Return the quasi-likelihood with its derivatives; ``keep`` as in `likelihood`."""
+    def evaluate(
+        self, params: Array, wrt: Array = NO_DERIVATIVES, keep: Keep = Keep.SUMS
+    ) -> Likelihood:
+        """Return the quasi-likelihood with its derivatives; ``keep`` says what else."""
         # Overflow at wild parameters is caught below, by its result.
         with np.errstate(all="ignore"):
             out = self._run(self.assemble(params, wrt), params, wrt, keep)
@@ -185,7 +187,10 @@ class Criterion(ABC):
         self, params: Array, wrt: Array, datasets: Iterable[Array]
     ) -> Iterator[Likelihood]:
         """Evaluate on other raw values with this sample's gaps."""
-        return (self.on(self.sample.like(values)).evaluate(params, wrt, 1) for values in datasets)
+        return (
+            self.on(self.sample.like(values)).evaluate(params, wrt, Keep.ROWS)
+            for values in datasets
+        )
 
     def noise_path(self, params: Array, next_step: float) -> tuple[Assembly, Array, Array]:
         """Return the system as at the first row, and each row's step number and C(t).

@@ -10,13 +10,13 @@ import numpy as np
 
 from .._progress import stage
 from .._typing import Array
-from .covariance import Sandwich
 from .criterion import Criterion
 from .problem import Problem
 from .records import Estimate, given
-from .search import Search
+from .search.maximize import Search
 from .specification import Specification
-from .track import Output, Track
+from .states.track import Output, Track
+from .uncertainty.covariance import Sandwich
 
 
 class Estimator(ABC):

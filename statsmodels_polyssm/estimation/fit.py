@@ -9,13 +9,13 @@ import numpy as np
 from scipy import stats
 
 from .._typing import Array
-from ..data.dates import show
+from ..data.time.dates import show
 from ..inference.sandwich import bread
-from .covariance import GAUSSIAN, Sandwich
 from .criterion import Criterion
 from .estimator import Estimator
 from .problem import Problem
 from .records import Covariance, Estimate
+from .uncertainty.covariance import GAUSSIAN, Sandwich
 
 
 class Fit(NamedTuple):

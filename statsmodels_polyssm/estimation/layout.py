@@ -9,9 +9,9 @@ import numpy as np
 from .._typing import Array
 from ..data.sample import Sample
 from ..filtering.system import State, System
-from ..processes.formulas import Lines, distinct_rows
-from ..processes.frame import Frame
-from ..processes.structure import Structure
+from ..processes.moments.frame import Frame
+from ..processes.moments.structure import Structure
+from ..processes.symbolic.formulas import Lines, distinct_rows
 
 
 class Setup(NamedTuple):

@@ -11,11 +11,11 @@ import sympy
 
 from .._typing import Array
 from ..data.dataset import Dataset
-from ..data.dates import where
 from ..data.inputs import Inputs
-from ..processes.base import BaseProcess
-from ..processes.measurement import Measurement
-from ..processes.structure import Structure, structure_of
+from ..data.time.dates import where
+from ..processes.equations.base import BaseProcess
+from ..processes.equations.measurement import Measurement
+from ..processes.moments.structure import Structure, structure_of
 
 PowersLike: TypeAlias = Sequence[int] | Mapping[sympy.Expr, Sequence[int]]
 

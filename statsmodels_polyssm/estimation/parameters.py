@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._typing import Array
-from ..processes.expressions import Bounds
+from ..processes.symbolic.expressions import Bounds
 
 NamedValues: TypeAlias = Mapping[str, float] | pd.Series
 ParamsLike: TypeAlias = ArrayLike | NamedValues

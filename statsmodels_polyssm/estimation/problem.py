@@ -10,7 +10,7 @@ import numpy as np
 
 from .._typing import Array
 from ..data.dataset import Dataset
-from ..processes.structure import Structure
+from ..processes.moments.structure import Structure
 from .criterion import Criterion
 from .parameters import NamedValues, ParameterSpace
 from .specification import Specification

@@ -13,7 +13,7 @@ from .._memory import check_cells
 from .._typing import Array
 from ..data.sample import Sample
 from ..processes.errors import MomentError
-from ..processes.structure import Structure
+from ..processes.moments.structure import Structure
 from .specification import Specification
 
 MOST_SUBSTEPS = 10**10  # of all paths in one simulation

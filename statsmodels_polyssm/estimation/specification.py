@@ -13,16 +13,16 @@ from .._typing import Array
 from ..data.sample import Sample
 from ..filtering.support import Levels
 from ..filtering.system import State, System
-from ..processes.base import unit
-from ..processes.closure import subtract
+from ..processes.equations.base import unit
+from ..processes.equations.laws import Law
 from ..processes.errors import MomentError, NotApplicableError
-from ..processes.formulas import Lines
-from ..processes.frame import Frame, decay_rates, is_stable
-from ..processes.generator import NO_DERIVATIVES, NO_INPUTS
-from ..processes.initial import InitialState, check_diffuse
-from ..processes.laws import Law
-from ..processes.simulation import Setting, Simulator, simulator_of
-from ..processes.structure import Structure
+from ..processes.moments.closure import subtract
+from ..processes.moments.frame import Frame, decay_rates, is_stable
+from ..processes.moments.generator import NO_DERIVATIVES, NO_INPUTS
+from ..processes.moments.initial import InitialState, check_diffuse
+from ..processes.moments.structure import Structure
+from ..processes.simulation.simulator import Setting, Simulator, simulator_of
+from ..processes.symbolic.formulas import Lines
 from .layout import Assembly, Setup, coordinates
 
 

@@ -23,10 +23,10 @@ import numpy as np
 
 from .._typing import Array
 from ..filtering.steady import doublings, steady_state, stein
-from ..processes.closure import add, increment_degree
 from ..processes.errors import MomentError, NotApplicableError
-from ..processes.generator import NO_DERIVATIVES, NO_INPUTS
-from ..processes.structure import Structure
+from ..processes.moments.closure import add, increment_degree
+from ..processes.moments.generator import NO_DERIVATIVES, NO_INPUTS
+from ..processes.moments.structure import Structure
 
 
 def _symmetric(matrices: Array) -> Array:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import sympy
 
-from ..processes.expressions import Limits
-from ..processes.special import log_tail, phi
+from ..processes.symbolic.expressions import Limits
+from ..processes.symbolic.special import log_tail, phi
 
 tau = sympy.Symbol("tau")
 

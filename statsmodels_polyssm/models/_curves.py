@@ -14,17 +14,17 @@ from .._arguments import MOST_ENTRIES, MOST_STEPS, check_length, choice, count
 from .._memory import check_cells
 from .._typing import Array, Saved
 from ..data.dataset import Ahead
-from ..data.labels import RowKey, locate
-from ..data.layout import Sheet
-from ..data.maturities import MaturitiesLike, as_years, match_maturities, without_empty
-from ..data.table import DataLike, Table, read_table
+from ..data.reading.layout import Sheet
+from ..data.reading.maturities import MaturitiesLike, as_years, match_maturities, without_empty
+from ..data.reading.table import DataLike, Table, read_table
+from ..data.row_keys import RowKey, locate
 from ..estimation.parameters import ParamsLike
 from ..estimation.sizes import check_prediction
-from ..estimation.track import Kind, Track
-from ..processes.compiled import Compiled
-from ..processes.expressions import Limits, split
-from ..processes.measurement import Measurement
-from ..processes.structure import Structure
+from ..estimation.states.track import Kind, Track
+from ..processes.equations.measurement import Measurement
+from ..processes.moments.structure import Structure
+from ..processes.symbolic.compiled import Compiled
+from ..processes.symbolic.expressions import Limits, split
 from ..reporting import plots
 from ..statespace.model import PolynomialSSM, Results
 from ..statespace.results import PolynomialSSMResults

@@ -9,11 +9,11 @@ import numpy as np
 import sympy
 
 from .._typing import Array
-from ..data.table import DataLike, StepsLike
+from ..data.reading.table import DataLike, StepsLike
 from ..estimation.observed import read_structure
-from ..estimation.starts import persistence
-from ..processes.initial import InitialLike
-from ..processes.process import Process
+from ..estimation.search.starts import persistence
+from ..processes.equations.process import Process
+from ..processes.moments.initial import InitialLike
 from ..statespace.model import PolynomialSSM
 
 x, kappa, theta, sigma = sympy.symbols("x kappa theta sigma")

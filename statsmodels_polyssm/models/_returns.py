@@ -12,10 +12,7 @@ from typing_extensions import Self
 
 from .._arguments import choice
 from .._typing import Array
-from ..data.columns import doubting_order
 from ..data.dataset import Dataset
-from ..data.dates import is_dated
-from ..data.layout import Sheet
 from ..data.prices import (
     closing_columns,
     closing_price,
@@ -23,14 +20,17 @@ from ..data.prices import (
     new_returns,
     options_for_returns,
 )
+from ..data.reading.columns import doubting_order
+from ..data.reading.layout import Sheet
+from ..data.reading.table import DataLike, StepsLike, Table, read_table
 from ..data.screens import missing_codes
-from ..data.table import DataLike, StepsLike, Table, read_table
+from ..data.time.dates import is_dated
 from ..estimation.observed import read_structure
-from ..estimation.starts import memory_grid
-from ..processes.expressions import Limits
-from ..processes.initial import InitialLike
-from ..processes.marginal import central_moments
-from ..processes.process import Process
+from ..estimation.search.starts import memory_grid
+from ..processes.equations.process import Process
+from ..processes.moments.initial import InitialLike
+from ..processes.moments.marginal import central_moments
+from ..processes.symbolic.expressions import Limits
 from ..statespace.model import PolynomialSSM
 from ._levels import REAL
 

@@ -11,10 +11,10 @@ import pandas as pd
 from .._arguments import choice
 from .._typing import Array, Saved
 from ..data.dataset import Dataset
-from ..data.maturities import MaturitiesLike
+from ..data.reading.maturities import MaturitiesLike
+from ..data.reading.table import DataLike, Table
 from ..data.screens import missing_codes
-from ..data.table import DataLike, Table
-from ..estimation.track import Kind
+from ..estimation.states.track import Kind
 from ._curves import CurveModel, CurveResults
 
 Units = Literal["percent", "decimal"]

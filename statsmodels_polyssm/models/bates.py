@@ -8,11 +8,11 @@ import numpy as np
 import sympy
 
 from .._typing import Array
-from ..data.table import DataLike, StepsLike
-from ..processes.initial import InitialLike
-from ..processes.jumps import Jumps
-from ..processes.laws import Normal
-from ..processes.process import Process
+from ..data.reading.table import DataLike, StepsLike
+from ..processes.equations.jumps import Jumps
+from ..processes.equations.laws import Normal
+from ..processes.equations.process import Process
+from ..processes.moments.initial import InitialLike
 from ._docs import documented
 from ._levels import POSITIVE, REAL
 from ._returns import Drift, r

@@ -7,9 +7,9 @@ from functools import lru_cache
 import sympy
 
 from .._typing import Array
-from ..processes.jumps import Jumps
-from ..processes.laws import Exponential
-from ..processes.process import Process
+from ..processes.equations.jumps import Jumps
+from ..processes.equations.laws import Exponential
+from ..processes.equations.process import Process
 from ._docs import documented
 from ._levels import POSITIVE, REAL
 from ._returns import ReturnsModel, drift_terms, r, stylized

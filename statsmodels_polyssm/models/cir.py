@@ -6,7 +6,7 @@ import numpy as np
 import sympy
 
 from .._typing import Array
-from ..processes.process import Process
+from ..processes.equations.process import Process
 from ._docs import documented
 from ._levels import POSITIVE, MeanReverting, kappa, sigma, theta, x
 

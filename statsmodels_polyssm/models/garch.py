@@ -12,11 +12,11 @@ import sympy
 from .._arguments import choice
 from .._typing import Array
 from ..data.dataset import Dataset
-from ..data.table import DataLike, StepsLike
+from ..data.reading.table import DataLike, StepsLike
 from ..estimation.observed import read_structure
-from ..processes.initial import InitialLike, InitialState
-from ..processes.laws import Normal, StudentT
-from ..processes.process import DiscreteProcess
+from ..processes.equations.laws import Normal, StudentT
+from ..processes.equations.process import DiscreteProcess
+from ..processes.moments.initial import InitialLike, InitialState
 from ._docs import documented
 from ._levels import POSITIVE
 from ._returns import Drift, ReturnsModel, drift_terms, mu, r, stylized

@@ -13,16 +13,16 @@ import sympy
 from .._arguments import choice
 from .._findings import DataWarning, finding, warn
 from .._typing import Array
-from ..data.columns import doubting_order
 from ..data.dataset import Dataset
-from ..data.dates import where
-from ..data.table import DataLike, StepsLike
+from ..data.reading.columns import doubting_order
+from ..data.reading.table import DataLike, StepsLike
+from ..data.time.dates import where
 from ..estimation.observed import read_structure
-from ..processes.expressions import ExprLike, Limits
-from ..processes.initial import InitialLike
-from ..processes.jumps import Jumps
-from ..processes.measurement import Measurement
-from ..processes.process import Process
+from ..processes.equations.jumps import Jumps
+from ..processes.equations.measurement import Measurement
+from ..processes.equations.process import Process
+from ..processes.moments.initial import InitialLike
+from ..processes.symbolic.expressions import ExprLike, Limits
 from ._docs import documented
 from ._levels import POSITIVE, REAL
 from ._returns import Drift, ReturnsModel, drift_terms, r, stylized

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sympy
 
-from ..processes.process import Process
+from ..processes.equations.process import Process
 from ._docs import documented
 from ._levels import POSITIVE, MeanReverting, kappa, sigma, theta, x
 

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 
 from .._arguments import check_length, choice, count
 from .._typing import Array, Saved
-from ..data.table import DataLike, StepsLike, read_table
+from ..data.reading.table import DataLike, StepsLike, read_table
 from ..estimation.observed import read_structure
-from ..estimation.starts import persistence
-from ..processes.expressions import Limits
-from ..processes.initial import InitialLike
-from ..processes.jumps import Jumps, LevyJumps
-from ..processes.laws import NIG, Normal
-from ..processes.process import Process
+from ..estimation.search.starts import persistence
+from ..processes.equations.jumps import Jumps, LevyJumps
+from ..processes.equations.laws import NIG, Normal
+from ..processes.equations.process import Process
+from ..processes.moments.initial import InitialLike
+from ..processes.symbolic.expressions import Limits
 from ..statespace.model import PolynomialSSM
 from ._docs import documented
 from ._levels import POSITIVE, REAL

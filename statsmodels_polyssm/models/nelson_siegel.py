@@ -10,14 +10,14 @@ import sympy
 
 from .._arguments import choice, flag
 from .._typing import Array
-from ..data.maturities import MaturitiesLike
-from ..data.table import DataLike, StepsLike
+from ..data.reading.maturities import MaturitiesLike
+from ..data.reading.table import DataLike, StepsLike
 from ..estimation.observed import read_structure
-from ..estimation.starts import persistence
-from ..processes.expressions import Limits
-from ..processes.initial import InitialLike
-from ..processes.process import Process
-from ..processes.special import Kummer, phi
+from ..estimation.search.starts import persistence
+from ..processes.equations.process import Process
+from ..processes.moments.initial import InitialLike
+from ..processes.symbolic.expressions import Limits
+from ..processes.symbolic.special import Kummer, phi
 from ._bonds import correlations, overlap, shock_loadings, tau
 from ._curves import Errors, cross_sections, curve_columns, shock_cov
 from ._levels import POSITIVE, REAL

@@ -12,16 +12,16 @@ from .._arguments import choice
 from .._findings import DataWarning, finding, warn
 from .._typing import Array, Saved
 from ..data.dataset import Dataset
-from ..data.dates import where
 from ..data.inputs import by_name
-from ..data.layout import Sheet
-from ..data.maturities import MaturitiesLike
-from ..data.table import DataLike, StepsLike, Table, read_table
+from ..data.reading.layout import Sheet
+from ..data.reading.maturities import MaturitiesLike
+from ..data.reading.table import DataLike, StepsLike, Table, read_table
+from ..data.time.dates import where
 from ..estimation.observed import read_structure
-from ..estimation.track import Kind
-from ..processes.initial import InitialLike
-from ..processes.process import Process
-from ..processes.special import phi
+from ..estimation.states.track import Kind
+from ..processes.equations.process import Process
+from ..processes.moments.initial import InitialLike
+from ..processes.symbolic.special import phi
 from ..statespace.model import PolynomialSSM
 from ._bonds import tau
 from ._curves import CurveModel, CurveResults, Errors, cross_sections, curve_columns, shock_cov

@@ -5,9 +5,9 @@ from __future__ import annotations
 import sympy
 
 from .._typing import Array
-from ..processes.jumps import Jumps
-from ..processes.laws import Exponential, Normal
-from ..processes.process import Process
+from ..processes.equations.jumps import Jumps
+from ..processes.equations.laws import Exponential, Normal
+from ..processes.equations.process import Process
 from ._docs import documented
 from ._levels import POSITIVE, REAL
 from ._returns import r

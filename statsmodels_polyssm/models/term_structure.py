@@ -12,14 +12,14 @@ import sympy
 
 from .._arguments import choice, flag
 from .._typing import Array
-from ..data.maturities import MaturitiesLike
-from ..data.table import DataLike, StepsLike
+from ..data.reading.maturities import MaturitiesLike
+from ..data.reading.table import DataLike, StepsLike
 from ..estimation.observed import read_structure
-from ..processes.expressions import Limits
-from ..processes.initial import InitialLike
-from ..processes.process import Process
-from ..processes.special import phi
-from ..processes.structure import Structure
+from ..processes.equations.process import Process
+from ..processes.moments.initial import InitialLike
+from ..processes.moments.structure import Structure
+from ..processes.symbolic.expressions import Limits
+from ..processes.symbolic.special import phi
 from ._bonds import correlations, overlap, shock_loadings, square_root_yield, tau
 from ._curves import Errors, curve_columns
 from ._levels import POSITIVE, REAL

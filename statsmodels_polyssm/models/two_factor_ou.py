@@ -11,15 +11,15 @@ import sympy
 
 from .._arguments import choice
 from .._typing import Array
-from ..data.table import DataLike, StepsLike
+from ..data.reading.table import DataLike, StepsLike
 from ..estimation.observed import read_structure
-from ..estimation.starts import persistence
-from ..processes.expressions import Limits
-from ..processes.initial import InitialLike
-from ..processes.jumps import LevyJumps
-from ..processes.laws import NIG
-from ..processes.process import Process
-from ..processes.structure import Structure
+from ..estimation.search.starts import persistence
+from ..processes.equations.jumps import LevyJumps
+from ..processes.equations.laws import NIG
+from ..processes.equations.process import Process
+from ..processes.moments.initial import InitialLike
+from ..processes.moments.structure import Structure
+from ..processes.symbolic.expressions import Limits
 from ..statespace.model import PolynomialSSM
 from ._docs import documented
 from ._levels import POSITIVE, REAL

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..processes.process import Process
+from ..processes.equations.process import Process
 from ._docs import documented
 from ._levels import POSITIVE, REAL, MeanReverting, kappa, sigma, theta, x
 

@@ -1,1 +1,1 @@
-"""Definitions of processes, their monomial closures, their moments and their simulation."""
+"""Polynomial processes: their equations, and what follows from an equation without any data."""

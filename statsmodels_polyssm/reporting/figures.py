@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..data.dates import is_dated
+from ..data.time.dates import is_dated
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

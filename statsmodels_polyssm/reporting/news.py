@@ -13,7 +13,7 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 from statsmodels.tsa.statespace.news import NewsResults
 
-from ..data.labels import RowKey
+from ..data.row_keys import RowKey
 from .text import TextSummary, TextTable
 
 

@@ -12,7 +12,7 @@ from scipy import stats
 
 from .._arguments import MOST_POINTS, check_length, count
 from .._typing import Array
-from ..data.dates import show
+from ..data.time.dates import show
 from ..inference.statistics import robust_autocorrelations
 from .figures import literal, panels, positions, tidy_dates
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.dataset import Dataset
-from ..estimation.cautions import half_lives
+from ..estimation.diagnostics.intervals import half_lives
 from ..estimation.fit import Facts, Fit, criteria, ratio_law
 from .text import WIDTH, TextSummary, TextTable
 

@@ -14,16 +14,16 @@ from typing_extensions import Self
 from .._findings import DataWarning, finding, warn
 from .._typing import Array, Saved
 from ..data.assembly import make_dataset, no_data, screened
-from ..data.columns import by_label
-from ..data.containers import in_pandas
 from ..data.dataset import Ahead, Dataset
-from ..data.dates import is_dated
 from ..data.formula import Formula, tidy
 from ..data.inputs import InputsLike
-from ..data.labels import LabelsLike
-from ..data.layout import Sheet, without_spare_columns
 from ..data.new_rows import carried_over, continued
-from ..data.table import DataLike, StepsLike, Table, in_order, read_table
+from ..data.reading.columns import by_label
+from ..data.reading.containers import in_pandas
+from ..data.reading.layout import Sheet, without_spare_columns
+from ..data.reading.table import DataLike, StepsLike, Table, in_order, read_table
+from ..data.row_keys import LabelsLike
+from ..data.time.dates import is_dated
 from ..estimation.estimator import Estimator
 from ..estimation.estimators import DEFAULT, estimator_named
 from ..estimation.observed import (
@@ -36,13 +36,13 @@ from ..estimation.observed import (
 from ..estimation.parameters import ParameterSpace
 from ..estimation.problem import Hooks, Problem
 from ..estimation.specification import Specification
-from ..processes.initial import InitialLike, InitialState, check_diffuse, diffuse_variables
-from ..processes.plain import check_loads
-from ..processes.process import DiscreteProcess, Process
-from ..processes.structure import Structure
-from .likelihood import ProblemModel
+from ..processes.equations.plain import check_loads
+from ..processes.equations.process import DiscreteProcess, Process
+from ..processes.moments.initial import InitialLike, InitialState, check_diffuse, diffuse_variables
+from ..processes.moments.structure import Structure
 from .options import plain
 from .persistence import model_state, restore_model
+from .problem_model import ProblemModel
 
 
 class ModelDefinition(ProblemModel):

@@ -21,18 +21,18 @@ from .._arguments import (
 from .._typing import Seed
 from ..data.dataset import Ahead
 from ..data.inputs import InputsLike
-from ..data.labels import RowKey, anchor_row
-from ..data.table import DataLike, StepsLike, paths_table
+from ..data.reading.table import DataLike, StepsLike, paths_table
+from ..data.row_keys import RowKey, anchor_row
 from ..estimation.estimator import Estimator
 from ..estimation.estimators import DEFAULT, EstimatorName, estimator_named
 from ..estimation.parameters import ParamsLike
-from ..estimation.planning import Impulse, draw_paths, responses
 from ..estimation.sizes import check_simulated_fit, check_substeps, path_count
-from ..processes.initial import InitialLike
+from ..estimation.states.planning import Impulse, draw_paths, responses
+from ..processes.moments.initial import InitialLike
 from ..studies.repeated import Pool, Study, Task, expanding_fits, limit_errors, simulated_fits
 from ..studies.results import ExpandingResults, MonteCarloResults
-from .likelihood import ProblemModel
 from .options import plain
+from .problem_model import ProblemModel
 
 
 class SimulateOptions(TypedDict, total=False):

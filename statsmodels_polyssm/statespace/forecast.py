@@ -15,11 +15,11 @@ from .._arguments import MOST_STEPS, choice, count
 from .._typing import Array
 from ..data.dataset import Ahead
 from ..data.inputs import InputsLike
-from ..data.labels import LabelsLike, RowKey, first_unseen, prediction_range
+from ..data.reading.table import DataLike, StepsLike
+from ..data.row_keys import LabelsLike, RowKey, first_unseen, prediction_range
 from ..data.sample import Sample
-from ..data.table import DataLike, StepsLike
-from ..estimation.forecasts import Span, predict, simulated_quantiles
 from ..estimation.sizes import check_prediction
+from ..estimation.states.forecasts import Span, predict, simulated_quantiles
 from .output import FitOutput
 from .prediction import PredictionResults, Quantiles, _no_intervals
 

@@ -14,12 +14,12 @@ from typing_extensions import Self
 
 from .._arguments import MOST_FITS, choice, count, probability
 from .._typing import Array, Seed
-from ..estimation.covariance import custom, errors_by_type
-from ..estimation.diagnostics import assess
+from ..estimation.diagnostics.assessment import assess
+from ..estimation.diagnostics.influence import influence
 from ..estimation.fit import ratio_law
-from ..estimation.hypotheses import HypothesisTest, Tests, delta_method
-from ..estimation.influence import influence
-from ..estimation.restrictions import NullLike, ParamFunction, linear_restriction
+from ..estimation.hypotheses.restriction_tests import HypothesisTest, Tests, delta_method
+from ..estimation.hypotheses.restrictions import NullLike, ParamFunction, linear_restriction
+from ..estimation.uncertainty.covariance import custom, errors_by_type
 from ..studies.moment_test import MomentTest, moment_test
 from ..studies.repeated import Pool, bootstrap_fits
 from ..studies.results import BootstrapResults

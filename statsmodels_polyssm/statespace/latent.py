@@ -10,14 +10,14 @@ from .._memory import check_cells
 from .._typing import Seed
 from ..data.dataset import Ahead
 from ..data.inputs import InputsLike
-from ..data.labels import LabelsLike, RowKey, anchor_row, prediction_range
-from ..data.table import DataLike, StepsLike, paths_table, series_table
-from ..estimation.forecasts import loss_quantiles
-from ..estimation.latent import hidden_levels, predicted_variances, volatilities
-from ..estimation.planning import Impulse, draw_paths, responses
+from ..data.reading.table import DataLike, StepsLike, paths_table, series_table
+from ..data.row_keys import LabelsLike, RowKey, anchor_row, prediction_range
 from ..estimation.sizes import check_draws, check_substeps, path_count
-from ..estimation.track import Kind
-from ..processes.initial import InitialLike
+from ..estimation.states.forecasts import loss_quantiles
+from ..estimation.states.latent import hidden_levels, predicted_variances, volatilities
+from ..estimation.states.planning import Impulse, draw_paths, responses
+from ..estimation.states.track import Kind
+from ..processes.moments.initial import InitialLike
 from .output import FitOutput
 
 

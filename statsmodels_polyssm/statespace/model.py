@@ -15,22 +15,22 @@ from typing_extensions import Self, TypeVar, Unpack
 from .._arguments import count, generator
 from .._findings import warn
 from .._typing import Array, Options, Seed
-from ..data.containers import RawData, as_frame
 from ..data.inputs import InputsLike
-from ..data.layout import read_sheet
-from ..data.table import DataLike, StepsLike
-from ..estimation.diagnostics import assess
+from ..data.reading.containers import RawData, as_frame
+from ..data.reading.layout import read_sheet
+from ..data.reading.table import DataLike, StepsLike
+from ..estimation.diagnostics.assessment import assess
 from ..estimation.estimators import DEFAULT, EstimatorName
 from ..estimation.fit import Facts, Fit, facts_of
 from ..estimation.observed import PowersLike, check_collinearity, read_structure
-from ..estimation.optimize import optimizer_options
 from ..estimation.parameters import NamedValues, ParamsLike
 from ..estimation.records import Estimate, given
-from ..estimation.search import Search
-from ..estimation.track import Output
-from ..processes.initial import InitialLike
-from ..processes.measurement import Measurement
-from ..processes.process import DiscreteProcess, Process
+from ..estimation.search.maximize import Search
+from ..estimation.search.optimize import optimizer_options
+from ..estimation.states.track import Output
+from ..processes.equations.measurement import Measurement
+from ..processes.equations.process import DiscreteProcess, Process
+from ..processes.moments.initial import InitialLike
 from ..studies.cross_section import CrossSectionResults, fit_columns
 from ..studies.repeated import Pool
 from .definition import ModelDefinition

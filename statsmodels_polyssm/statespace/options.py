@@ -15,8 +15,8 @@ import pandas as pd
 import sympy
 
 from .._arguments import MOST_ENTRIES
-from ..data.containers import in_pandas
-from ..processes.laws import Law, as_law
+from ..data.reading.containers import in_pandas
+from ..processes.equations.laws import Law, as_law
 
 Constructor = TypeVar("Constructor", bound=Callable[..., None])
 

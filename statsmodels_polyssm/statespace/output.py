@@ -19,11 +19,12 @@ from typing_extensions import Self
 
 from .._arguments import MOST_ENTRIES, MOST_STEPS, check_length, choice, count
 from .._typing import Array, Saved
-from ..data.table import series_table
+from ..data.reading.table import series_table
 from ..estimation.fit import Facts, Fit, ratio_law
-from ..estimation.kalman import undetermined
 from ..estimation.sizes import check_decomposition
-from ..estimation.track import Track
+from ..estimation.states.kalman import undetermined
+from ..estimation.states.track import Track
+from ..filtering.scores import Keep
 from ..inference.statistics import robust_autocorrelations
 
 # What statsmodels takes from its filter and smoother. They run when the first of it is read.
@@ -57,7 +58,7 @@ def raw_output(track: Track) -> FilterResults:
     The Kalman filter that gives the states has a Gaussian likelihood of all observed series, which
     is not every estimator's.
     """
-    value = track.criterion.evaluate(track.params, keep=1)
+    value = track.criterion.evaluate(track.params, keep=Keep.ROWS)
     out = track.kalman
     out.llf, out.llf_obs = value.llf, value.llf_obs
     return out
@@ -194,7 +195,7 @@ class FitOutput(MLEResults):
     @cached_property
     def llf_obs(self) -> Array:
         """Each row's term of `llf`."""
-        return self._track.criterion.evaluate(self._track.params, keep=1).llf_obs
+        return self._track.criterion.evaluate(self._track.params, keep=Keep.ROWS).llf_obs
 
     @property
     def bse(self) -> pd.Series:

@@ -19,10 +19,10 @@ from ..data.saved import dataset_state, restore_dataset
 from ..estimation.estimators import DEFAULT, estimator_named
 from ..estimation.fit import Facts, Fit
 from ..estimation.records import Covariance, Estimate
-from ..estimation.track import Output
+from ..estimation.states.track import Output
 from ..inference.sandwich import Identification
-from ..processes.initial import InitialState
-from ..processes.plain import check_format, pack, unpack
+from ..processes.equations.plain import check_format, pack, unpack
+from ..processes.moments.initial import InitialState
 from .options import plain
 
 # Raise this, and migrate in the restore functions, when the saved form changes.

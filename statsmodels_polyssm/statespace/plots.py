@@ -10,13 +10,13 @@ from scipy import stats
 from typing_extensions import Unpack
 
 from .._arguments import MOST_POINTS, count, probability
-from ..data.labels import RowKey
-from ..estimation.hypotheses import profile
-from ..estimation.influence import influence
-from ..estimation.latent import hidden_levels, volatilities
+from ..data.row_keys import RowKey
+from ..estimation.diagnostics.influence import influence
+from ..estimation.hypotheses.restriction_tests import profile
 from ..estimation.observed import expand
-from ..estimation.planning import lagged_correlations
-from ..estimation.track import Kind
+from ..estimation.states.latent import hidden_levels, volatilities
+from ..estimation.states.planning import lagged_correlations
+from ..estimation.states.track import Kind
 from ..processes.errors import NotApplicableError
 from ..reporting import plots
 from .forecast import ForecastMethods, ForecastOptions

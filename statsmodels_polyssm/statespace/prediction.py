@@ -12,9 +12,9 @@ from scipy import stats
 
 from .._arguments import MOST_DRAWS, choice, count, generator, probability
 from .._typing import Array, Saved, Seed
+from ..data.reading.table import series_table
 from ..data.saved import index_state, restore_index
-from ..data.table import series_table
-from ..processes.plain import check_format
+from ..processes.equations.plain import check_format
 from .persistence import FORMAT
 
 # Takes probabilities, the number of paths and a generator; gives (probabilities, rows, series).

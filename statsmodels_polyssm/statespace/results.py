@@ -19,12 +19,12 @@ from .._arguments import probability
 from .._typing import Options, Saved
 from ..data.dataset import Ahead
 from ..data.inputs import InputsLike
-from ..data.labels import RowKey, locate
 from ..data.new_rows import is_newer
-from ..data.table import DataLike, StepsLike
-from ..estimation.diagnostics import assess_new_rows
+from ..data.reading.table import DataLike, StepsLike
+from ..data.row_keys import RowKey, locate
+from ..estimation.diagnostics.assessment import assess_new_rows
 from ..estimation.fit import facts_of
-from ..estimation.forecasts import split_news
+from ..estimation.states.forecasts import split_news
 from ..reporting.news import News
 from ..reporting.summary import FitSummary, Words, summarize
 from .inference import InferenceMethods

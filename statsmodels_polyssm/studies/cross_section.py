@@ -12,7 +12,7 @@ from .._findings import ConvergenceWarning, finding, silenced, warn
 from .._typing import Array, Saved
 from ..data.saved import index_state, restore_index
 from ..estimation.fit import Facts, Fit
-from ..processes.plain import check_format
+from ..processes.equations.plain import check_format
 from .repeated import Pool, in_parallel
 
 # Raise this, and migrate in `__setstate__`, when the saved form changes.

@@ -13,7 +13,7 @@ from ..estimation.fit import Fit
 from ..estimation.sizes import check_study
 from ..inference.statistics import rank_pvalues
 from ..processes.errors import MomentError, TooLargeError
-from ..processes.marginal import central_moments
+from ..processes.moments.marginal import central_moments
 from .repeated import Pool, Task, run_all
 
 _NAMES = {3: "skewness", 4: "kurtosis", 5: "5th moment", 6: "6th moment"}

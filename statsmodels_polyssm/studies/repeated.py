@@ -13,18 +13,18 @@ from .._arguments import MOST_FITS, count, generator
 from .._findings import ConvergenceWarning, finding, silenced, warn
 from .._progress import counting
 from .._typing import Array, Seed
-from ..data.calendar import Calendar
 from ..data.dataset import Dataset
 from ..data.sample import Sample
+from ..data.time.calendar import Calendar
 from ..estimation.estimator import Estimator
 from ..estimation.fit import Fit
-from ..estimation.hypotheses import Tests
+from ..estimation.hypotheses.restriction_tests import Tests
 from ..estimation.problem import Problem
 from ..estimation.records import Estimate, given
-from ..estimation.search import Search
+from ..estimation.search.maximize import Search
 from ..estimation.sizes import check_study, check_substeps
 from ..estimation.specification import Specification
-from ..estimation.wide_start import start_like_data
+from ..estimation.states.wide_start import start_like_data
 
 TESTS = ("wald", "lm", "lr")
 # A task holds up to so many fits, to repay sending it the model.

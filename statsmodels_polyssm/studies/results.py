@@ -14,7 +14,7 @@ from .._findings import CovarianceWarning, finding, warn
 from .._typing import Array, Saved
 from ..data.saved import index_state, restore_index
 from ..estimation.parameters import ParameterSpace
-from ..processes.plain import check_format
+from ..processes.equations.plain import check_format
 from ..reporting import plots
 from .repeated import TESTS, Run, Runs, Study
 

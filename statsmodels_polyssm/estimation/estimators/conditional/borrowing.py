@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._typing import Array
+from ....filtering.scores import Keep
 from ....inference.sandwich import sandwich, symmetric_power
-from ....processes.state import pad
+from ....processes.moments.state import pad
 from ...criterion import Criterion
 from ...problem import Problem
 from ...records import Estimate
@@ -53,7 +54,7 @@ def _seen(
         others = np.linalg.matrix_rank(slopes[kept], 1e-7) if kept.any() else 0
         kept[i] = np.linalg.matrix_rank(np.vstack([slopes[kept], slopes[i]]), 1e-7) > others
 
-    value = criterion.evaluate(linear.params, linear.free, keep=1)
+    value = criterion.evaluate(linear.params, linear.free, keep=Keep.ROWS)
     information = value.information + np.diag(1e-10 * value.information.diagonal() + 1e-200)
     while (shapes & kept).any():
         own = sandwich(-information, value.score_obs.T @ value.score_obs, kept).diagonal()

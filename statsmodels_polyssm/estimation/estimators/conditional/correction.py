@@ -14,10 +14,11 @@ import numpy as np
 from scipy import linalg
 
 from ...._typing import Array
+from ....filtering.scores import Keep
 from ....inference.longrun import kernel_covariance
 from ....inference.sandwich import scaled_inverse
 from ...criterion import UNDEFINED, Criterion
-from ...optimize import Objective
+from ...search.optimize import Objective
 
 # The path has so many copies of the sample, within these limits on its rows.
 _COPIES, _FEWEST_ROWS, _MOST_ROWS = 40, 40_000, 800_000
@@ -66,7 +67,7 @@ class _Mismatch:
             rng = np.random.default_rng(self._seed)
             values = self._spec.simulate(theta, self._pattern, 1, rng, self._uncorrected).values[0]
             path = type(self._criterion)(self._spec, self._pattern.like(values))
-            self.scores = path.evaluate(self._uncorrected, self._free, keep=1).score_obs
+            self.scores = path.evaluate(self._uncorrected, self._free, keep=Keep.ROWS).score_obs
             return self.scores.sum(axis=0) / self.copies
         except UNDEFINED:
             return np.full(len(self._free), np.nan)
@@ -91,7 +92,7 @@ class _Solver:
 
     def __init__(self, objective: Objective, uncorrected: Array, mismatch: _Mismatch) -> None:
         self._objective, self._mismatch, self._uncorrected = objective, mismatch, uncorrected
-        self._own = own = objective.criterion.evaluate(uncorrected, objective.free, keep=1)
+        self._own = own = objective.criterion.evaluate(uncorrected, objective.free, keep=Keep.ROWS)
         outer = own.score_obs.T @ own.score_obs
         self._root = np.linalg.cholesky(outer + 1e-12 * np.diag(outer.diagonal()))
         self._whitener = linalg.solve_triangular(self._root, np.eye(len(outer)), lower=True)
@@ -191,7 +192,7 @@ def _copies(criterion: Criterion, params: Array) -> int:
 def first_order_bias(objective: Objective, uncorrected: Array, seed: int) -> tuple[Array, float]:
     """Return each free parameter's bias in standard errors, or NaN, and the path's own noise."""
     criterion, free = objective.criterion, objective.free
-    own = criterion.evaluate(uncorrected, free, keep=1)
+    own = criterion.evaluate(uncorrected, free, keep=Keep.ROWS)
     inverse, rows = scaled_inverse(own.information), len(own.score_obs)
     errors = np.sqrt((inverse @ kernel_covariance(own.score_obs).cov @ inverse).diagonal() * rows)
     mismatch = _Mismatch(objective, uncorrected, seed, _copies(criterion, uncorrected))

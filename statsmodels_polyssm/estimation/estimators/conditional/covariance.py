@@ -13,13 +13,21 @@ from typing import ClassVar
 import numpy as np
 
 from ...._typing import Options, Seed
-from ....filtering.scores import Likelihood
+from ....filtering.scores import Keep, Likelihood
 from ....inference.sandwich import Identification, bread, identification, with_block
 from ....processes.errors import MomentError
-from ...covariance import PERSISTENT, Parts, Sandwich, hac, indefinite, persistent, simulated
 from ...criterion import Criterion
 from ...problem import Problem
 from ...records import Covariance, Estimate
+from ...uncertainty.covariance import (
+    PERSISTENT,
+    Parts,
+    Sandwich,
+    hac,
+    indefinite,
+    persistent,
+    simulated,
+)
 from ..linear.criterion import LinearCriterion
 from .borrowing import Borrowed
 from .correction import Correction
@@ -50,7 +58,7 @@ class ConditionalSandwich(Sandwich):
     @cached_property
     def value(self) -> Likelihood:
         """The criterion. A borrowed parameter's score is the row's effect on its estimate."""
-        value = self.criterion.evaluate(self.params, self.free, keep=1)
+        value = self.criterion.evaluate(self.params, self.free, keep=Keep.ROWS)
         if self._borrowed is not None:
             lent = np.isin(self.free, self._borrowed.positions)
             linear = self.problem.criterion(LinearCriterion).evaluate(

@@ -10,12 +10,12 @@ import numpy as np
 from ...._typing import Array
 from ....data.sample import Sample
 from ....filtering.conditional import Innovations, conditional_filter, conditional_likelihood
-from ....filtering.scores import Likelihood, Observations
+from ....filtering.scores import Keep, Likelihood, Observations
 from ....filtering.steady import steady_state
 from ....filtering.support import moments_inside
 from ....processes.errors import MomentError
-from ....processes.generator import NO_DERIVATIVES
-from ....processes.structure import structure_of
+from ....processes.moments.generator import NO_DERIVATIVES
+from ....processes.moments.structure import structure_of
 from ...criterion import UNDEFINED, Criterion
 from ...layout import Assembly
 from ...specification import Specification
@@ -115,7 +115,7 @@ class ConditionalCriterion(Criterion):
         levels, scored = self.spec.levels(params, frame), self.sample.values.shape[1]
         return conditional_filter(system, levels, rows, start, scored, keep, self._confines, bounds)
 
-    def _run(self, assembly: Assembly, params: Array, wrt: Array, keep: int) -> Likelihood:
+    def _run(self, assembly: Assembly, params: Array, wrt: Array, keep: Keep) -> Likelihood:
         innovations = self._filter(assembly, params, self._observations(params, wrt), False, wrt)
         return conditional_likelihood(innovations, ~np.isnan(self.sample.values))
 

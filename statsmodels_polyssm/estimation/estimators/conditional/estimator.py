@@ -12,10 +12,10 @@ from ...._typing import Array, Saved
 from ....inference.sandwich import bread, identification
 from ...criterion import UNDEFINED, Criterion
 from ...estimator import Estimator
-from ...optimize import Objective
 from ...problem import Problem
 from ...records import Estimate
-from ...search import Search, candidates, highest, maximize, pilot, ranked_starts
+from ...search.maximize import Search, candidates, highest, maximize, pilot, ranked_starts
+from ...search.optimize import Objective
 from ..linear.estimator import LinearEstimator
 from .borrowing import Borrowed, borrow, error_directions
 from .correction import correct_bias, first_order_bias

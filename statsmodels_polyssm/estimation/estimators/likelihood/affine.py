@@ -15,16 +15,16 @@ from ....filtering import riccati
 from ....filtering.contours import Plan
 from ....filtering.cumulants import Rows, invert_rows, smooth_factor
 from ....filtering.inversion import TOLERANCE
-from ....processes.affine import KEEP, W, Z, affine_exponent, stationary_cumulants
-from ....processes.compiled import Compiled
+from ....processes.densities.affine import KEEP, W, Z, affine_exponent, stationary_cumulants
+from ....processes.equations.jumps import Jumps
+from ....processes.equations.laws import Law
+from ....processes.equations.process import Process
 from ....processes.errors import MomentError, NotApplicableError
-from ....processes.generator import NO_DERIVATIVES
-from ....processes.jumps import Jumps
-from ....processes.laws import Law
-from ....processes.process import Process
-from ....processes.program import Assembler
-from ....processes.state import pad
-from ....processes.structure import Structure
+from ....processes.moments.generator import NO_DERIVATIVES
+from ....processes.moments.state import pad
+from ....processes.moments.structure import Structure
+from ....processes.symbolic.compiled import Compiled
+from ....processes.symbolic.program import Assembler
 from .base import DensityCriterion, Pass, initial_cumulants, initial_law
 
 # The first row of a stationary level follows a point by so many times its memory.

@@ -12,12 +12,12 @@ import sympy
 
 from ...._typing import Array
 from ....data.sample import Sample
-from ....filtering.scores import Likelihood
-from ....processes.base import unit
+from ....filtering.scores import Keep, Likelihood
+from ....processes.equations.base import unit
+from ....processes.equations.laws import Law
 from ....processes.errors import MomentError
-from ....processes.generator import NO_DERIVATIVES
-from ....processes.laws import Law
-from ....processes.structure import structure_of
+from ....processes.moments.generator import NO_DERIVATIVES
+from ....processes.moments.structure import structure_of
 from ...criterion import Precision
 from ...specification import Specification
 from ..conditional.criterion import ConditionalCriterion
@@ -81,7 +81,9 @@ class DensityCriterion(ConditionalCriterion):
         self._known = new, max([new, *known], key=lambda each: each[2].llf_obs.sum())
         return new[2]
 
-    def evaluate(self, params: Array, wrt: Array = NO_DERIVATIVES, keep: int = 0) -> Likelihood:
+    def evaluate(
+        self, params: Array, wrt: Array = NO_DERIVATIVES, keep: Keep = Keep.SUMS
+    ) -> Likelihood:
         """Return the log-likelihood. The outer product of the scores serves as information."""
         found = self.run(params, wrt)
         llf_obs, scores = (

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import ClassVar
 
-from ...covariance import PERSISTENT, Parts, Sandwich, hac, persistent, simulated
 from ...records import Covariance
+from ...uncertainty.covariance import PERSISTENT, Parts, Sandwich, hac, persistent, simulated
 
 
 def _sandwich(source: Sandwich) -> Parts:

@@ -10,18 +10,26 @@ import sympy
 
 from ...._findings import ConvergenceWarning, finding
 from ...._typing import Array
-from ....processes.base import BaseProcess
+from ....processes.equations.base import BaseProcess
+from ....processes.equations.laws import Exponential, Gamma, Law, Normal
 from ....processes.errors import NotApplicableError
-from ....processes.laws import Exponential, Gamma, Law, Normal
 from ...criterion import UNDEFINED, Criterion
 from ...estimator import Estimator, limits_of_comparison
-from ...kalman import run_kalman, undetermined
-from ...optimize import Objective, Point, scoring
 from ...problem import Problem
 from ...records import Estimate
-from ...search import Search, best_start, candidates, highest, maximize, pilot, ranked_starts
+from ...search.maximize import (
+    Search,
+    best_start,
+    candidates,
+    highest,
+    maximize,
+    pilot,
+    ranked_starts,
+)
+from ...search.optimize import Objective, Point, scoring
 from ...specification import Specification
-from ...track import Output, Track
+from ...states.kalman import run_kalman, undetermined
+from ...states.track import Output, Track
 from ..conditional.criterion import ConditionalCriterion
 from ..linear.criterion import LinearCriterion
 from .affine import AffineCriterion, affine_form

@@ -12,10 +12,10 @@ from scipy import special
 
 from ...._typing import Array
 from ....inference.statistics import jacobian
-from ....processes.compiled import Compiled
-from ....processes.process import DiscreteProcess
-from ....processes.shocks import Revealed
-from ....processes.structure import Structure
+from ....processes.densities.shocks import Revealed
+from ....processes.equations.process import DiscreteProcess
+from ....processes.moments.structure import Structure
+from ....processes.symbolic.compiled import Compiled
 from .base import DensityCriterion, Pass
 
 

@@ -11,11 +11,11 @@ import numpy as np
 from statsmodels.tsa.statespace.kalman_filter import FilterResults, KalmanFilter
 
 from ...._typing import Array
-from ...beliefs import Beliefs
-from ...kalman import measurement_by_row
 from ...layout import coordinates
 from ...observed import expand
-from ...track import Kind, Track
+from ...states.beliefs import Beliefs
+from ...states.kalman import measurement_by_row
+from ...states.track import Kind, Track
 from .base import DensityCriterion, Pass
 
 

@@ -11,17 +11,17 @@ import numpy as np
 from ...._arguments import flag
 from ...._findings import Finding
 from ...._typing import Array
-from ....filtering.scores import Likelihood
+from ....filtering.scores import Keep, Likelihood
 from ....inference.longrun import poisson_covariance
 from ....inference.poisson import FourthOrder, SteadyScore, fourth_order
 from ....inference.sandwich import Identification
 from ....processes.errors import MomentError, NotApplicableError, TooLargeError
-from ....processes.generator import NO_DERIVATIVES
-from ....processes.structure import Structure
-from ...covariance import PERSISTENT, Parts, Sandwich, hac, persistent, simulated
+from ....processes.moments.generator import NO_DERIVATIVES
+from ....processes.moments.structure import Structure
 from ...criterion import UNDEFINED
 from ...records import Covariance
-from ...wide_start import start_like_data
+from ...states.wide_start import start_like_data
+from ...uncertainty.covariance import PERSISTENT, Parts, Sandwich, hac, persistent, simulated
 
 _MOST_MISSING, _MOST_TRANSIENT = 0.05, 0.1
 _END_ROWS = 20_000  # so many rows, evenly spread, tell Cov(h)
@@ -61,7 +61,7 @@ class LinearSandwich(Sandwich):
     @cached_property
     def value(self) -> Likelihood:
         """The quasi-likelihood, with each row's score and filtered state."""
-        return self.criterion.evaluate(self.params, self.free, keep=2)
+        return self.criterion.evaluate(self.params, self.free, keep=Keep.STATES)
 
     @cached_property
     def _closed(self) -> _ClosedForm:

@@ -10,7 +10,7 @@ import numpy as np
 from ...._typing import Array
 from ....filtering.gains import slot_blocks
 from ....filtering.means import likelihood
-from ....filtering.scores import Likelihood, Observations
+from ....filtering.scores import Keep, Likelihood, Observations
 from ....filtering.sequential import (
     ObservedCells,
     arranged,
@@ -19,8 +19,8 @@ from ....filtering.sequential import (
     sequential_likelihood,
 )
 from ....filtering.system import Schedule, schedule_of
-from ....processes.frame import Frame
-from ....processes.generator import NO_DERIVATIVES
+from ....processes.moments.frame import Frame
+from ....processes.moments.generator import NO_DERIVATIVES
 from ...criterion import Criterion
 from ...layout import Assembly
 
@@ -60,7 +60,7 @@ class LinearCriterion(Criterion):
 
     def _filter(
         self, assembly: Assembly, reusable: bool
-    ) -> Callable[[Observations, Array, int], Likelihood]:
+    ) -> Callable[[Observations, Array, Keep], Likelihood]:
         """Return the filter of the means, which advances the rest of the assembly's state once."""
         (_, system, start), plan = assembly, self._plan
         if isinstance(plan, Schedule):
@@ -70,7 +70,7 @@ class LinearCriterion(Criterion):
         gains = gain_blocks(matrices, plan, start)
         return partial(sequential_likelihood, matrices, plan, list(gains) if reusable else gains)
 
-    def _run(self, assembly: Assembly, params: Array, wrt: Array, keep: int) -> Likelihood:
+    def _run(self, assembly: Assembly, params: Array, wrt: Array, keep: Keep) -> Likelihood:
         return self._filter(assembly, False)(
             self._observations(params, wrt), assembly.start.mean, keep
         )
@@ -82,7 +82,9 @@ class LinearCriterion(Criterion):
         assembly = self.assemble(params, wrt)
         means = self._filter(assembly, True)
         for values in datasets:
-            yield means(self._observations(params, wrt, values), assembly.start.mean.copy(), 1)
+            yield means(
+                self._observations(params, wrt, values), assembly.start.mean.copy(), Keep.ROWS
+            )
 
     def filtered(self, params: Array) -> tuple[Frame, Array, Array] | None:
         """Return them from the filter with a steady state."""
@@ -90,7 +92,9 @@ class LinearCriterion(Criterion):
             return None
         frame, system, start = self.assemble(params)
         slots = list(slot_blocks(system, self._plan, start))
-        means = likelihood(slots, self._observations(params, NO_DERIVATIVES), start.mean, 2).states
+        means = likelihood(
+            slots, self._observations(params, NO_DERIVATIVES), start.mean, Keep.STATES
+        ).states
         covs = [np.repeat(each.filtered_cov, each.length, axis=0) for each in slots]
         return frame, means[:, 0], np.concatenate(covs)
 

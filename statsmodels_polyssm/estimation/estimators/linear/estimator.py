@@ -6,13 +6,13 @@ from ...._findings import warn
 from ...._typing import Array
 from ....inference.poisson import SteadyScore, fourth_order
 from ....inference.sandwich import blank, sandwich
-from ...covariance import flat_directions, unidentified
 from ...criterion import Criterion
 from ...estimator import Estimator
 from ...problem import Problem
 from ...records import Estimate
-from ...search import Search, best_start, maximize, pilot, ranked_starts
-from ...starts import start_sources
+from ...search.maximize import Search, best_start, maximize, pilot, ranked_starts
+from ...search.starts import start_sources
+from ...uncertainty.covariance import flat_directions, unidentified
 from .covariance import LinearSandwich
 from .criterion import LinearCriterion
 

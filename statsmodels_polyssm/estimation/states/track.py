@@ -1,0 +1,135 @@
+"""A filter's pass over the data: the law of the state in each row, and paths onward from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Literal, TypeAlias
+
+import numpy as np
+from statsmodels.tsa.statespace.kalman_filter import FilterResults
+
+from ..._arguments import choice
+from ..._typing import Array
+from ...data.dataset import Dataset
+from ...data.sample import Sample
+from ..criterion import Criterion
+from ..layout import Assembly, coordinates
+from ..observed import series_names
+from ..problem import Problem
+from ..specification import Specification
+from .beliefs import Beliefs
+from .kalman import run_kalman, undetermined
+from .wide_start import start_like_data
+
+Output: TypeAlias = Literal["smooth", "filter", "low_memory"]
+Kind: TypeAlias = Literal["smoothed", "filtered"]
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """The state at given parameters. ``output`` says how much is kept of each row."""
+
+    problem: Problem
+    criterion_type: type[Criterion]
+    params: Array
+    output: Output
+    averages_uncertainty: bool
+    keeps_inside: ClassVar = False  # whether the filtered mean cannot leave the support
+
+    @property
+    def criterion(self) -> Criterion:
+        """The criterion whose filter this is. It raises if there are no data."""
+        return self.problem.criterion(self.criterion_type)
+
+    @cached_property
+    def spec(self) -> Specification:
+        """The specification that the filter runs on."""
+        return self.criterion_type.adapted(self.problem.spec)
+
+    @property
+    def series_names(self) -> list[str]:
+        """The names of the observed series."""
+        return series_names(self.spec.structure, self.problem.data.names)
+
+    @property
+    def rows(self) -> int:
+        """The number of rows, gaps included. It raises if there are no data."""
+        return len(self.criterion.sample.steps)
+
+    @cached_property
+    def kalman(self) -> FilterResults:
+        """Statsmodels' output. Where none is to be kept, one empty row stands in for the data."""
+        data = self.problem.data.emptied() if self.output == "low_memory" else self.problem.data
+        criterion = self.criterion_type(self.spec, data.stand_in(), data.history)
+        return run_kalman(criterion, self.params, data.step, self.output == "smooth")
+
+    def on(self, data: Dataset, output: Output) -> Track:
+        """Return the same filter on other data."""
+        return replace(self, problem=self.problem.on(data), output=output)
+
+    def require_rows(self, what: str) -> None:
+        """Raise unless the filter's output is kept."""
+        self.problem.data.require()
+        if self.output == "low_memory":
+            raise ValueError(f"{what} needs the filter's output. Fit without low_memory=True.")
+
+    def moments(self, kind: str) -> tuple[Array, Array]:
+        """Return each row's "predicted", "filtered" or "smoothed" raw state: mean, covariance."""
+        self.require_rows("The hidden state")
+        out = self.kalman
+        if kind == "predicted":
+            return out.predicted_state.T[:-1], out.predicted_state_cov.T[:-1]
+        if kind == "filtered":
+            return out.filtered_state.T, out.filtered_state_cov.T
+        if self.output != "smooth":
+            raise ValueError(
+                'These results are only filtered. Use kind="filtered", or model.smooth.'
+            )
+        return out.smoothed_state.T, out.smoothed_state_cov.T
+
+    def undetermined(self, kind: str) -> Array:
+        """Mark by row the entries of the state that are still diffuse."""
+        return undetermined(self.kalman, kind, np.eye(len(self.spec.structure.state))[None])
+
+    def source(self) -> Specification:
+        """Return the specification for paths from the start, which no diffuse law can give."""
+        if not (self.spec.diffuse and self.problem.data.has_data):
+            return self.spec
+        origin = start_like_data(self.criterion, self.params, self.problem.data.step).origin
+        return self.spec._replace(origin=origin)
+
+    def beliefs(self, kind: Kind) -> Beliefs:
+        """Return the law of the state at the end of each row."""
+        mean, cov = self.moments(choice(kind, "kind", ("smoothed", "filtered")))
+        frame = self.spec.frame(self.params, self.problem.data.step)
+        working = coordinates(self.spec.structure, frame).to_working(mean, cov)
+        return Beliefs(self.spec, self.params, frame, *working)
+
+    def _start(self, row: int) -> Assembly:
+        data = self.problem.data
+        after = self.criterion.sample.rows(slice(1))
+        return self.criterion.on(after, data.window(row).history).assemble(self.params)
+
+    def before(self, row: int) -> Beliefs:
+        """Return the law of the state one step before a row, given the rows before it."""
+        frame, _, start = self._start(row)
+        return Beliefs(self.spec, self.params, frame, start.mean, start.cov)
+
+    def simulate(self, row: int, rows: Sample, paths: int, rng: np.random.Generator) -> Array:
+        """Return raw columns as (paths, rows, columns), given the data before ``row``."""
+        if row == 0 and self.problem.data.history is None:
+            return self.source().simulate(self.params, rows, paths, rng).values
+        if self.spec.diffuse and self._start(row).start.diffuse.any():
+            raise ValueError(
+                "The rows before this one leave a diffuse variable undetermined, so no path can "
+                "start there. Start later, or give initial_state."
+            )
+        return self.simulate_from(self.before(row), rows, paths, rng)
+
+    def simulate_from(
+        self, beliefs: Beliefs, rows: Sample, paths: int, rng: np.random.Generator
+    ) -> Array:
+        """Return raw columns as (paths, rows, columns), from one row of beliefs."""
+        start = beliefs.draw(paths, self.averages_uncertainty, rng)
+        return self.spec.simulate(self.params, rows, start, rng).values

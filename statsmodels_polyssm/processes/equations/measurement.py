@@ -1,0 +1,98 @@
+"""What a column of data measures."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import sympy
+
+from ..._typing import Array
+from ..symbolic.expressions import ExprLike, as_bounds, as_expression, as_symbols, symbol_items
+from .base import BoundsLike
+from .plain import Definition
+
+
+class Measurement(Definition):
+    """A column of data that is a polynomial in the variables, with or without an error.
+
+    Parameters
+    ----------
+    value : sympy.Expr
+        A polynomial in the variables. Its coefficients may be any function of the parameters and
+        the inputs.
+    error : float or sympy.Expr, default 0
+        The standard deviation of a Gaussian error that is independent of everything else.
+    params : dict, optional
+        Parameters that the process does not declare, each with ``(lower, upper)``. They follow
+        those of the process.
+    squared : bool, default False
+        Whether the equation describes the square of the column, as for a volatility index.
+    log : bool, default False
+        Whether it describes the logarithm of the column, as for a price.
+    inputs : list of sympy.Symbol or dict, optional
+        Symbols whose value is known in each row, such as a maturity or an error bar. The model
+        takes the values. A dict gives each a number that never changes, or None.
+
+    Raises
+    ------
+    TypeError
+        If an expression is given as text.
+
+    Examples
+    --------
+    >>> x, noise = sympy.symbols("x noise")
+    >>> quote = pssm.Measurement(x, error=noise, params={noise: (0, None)})
+    """
+
+    def __init__(
+        self,
+        value: ExprLike,
+        error: ExprLike = 0,
+        *,
+        params: BoundsLike | None = None,
+        squared: bool = False,
+        log: bool = False,
+        inputs: Sequence[sympy.Symbol] | Mapping[sympy.Symbol, float | None] = (),
+    ) -> None:
+        self.value = as_expression(value, "An observed quantity")
+        self.error = as_expression(error, "error")
+        self.params = as_bounds(params, "params")
+        self.squared, self.log = bool(squared), bool(log)
+        if squared and log:
+            raise ValueError("A column is observed as its square or its logarithm. Choose one.")
+        self._is_raw = not (squared or log)
+        listed = (
+            inputs if isinstance(inputs, Mapping) else dict.fromkeys(as_symbols(inputs, "inputs"))
+        )
+        known: dict[sympy.Symbol, float | None] = {}
+        for symbol, number in symbol_items(listed, "inputs"):
+            if number is not None and not (
+                isinstance(number, numbers.Real) and math.isfinite(number)
+            ):
+                raise TypeError(
+                    f"inputs[{symbol}] must be a finite number or None, not {number!r}. Values "
+                    "that change go to the model's inputs."
+                )
+            known[symbol] = None if number is None else float(number)
+        self.inputs = tuple(symbol for symbol, number in known.items() if number is None)
+        self._fixed = {symbol: number for symbol, number in known.items() if number is not None}
+        self._arguments = {
+            "value": self.value,
+            "error": self.error,
+            "params": self.params,
+            "squared": self.squared,
+        } | {key: given for key, given in (("log", self.log), ("inputs", known)) if given}
+
+    def _described(self, raw: Array) -> Array:
+        """Return what the equation describes."""
+        # Keeping the sign makes a simulated error that turns the square negative reversible.
+        return np.log(raw) if self.log else raw * np.abs(raw) if self.squared else raw
+
+    def _raw(self, described: Array) -> Array:
+        """Invert `_described`."""
+        if self.squared:
+            return np.sign(described) * np.sqrt(np.abs(described))
+        return np.exp(described) if self.log else described
