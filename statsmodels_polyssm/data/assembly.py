@@ -7,8 +7,8 @@ import pandas as pd
 
 from .._typing import Array
 from .dataset import (
-    Ahead,
     Dataset,
+    FutureInputs,
     completed,
     own_steps,
     read_exog,
@@ -22,12 +22,12 @@ from .sample import Sample, empty_rows
 from .screens import screen
 from .time.calendar import Calendar, infer_calendar, irregular_error, periods_between
 from .time.dates import is_dated, show, where
-from .time.elapsed import Judged, dt_remarks, gap_notes, judge_calendar, skipped_day_doubts
+from .time.elapsed import JudgedCalendar, dt_remarks, gap_notes, judge_calendar, skipped_day_doubts
 from .time.future import fill_skipped
 from .time.spans import Spans
 
 
-def no_data(names: list[str], ahead: Ahead, inputs: Inputs | None) -> Dataset:
+def no_data(names: list[str], ahead: FutureInputs, inputs: Inputs | None) -> Dataset:
     """Return the dataset of a model that only plans and simulates."""
     _, dt, given = ahead
     steps = read_steps(1 if dt is None else dt, None)
@@ -83,7 +83,7 @@ def _spanning(changes: Array, index: pd.Index, calendar: Calendar) -> list[str]:
 
 
 def make_dataset(
-    table: Table, known: Ahead, inputs: Inputs | None, differenced: bool, merges: bool
+    table: Table, known: FutureInputs, inputs: Inputs | None, differenced: bool, merges: bool
 ) -> Dataset:
     """Assemble a dataset.
 
@@ -100,7 +100,7 @@ def make_dataset(
 
 
 def _by_span(
-    table: Table, spans: Spans, known: Ahead, inputs: Inputs | None, merges: bool
+    table: Table, spans: Spans, known: FutureInputs, inputs: Inputs | None, merges: bool
 ) -> Dataset:
     """Assemble returns whose calendar is known from their prices. Here dt is one period."""
     calendar = spans.calendar
@@ -132,7 +132,7 @@ def _by_span(
     )
 
 
-def _by_row(table: Table, known: Ahead, inputs: Inputs | None, differenced: bool) -> Dataset:
+def _by_row(table: Table, known: FutureInputs, inputs: Inputs | None, differenced: bool) -> Dataset:
     """Assemble rows that each stand for one period, or come with their own dt."""
     exog, dt, given = known
     present = np.asarray(~np.isnan(table.values).all(axis=1))
@@ -149,7 +149,7 @@ def _by_row(table: Table, known: Ahead, inputs: Inputs | None, differenced: bool
             raise irregular_error(index, judged.calendar)
         steps, spacing = np.array(judged.calendar.years), "dates" if is_dated(index) else "none"
     else:
-        judged = Judged(infer_calendar(index), np.ones(len(index), bool), [])
+        judged = JudgedCalendar(infer_calendar(index), np.ones(len(index), bool), [])
         steps = own_steps(dt, table, first)
         spacing = "array" if steps.ndim else "given"
     calendar, kept = judged.calendar, slice(None) if judged.kept.all() else judged.kept

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from .formula import Formula, tidy
+from .formula import RegressorFormula, tidy
 from .inputs import Inputs, InputsLike, by_name, check_inputs, dated_part, read_inputs
 from .reading.containers import as_frame, as_numbers, in_pandas
 from .reading.layout import read_sheet
@@ -23,7 +23,7 @@ from .time.spans import Spans
 from .time.spellings import as_dates
 
 
-class Ahead(NamedTuple):
+class FutureInputs(NamedTuple):
     """What a user tells of rows beyond the sample."""
 
     exog: DataLike | None = None
@@ -36,7 +36,7 @@ class Ahead(NamedTuple):
         return dated_part(self.inputs) if self.exog is None else self.exog
 
 
-NOTHING = Ahead()
+NOTHING = FutureInputs()
 
 
 class Dataset(NamedTuple):
@@ -52,7 +52,7 @@ class Dataset(NamedTuple):
     notes: tuple[str, ...] = ()
     history: Sample | None = None  # earlier rows that the filter has seen but does not score
     last_price: float | None = None
-    formula: Formula | None = None
+    formula: RegressorFormula | None = None
     has_data: bool = True
     doubts: tuple[str, ...] = ()  # the texts of the warnings on these data
     lists_closures: bool = False  # whether the data came with empty rows for a closed market
@@ -149,7 +149,7 @@ class Dataset(NamedTuple):
             return exog
         return in_order(read_table(exog, "exog", names), names)
 
-    def future(self, length: int, ahead: Ahead) -> tuple[Sample, pd.Index]:
+    def future(self, length: int, ahead: FutureInputs) -> tuple[Sample, pd.Index]:
         """Return empty rows that follow the sample, with their labels."""
         exog, dt, inputs = ahead
         future = self.labels_after(length, ahead.guide)
@@ -160,7 +160,9 @@ class Dataset(NamedTuple):
         later = empty_rows(future_steps(self, length, dt), regressors, len(self.names), known)
         return later, future
 
-    def rows_from(self, first: int, length: int, ahead: Ahead = NOTHING) -> tuple[Sample, pd.Index]:
+    def rows_from(
+        self, first: int, length: int, ahead: FutureInputs = NOTHING
+    ) -> tuple[Sample, pd.Index]:
         """Return rows in the sample and empty ones beyond it, with their labels."""
         which, (exog, dt, inputs) = slice(first, first + length), ahead
         rows, labels = self.sample.rows(which), self.index[which]
@@ -181,7 +183,7 @@ class Dataset(NamedTuple):
         later, future = self.future(beyond, ahead)
         return rows.then(later), labels.append(future) if len(labels) else future
 
-    def padded(self, stop: int, ahead: Ahead = NOTHING) -> Dataset:
+    def padded(self, stop: int, ahead: FutureInputs = NOTHING) -> Dataset:
         """Return the dataset, continued by empty rows up to ``stop``."""
         return self.then(*self.rows_from(len(self.index), max(stop - len(self.index), 0), ahead))
 

@@ -54,7 +54,7 @@ def tidy(data: pd.DataFrame) -> pd.DataFrame:
     return frame[::-1] if is_newest_first(labels) else frame
 
 
-class Formula:
+class RegressorFormula:
     """The right side of a formula, with the data that fix its categories and transforms."""
 
     def __init__(

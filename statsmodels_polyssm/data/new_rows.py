@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._arguments import choice
 from .._typing import Saved
-from .dataset import Ahead, Dataset, completed, later_exog, own_steps, spanned, spread_out
+from .dataset import Dataset, FutureInputs, completed, later_exog, own_steps, spanned, spread_out
 from .inputs import read_inputs
 from .reading.table import DataLike, Table
 from .sample import Sample
@@ -63,7 +63,7 @@ def _on_calendar(dataset: Dataset, sample: Sample, labels: pd.Index) -> Dataset:
     return longer._replace(notes=(*dataset.notes, *notes))
 
 
-def continued(dataset: Dataset, table: Table, ahead: Ahead, merges: bool) -> Dataset:
+def continued(dataset: Dataset, table: Table, ahead: FutureInputs, merges: bool) -> Dataset:
     """Return the dataset followed by new rows. For ``merges`` see `spanned`."""
     (exog, dt, inputs), first = ahead, len(dataset.index)
     labels, spans = _later_labels(dataset, table), table.spans

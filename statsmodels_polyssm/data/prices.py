@@ -27,7 +27,7 @@ _CLOSES = (
 )
 
 
-class Returns(NamedTuple):
+class LogReturns(NamedTuple):
     """Log returns with their rows among the prices, and the last price."""
 
     table: Table
@@ -107,7 +107,7 @@ def _earlier(before: Dataset) -> Earlier:
     return Earlier(before.calendar, before.index[has_return], before.thin)
 
 
-def log_returns(table: Table, before: Dataset | None = None, timed: bool = False) -> Returns:
+def log_returns(table: Table, before: Dataset | None = None, timed: bool = False) -> LogReturns:
     """Difference the logarithms of the first column, which may continue a dataset's prices.
 
     ``timed`` tells that each row has its own dt, which then measures a long closure too.
@@ -148,10 +148,10 @@ def log_returns(table: Table, before: Dataset | None = None, timed: bool = False
         doubts=(*table.doubts, *screen(table.values[:, 0], table.index, table.names[0], "other")),
         spans=spans,
     )
-    return Returns(table, rows, float(prices[traded[-1]]))
+    return LogReturns(table, rows, float(prices[traded[-1]]))
 
 
-def new_returns(table: Table, before: Dataset, last: float, timed: bool) -> Returns:
+def new_returns(table: Table, before: Dataset, last: float, timed: bool) -> LogReturns:
     """Read rows that continue a sample of prices. They are prices, unless they cannot be."""
     values, old = table.values[:, 0], before.sample.values[:, 0]
     values, old = values[~np.isnan(values)], old[~np.isin(old, missing_codes(old))]
@@ -173,11 +173,11 @@ def new_returns(table: Table, before: Dataset, last: float, timed: bool) -> Retu
     else:
         table = table._replace(notes=(*table.notes, text))
     grown = last * float(np.exp(np.clip(values.sum(), -700, 700)))
-    return Returns(table, np.arange(len(table.index)), grown, True)
+    return LogReturns(table, np.arange(len(table.index)), grown, True)
 
 
 def options_for_returns(
-    prices: Table, returns: Returns, exog: DataLike | None, dt: StepsLike | None
+    prices: Table, returns: LogReturns, exog: DataLike | None, dt: StepsLike | None
 ) -> Saved:
     """Turn ``exog`` and ``dt`` with a row per price into ones with a row per return."""
     out: Saved = {"dt": dt}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._typing import Saved
 from .dataset import Dataset
-from .formula import Formula
+from .formula import RegressorFormula
 from .inputs import Inputs
 from .sample import Sample
 from .time.calendar import Calendar
@@ -125,7 +125,7 @@ def restore_dataset(state: Saved) -> Dataset:
     """Invert `dataset_state`."""
     if (formula := state["formula"]) is not None:
         frame = pd.DataFrame({name: _column(column) for name, column in formula["columns"].items()})
-        formula = Formula(formula["text"], frame, formula["intercept"])
+        formula = RegressorFormula(formula["text"], frame, formula["intercept"])
     return Dataset(**state)._replace(
         sample=Sample(**state["sample"]),
         history=state["history"] and Sample(**state["history"]),

@@ -18,7 +18,7 @@ _NINES = re.compile(r"-?(0\.)?(9\.?){2,}\d?")
 _SPLITS = np.log([1.5, 2, 3])  # any larger ratio is suspect
 
 
-class Column(NamedTuple):
+class ScreenedColumn(NamedTuple):
     """The values of a column that are there, and their rows."""
 
     values: Array
@@ -56,7 +56,7 @@ def missing_codes(values: Array) -> list[float]:
     return codes
 
 
-def _codes(column: Column, codes: list[float]) -> Iterator[Suspicion]:
+def _codes(column: ScreenedColumn, codes: list[float]) -> Iterator[Suspicion]:
     for code in codes:
         places = np.flatnonzero(column.values == code)
         yield Suspicion(
@@ -67,7 +67,7 @@ def _codes(column: Column, codes: list[float]) -> Iterator[Suspicion]:
         )
 
 
-def _stale(moves: Column, least: int) -> Iterator[Suspicion]:
+def _stale(moves: ScreenedColumn, least: int) -> Iterator[Suspicion]:
     """Find runs without a change that are too long for how often that happens elsewhere."""
     still = moves.values == 0
     starts, stops = np.flatnonzero(np.diff(still, prepend=False, append=False)).reshape(-1, 2).T
@@ -118,7 +118,7 @@ def _split_ratio(move: float, calm: float) -> float | None:
     return None
 
 
-def _jumps(moves: Column, step: float | None) -> Iterator[Suspicion]:
+def _jumps(moves: ScreenedColumn, step: float | None) -> Iterator[Suspicion]:
     """Find moves that stand out from the whole sample and from their neighbours.
 
     A crash comes amid turbulence, and is not undone. ``step`` is given for returns only.
@@ -157,13 +157,13 @@ def screen(
     ``kind`` is "changes", "level", or "other" for a column that may jump or stand still.
     """
     rows = np.flatnonzero(~np.isnan(values))
-    column, codes = Column(values[rows], rows, index), missing_codes(values)
+    column, codes = ScreenedColumn(values[rows], rows, index), missing_codes(values)
     found = list(_codes(column, codes))
     rows = rows[~np.isin(column.values, codes)]
     if kind == "changes":
-        moves = Column(values[rows], rows, index)
+        moves = ScreenedColumn(values[rows], rows, index)
         found += [*_jumps(moves, step), *_stale(moves, 8)]
     elif kind == "level":
-        moves = Column(np.diff(values[rows]), rows[1:], index)
+        moves = ScreenedColumn(np.diff(values[rows]), rows[1:], index)
         found += [*_jumps(moves, None), *_stale(moves, 20)]
     return [f"Column {name!r} {text}" for row, text in found if row >= first]

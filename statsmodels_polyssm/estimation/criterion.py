@@ -17,7 +17,7 @@ from ..inference.statistics import jacobian
 from ..processes.errors import MomentError, NotApplicableError
 from ..processes.moments.frame import Frame
 from ..processes.moments.generator import NO_DERIVATIVES
-from .layout import Assembly, setup_of
+from .layout import AssembledSystem, distinct_steps_of
 from .observed import expand
 from .parameters import ParameterSpace
 from .specification import Specification
@@ -26,7 +26,7 @@ from .specification import Specification
 UNDEFINED = (MomentError, SingularError, np.linalg.LinAlgError)
 
 
-class Precision(NamedTuple):
+class CriterionPrecision(NamedTuple):
     """How exactly a criterion is known."""
 
     gain: float = 1e-9  # the least that is worth another step
@@ -39,13 +39,13 @@ class Precision(NamedTuple):
 class Criterion(ABC):
     """A log-likelihood, or a stand-in for one, of a sample given earlier rows."""
 
-    precision = Precision()
+    precision = CriterionPrecision()
 
     def __init__(self, spec: Specification, sample: Sample, history: Sample | None = None) -> None:
         self.spec, self.sample, self.history = spec, sample, history
         both = sample if history is None else history.then(sample)
         wanted = None if both.inputs is None else ~np.isnan(both.values)
-        self.setup, self.step_numbers, self.lines = setup_of(spec.structure, both, wanted)
+        self.setup, self.step_numbers, self.lines = distinct_steps_of(spec.structure, both, wanted)
         self._earlier = None
         if history is not None:
             # The two share one system.
@@ -83,15 +83,15 @@ class Criterion(ABC):
         """Put the observed series in the form that the filter takes."""
 
     @abstractmethod
-    def _system(self, params: Array, wrt: Array) -> Assembly:
+    def _system(self, params: Array, wrt: Array) -> AssembledSystem:
         """Return the system, with the state one step before any row."""
 
     @abstractmethod
-    def _run(self, assembly: Assembly, params: Array, wrt: Array, keep: Keep) -> Likelihood:
+    def _run(self, assembly: AssembledSystem, params: Array, wrt: Array, keep: Keep) -> Likelihood:
         """Filter the sample, advancing the assembly's state in place."""
 
     @abstractmethod
-    def _noise(self, assembly: Assembly, params: Array) -> Array:
+    def _noise(self, assembly: AssembledSystem, params: Array) -> Array:
         """Filter the sample, and return each row's C(t)."""
 
     def _observations(self, params: Array, wrt: Array, values: Array | None = None) -> Observations:
@@ -110,7 +110,7 @@ class Criterion(ABC):
                 derivatives[..., i] = -slope[:, None] * exog[:, shifting]
         return Observations(self._arrange(expand(structure, net)), self._arrange(derivatives))
 
-    def assemble(self, params: Array, wrt: Array = NO_DERIVATIVES) -> Assembly:
+    def assemble(self, params: Array, wrt: Array = NO_DERIVATIVES) -> AssembledSystem:
         """Return the system, with the state advanced through the history."""
         assembly = self._system(params, wrt)
         if self._earlier is not None:
@@ -192,7 +192,7 @@ class Criterion(ABC):
             for values in datasets
         )
 
-    def noise_path(self, params: Array, next_step: float) -> tuple[Assembly, Array, Array]:
+    def noise_path(self, params: Array, next_step: float) -> tuple[AssembledSystem, Array, Array]:
         """Return the system as at the first row, and each row's step number and C(t).
 
         One more row, of length ``next_step``, ends both. If nothing varies they have one row.

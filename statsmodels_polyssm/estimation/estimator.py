@@ -13,7 +13,7 @@ from .._typing import Array
 from .criterion import Criterion
 from .problem import Problem
 from .records import Estimate, given
-from .search.maximize import Search
+from .search.maximize import SearchOptions
 from .specification import Specification
 from .states.track import Output, Track
 from .uncertainty.covariance import Sandwich
@@ -26,7 +26,7 @@ class Estimator(ABC):
     sandwich_type: ClassVar[type[Sandwich]]
     # Why it lacks a feature: "lm", "lr", "news" or "decomposition".
     refusals: ClassVar[Mapping[str, str]] = {}
-    # Whether its filter knows only the average uncertainty of the state; see `Beliefs.draw`.
+    # Whether its filter knows only the average uncertainty of the state; see `StateLaws.draw`.
     averages_uncertainty: ClassVar[bool] = False
     # Whether its criterion is the log-likelihood itself, and not a stand-in.
     is_exact: ClassVar[bool] = False
@@ -64,7 +64,7 @@ class Estimator(ABC):
             raise ValueError(self.refusals[feature])
 
     @stage("Fitting")
-    def fit(self, problem: Problem, search: Search) -> Estimate:
+    def fit(self, problem: Problem, search: SearchOptions) -> Estimate:
         """Estimate the problem's free parameters."""
         if not len(problem.free):
             retvals = {"converged": True, "iterations": 0, "fcalls": 0, "status": "converged"}
@@ -77,7 +77,7 @@ class Estimator(ABC):
         return self._fit(problem, search)
 
     @abstractmethod
-    def _fit(self, problem: Problem, search: Search) -> Estimate:
+    def _fit(self, problem: Problem, search: SearchOptions) -> Estimate:
         """Estimate from a sample that is long enough, and from a start inside the bounds if any."""
 
     @abstractmethod

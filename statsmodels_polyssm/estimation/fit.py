@@ -114,7 +114,7 @@ def ratio_law(df: int | None) -> stats.distributions.rv_frozen:
     return stats.norm if df is None else stats.t(df)
 
 
-class Facts(NamedTuple):
+class FitStatistics(NamedTuple):
     """What results still report of a fit once its data are gone."""
 
     llf: float
@@ -127,7 +127,7 @@ class Facts(NamedTuple):
     fitted_rows: int = 0  # of results with new rows: how many first rows gave the estimates
 
 
-def facts_of(fit: Fit, bias_correction: bool) -> Facts:
+def statistics_of(fit: Fit, bias_correction: bool) -> FitStatistics:
     """Measure a fit on its data."""
     criterion, index, (values, _, steps, _) = (
         fit.criterion(),
@@ -136,12 +136,12 @@ def facts_of(fit: Fit, bias_correction: bool) -> Facts:
     )
     llf, missing = criterion.evaluate(fit.estimate.params).llf, int(np.isnan(values).sum())
     span, extremes = (show(index[0]), show(index[-1])), (float(steps.min()), float(steps.max()))
-    return Facts(
+    return FitStatistics(
         llf, criterion.nobs, missing, span, extremes, bool(bias_correction), float(steps.sum())
     )
 
 
-def criteria(fit: Fit, facts: Facts) -> dict[str, float]:
+def criteria(fit: Fit, facts: FitStatistics) -> dict[str, float]:
     """Return the criterion's value and the information criteria that go with it, by name."""
     # As in statsmodels, a diffuse start counts as a parameter.
     llf, size = facts.llf, len(fit.estimate.free) + len(fit.problem.spec.diffuse)

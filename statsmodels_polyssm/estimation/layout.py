@@ -11,21 +11,21 @@ from ..data.sample import Sample
 from ..filtering.system import State, System
 from ..processes.moments.frame import Frame
 from ..processes.moments.structure import Structure
-from ..processes.symbolic.formulas import Lines, distinct_rows
+from ..processes.symbolic.formulas import FormulaLines, distinct_rows
 
 
-class Setup(NamedTuple):
+class DistinctSteps(NamedTuple):
     """The distinct rows of a sample, each a step length with its inputs, and the distinct lines."""
 
     steps: Array
     inputs: Array | None  # of the process
-    lines: Lines | None  # None if each series is one line
+    lines: FormulaLines | None  # None if each series is one line
     first: int = 0  # which of them the first row is
 
 
-def setup_of(
+def distinct_steps_of(
     structure: Structure, sample: Sample, wanted: Array | None
-) -> tuple[Setup, Array, Array]:
+) -> tuple[DistinctSteps, Array, Array]:
     """Return the setup, each row's place in it, and each series' line.
 
     The lines are one row for all, or a row each with -1 outside the ``wanted`` cells.
@@ -46,17 +46,17 @@ def setup_of(
         lines, index = structure.series.lines(
             cells, known if wanted is None else wanted[:, columns]
         )
-    return Setup(distinct, inputs, lines, int(numbers[0])), numbers, index
+    return DistinctSteps(distinct, inputs, lines, int(numbers[0])), numbers, index
 
 
-class Assembly(NamedTuple):
+class AssembledSystem(NamedTuple):
     """The system, and the law of the state one step before the first row."""
 
     frame: Frame
     system: System
     start: State
 
-    def settled(self) -> Assembly:
+    def settled(self) -> AssembledSystem:
         """Form C once, from starting moments that are stationary and so never change."""
         noise, moments = self.system.noise, self.start.moments
         constant = noise @ moments[0]
@@ -64,7 +64,7 @@ class Assembly(NamedTuple):
         one = np.ascontiguousarray(moments[:, :1])
         carry = one[None, ..., None].repeat(len(noise), axis=0)
         system = self.system._replace(noise=constant[..., None], carry=carry)
-        return Assembly(self.frame, system, self.start._replace(moments=one))
+        return AssembledSystem(self.frame, system, self.start._replace(moments=one))
 
 
 class Coordinates(NamedTuple):

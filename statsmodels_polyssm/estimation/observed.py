@@ -43,8 +43,10 @@ def read_structure(
             f"[{process.variables[-1]}]."
         )
     columns = tuple(c if isinstance(c, Measurement) else Measurement(c) for c in observed)
-    exact = [c.error == 0 and c._is_raw for c in columns]
-    plain = [(c.value, *c._fixed.items()) for c, e in zip(columns, exact) if e and not c.inputs]
+    exact = [c.error == 0 and c.is_raw for c in columns]
+    plain = [
+        (c.value, *c.fixed_inputs.items()) for c, e in zip(columns, exact) if e and not c.inputs
+    ]
     if len({*plain}) < len(plain):
         raise ValueError("observed lists the same quantity twice without an error. Remove one.")
     chosen: list[tuple[int, ...]] = [
@@ -101,7 +103,7 @@ def check_support(structure: Structure, dataset: Dataset) -> None:
         ):
             lower, upper = structure.process.support[column.value]
             values = dataset.sample.values[:, i]
-            values = values**2 if column.squared else column._described(values)
+            values = values**2 if column.squared else column.to_described(values)
             if (outside := np.flatnonzero((values < lower) | (values > upper))).size:
                 raise ValueError(
                     f"Column {dataset.names[i]!r} is {values[outside[0]]:g} in "
@@ -113,7 +115,7 @@ def check_support(structure: Structure, dataset: Dataset) -> None:
 def check_regressors(structure: Structure, dataset: Dataset) -> None:
     """Refuse regressors that this model cannot take."""
     names, powers = dataset.exog_names, structure.powers[0]
-    if powers != tuple(range(1, len(powers) + 1)) or not structure.columns[0]._is_raw:
+    if powers != tuple(range(1, len(powers) + 1)) or not structure.columns[0].is_raw:
         raise ValueError(
             f"Regressors need powers without a gap, such as (1, 2) or (1, 2, 3, 4), but they are "
             f"{powers}. With a gap, subtracting x'b changes the likelihood by more than a shift."
@@ -139,10 +141,10 @@ def check_collinearity(structure: Structure, dataset: Dataset) -> None:
 def expand(structure: Structure, values: Array) -> Array:
     """Return the observed series: the powers of the raw columns, on the last axis."""
     if (column_kind := structure.one_kind) is not None:
-        return column_kind._described(values).copy()
+        return column_kind.to_described(values).copy()
     out = np.empty((*values.shape[:-1], len(structure.rows)))
     for i, (column, power) in enumerate(structure.rows):
-        out[..., i] = structure.columns[column]._described(values[..., column]) ** power
+        out[..., i] = structure.columns[column].to_described(values[..., column]) ** power
     return out
 
 

@@ -16,7 +16,7 @@ from .parameters import NamedValues, ParameterSpace
 from .specification import Specification
 
 
-class Hooks(NamedTuple):
+class ModelHooks(NamedTuple):
     """What a model knows beyond its equation."""
 
     starts: Callable[[Array, float], list[dict[str, float]]]  # from the raw columns and the step
@@ -32,7 +32,7 @@ class Problem:
     spec: Specification
     data: Dataset
     space: ParameterSpace
-    hooks: Hooks
+    hooks: ModelHooks
     held: Array  # NaN for the free parameters
     # Criteria arrange the data once, and keep nothing else between calls.
     _criteria: dict[type[Criterion], Criterion] = field(default_factory=dict, repr=False)

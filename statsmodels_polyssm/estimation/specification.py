@@ -21,12 +21,12 @@ from ..processes.moments.frame import Frame, decay_rates, is_stable
 from ..processes.moments.generator import NO_DERIVATIVES, NO_INPUTS
 from ..processes.moments.initial import InitialState, check_diffuse
 from ..processes.moments.structure import Structure
-from ..processes.simulation.simulator import Setting, Simulator, simulator_of
-from ..processes.symbolic.formulas import Lines
-from .layout import Assembly, Setup, coordinates
+from ..processes.simulation.simulator import SimulationConfig, Simulator, simulator_of
+from ..processes.symbolic.formulas import FormulaLines
+from .layout import AssembledSystem, DistinctSteps, coordinates
 
 
-class Paths(NamedTuple):
+class SimulatedPaths(NamedTuple):
     """Simulated raw columns and variables, each as (paths, rows, columns)."""
 
     values: Array
@@ -46,7 +46,7 @@ class StationaryForm(NamedTuple):
 @lru_cache(maxsize=128)
 def _recipe(structure: Structure) -> Levels:
     size = len(structure.process.variables)
-    levels = np.flatnonzero(structure.process._is_level).tolist()
+    levels = np.flatnonzero(structure.process.is_level).tolist()
     units = [unit(size, i) for i in levels]
     position = {monomial: f for f, monomial in enumerate(structure.phi)}
     shape = (len(position), len(levels))
@@ -94,7 +94,7 @@ class Specification(NamedTuple):
         return (
             self.structure.is_gaussian
             and not any(column.squared for column in self.structure.columns)
-            and all(start._is_normal for start in starts if isinstance(start, Law))
+            and all(start.is_normal for start in starts if isinstance(start, Law))
         )
 
     def frame(self, params: Array, step: float) -> Frame:
@@ -105,15 +105,15 @@ class Specification(NamedTuple):
         """Return jets of ``[d | Z]`` and H for each series, at the typical inputs."""
         return self.structure.measurement(params, wrt, self._typical_lines())
 
-    def _typical_lines(self) -> Lines | None:
+    def _typical_lines(self) -> FormulaLines | None:
         if self.typical is None:
             return None
         columns = [row.column for row in self.structure.rows]
-        return Lines(np.arange(len(columns)), self.typical[columns])
+        return FormulaLines(np.arange(len(columns)), self.typical[columns])
 
-    def typical_setup(self, step: float) -> Setup:
+    def typical_setup(self, step: float) -> DistinctSteps:
         """Return the setup of one row, with the typical inputs."""
-        return Setup(np.array([step]), None, self._typical_lines())
+        return DistinctSteps(np.array([step]), None, self._typical_lines())
 
     def _diffuse_directions(self, transition: Array, frame: Frame, carried: int) -> Array:
         """Return the jet of the directions that lead to unit vectors in the first row.
@@ -134,8 +134,12 @@ class Specification(NamedTuple):
         return out
 
     def assemble(
-        self, params: Array, setup: Setup, wrt: Array = NO_DERIVATIVES, degree: int | None = None
-    ) -> Assembly:
+        self,
+        params: Array,
+        setup: DistinctSteps,
+        wrt: Array = NO_DERIVATIVES,
+        degree: int | None = None,
+    ) -> AssembledSystem:
         """Return the system with derivatives in ``wrt``.
 
         Without an initial law it starts from the stationary one that the first row's inputs would
@@ -169,7 +173,7 @@ class Specification(NamedTuple):
         design = design @ structure.to_raw(frame.centre, frame.scale)
         diffuse = self._diffuse_directions(transition[first], frame, mean.shape[1])
         start = State(*(np.ascontiguousarray(x) for x in (mean, cov, moments, diffuse)))
-        return Assembly(frame, System(transition, noise, carry, design, obs_var), start)
+        return AssembledSystem(frame, System(transition, noise, carry, design, obs_var), start)
 
     def stationary_moments(self, params: Array, step: float) -> Array:
         """Return the stationary ``E[phi]``."""
@@ -186,10 +190,10 @@ class Specification(NamedTuple):
     def require_stationary(self, what: str) -> None:
         """Raise unless the data have one law in all rows."""
         process = self.structure.process
-        if any(process._wanders) or self.typical is not None:
+        if any(process.wanders) or self.typical is not None:
             why = "it has inputs"
-            if any(process._wanders):
-                why = f"{process.variables[process._wanders.index(True)]} does not revert to a mean"
+            if any(process.wanders):
+                why = f"{process.variables[process.wanders.index(True)]} does not revert to a mean"
             raise NotApplicableError(f"{what} needs a stationary model, but {why}.")
 
     def stationary_form(self, params: Array, step: float) -> StationaryForm:
@@ -207,7 +211,7 @@ class Specification(NamedTuple):
     def levels(self, params: Array, frame: Frame) -> Levels:
         """Return the levels with their bounds in working coordinates."""
         bounds = ((self.support(params) - frame.centre) / frame.scale)[
-            :, self.structure.process._is_level
+            :, self.structure.process.is_level
         ]
         return _recipe(self.structure)._replace(lower=bounds[0].copy(), upper=bounds[1].copy())
 
@@ -215,7 +219,7 @@ class Specification(NamedTuple):
         """Return the derivatives of the bounds of `levels`, or None if they never move."""
         if not len(wrt):
             return None
-        level, moves = self.structure.process._is_level, 1e-7 * (np.abs(params) + 1e-9)
+        level, moves = self.structure.process.is_level, 1e-7 * (np.abs(params) + 1e-9)
         nearby = params + moves * np.arange(1, len(params) + 1)
         if np.array_equal(self.support(params), self.support(nearby)):
             return None
@@ -273,7 +277,7 @@ class Specification(NamedTuple):
             setting = self._setting(params, rows.rows(slice(1)), pilot)
             out = self.simulator.stationary(setting, float(rows.steps[0]), paths, rng)
         # One that reverts has a law to start from, until the data suggest a value.
-        moved = [i for i in self.diffuse if self.origin != 0 or self.structure.process._wanders[i]]
+        moved = [i for i in self.diffuse if self.origin != 0 or self.structure.process.wanders[i]]
         out[:, moved] = np.where(self.simulator.whole[moved], np.round(self.origin), self.origin)
         return out
 
@@ -281,9 +285,11 @@ class Specification(NamedTuple):
         count = len(self.structure.process.inputs)
         return None if rows.inputs is None else rows.inputs[:, 0, :count]
 
-    def _setting(self, params: Array, rows: Sample, pilot: Array | None) -> Setting:
+    def _setting(self, params: Array, rows: Sample, pilot: Array | None) -> SimulationConfig:
         inputs = NO_INPUTS if (shared := self._shared(rows)) is None else shared.mean(axis=0)
-        return Setting(params, self.support(params), params if pilot is None else pilot, inputs)
+        return SimulationConfig(
+            params, self.support(params), params if pilot is None else pilot, inputs
+        )
 
     def substeps(self, params: Array, rows: Sample) -> int:
         """Return how many steps the simulator takes in an average row."""
@@ -299,11 +305,11 @@ class Specification(NamedTuple):
         pilot: Array | None = None,
         parts: int = 1,
         rough: bool = False,
-    ) -> Paths:
+    ) -> SimulatedPaths:
         """Simulate rows with these regressors and steps, from given starts or so many new ones.
 
         Each row is put together from ``parts`` shorter ones, which brings it closer to its law.
-        For ``rough`` see `Setting`.
+        For ``rough`` see `SimulationConfig`.
         """
         first, second, third = rng.spawn(3)
         if not isinstance(start, np.ndarray):
@@ -321,14 +327,14 @@ class Specification(NamedTuple):
         variables = self.simulator.paths(setting, start, steps, second, inputs)
         if parts > 1:
             pieces = variables.reshape(len(start), len(rows.steps), parts, -1)
-            variables = np.where(self.structure.process._is_level, pieces[:, :, -1], pieces.sum(2))
+            variables = np.where(self.structure.process.is_level, pieces[:, :, -1], pieces.sum(2))
         values, errors = self.structure.column_values(params, variables, rows.inputs)
         if errors.any():
             values += errors * third.standard_normal(values.shape)
         if (kind := self.structure.one_kind) is not None:
-            values = kind._raw(values)
+            values = kind.to_raw(values)
         else:
             for i, column in enumerate(self.structure.columns):
-                values[..., i] = column._raw(values[..., i])
+                values[..., i] = column.to_raw(values[..., i])
         values[..., 0] += rows.exog @ self.coefficients(params)
-        return Paths(values, variables)
+        return SimulatedPaths(values, variables)

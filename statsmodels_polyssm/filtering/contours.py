@@ -27,7 +27,7 @@ LOWEST, HIGHEST, FAR = -200, 500, 1000  # rungs; FAR stands for a far point on t
 _CAPACITY = 8192  # memory is touched only as far as it is used
 
 
-class Plan(NamedTuple):
+class TransformPlan(NamedTuple):
     """What the tables depend on."""
 
     exponent: Exponent
@@ -57,7 +57,7 @@ class Tables(NamedTuple):
     registers: Array
 
 
-def empty_tables(plan: Plan) -> Tables:
+def empty_tables(plan: TransformPlan) -> Tables:
     """Return tables with nothing in them."""
     caches = [
         Cache(np.full(4 * _CAPACITY, -1), np.zeros(4 * _CAPACITY + 1, np.int64)) for _ in range(2)
@@ -94,7 +94,7 @@ def key_of(step: int, side: int, rung: int) -> int:
 
 @spliced
 def _at(
-    plan: Plan, variant: int, z: complex, step: int, registers: Array
+    plan: TransformPlan, variant: int, z: complex, step: int, registers: Array
 ) -> tuple[Series, Series, bool]:
     increment, level = (0j, z) if plan.on_level else (z, 0j)
     return transform(
@@ -103,7 +103,9 @@ def _at(
 
 
 @routine
-def fill_rung(plan: Plan, tables: Tables, place: int, step: int, side: int, rung: int) -> None:
+def fill_rung(
+    plan: TransformPlan, tables: Tables, place: int, step: int, side: int, rung: int
+) -> None:
     """Tabulate C and D at a rung or, for FAR, the rates at which their phases grow."""
     z = 1e9j / plan.unit if rung == FAR else complex(side * math.exp(rung * LOG_RATIO) / plan.unit)
     c, d, finite = _at(plan, 0, z, step, tables.registers)
@@ -115,7 +117,7 @@ def fill_rung(plan: Plan, tables: Tables, place: int, step: int, side: int, rung
 
 @spliced
 def fill_nodes(
-    plan: Plan,
+    plan: TransformPlan,
     tables: Tables,
     place: int,
     step: int,

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._compilation import kernel, routine
 from .._typing import Array
-from .contours import HIGHEST, LOWEST, NO_ROW, Plan, Tables, empty_tables
+from .contours import HIGHEST, LOWEST, NO_ROW, Tables, TransformPlan, empty_tables
 from .inversion import (
     BY_LAW,
     BY_PARAMETER,
@@ -32,7 +32,7 @@ from .inversion import (
 _LEAST_Q, _PLAIN_Q = 1.2, 1.35
 
 
-class Rows(NamedTuple):
+class RowData(NamedTuple):
     """The data, with NaN for gaps."""
 
     values: Array
@@ -75,9 +75,9 @@ def _stand_in(cumulants: Array, tempered: bool, slopes: Array) -> Prior:
 
 @kernel
 def _run(
-    plan: Plan,
+    plan: TransformPlan,
     tables: Tables,
-    rows: Rows,
+    rows: RowData,
     cumulants: Array,
     hidden: bool,
     carry: bool,
@@ -137,7 +137,7 @@ def _run(
 
 
 def invert_rows(
-    plan: Plan, rows: Rows, cumulants: Array, hidden: bool, carry: bool
+    plan: TransformPlan, rows: RowData, cumulants: Array, hidden: bool, carry: bool
 ) -> tuple[Inverted, int]:
     """Invert each row, and also return the first that fails, or -1.
 

@@ -25,8 +25,8 @@ from .contours import (
     LOWEST,
     NO_ROW,
     STEPS,
-    Plan,
     Tables,
+    TransformPlan,
     fill_nodes,
     fill_rung,
     key_of,
@@ -59,7 +59,14 @@ class Prior(NamedTuple):
 
 @spliced
 def _height(
-    plan: Plan, tables: Tables, prior: Prior, y: float, step: int, side: int, rung: int, margin: int
+    plan: TransformPlan,
+    tables: Tables,
+    prior: Prior,
+    y: float,
+    step: int,
+    side: int,
+    rung: int,
+    margin: int,
 ) -> float:
     """Return log H at a rung, or infinity unless the transform exists ``margin`` rungs further."""
     (keys, places), rungs = tables.rung_cache, tables.rungs
@@ -84,7 +91,7 @@ def _height(
 
 
 @spliced
-def _bend(plan: Plan, tables: Tables, prior: Prior, y: float, step: int) -> int:
+def _bend(plan: TransformPlan, tables: Tables, prior: Prior, y: float, step: int) -> int:
     """Return 1 if the integrand decays far out on the right, and -1 if on the left.
 
     That is the side of the phase's drift on which y lies.
@@ -99,7 +106,14 @@ def _bend(plan: Plan, tables: Tables, prior: Prior, y: float, step: int) -> int:
 
 @routine
 def _best_rung(
-    plan: Plan, tables: Tables, prior: Prior, y: float, step: int, side: int, rung: int, stride: int
+    plan: TransformPlan,
+    tables: Tables,
+    prior: Prior,
+    y: float,
+    step: int,
+    side: int,
+    rung: int,
+    stride: int,
 ) -> tuple[int, float, int]:
     """Walk to the rung that minimizes ``log H - log A``. Return it with log H and the bend."""
     best, direction, moved = np.inf, -stride, False
@@ -123,7 +137,7 @@ def _real(x: complex, y: complex) -> float:
 
 @routine
 def integrate(
-    plan: Plan,
+    plan: TransformPlan,
     tables: Tables,
     prior: Prior,
     y: float,
@@ -250,7 +264,7 @@ def integrate(
 
 @spliced
 def invert(
-    plan: Plan,
+    plan: TransformPlan,
     tables: Tables,
     prior: Prior,
     y: float,

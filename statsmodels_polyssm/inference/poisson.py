@@ -57,7 +57,7 @@ def fourth_order(
 def _check_stationary(structure: Structure, *jets: Array) -> None:
     """Raise if the noise, or a derivative of these maps of (1, X), grows as a variable wanders."""
     process = structure.process
-    for i in np.flatnonzero(process._wanders):
+    for i in np.flatnonzero(process.wanders):
         columns = [j for j, monomial in enumerate(structure.basis) if monomial[i]]
         moving = (np.abs(jet[1:]).max(axis=1, initial=0) for jet in jets)
         if not structure.is_aloof(int(i)) or any(

@@ -13,7 +13,7 @@ import sympy
 from .._arguments import MOST_ENTRIES, MOST_STEPS, check_length, choice, count
 from .._memory import check_cells
 from .._typing import Array, Saved
-from ..data.dataset import Ahead
+from ..data.dataset import FutureInputs
 from ..data.reading.layout import Sheet
 from ..data.reading.maturities import MaturitiesLike, as_years, match_maturities, without_empty
 from ..data.reading.table import DataLike, Table, read_table
@@ -23,7 +23,7 @@ from ..estimation.sizes import check_prediction
 from ..estimation.states.track import Kind, Track
 from ..processes.equations.measurement import Measurement
 from ..processes.moments.structure import Structure
-from ..processes.symbolic.compiled import Compiled
+from ..processes.symbolic.compiled import CompiledExpressions
 from ..processes.symbolic.expressions import Limits, split
 from ..reporting import plots
 from ..statespace.model import PolynomialSSM, Results
@@ -61,11 +61,11 @@ def curve_columns(
 
 
 @lru_cache
-def _loadings(structure: Structure) -> Compiled:
+def _loadings(structure: Structure) -> CompiledExpressions:
     variables, column = structure.process.variables, structure.columns[0]
     terms = split(column.value, variables)
     exprs = [terms.get(x, 0) for x in (1, *variables)]
-    return Compiled(exprs, list(structure.params), [sympy.Symbol("maturity")])
+    return CompiledExpressions(exprs, list(structure.params), [sympy.Symbol("maturity")])
 
 
 class CurveResults(PolynomialSSMResults):
@@ -117,7 +117,7 @@ class CurveResults(PolynomialSSMResults):
         if not isinstance(steps, (int, np.integer)):
             steps = locate(data, steps) + 1 - rows
         # The factors move alike whatever the maturities of the coming quotes.
-        ahead = Ahead(inputs=data.inputs and {"maturity": 1.0})
+        ahead = FutureInputs(inputs=data.inputs and {"maturity": 1.0})
         steps = count(steps, "steps", most=MOST_STEPS)
         check_prediction(self._track.spec.structure, steps, skipped=0, smoothed=False)
         future = data.padded(rows + steps, ahead).window(rows)

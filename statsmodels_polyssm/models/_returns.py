@@ -175,7 +175,7 @@ class ReturnsModel(PolynomialSSM):
         names = [first if first == "r" else f"{first} return", *others]
         options |= options_for_returns(table, returns, exog, dt)
         model = cls(returns.table._replace(names=names, reversed=False), **options)
-        return model._with(model._dataset._replace(last_price=returns.last_price))
+        return model._with_data(model._dataset._replace(last_price=returns.last_price))
 
     def clone(self, endog: DataLike | None, exog: DataLike | None = None, **options: Any) -> Self:
         """Return the same model for other data, as `PolynomialSSM.clone` does.
@@ -187,7 +187,7 @@ class ReturnsModel(PolynomialSSM):
             table = self._arranged(table)
             if np.nanmin(table.values[:, 0], initial=np.inf) > 0:
                 options = self._options_for(table, exog, options)
-                return self.from_prices(table, **options)._as(self._estimator.name)
+                return self.from_prices(table, **options)._with_estimator(self._estimator.name)
         return super().clone(endog, exog, **options)
 
     def _cross_section(
@@ -198,7 +198,7 @@ class ReturnsModel(PolynomialSSM):
         votes = [_looks_like_prices(column) for column in values if np.isfinite(column).sum() >= 20]
         if 2 * sum(votes) <= len(votes):
             return frame, build
-        return frame, self._with(self._dataset.emptied())._priced
+        return frame, self._with_data(self._dataset.emptied())._priced
 
     def _priced(self, prices: pd.Series) -> Self:
         """Return the same model for a column of prices."""

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..estimation.fit import Facts, Fit, criteria
+from ..estimation.fit import Fit, FitStatistics, criteria
 from .text import quoted
 
 
@@ -78,7 +78,7 @@ def _comparison(
     return out
 
 
-def _compares(one: tuple[Fit, Facts], other: tuple[Fit, Facts]) -> bool:
+def _compares(one: tuple[Fit, FitStatistics], other: tuple[Fit, FitStatistics]) -> bool:
     """Tell whether two fits' criteria are densities, or the same stand-in, of the same values."""
     (a, of_a), (b, of_b) = one, other
     if not (a.problem.data.has_data and b.problem.data.has_data) or of_a.nobs != of_b.nobs:
@@ -95,7 +95,7 @@ def _compares(one: tuple[Fit, Facts], other: tuple[Fit, Facts]) -> bool:
     return same and a.estimator is b.estimator and (a.estimator.is_exact or alike)
 
 
-def side_by_side(fits: Mapping[str, tuple[Fit, Facts]]) -> Comparison:
+def side_by_side(fits: Mapping[str, tuple[Fit, FitStatistics]]) -> Comparison:
     """Tabulate estimates and errors, and the criteria of the one group of fits that compare."""
     groups = [
         [name for name in fits if name == first or _compares(fits[first], fits[name])]

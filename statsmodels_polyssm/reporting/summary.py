@@ -8,13 +8,13 @@ import numpy as np
 
 from ..data.dataset import Dataset
 from ..estimation.diagnostics.intervals import half_lives
-from ..estimation.fit import Facts, Fit, criteria, ratio_law
+from ..estimation.fit import Fit, FitStatistics, criteria, ratio_law
 from .text import WIDTH, TextSummary, TextTable
 
 Rows = list[list[str]]
 
 
-class Words(NamedTuple):
+class SummaryText(NamedTuple):
     """What a model adds to its summary."""
 
     title: str
@@ -79,7 +79,7 @@ def _spacing(dataset: Dataset, shortest: float, longest: float) -> tuple[str, st
     return f"{_years(shortest)} year{'s' * (shortest > 1)}", source
 
 
-def _facts(fit: Fit, facts: Facts, words: Words, spacing: str) -> Rows:
+def _statistics(fit: Fit, facts: FitStatistics, words: SummaryText, spacing: str) -> Rows:
     data, estimate = fit.problem.data, fit.estimate
     converged = "yes" if estimate.converged else "NO"
     names = ", ".join(data.names)
@@ -141,7 +141,9 @@ def _estimates(fit: Fit, alpha: float, df: int | None) -> Rows:
     ]
 
 
-def summarize(fit: Fit, facts: Facts, words: Words, alpha: float, df: int | None) -> FitSummary:
+def summarize(
+    fit: Fit, facts: FitStatistics, words: SummaryText, alpha: float, df: int | None
+) -> FitSummary:
     """Build the summary, with a t law if it has ``df`` degrees of freedom."""
     (spacing, source), description = (
         _spacing(fit.problem.data, *facts.steps),
@@ -157,5 +159,5 @@ def summarize(fit: Fit, facts: Facts, words: Words, alpha: float, df: int | None
         *words.remarks,
         f"{on_criteria} z is omitted where 0 is a bound.",
     ]
-    tables = _facts(fit, facts, words, spacing), _estimates(fit, alpha, df)
+    tables = _statistics(fit, facts, words, spacing), _estimates(fit, alpha, df)
     return FitSummary(words.title, *tables, [note for note in notes if note])

@@ -52,4 +52,4 @@ def compare(
         f"{x} {labels[: i + 1].count(x)}" if labels.count(x) > 1 else x
         for i, x in enumerate(labels)
     ]
-    return side_by_side({label: (res._fit, res._facts) for label, res in zip(labels, listed)})
+    return side_by_side({label: (res._fit, res._statistics) for label, res in zip(labels, listed)})

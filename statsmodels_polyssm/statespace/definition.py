@@ -14,8 +14,8 @@ from typing_extensions import Self
 from .._findings import DataWarning, finding, warn
 from .._typing import Array, Saved
 from ..data.assembly import make_dataset, no_data, screened
-from ..data.dataset import Ahead, Dataset
-from ..data.formula import Formula, tidy
+from ..data.dataset import Dataset, FutureInputs
+from ..data.formula import RegressorFormula, tidy
 from ..data.inputs import InputsLike
 from ..data.new_rows import carried_over, continued
 from ..data.reading.columns import by_label
@@ -34,7 +34,7 @@ from ..estimation.observed import (
     inputs_of,
 )
 from ..estimation.parameters import ParameterSpace
-from ..estimation.problem import Hooks, Problem
+from ..estimation.problem import ModelHooks, Problem
 from ..estimation.specification import Specification
 from ..processes.equations.plain import check_loads
 from ..processes.equations.process import DiscreteProcess, Process
@@ -76,7 +76,11 @@ class ModelDefinition(ProblemModel):
         initial_state: InitialLike | str | None,
         inputs: InputsLike | None = None,
     ) -> None:
-        self._structure, known, needed = structure, Ahead(exog, dt, inputs), inputs_of(structure)
+        self._structure, known, needed = (
+            structure,
+            FutureInputs(exog, dt, inputs),
+            inputs_of(structure),
+        )
         names = self._column_names()
         if endog is None:
             if exog is not None:
@@ -106,11 +110,13 @@ class ModelDefinition(ProblemModel):
         typical = None if dataset.inputs is None else dataset.inputs.typical
         spec = Specification(self._structure, initial, self._support, diffuse, typical)
         spec = spec._replace(may_confine=self._may_confine)
-        hooks = Hooks(self._starts, self._equivalents, self._identification_advice, self._trials)
+        hooks = ModelHooks(
+            self._starts, self._equivalents, self._identification_advice, self._trials
+        )
         problem = Problem(spec, dataset, space, hooks, np.full(len(space.names), np.nan))
         ProblemModel.__init__(self, problem, estimator)
 
-    def _with(
+    def _with_data(
         self, dataset: Dataset, estimator: Estimator | None = None, **changes: object
     ) -> Self:
         """Return this model on another dataset, or with the filter of another estimator."""
@@ -119,7 +125,7 @@ class ModelDefinition(ProblemModel):
         other._bind(dataset, estimator or self._estimator)
         return other
 
-    def _continued(self, endog: DataLike, ahead: Ahead) -> Dataset:
+    def _continued(self, endog: DataLike, ahead: FutureInputs) -> Dataset:
         """Return the dataset followed by new rows."""
         self._dataset.require()
         table, dataset = self._new_rows(self._read(endog, "endog"), np.asarray(ahead.dt).ndim > 0)
@@ -164,7 +170,7 @@ class ModelDefinition(ProblemModel):
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         # Unlike the saved form, a copy can keep the namespace of a formula.
-        return self._with(self._dataset)
+        return self._with_data(self._dataset)
 
     @property
     def process(self) -> Process | DiscreteProcess:
@@ -215,9 +221,9 @@ class ModelDefinition(ProblemModel):
             cast("Callable[..., Self]", cls),
         )
         intercept = not build(None, **options)._structure.has_mean(0)
-        parsed = Formula(formula, frame, intercept, patsy.EvalEnvironment.capture(1))
+        parsed = RegressorFormula(formula, frame, intercept, patsy.EvalEnvironment.capture(1))
         model = build(parsed.endog(), exog=parsed.exog(frame), **options)
-        return model._with(model._dataset._replace(formula=parsed))
+        return model._with_data(model._dataset._replace(formula=parsed))
 
     def clone(self, endog: DataLike | None, exog: DataLike | None = None, **options: Any) -> Self:
         """Return the same model for other raw data.
@@ -244,7 +250,7 @@ class ModelDefinition(ProblemModel):
         if dataset.spacing == "dates" and undated and options.get("dt") is None:
             options["dt"] = dataset.step
         model = build(endog, **options)
-        return model._with(model._dataset._replace(formula=dataset.formula), self._estimator)
+        return model._with_data(model._dataset._replace(formula=dataset.formula), self._estimator)
 
     def _glance(self, endog: DataLike) -> Table:
         """Read other data for a first look: options that change may change their columns."""
@@ -264,7 +270,7 @@ class ModelDefinition(ProblemModel):
     def _support(self, params: Array) -> Array:
         """Return the lower and the upper bound of each variable."""
         process = self._structure.process
-        return process._bounds(params[: len(process.params)])
+        return process.bounds_at(params[: len(process.params)])
 
     def _column_names(self) -> list[str]:
         """Return names for columns that come without."""

@@ -19,7 +19,7 @@ from .._arguments import (
     refuse_shocks,
 )
 from .._typing import Seed
-from ..data.dataset import Ahead
+from ..data.dataset import FutureInputs
 from ..data.inputs import InputsLike
 from ..data.reading.table import DataLike, StepsLike, paths_table
 from ..data.row_keys import RowKey, anchor_row
@@ -29,7 +29,14 @@ from ..estimation.parameters import ParamsLike
 from ..estimation.sizes import check_simulated_fit, check_substeps, path_count
 from ..estimation.states.planning import Impulse, draw_paths, responses
 from ..processes.moments.initial import InitialLike
-from ..studies.repeated import Pool, Study, Task, expanding_fits, limit_errors, simulated_fits
+from ..studies.repeated import (
+    StudyDesign,
+    StudyTask,
+    WorkerOptions,
+    expanding_fits,
+    limit_errors,
+    simulated_fits,
+)
 from ..studies.results import ExpandingResults, MonteCarloResults
 from .options import plain
 from .problem_model import ProblemModel
@@ -142,7 +149,7 @@ class DesignMethods(ProblemModel):
             )
         length, stream = count(nsimulations, "nsimulations"), generator(rng, random_state)
         paths = path_count(self._spec.structure, repetitions, length)
-        rows, labels = data.rows_from(first, length, Ahead(exog, dt, inputs))
+        rows, labels = data.rows_from(first, length, FutureInputs(exog, dt, inputs))
         source = self._estimator.track(self._problem, values, "low_memory").source()
         check_substeps(source, values, rows, paths)
         drawn, names = draw_paths(source, data, values, rows, initial_state, paths, stream)
@@ -265,15 +272,19 @@ class DesignMethods(ProblemModel):
         if not len(wrt) or not np.isin(tested, wrt).all():
             raise ValueError("free must name at least one parameter, and null only free ones.")
         kinds = [cov_type] if cov_type is None or isinstance(cov_type, str) else cov_type
-        study = Study(truth, wrt, tested, _plain_kinds(kinds) or (None,), bool(bias_correction))
+        study = StudyDesign(
+            truth, wrt, tested, _plain_kinds(kinds) or (None,), bool(bias_correction)
+        )
         chosen = self._chosen(estimator)
-        task = Task(problem, chosen, study, chosen.track(problem, truth, "low_memory").source())
+        task = StudyTask(
+            problem, chosen, study, chosen.track(problem, truth, "low_memory").source()
+        )
         rows, repetitions = (
             count(nobs, "nobs", most=MOST_DRAWS),
             count(repetitions, "repetitions", 2, MOST_FITS),
         )
         check_simulated_fit(self._spec.structure, rows)
-        alpha, pool = probability(alpha), Pool(n_jobs, rng, progress)
+        alpha, pool = probability(alpha), WorkerOptions(n_jobs, rng, progress)
         return MonteCarloResults(
             simulated_fits(task, rows, repetitions, pool), limit_errors(task, rows), alpha
         )
@@ -310,10 +321,14 @@ class DesignMethods(ProblemModel):
         """
         problem, every = self._problem, count(every, "every")
         kinds = _plain_kinds([cov_type])
-        study = Study(problem.held, problem.free, problem.free[:0], kinds, bool(bias_correction))
+        study = StudyDesign(
+            problem.held, problem.free, problem.free[:0], kinds, bool(bias_correction)
+        )
         first = every if min_nobs is None else count(min_nobs, "min_nobs")
-        task = Task(problem, self._chosen(estimator), study)
-        return ExpandingResults(expanding_fits(task, first, every, Pool(n_jobs, rng, progress)))
+        task = StudyTask(problem, self._chosen(estimator), study)
+        return ExpandingResults(
+            expanding_fits(task, first, every, WorkerOptions(n_jobs, rng, progress))
+        )
 
     def _chosen(self, estimator: str | None) -> Estimator:
         return self._estimator if estimator is None else estimator_named(estimator)

@@ -13,13 +13,13 @@ from typing_extensions import Unpack
 
 from .._arguments import MOST_STEPS, choice, count
 from .._typing import Array
-from ..data.dataset import Ahead
+from ..data.dataset import FutureInputs
 from ..data.inputs import InputsLike
 from ..data.reading.table import DataLike, StepsLike
 from ..data.row_keys import LabelsLike, RowKey, first_unseen, prediction_range
 from ..data.sample import Sample
 from ..estimation.sizes import check_prediction
-from ..estimation.states.forecasts import Span, predict, simulated_quantiles
+from ..estimation.states.forecasts import PredictionSpan, predict, simulated_quantiles
 from .output import FitOutput
 from .prediction import PredictionResults, Quantiles, _no_intervals
 
@@ -47,7 +47,9 @@ class ForecastMethods(FitOutput):
         rng: np.random.Generator,
     ) -> Array:
         # Saved predictions refer to this method by name.
-        return simulated_quantiles(self._track, rows, Span(*span), probabilities, paths, rng)
+        return simulated_quantiles(
+            self._track, rows, PredictionSpan(*span), probabilities, paths, rng
+        )
 
     def get_prediction(
         self,
@@ -86,9 +88,9 @@ class ForecastMethods(FitOutput):
         """
         track, data, rows = self._track, self._fit.problem.data, self._track.rows
         choice(information_set, "information_set", ("predicted", "filtered", "smoothed"))
-        ahead = Ahead(exog, dt, inputs)
+        ahead = FutureInputs(exog, dt, inputs)
         first, last, labels = prediction_range(data, start, end, index, ahead.guide)
-        span = Span(first, min(first_unseen(data, first, dynamic), rows), last + 1)
+        span = PredictionSpan(first, min(first_unseen(data, first, dynamic), rows), last + 1)
         structure = track.spec.structure
         skipped = max(first - rows, 0)
         beyond = max(span.stop - rows, 0)

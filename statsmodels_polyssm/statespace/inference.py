@@ -17,11 +17,11 @@ from .._typing import Array, Seed
 from ..estimation.diagnostics.assessment import assess
 from ..estimation.diagnostics.influence import influence
 from ..estimation.fit import ratio_law
-from ..estimation.hypotheses.restriction_tests import HypothesisTest, Tests, delta_method
+from ..estimation.hypotheses.restriction_tests import HypothesisTest, RestrictionTests, delta_method
 from ..estimation.hypotheses.restrictions import NullLike, ParamFunction, linear_restriction
 from ..estimation.uncertainty.covariance import custom, errors_by_type
 from ..studies.moment_test import MomentTest, moment_test
-from ..studies.repeated import Pool, bootstrap_fits
+from ..studies.repeated import WorkerOptions, bootstrap_fits
 from ..studies.results import BootstrapResults
 from .output import FitOutput
 
@@ -189,7 +189,7 @@ class InferenceMethods(FitOutput):
         fit = self._fit
         if cov_p is not None:
             fit = fit._replace(covariance=custom(fit.estimate, "custom", cov_p, ""))
-        test = Tests(fit, r_matrix).wald()
+        test = RestrictionTests(fit, r_matrix).wald()
         return test.as_f(self._df_inference) if (self.use_t if use_f is None else use_f) else test
 
     def lm_test(self, r_matrix: NullLike) -> HypothesisTest:
@@ -197,14 +197,14 @@ class InferenceMethods(FitOutput):
 
         The argument and the result are those of `wald_test`. The conditional fit has none.
         """
-        return Tests(self._fit, r_matrix).lagrange()
+        return RestrictionTests(self._fit, r_matrix).lagrange()
 
     def lr_test(self, r_matrix: NullLike) -> HypothesisTest:
         """Test restrictions by the loss in quasi-likelihood, whose law is a weighted chi-square.
 
         The argument and the result are those of `wald_test`. The conditional fit has none.
         """
-        return Tests(self._fit, r_matrix).ratio()
+        return RestrictionTests(self._fit, r_matrix).ratio()
 
     def t_test(
         self, r_matrix: NullLike, cov_p: ArrayLike | None = None, use_t: bool | None = None
@@ -290,7 +290,7 @@ class InferenceMethods(FitOutput):
         BootstrapResults
             With ``bse``, ``conf_int()``, every estimate and every failure.
         """
-        fit, pool = self._fit, Pool(n_jobs, rng, progress)
+        fit, pool = self._fit, WorkerOptions(n_jobs, rng, progress)
         runs, errors = bootstrap_fits(fit, count(repetitions, "repetitions", 2, MOST_FITS), pool)
         bounds = np.column_stack([fit.problem.space.lower, fit.problem.space.upper])
         return BootstrapResults(runs, errors, bounds[fit.estimate.free])
@@ -326,5 +326,7 @@ class InferenceMethods(FitOutput):
             If the fitted model has no finite kurtosis.
         """
         return moment_test(
-            self._fit, count(repetitions, "repetitions", 19, MOST_FITS), Pool(n_jobs, rng, progress)
+            self._fit,
+            count(repetitions, "repetitions", 19, MOST_FITS),
+            WorkerOptions(n_jobs, rng, progress),
         )

@@ -8,7 +8,7 @@ import pandas as pd
 from .._arguments import MOST_STEPS, count, generator, probability, refuse_shocks
 from .._memory import check_cells
 from .._typing import Seed
-from ..data.dataset import Ahead
+from ..data.dataset import FutureInputs
 from ..data.inputs import InputsLike
 from ..data.reading.table import DataLike, StepsLike, paths_table, series_table
 from ..data.row_keys import LabelsLike, RowKey, anchor_row, prediction_range
@@ -151,7 +151,7 @@ class LatentMethods(FitOutput):
         """
         self._require_returns("forecast_variance")
         data, rows = self._fit.problem.data, self._track.rows
-        steps, ahead = count(steps, "steps", most=MOST_STEPS), Ahead(None, dt, inputs)
+        steps, ahead = count(steps, "steps", most=MOST_STEPS), FutureInputs(None, dt, inputs)
         states = len(self._track.spec.structure.state)
         check_cells(
             steps * (2 * states**2 + 40),  # a covariance matrix for each row, listed and joined
@@ -216,7 +216,7 @@ class LatentMethods(FitOutput):
         steps = count(steps, "steps", most=MOST_STEPS)
         paths = count(repetitions, "repetitions", 100)
         check_draws(paths, steps)
-        rows, labels = self._fit.problem.data.rows_from(end, steps, Ahead(exog, dt, inputs))
+        rows, labels = self._fit.problem.data.rows_from(end, steps, FutureInputs(exog, dt, inputs))
         losses = -loss_quantiles(self._track, rows, alpha, paths, generator(rng))
         return pd.Series(losses, labels, name="value at risk")
 
@@ -249,7 +249,7 @@ class LatentMethods(FitOutput):
         length, stream = count(nsimulations, "nsimulations"), generator(rng, random_state)
         first = anchor_row(data, anchor)
         paths = path_count(track.spec.structure, repetitions, length)
-        rows, labels = data.rows_from(first, length, Ahead(exog, dt, inputs))
+        rows, labels = data.rows_from(first, length, FutureInputs(exog, dt, inputs))
         check_substeps(track.spec, track.params, rows, paths)
         if initial_state is None:
             values = track.simulate(first, rows, paths, stream)

@@ -21,18 +21,18 @@ from ..data.reading.layout import read_sheet
 from ..data.reading.table import DataLike, StepsLike
 from ..estimation.diagnostics.assessment import assess
 from ..estimation.estimators import DEFAULT, EstimatorName
-from ..estimation.fit import Facts, Fit, facts_of
+from ..estimation.fit import Fit, FitStatistics, statistics_of
 from ..estimation.observed import PowersLike, check_collinearity, read_structure
 from ..estimation.parameters import NamedValues, ParamsLike
 from ..estimation.records import Estimate, given
-from ..estimation.search.maximize import Search
+from ..estimation.search.maximize import SearchOptions
 from ..estimation.search.optimize import optimizer_options
 from ..estimation.states.track import Output
 from ..processes.equations.measurement import Measurement
 from ..processes.equations.process import DiscreteProcess, Process
 from ..processes.moments.initial import InitialLike
 from ..studies.cross_section import CrossSectionResults, fit_columns
-from ..studies.repeated import Pool
+from ..studies.repeated import WorkerOptions
 from .definition import ModelDefinition
 from .design import DesignMethods
 from .inherited import explains_options_of
@@ -66,9 +66,9 @@ def _fit_column(
     options: FitOptions,
     column: pd.Series,
     rng: np.random.Generator,
-) -> tuple[Fit, Facts]:
+) -> tuple[Fit, FitStatistics]:
     results = build(column).fit_constrained(held, **options | FitOptions(rng=rng))
-    return results._fit, results._facts
+    return results._fit, results._statistics
 
 
 @explains_options_of(MLEModel, "fit")
@@ -147,10 +147,10 @@ class PolynomialSSM(ModelDefinition, DesignMethods, Generic[Results]):
         structure = read_structure(process, observed, powers)
         self._build(structure, endog, exog, dt, initial_state, inputs)
 
-    def _as(self, name: str | None) -> Self:
+    def _with_estimator(self, name: str | None) -> Self:
         """Return this model with the filter of another estimator, or with None its own."""
         estimator = self._chosen(name)
-        return self if estimator is self._estimator else self._with(self._dataset, estimator)
+        return self if estimator is self._estimator else self._with_data(self._dataset, estimator)
 
     @overload
     def fit(
@@ -247,7 +247,7 @@ class PolynomialSSM(ModelDefinition, DesignMethods, Generic[Results]):
             If there are too few rows, a column is constant, or the `cov_type` asked for does not
             apply.
         """
-        model, cov_kwds = self._as(estimator), cov_kwds or {}
+        model, cov_kwds = self._with_estimator(estimator), cov_kwds or {}
         problem, chosen = model._problem.holding(self._problem.held), model._estimator
         if cov_type != "custom":
             chosen.sandwich_type.check(cov_type, cov_kwds)
@@ -260,7 +260,8 @@ class PolynomialSSM(ModelDefinition, DesignMethods, Generic[Results]):
         )
         maxiter = count(maxiter, "maxiter", 0)
         estimate = chosen.fit(
-            problem, Search(start, method, maxiter, callback, options, None, bias_correction, seed)
+            problem,
+            SearchOptions(start, method, maxiter, callback, options, None, bias_correction, seed),
         )
         if disp:
             print(
@@ -366,13 +367,13 @@ class PolynomialSSM(ModelDefinition, DesignMethods, Generic[Results]):
             bias_correction=bias_correction,
         )
         fitter = partial(_fit_column, build, held, options)
-        return fit_columns(fitter, columns, self.param_names, Pool(n_jobs, rng, progress))
+        return fit_columns(fitter, columns, self.param_names, WorkerOptions(n_jobs, rng, progress))
 
     def _cross_section(
         self, frame: pd.DataFrame
     ) -> tuple[pd.DataFrame, Callable[[pd.Series], Self]]:
         """Return the columns to fit, and what builds the model of one."""
-        return frame, self._with(self._dataset.emptied()._replace(last_price=None)).clone
+        return frame, self._with_data(self._dataset.emptied()._replace(last_price=None)).clone
 
     def _results_at(
         self,
@@ -386,7 +387,7 @@ class PolynomialSSM(ModelDefinition, DesignMethods, Generic[Results]):
         track = self._estimator.track(problem, estimate.params, output)
         fit = assess(self._estimator, estimate, track, cov_type, cov_kwds or {})
         return cast(
-            "Results", self._results_class(self, fit, track, facts_of(fit, bias_correction))
+            "Results", self._results_class(self, fit, track, statistics_of(fit, bias_correction))
         )
 
     def _at(
@@ -398,7 +399,7 @@ class PolynomialSSM(ModelDefinition, DesignMethods, Generic[Results]):
         cov_type: str | None,
         cov_kwds: Options | None,
     ) -> Results:
-        model = self._as(estimator)
+        model = self._with_estimator(estimator)
         if not return_ssm:
             return model._results_at(given(params, self._problem.free), output, cov_type, cov_kwds)
         if output == "low_memory":

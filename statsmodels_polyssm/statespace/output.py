@@ -20,7 +20,7 @@ from typing_extensions import Self
 from .._arguments import MOST_ENTRIES, MOST_STEPS, check_length, choice, count
 from .._typing import Array, Saved
 from ..data.reading.table import series_table
-from ..estimation.fit import Facts, Fit, ratio_law
+from ..estimation.fit import Fit, FitStatistics, ratio_law
 from ..estimation.sizes import check_decomposition
 from ..estimation.states.kalman import undetermined
 from ..estimation.states.track import Track
@@ -76,7 +76,7 @@ def _row_output(model: MLEModel, track: Track) -> Saved:
         }
     # statsmodels updates the model that it is given, so it gets a copy.
     whole = vars(
-        MLEResults(model._with(track.problem.data), track.params, raw_output(track), "none")
+        MLEResults(model._with_data(track.problem.data), track.params, raw_output(track), "none")
     )
     out = {name: whole[name] for name in _LAZY}
     if track.output == "smooth":  # statsmodels sets this only for its own smoother
@@ -112,8 +112,8 @@ class FitOutput(MLEResults):
     _rank = None
     _cov_approx_complex_step, _cov_approx_centered = True, False
 
-    def __init__(self, model: MLEModel, fit: Fit, track: Track, facts: Facts) -> None:
-        self._track, self._facts, self.data = track, facts, model.data
+    def __init__(self, model: MLEModel, fit: Fit, track: Track, facts: FitStatistics) -> None:
+        self._track, self._statistics, self.data = track, facts, model.data
         estimate, names = fit.estimate, fit.problem.space.names
         TimeSeriesModelResults.__init__(self, model, estimate.params, None, 1.0)
         self._data_attr += _BY_ROW
@@ -190,7 +190,7 @@ class FitOutput(MLEResults):
     @property
     def llf(self) -> float:
         """The quasi log-likelihood. It compares only between fits to the same observed series."""
-        return self._facts.llf
+        return self._statistics.llf
 
     @cached_property
     def llf_obs(self) -> Array:

@@ -17,7 +17,7 @@ from .._typing import Saved
 from ..data.dataset import Dataset
 from ..data.saved import dataset_state, restore_dataset
 from ..estimation.estimators import DEFAULT, estimator_named
-from ..estimation.fit import Facts, Fit
+from ..estimation.fit import Fit, FitStatistics
 from ..estimation.records import Covariance, Estimate
 from ..estimation.states.track import Output
 from ..inference.sandwich import Identification
@@ -51,7 +51,7 @@ def restore_model(cls: Callable[..., MLEModel], state: Saved) -> MLEModel:
     options, data = unpack(state["options"]), state["dataset"]
     if state["format"] == 1:
         data = data | {"has_data": state["has_data"], "formula": state["formula"]}
-    return cls(None, **options)._with(
+    return cls(None, **options)._with_data(
         restore_dataset(data),
         estimator_named(state["estimator"]),
         _options=options | unpack(state["given"]),
@@ -60,7 +60,7 @@ def restore_model(cls: Callable[..., MLEModel], state: Saved) -> MLEModel:
     )
 
 
-def results_state(fit: Fit, output: Output, facts: Facts, settings: Saved | None) -> Saved:
+def results_state(fit: Fit, output: Output, facts: FitStatistics, settings: Saved | None) -> Saved:
     """Return the saved form of results, but for their model."""
     estimate, covariance = fit.estimate, fit.covariance
     return {
@@ -116,6 +116,6 @@ def restore_results(cls: Callable[..., MLEResults], model: MLEModel, state: Save
         state["applied"],
     )
     track = estimator.track(problem, estimate.params, state["output"])
-    results = cls(model, fit, track, Facts(**state["facts"]))
+    results = cls(model, fit, track, FitStatistics(**state["facts"]))
     results.mle_settings, results.use_t = state["settings"], state.get("use_t", False)
     return results

@@ -245,7 +245,7 @@ class ProblemModel(MLEModel):
         self, params: ParamsLike, transformed: bool = True, includes_fixed: bool = False
     ) -> Array:
         """Return each row's term of `loglike`; gaps contribute zero."""
-        return self._evaluate(params, transformed, includes_fixed, False, 1).llf_obs
+        return self._evaluate(params, transformed, includes_fixed, False, Keep.ROWS).llf_obs
 
     def score(
         self, params: ParamsLike, transformed: bool = True, includes_fixed: bool = False
@@ -257,7 +257,7 @@ class ProblemModel(MLEModel):
         self, params: ParamsLike, *, transformed: bool = True, includes_fixed: bool = False
     ) -> Array:
         """Return each row's term of `score`, as (rows, parameters)."""
-        return self._evaluate(params, transformed, includes_fixed, True, 1).score_obs
+        return self._evaluate(params, transformed, includes_fixed, True, Keep.ROWS).score_obs
 
     def information(
         self, params: ParamsLike, transformed: bool = True, includes_fixed: bool = False

@@ -17,16 +17,16 @@ from typing_extensions import Self
 
 from .._arguments import probability
 from .._typing import Options, Saved
-from ..data.dataset import Ahead
+from ..data.dataset import FutureInputs
 from ..data.inputs import InputsLike
 from ..data.new_rows import is_newer
 from ..data.reading.table import DataLike, StepsLike
 from ..data.row_keys import RowKey, locate
 from ..estimation.diagnostics.assessment import assess_new_rows
-from ..estimation.fit import facts_of
+from ..estimation.fit import statistics_of
 from ..estimation.states.forecasts import split_news
 from ..reporting.news import News
-from ..reporting.summary import FitSummary, Words, summarize
+from ..reporting.summary import FitSummary, SummaryText, summarize
 from .inference import InferenceMethods
 from .inherited import explains_options_of
 from .latent import LatentMethods
@@ -80,8 +80,8 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
             With ``as_text()``, ``as_html()`` and ``as_latex()``.
         """
         title = title or f"{type(self.model).__name__}: {self._fit.estimator.title}"
-        words = Words(title, self.model.powers, self.implied.to_dict(), self.model._remarks())
-        return summarize(self._fit, self._facts, words, probability(alpha), self._t_df)
+        words = SummaryText(title, self.model.powers, self.implied.to_dict(), self.model._remarks())
+        return summarize(self._fit, self._statistics, words, probability(alpha), self._t_df)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
@@ -111,7 +111,7 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         own: Saved = {
             "estimator": self.estimator,
             "low_memory": self._track.output == "low_memory",
-            "bias_correction": self._facts.bias_correction,
+            "bias_correction": self._statistics.bias_correction,
         }
         if not {"cov_type", "estimator"} & {*options} and fit.cov_request != "custom":
             own |= {"cov_type": fit.cov_request, "cov_kwds": fit.cov_options}
@@ -121,8 +121,10 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         estimate = self._fit.estimate._replace(retvals=None)
         fit = self._fit._replace(problem=model._problem, estimate=estimate, applied=True)
         track = fit.estimator.track(fit.problem, estimate.params, self._track.output)
-        fitted_rows = min(self._facts.fitted_rows, shared) if self._fit.applied else shared
-        facts = facts_of(fit, self._facts.bias_correction)._replace(fitted_rows=fitted_rows)
+        fitted_rows = min(self._statistics.fitted_rows, shared) if self._fit.applied else shared
+        facts = statistics_of(fit, self._statistics.bias_correction)._replace(
+            fitted_rows=fitted_rows
+        )
         fit = assess_new_rows(fit, track, fitted_rows, shared)
         other = type(self)(model, fit, track, facts)
         other.df_resid_inference = self._df_inference
@@ -170,8 +172,8 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         BoundaryWarning
             If the new rows put a hidden variable far outside its support, or keep it outside.
         """
-        dataset = self.model._continued(endog, Ahead(exog, dt, inputs))
-        return self._on(self.model._with(dataset), refit, fit_kwargs, self._track.rows)
+        dataset = self.model._continued(endog, FutureInputs(exog, dt, inputs))
+        return self._on(self.model._with_data(dataset), refit, fit_kwargs, self._track.rows)
 
     def extend(
         self,
@@ -185,8 +187,10 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
 
         The arguments are those of `append`.
         """
-        dataset = self.model._continued(endog, Ahead(exog, dt, inputs)).window(self._track.rows)
-        return self._on(self.model._with(dataset), False, None)
+        dataset = self.model._continued(endog, FutureInputs(exog, dt, inputs)).window(
+            self._track.rows
+        )
+        return self._on(self.model._with_data(dataset), False, None)
 
     def apply(
         self,
@@ -206,7 +210,7 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         per_row = dataset.spacing == "none" and not refit and "dt" not in options
         model = self.model.clone(endog, exog, **options | ({"dt": 1} if per_row else {}))
         if per_row:
-            model = model._with(model._dataset._replace(spacing="none"))
+            model = model._with_data(model._dataset._replace(spacing="none"))
         if model.param_names != self.model.param_names:
             raise ValueError(
                 f"The new model has the parameters {model.param_names}, not "
@@ -263,7 +267,8 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         after, details = updated._fit.problem.data, revisions_details_start
         details = details if isinstance(details, int) else locate(after, details)
         after = after.padded(
-            last + 1, Ahead(exog, None, inputs) if last >= len(after.index) else Ahead()
+            last + 1,
+            FutureInputs(exog, None, inputs) if last >= len(after.index) else FutureInputs(),
         )
         raw = split_news(
             (previous._track, updated._track.on(after, "smooth")), range(first, last + 1), details
@@ -279,11 +284,11 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         data = self._fit.problem.data
         settings = {name: getattr(self, name) for name in _SETTINGS}
         options = self.model._options | ({"dt": data.step} if data.spacing == "array" else {})
-        model = self.model._with(data.emptied(), _options=options)
+        model = self.model._with_data(data.emptied(), _options=options)
         fit = self._fit._replace(problem=model._problem)
         track = fit.estimator.track(fit.problem, fit.estimate.params, "low_memory")
         self.__dict__.pop("llf_obs", None)
-        FitOutput.__init__(self, model, fit, track, self._facts)
+        FitOutput.__init__(self, model, fit, track, self._statistics)
         for name, value in settings.items():
             setattr(self, name, value)
 
@@ -304,7 +309,7 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         MLEResults.save(saved, fname)
 
     def __reduce__(self) -> tuple[object, ...]:
-        state = results_state(self._fit, self._track.output, self._facts, self.mle_settings)
+        state = results_state(self._fit, self._track.output, self._statistics, self.mle_settings)
         state["use_t"] = bool(self.use_t)
         degrees = {
             "df_model": self.df_model,

@@ -11,17 +11,17 @@ import pandas as pd
 from .._findings import ConvergenceWarning, finding, silenced, warn
 from .._typing import Array, Saved
 from ..data.saved import index_state, restore_index
-from ..estimation.fit import Facts, Fit
+from ..estimation.fit import Fit, FitStatistics
 from ..processes.equations.plain import check_format
-from .repeated import Pool, in_parallel
+from .repeated import WorkerOptions, in_parallel
 
 # Raise this, and migrate in `__setstate__`, when the saved form changes.
 _FORMAT = 1
 # Takes a column and a generator, and fits it.
-Fitter = Callable[[pd.Series, np.random.Generator], tuple[Fit, Facts]]
+Fitter = Callable[[pd.Series, np.random.Generator], tuple[Fit, FitStatistics]]
 
 
-class _Row(NamedTuple):
+class _ColumnFit(NamedTuple):
     params: Array
     errors: Array
     nobs: int
@@ -33,7 +33,7 @@ class _Row(NamedTuple):
 class CrossSectionResults:
     """The result of ``model.fit_each``. Each table has a row for every column of the data."""
 
-    def __init__(self, rows: list[_Row], labels: pd.Index, names: list[str]) -> None:
+    def __init__(self, rows: list[_ColumnFit], labels: pd.Index, names: list[str]) -> None:
         self._rows, self._labels, self._names = rows, labels, names
 
     @property
@@ -49,7 +49,9 @@ class CrossSectionResults:
     @property
     def report(self) -> pd.DataFrame:
         """Each fit's "nobs" and "llf", and the texts of its "warnings" and "failure", or ""."""
-        return pd.DataFrame([row[2:] for row in self._rows], self._labels, list(_Row._fields[2:]))
+        return pd.DataFrame(
+            [row[2:] for row in self._rows], self._labels, list(_ColumnFit._fields[2:])
+        )
 
     @property
     def warnings(self) -> pd.Series:
@@ -75,27 +77,33 @@ class CrossSectionResults:
 
     def __setstate__(self, state: Saved) -> None:
         check_format(state["format"], _FORMAT)
-        self._rows = [_Row(**row) for row in state["rows"]]
+        self._rows = [_ColumnFit(**row) for row in state["rows"]]
         self._labels, self._names = restore_index(state["labels"]), state["names"]
 
 
-def _one_column(task: tuple[Fitter, int], column: pd.Series, rng: np.random.Generator) -> _Row:
+def _one_column(
+    task: tuple[Fitter, int], column: pd.Series, rng: np.random.Generator
+) -> _ColumnFit:
     fitter, size = task
     blank = np.full(size, np.nan)
     with silenced() as caught:
         try:
             fit, facts = fitter(column, rng)
         except (TypeError, ValueError) as error:
-            return _Row(blank, blank, int(column.count()), np.nan, " ".join(caught), str(error))
+            return _ColumnFit(
+                blank, blank, int(column.count()), np.nan, " ".join(caught), str(error)
+            )
     if fit.estimate.converged:
-        return _Row(fit.estimate.params, fit.errors, facts.nobs, facts.llf, " ".join(caught), "")
+        return _ColumnFit(
+            fit.estimate.params, fit.errors, facts.nobs, facts.llf, " ".join(caught), ""
+        )
     reasons = [note.text for note in fit.estimate.findings if note.category]
     others = " ".join(text for text in caught if text not in reasons)
-    return _Row(blank, blank, facts.nobs, np.nan, others, " ".join(reasons))
+    return _ColumnFit(blank, blank, facts.nobs, np.nan, others, " ".join(reasons))
 
 
 def fit_columns(
-    fitter: Fitter, frame: pd.DataFrame, names: list[str], pool: Pool
+    fitter: Fitter, frame: pd.DataFrame, names: list[str], pool: WorkerOptions
 ) -> CrossSectionResults:
     """Fit each column from its first value to its last."""
     columns = []

@@ -14,7 +14,7 @@ from ..estimation.sizes import check_study
 from ..inference.statistics import rank_pvalues
 from ..processes.errors import MomentError, TooLargeError
 from ..processes.moments.marginal import central_moments
-from .repeated import Pool, Task, run_all
+from .repeated import StudyTask, WorkerOptions, run_all
 
 _NAMES = {3: "skewness", 4: "kurtosis", 5: "5th moment", 6: "6th moment"}
 
@@ -48,13 +48,13 @@ class MomentTest:
         return f"Moment test: p-value {self.pvalue:.3g}, {self.n_failed} failed fits\n{table}"
 
 
-def _model_moments(task: Task, params: Array, order: int) -> Array:
+def _model_moments(task: StudyTask, params: Array, order: int) -> Array:
     """Return the stationary standardized moments of the first column, from order 3 on."""
     central = central_moments(task.problem.spec.structure, params, task.problem.data.step, order)
     return central[3:] / central[2] ** (np.arange(3, order + 1) / 2)
 
 
-def _sample_moments(task: Task, params: Array, order: int) -> Array:
+def _sample_moments(task: StudyTask, params: Array, order: int) -> Array:
     net = task.problem.spec.net(params, task.problem.data.sample)[:, 0]
     standard = (net - np.nanmean(net)) / np.nanstd(net)
     return np.array([np.nanmean(standard**p) for p in range(3, order + 1)])
@@ -67,7 +67,7 @@ def _gaps(sample: Array, model: Array) -> Array:
     return gaps
 
 
-def _replicate(task: Task, order: int, rng: np.random.Generator) -> Array:
+def _replicate(task: StudyTask, order: int, rng: np.random.Generator) -> Array:
     other = task.on_simulated(rng)
     try:
         fitted = other.fit(rng, task.problem.space.nudged(task.study.params))
@@ -80,10 +80,10 @@ def _replicate(task: Task, order: int, rng: np.random.Generator) -> Array:
     return gaps if fitted.converged else gaps * np.nan
 
 
-def moment_test(fit: Fit, repetitions: int, pool: Pool) -> MomentTest:
+def moment_test(fit: Fit, repetitions: int, pool: WorkerOptions) -> MomentTest:
     """Run the test, on the orders up to 6 or, if those do not exist, up to 4."""
     fit.problem.spec.require_stationary("test_moments")
-    task, params = Task.repeating(fit, "test_moments"), fit.estimate.params
+    task, params = StudyTask.repeating(fit, "test_moments"), fit.estimate.params
     check_study(fit.problem.spec.structure, len(fit.problem.data.index), repetitions)
     if fit.estimate.retvals is None:
         task = task._replace(study=task.study._replace(free=task.study.free[:0]))

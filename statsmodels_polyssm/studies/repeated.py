@@ -18,10 +18,10 @@ from ..data.sample import Sample
 from ..data.time.calendar import Calendar
 from ..estimation.estimator import Estimator
 from ..estimation.fit import Fit
-from ..estimation.hypotheses.restriction_tests import Tests
+from ..estimation.hypotheses.restriction_tests import RestrictionTests
 from ..estimation.problem import Problem
 from ..estimation.records import Estimate, given
-from ..estimation.search.maximize import Search
+from ..estimation.search.maximize import SearchOptions
 from ..estimation.sizes import check_study, check_substeps
 from ..estimation.specification import Specification
 from ..estimation.states.wide_start import start_like_data
@@ -34,7 +34,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-class Pool(NamedTuple):
+class WorkerOptions(NamedTuple):
     """The workers, the seed, and whether to show progress."""
 
     n_jobs: int | None
@@ -42,7 +42,7 @@ class Pool(NamedTuple):
     progress: bool
 
 
-class Study(NamedTuple):
+class StudyDesign(NamedTuple):
     """What to estimate and to test. ``params`` are the truth, or NaN where there is none."""
 
     params: Array
@@ -52,16 +52,16 @@ class Study(NamedTuple):
     bias_correction: bool
 
 
-class Task(NamedTuple):
+class StudyTask(NamedTuple):
     """A study of one estimator, on data like the problem's."""
 
     problem: Problem
     estimator: Estimator
-    study: Study
+    study: StudyDesign
     source: Specification | None = None  # of the simulated samples, in place of the model's
 
     @classmethod
-    def repeating(cls, fit: Fit, what: str) -> Task:
+    def repeating(cls, fit: Fit, what: str) -> StudyTask:
         """Return the task of fitting samples that are simulated from a fit."""
         fit.require_own_data(what)
         start = start_like_data(fit.criterion(), fit.estimate.params, fit.problem.data.step)
@@ -71,14 +71,17 @@ class Task(NamedTuple):
             fit.estimate.uncorrected is not None,
         )
         return cls(
-            fit.problem, fit.estimator, Study(params, free, free[:0], ("none",), corrected), start
+            fit.problem,
+            fit.estimator,
+            StudyDesign(params, free, free[:0], ("none",), corrected),
+            start,
         )
 
-    def on(self, data: Dataset) -> Task:
+    def on(self, data: Dataset) -> StudyTask:
         """Return the task for other data."""
         return self._replace(problem=self.problem.on(data))
 
-    def on_simulated(self, rng: np.random.Generator) -> Task:
+    def on_simulated(self, rng: np.random.Generator) -> StudyTask:
         """Return the task on a simulated sample with the data's gaps, spacing and regressors."""
         data, spec = self.problem.data, self.source or self.estimator.specification(self.problem)
         parts = self.estimator.parts(self.problem, self.study.params)
@@ -89,11 +92,13 @@ class Task(NamedTuple):
         """Estimate the free parameters."""
         params, seed = self.study.params, int(rng.integers(2**63))
         like = None if np.isnan(params).any() else params
-        search = Search(start, like=like, bias_correction=self.study.bias_correction, seed=seed)
+        search = SearchOptions(
+            start, like=like, bias_correction=self.study.bias_correction, seed=seed
+        )
         return self.estimator.fit(self.problem.holding(given(params, self.study.free).held), search)
 
 
-class Run(NamedTuple):
+class FitRecord(NamedTuple):
     """One fit. ``failure`` is "" or why it gave no estimate; ``remarks`` tell of lesser flaws."""
 
     params: Array
@@ -104,23 +109,23 @@ class Run(NamedTuple):
     remarks: list[str]
 
 
-class Runs(NamedTuple):
+class FitRecords(NamedTuple):
     """Many fits, by label."""
 
-    runs: list[Run]
+    runs: list[FitRecord]
     labels: pd.Index
     names: list[str]
-    study: Study
+    study: StudyDesign
 
 
-def _one_fit(task: Task, rng: np.random.Generator) -> Run:
+def _one_fit(task: StudyTask, rng: np.random.Generator) -> FitRecord:
     problem, estimator, study, _ = task
     errors = np.full((len(study.kinds), len(study.free)), np.nan)
     pvalues, kinds = np.full(len(TESTS), np.nan), list(study.kinds)
     try:
         fitted = task.fit(rng)
     except ValueError as error:
-        return Run(errors[0].copy(), errors, pvalues, kinds, str(error), [])
+        return FitRecord(errors[0].copy(), errors, pvalues, kinds, str(error), [])
     texts = [note.text for note in fitted.findings if note.category]
     failure, remarks = ("", texts) if fitted.converged else (" ".join(texts), [])
     source, first = estimator.sandwich(problem, fitted), None
@@ -142,20 +147,20 @@ def _one_fit(task: Task, rng: np.random.Generator) -> Run:
         null = np.eye(len(study.params))[study.tested], study.params[study.tested]
         try:
             with silenced() as caught:
-                tests = Tests(Fit(problem, estimator, fitted, first), null)
+                tests = RestrictionTests(Fit(problem, estimator, fitted, first), null)
                 for i, test in enumerate((tests.wald, tests.lagrange, tests.ratio)):
                     pvalues[i] = np.nan if TESTS[i] in estimator.refusals else test().pvalue
             remarks += caught
         except ValueError as error:
             remarks.append(str(error))
-    return Run(fitted.params[study.free], errors, pvalues, kinds, failure, remarks)
+    return FitRecord(fitted.params[study.free], errors, pvalues, kinds, failure, remarks)
 
 
-def _simulated_fit(task: Task, _: int, rng: np.random.Generator) -> Run:
+def _simulated_fit(task: StudyTask, _: int, rng: np.random.Generator) -> FitRecord:
     return _one_fit(task.on_simulated(rng), rng)
 
 
-def _window_fit(task: Task, stop: int, rng: np.random.Generator) -> Run:
+def _window_fit(task: StudyTask, stop: int, rng: np.random.Generator) -> FitRecord:
     return _one_fit(task.on(task.problem.data.window(0, stop)), rng)
 
 
@@ -171,7 +176,7 @@ def in_parallel(
     job: Callable[[Shared, Item, np.random.Generator], Result],
     shared: Shared,
     items: Sequence[Item],
-    pool: Pool,
+    pool: WorkerOptions,
 ) -> list[Result]:
     """Return ``job(shared, item, rng)`` for each item, in order."""
     import joblib  # only repeated fits pay for this import
@@ -196,10 +201,10 @@ def in_parallel(
 
 
 def run_all(
-    job: Callable[[Task, Item, np.random.Generator], Result],
-    task: Task,
+    job: Callable[[StudyTask, Item, np.random.Generator], Result],
+    task: StudyTask,
     items: Sequence[Item],
-    pool: Pool,
+    pool: WorkerOptions,
 ) -> list[Result]:
     """Return ``job(task, item, rng)`` for each item, in order."""
     for kind in task.study.kinds:
@@ -208,14 +213,16 @@ def run_all(
     return in_parallel(job, task.on(task.problem.data._replace(formula=None)), items, pool)
 
 
-def _collected(task: Task, runs: list[Run], labels: pd.Index) -> Runs:
+def _collected(task: StudyTask, runs: list[FitRecord], labels: pd.Index) -> FitRecords:
     if failures := [run.failure for run in runs if run.failure]:
         text = f"{len(failures)} of {len(runs)} fits failed; see .failures."
         warn([finding(ConvergenceWarning, f"{text} The first: {failures[0]}")])
-    return Runs(runs, labels, [task.problem.space.names[i] for i in task.study.free], task.study)
+    return FitRecords(
+        runs, labels, [task.problem.space.names[i] for i in task.study.free], task.study
+    )
 
 
-def simulated_fits(task: Task, rows: int, repetitions: int, pool: Pool) -> Runs:
+def simulated_fits(task: StudyTask, rows: int, repetitions: int, pool: WorkerOptions) -> FitRecords:
     """Fit samples of so many rows, simulated at the study's parameters."""
     data = task.problem.data
     check_study(task.problem.spec.structure, rows, repetitions)
@@ -243,7 +250,7 @@ def simulated_fits(task: Task, rows: int, repetitions: int, pool: Pool) -> Runs:
     return _collected(task, runs, pd.RangeIndex(repetitions, name="repetition"))
 
 
-def expanding_fits(task: Task, first: int, every: int, pool: Pool) -> Runs:
+def expanding_fits(task: StudyTask, first: int, every: int, pool: WorkerOptions) -> FitRecords:
     """Fit the ``first`` rows, then ``every`` more each time, and last the whole sample."""
     data = task.problem.data
     data.require()
@@ -260,7 +267,7 @@ def expanding_fits(task: Task, first: int, every: int, pool: Pool) -> Runs:
     )
 
 
-def limit_errors(task: Task, rows: int) -> Array:
+def limit_errors(task: StudyTask, rows: int) -> Array:
     """Return the asymptotic standard errors at the truth, or NaN where there is no closed form."""
     problem, estimator, study, _ = task
     if not (problem.data.has_data and np.isnan(problem.data.sample.values).any()):
@@ -269,9 +276,9 @@ def limit_errors(task: Task, rows: int) -> Array:
     return np.full(len(study.free), np.nan)
 
 
-def bootstrap_fits(fit: Fit, repetitions: int, pool: Pool) -> tuple[Runs, Array]:
+def bootstrap_fits(fit: Fit, repetitions: int, pool: WorkerOptions) -> tuple[FitRecords, Array]:
     """Refit samples from a fit. Also return its own standard errors, of the refits' second type."""
-    task, source = Task.repeating(fit, "bootstrap"), fit.sandwich()
+    task, source = StudyTask.repeating(fit, "bootstrap"), fit.sandwich()
     kind = source.quick_kind(fit.covariance.kind)
     task = task._replace(study=task.study._replace(kinds=("none", kind)))
     runs = simulated_fits(task, len(fit.problem.data.index), repetitions, pool)

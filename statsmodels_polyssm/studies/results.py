@@ -16,7 +16,7 @@ from ..data.saved import index_state, restore_index
 from ..estimation.parameters import ParameterSpace
 from ..processes.equations.plain import check_format
 from ..reporting import plots
-from .repeated import TESTS, Run, Runs, Study
+from .repeated import TESTS, FitRecord, FitRecords, StudyDesign
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +28,7 @@ _FORMAT = 2
 class RepeatedFits:
     """What all kinds of repeated fits report. No fit is dropped from these tables."""
 
-    def __init__(self, runs: Runs) -> None:
+    def __init__(self, runs: FitRecords) -> None:
         self._runs = runs
 
     def _frame(self, rows: list[Array]) -> pd.DataFrame:
@@ -77,10 +77,10 @@ class RepeatedFits:
     def __setstate__(self, state: Saved) -> None:
         check_format(state.pop("format"), _FORMAT)
         saved = state["_runs"]
-        runs = [Run(**run) for run in saved["runs"]]
+        runs = [FitRecord(**run) for run in saved["runs"]]
         labels = restore_index(saved["labels"])
         self.__dict__.update(
-            state, _runs=Runs(runs, labels, saved["names"], Study(**saved["study"]))
+            state, _runs=FitRecords(runs, labels, saved["names"], StudyDesign(**saved["study"]))
         )
 
     def summary(self) -> pd.DataFrame:
@@ -121,7 +121,7 @@ class MonteCarloResults(SimulatedFits):
     counts as a miss, and a test that is missing as a rejection.
     """
 
-    def __init__(self, runs: Runs, limit: Array, alpha: float) -> None:
+    def __init__(self, runs: FitRecords, limit: Array, alpha: float) -> None:
         super().__init__(runs)
         self._limit, self._alpha = limit, alpha
 
@@ -185,7 +185,7 @@ class BootstrapResults(SimulatedFits):
     _own_errors: Array | None = None
     _bounds: Array
 
-    def __init__(self, runs: Runs, errors: Array, bounds: Array) -> None:
+    def __init__(self, runs: FitRecords, errors: Array, bounds: Array) -> None:
         super().__init__(runs)
         self._own_errors, self._bounds = errors, bounds
 

@@ -25,8 +25,12 @@ def formula_fit(frame):
 def test_regressors_are_subtracted_before_taking_powers(frame, estimator):
     params = np.array([*HESTON.values(), 0.003])
     data = frame["ret"].mask(np.arange(3000) == 9)
-    model = pssm.Heston(data, exog=frame[["x"]], drift="zero", powers=(1, 2, 3))._as(estimator)
-    plain = pssm.Heston(data - 0.003 * frame["x"], drift="zero", powers=(1, 2, 3))._as(estimator)
+    model = pssm.Heston(data, exog=frame[["x"]], drift="zero", powers=(1, 2, 3))._with_estimator(
+        estimator
+    )
+    plain = pssm.Heston(data - 0.003 * frame["x"], drift="zero", powers=(1, 2, 3))._with_estimator(
+        estimator
+    )
     assert model.loglike(params) == pytest.approx(plain.loglike(HESTON), rel=1e-12)
     assert_allclose(model.score(params), numerical_gradient(model.loglike, params), rtol=1e-4)
     ours, theirs = model.smooth(params, cov_type="none"), plain.smooth(HESTON, cov_type="none")

@@ -40,7 +40,7 @@ def test_the_compiled_likelihood_is_that_of_statsmodels(dt, start, gaps, powers)
 @pytest.mark.parametrize("start", [None, {"v": 0.09}])
 @pytest.mark.parametrize("estimator", ["linear", "conditional"])
 def test_the_score_is_the_numerical_derivative(dt, start, estimator):
-    model = heston(dt, True, powers=(1, 2, 4), initial_state=start)._as(estimator)
+    model = heston(dt, True, powers=(1, 2, 4), initial_state=start)._with_estimator(estimator)
     spread = np.sqrt(np.diag(model.information(PARAMS)))
     numerical = numerical_gradient(model.loglikeobs, PARAMS, 1e-4).T
     assert_allclose(model.score_obs(PARAMS) / spread, numerical / spread, atol=1e-5)

@@ -23,7 +23,7 @@ _POINT = re.compile(
 )
 
 
-class Cells(NamedTuple):
+class ParsedColumn(NamedTuple):
     """A column's numbers, and the currency or percent sign that they carried."""
 
     values: Array
@@ -73,7 +73,7 @@ def _refusal(cell: object, place: str) -> Exception:
     return ValueError(f"{place} holds {cell!r}, which cannot be read as a number. {remedy}")
 
 
-def _from_objects(cells: list[object], index: pd.Index, what: str) -> Cells:
+def _from_objects(cells: list[object], index: pd.Index, what: str) -> ParsedColumn:
     values, texts, signs = np.full(len(cells), np.nan), {}, {}
     for row, cell in enumerate(cells):
         if is_blank(cell):
@@ -99,13 +99,13 @@ def _from_objects(cells: list[object], index: pd.Index, what: str) -> Cells:
             f"In {what}, {where(index, first)} holds {cells[first]!r} but {where(index, second)} "
             f"holds {cells[second]!r}. Give all values in one unit."
         )
-    return Cells(values, max(used, default=""))
+    return ParsedColumn(values, max(used, default=""))
 
 
-def read_cells(column: pd.Series, index: pd.Index, what: str) -> Cells:
+def read_cells(column: pd.Series, index: pd.Index, what: str) -> ParsedColumn:
     """Return a copy of the column as floats, with NaN for gaps."""
     if column.dtype.kind in "fiub":
-        cells = Cells(column.to_numpy(dtype=float, na_value=np.nan, copy=True))
+        cells = ParsedColumn(column.to_numpy(dtype=float, na_value=np.nan, copy=True))
     else:
         cells = _from_objects(column.tolist(), index, what)
     if (infinite := np.isinf(cells.values)).any():

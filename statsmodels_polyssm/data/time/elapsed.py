@@ -27,7 +27,7 @@ from .idle import skips_open_days
 _NOTED_CLOSURE = 7  # days between trading days that earn a note
 
 
-class Judged(NamedTuple):
+class JudgedCalendar(NamedTuple):
     """A calendar, the rows that take time in it, and notes on the others."""
 
     calendar: Calendar
@@ -82,7 +82,7 @@ def _empty_holidays(
     return _holidays(days, empty, differenced and calendar.kind == "trading")[day]
 
 
-def judge_calendar(index: pd.Index, present: Array, differenced: bool) -> Judged:
+def judge_calendar(index: pd.Index, present: Array, differenced: bool) -> JudgedCalendar:
     """Recognize the calendar, and find the empty rows in which the market was closed."""
     calendar, kept, notes = infer_calendar(index), np.ones(len(index), bool), []
     if calendar.kind == "clock" and 10 < present.sum() < 0.9 * len(present):
@@ -95,7 +95,7 @@ def judge_calendar(index: pd.Index, present: Array, differenced: bool) -> Judged
         kept[np.flatnonzero(kept)[off]] = False
         text = f"{off.sum()} empty rows were left out as holidays, which take no time."
         notes += [text] * bool(off.any())
-    return Judged(calendar, kept, notes)
+    return JudgedCalendar(calendar, kept, notes)
 
 
 def _long_gaps(index: pd.Index, calendar: Calendar) -> tuple[str, str]:

@@ -169,7 +169,7 @@ def _from_text(text: pd.Series, given: pd.Index) -> pd.Index | None:
     return (days + times - _offsets(zones)).tz_localize("UTC")
 
 
-class Numbers(NamedTuple):
+class NumericLabels(NamedTuple):
     """Labels that are numbers, and what hints that they are time."""
 
     labels: pd.Index
@@ -188,7 +188,7 @@ class Numbers(NamedTuple):
         return bool((self.present % 1 == 0).all())
 
 
-def _packed(numbers: Numbers) -> pd.Index | None:
+def _packed(numbers: NumericLabels) -> pd.Index | None:
     """Read 20200131, 202001 and their like."""
     low, high, size = numbers.present.min(), numbers.present.max(), len(numbers.present)
     if not numbers.is_whole or low < 101 or not 10**5 <= high < 10**14:
@@ -211,7 +211,7 @@ def _packed(numbers: Numbers) -> pd.Index | None:
     return dates if dates is None or is_ordered(dates) or 1700_00_00 < low < 2200_00_00 else None
 
 
-def _since_1970(numbers: Numbers) -> pd.Index | None:
+def _since_1970(numbers: NumericLabels) -> pd.Index | None:
     """Read seconds since 1970, or thousandths, millionths or billionths of them."""
     size, gaps = np.abs(numbers.present).max(), numbers.gaps
     unit = next((u for u, per in _EPOCH_UNITS.items() if 1e8 < size / per < 9e9), None)
@@ -227,7 +227,7 @@ def closed_weekdays(days: Array) -> set[int]:
     return set(np.flatnonzero(counts < 0.05 * counts.max()).tolist()) if len(days) > 14 else set()
 
 
-def _serial(numbers: Numbers) -> pd.Index | None:
+def _serial(numbers: NumericLabels) -> pd.Index | None:
     """Read a spreadsheet's days since 1899-12-30, if their weekends or month ends confirm it."""
     if numbers.present.min() < _FIRST_SERIAL or numbers.present.max() > _LAST_SERIAL:
         return None
@@ -256,7 +256,7 @@ def _readings(labels: pd.Index, dated: bool) -> Iterator[pd.Index | None]:
     present = labels.dropna().to_numpy()
     if len(present) and 2 * len(present) >= len(labels) and np.isfinite(present).all():
         is_dates = dated or bool(_DATE_NAME.search(str(labels.name)))
-        numbers = Numbers(labels, present, is_dates, is_dates or names_time(labels.name))
+        numbers = NumericLabels(labels, present, is_dates, is_dates or names_time(labels.name))
         yield from (read(numbers) for read in (_packed, _since_1970, _serial))
 
 

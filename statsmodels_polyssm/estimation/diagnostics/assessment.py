@@ -46,7 +46,7 @@ def _mean_is_off(source: Sandwich) -> list[Finding]:
     """Report a long-run mean far from the sample's, as higher powers give under a wrong model."""
     spec, params, step = source.criterion.spec, source.estimate.params, source.step
     values, exog, _, inputs = source.criterion.sample
-    if inputs is not None or any(spec.structure.process._wanders):
+    if inputs is not None or any(spec.structure.process.wanders):
         return []
     if spec.initial is not None or exog.shape[1] or max(spec.structure.powers[0]) == 1:
         return []

@@ -9,7 +9,7 @@ from ..._progress import stage
 from ..._typing import Array
 from ...data.time.dates import show
 from ..fit import Fit
-from ..search.maximize import Search
+from ..search.maximize import SearchOptions
 from ..uncertainty.covariance import Sandwich
 
 _FEW_ROWS = 5
@@ -63,7 +63,7 @@ def influential_rows(fit: Fit, source: Sandwich) -> list[Finding]:
     without = problem.on(problem.data.hiding(rows)).holding(fit.estimate.held)
     labels = ", ".join(show(problem.data.index[i]) for i in rows)
     try:
-        search = Search(space.nudged(before), bias_correction=False, tolerance=_ROUGH)
+        search = SearchOptions(space.nudged(before), bias_correction=False, tolerance=_ROUGH)
         refit = fit.estimator.fit(without, search)
     except ValueError as error:
         text = f"A few observations decide this fit. Without the rows {labels} it fails: {error}"

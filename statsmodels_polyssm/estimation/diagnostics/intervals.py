@@ -39,7 +39,7 @@ def _short_sample(fit: Fit) -> list[Finding]:
     problem, params, free = fit.problem, fit.estimate.params, fit.estimate.free
     spec, step = problem.spec, problem.data.step
     levels, span = (
-        spec.structure.process._settles,
+        spec.structure.process.settles,
         half_lives(fit, problem.data.sample.steps.sum() / step),
     )
 
@@ -92,5 +92,5 @@ def cautions(fit: Fit) -> list[Finding]:
     """Return notes that name the parameters whose intervals are in doubt, and what to use."""
     if not fit.is_valid:
         return []
-    reverts = any(fit.problem.spec.structure.process._settles)
+    reverts = any(fit.problem.spec.structure.process.settles)
     return (_short_sample(fit) if reverts else []) + _skewed(fit)

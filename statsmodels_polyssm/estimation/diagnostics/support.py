@@ -11,7 +11,7 @@ from ..._findings import BoundaryWarning, Finding, finding
 from ..._typing import Array
 from ...data.time.dates import show
 from ..estimator import Estimator
-from ..states.beliefs import FAR_OUTSIDE, Beliefs
+from ..states.beliefs import FAR_OUTSIDE, StateLaws
 from ..states.track import Track
 
 # A share of the rows that is too small to mention.
@@ -38,7 +38,7 @@ def _excess(track: Track) -> dict[str, Array]:
     """Return by variable and row how many standard deviations it lies outside its support."""
     quick = track.criterion.filtered(track.params)
     if quick is not None:
-        return Beliefs(track.spec, track.params, *quick).excess()
+        return StateLaws(track.spec, track.params, *quick).excess()
     return track.on(track.problem.data, "filter").beliefs("filtered").excess()
 
 

@@ -18,8 +18,8 @@ from ...inference.statistics import jacobian, quadratic_statistic, ratio_weights
 from ..criterion import UNDEFINED
 from ..fit import Fit
 from ..records import given
-from ..search.maximize import Search
-from ..search.optimize import Objective, Whitened
+from ..search.maximize import SearchOptions
+from ..search.optimize import Objective, WhitenedObjective
 from .restrictions import NullLike, ParamFunction, Restriction
 
 
@@ -92,7 +92,7 @@ def profile(fit: Fit, name: str, reach: float, points: int) -> tuple[pd.Series, 
     grid = np.sort(np.append(np.linspace(low, high, points), estimate.anchor[i]))
     values, search = (
         np.full(len(grid), np.nan),
-        Search(space.nudged(estimate.anchor), bias_correction=False),
+        SearchOptions(space.nudged(estimate.anchor), bias_correction=False),
     )
     for j, value in enumerate(grid):
         # The curve ends where the model has no likelihood.
@@ -112,7 +112,7 @@ def _no_fit(cause: str) -> ValueError:
     )
 
 
-class Tests:
+class RestrictionTests:
     """Tests of one null hypothesis at one estimate."""
 
     def __init__(self, fit: Fit, null: NullLike) -> None:
@@ -153,9 +153,9 @@ class Tests:
                 "law. Test a value inside the bounds."
             )
         criterion, near = fit.criterion(), problem.completed(space.nudged(self._params))
-        fits = [fit.estimator.fit(problem, Search(like=self._params))]
+        fits = [fit.estimator.fit(problem, SearchOptions(like=self._params))]
         if len(problem.free) and criterion.is_defined(near):
-            fits.append(fit.estimator.fit(problem, Search(near)))
+            fits.append(fit.estimator.fit(problem, SearchOptions(near)))
             fits.sort(key=lambda each: -criterion.evaluate(each.params).llf - 1e-3 * each.converged)
         best = fits[0]
         warn(note._replace(text=f"Under the null: {note.text}") for note in best.findings)
@@ -164,7 +164,7 @@ class Tests:
     def _along_null(self) -> Array:
         """Maximize under general restrictions, by sequential quadratic programming."""
         objective = Objective(self._fit.criterion(), self._space, self._fit.estimate.free)
-        problem = Whitened(objective, objective.at(self._params))
+        problem = WhitenedObjective(objective, objective.at(self._params))
         moves = (
             self._slopes * self._space.slope(self._params)[self._fit.estimate.free] @ problem.basis
         )

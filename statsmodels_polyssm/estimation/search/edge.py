@@ -8,7 +8,7 @@ from ..._findings import BoundaryWarning, Finding, finding
 from ..._typing import Array
 from ...inference.statistics import jacobian
 from ..criterion import UNDEFINED
-from .optimize import Objective, Outcome, Point, scoring, wanted_step
+from .optimize import Objective, SearchOutcome, SearchPoint, scoring, wanted_step
 
 # A process that reverts by less than this over the whole sample is on the edge.
 _NEAR = 0.02
@@ -29,7 +29,7 @@ class _Barrier(Objective):
         super().__init__(objective.criterion, objective.space, objective.free)
         self._weight = weight
 
-    def at(self, params: Array) -> Point:
+    def at(self, params: Array) -> SearchPoint:
         point, margin = super().at(params), self.criterion.margin(params)
         slopes = _slopes(self, params) * self.space.slope(params)[self.free] / margin
         return point._replace(
@@ -77,8 +77,8 @@ def _growth(objective: Objective, params: Array) -> list[Finding]:
 
 
 def along_edge(
-    objective: Objective, outcome: Outcome, maxiter: int
-) -> tuple[Outcome, list[Finding]]:
+    objective: Objective, outcome: SearchOutcome, maxiter: int
+) -> tuple[SearchOutcome, list[Finding]]:
     """Finish a search that the edge has stopped, by following ever weaker barriers."""
     params, iterations = outcome.point.params, outcome.iterations
     rows = len(objective.criterion.sample.steps)
@@ -110,6 +110,6 @@ def along_edge(
         "there, and the standard errors ignore the edge. The data may hold a break or a trend, or "
         "have tails too heavy for this estimator."
     )
-    return Outcome(point, "converged", iterations, last.step), [
+    return SearchOutcome(point, "converged", iterations, last.step), [
         finding(BoundaryWarning, text)
     ] * bool(on_edge)

@@ -16,7 +16,15 @@ from ..criterion import UNDEFINED, Criterion
 from ..problem import Problem
 from ..records import Estimate
 from .edge import along_edge
-from .optimize import Objective, Outcome, Point, climb, general, scoring, wanted_step
+from .optimize import (
+    Objective,
+    SearchOutcome,
+    SearchPoint,
+    climb,
+    run_statsmodels_optimizer,
+    scoring,
+    wanted_step,
+)
 from .starts import start_sources
 
 # Competing starts are compared on so many rows, and to this tolerance.
@@ -24,7 +32,7 @@ _PILOT_ROWS = 10_000
 _PILOT_TOLERANCE = 1e-2
 
 
-class Search(NamedTuple):
+class SearchOptions(NamedTuple):
     """How to look for the maximum."""
 
     start: Array | None = None
@@ -72,7 +80,7 @@ def pilot(problem: Problem, criterion: Criterion) -> Objective:
     return Objective(criterion, problem.space, problem.free)
 
 
-def _height(criterion: Criterion, point: Point) -> float:
+def _height(criterion: Criterion, point: SearchPoint) -> float:
     """Return the criterion without the rows that only place a diffuse start.
 
     Their terms grow without limit as the data lose sight of a diffuse variable, which is no peak.
@@ -84,9 +92,9 @@ def _height(criterion: Criterion, point: Point) -> float:
 
 
 @stage("trying start values")
-def highest(objective: Objective, starts: list[Array], trials: int, maxiter: int) -> Point:
+def multistart(objective: Objective, starts: list[Array], trials: int, maxiter: int) -> SearchPoint:
     """Climb roughly from the leading starts, and from more while the best is next to a bound."""
-    points: list[Point] = []
+    points: list[SearchPoint] = []
     heights: list[float] = []
     for params in starts[: 3 * trials]:
         points.append(
@@ -111,14 +119,14 @@ def candidates(problem: Problem, objective: Objective) -> list[Array]:
     return ranked_starts(objective, sources, problem.held, problem.hooks.advice())
 
 
-def best_start(problem: Problem, criterion: Criterion, maxiter: int) -> Array | Point:
-    """Return the highest peak that a rough search finds, as a `Point` if it searched all rows."""
+def best_start(problem: Problem, criterion: Criterion, maxiter: int) -> Array | SearchPoint:
+    """Return the highest peak that a rough search finds, as a `SearchPoint` if it searched all rows."""
     objective = pilot(problem, criterion)
     starts, trials = candidates(problem, objective), problem.hooks.trials
     if len(starts) > 12:
         # The best candidates of a blind search tend to share a basin, so reach down the list.
         trials, starts = 8, starts[:4] + starts[4 :: max(len(starts) // 40, 1)]
-    best = highest(objective, starts, trials, maxiter)
+    best = multistart(objective, starts, trials, maxiter)
     if objective.criterion is criterion:
         return best
     # A part of the sample may push a parameter to a bound that the whole does not.
@@ -126,12 +134,12 @@ def best_start(problem: Problem, criterion: Criterion, maxiter: int) -> Array | 
     return starts[0] if partial and _near_bound(objective, best) else best.params
 
 
-def _near_bound(objective: Objective, point: Point) -> bool:
+def _near_bound(objective: Objective, point: SearchPoint) -> bool:
     """Tell whether a rough maximum has a parameter within a fraction of its error from a bound."""
     return bool(np.any(objective.bounded & (point.information.diagonal() < 0.05)))
 
 
-def _edges(objective: Objective, point: Point) -> tuple[Array, Array]:
+def _edges(objective: Objective, point: SearchPoint) -> tuple[Array, Array]:
     """Mark the parameters that lie on a bound, and those that have run off to infinity.
 
     On the log scale both are flat, like a parameter without any effect. What tells them apart
@@ -166,7 +174,9 @@ def _relabelled(equivalents: list[Array], held: Array, like: Array | None) -> Ar
     )
 
 
-def _verdict(objective: Objective, outcome: Outcome, search: Search, advice: str) -> list[Finding]:
+def _verdict(
+    objective: Objective, outcome: SearchOutcome, search: SearchOptions, advice: str
+) -> list[Finding]:
     if outcome.status == "converged":
         return []
     point = outcome.point
@@ -189,17 +199,19 @@ def _verdict(objective: Objective, outcome: Outcome, search: Search, advice: str
 
 
 def maximize(
-    problem: Problem, criterion: Criterion, start: Array | Point, search: Search
-) -> tuple[Estimate, Point]:
+    problem: Problem, criterion: Criterion, start: Array | SearchPoint, search: SearchOptions
+) -> tuple[Estimate, SearchPoint]:
     """Climb from the start over the problem's free parameters."""
     free, hooks = problem.free, problem.hooks
     objective = Objective(criterion, problem.space, free)
-    point = start if isinstance(start, Point) else objective.at(start)
+    point = start if isinstance(start, SearchPoint) else objective.at(start)
     if search.method == "scoring":
         outcome = climb(objective, point, search.maxiter, search.callback, search.tolerance)
     else:
         options = dict(search.options, callback=search.callback)
-        outcome = general(objective, point, search.method, search.maxiter, options)
+        outcome = run_statsmodels_optimizer(
+            objective, point, search.method, search.maxiter, options
+        )
     edge: list[Finding] = []
     if outcome.status in ("stalled", "drifting"):
         outcome, edge = along_edge(objective, outcome, search.maxiter)
@@ -212,7 +224,7 @@ def maximize(
         outcome = outcome._replace(point=point, step=wanted_step(objective, point))
     on_bound, infinite = _edges(objective, point)
     if outcome.status == "converged" and infinite.any():
-        outcome = Outcome(point, "drifting", outcome.iterations, 1.0 * infinite[free])
+        outcome = SearchOutcome(point, "drifting", outcome.iterations, 1.0 * infinite[free])
     findings = _verdict(objective, outcome, search, hooks.advice())
     retvals = {
         "converged": not findings,

@@ -48,7 +48,7 @@ def optimizer_options(method: str, options: Options) -> Saved:
     return {key: value for key, value in options.items() if key in allowed}
 
 
-class Point(NamedTuple):
+class SearchPoint(NamedTuple):
     """Parameters with the quasi-likelihood there. Derivatives are in the unconstrained ones."""
 
     params: Array
@@ -58,10 +58,10 @@ class Point(NamedTuple):
     information: Array
 
 
-class Outcome(NamedTuple):
+class SearchOutcome(NamedTuple):
     """Where a search ended. ``status`` is "converged", "maxiter", "stalled" or "drifting"."""
 
-    point: Point
+    point: SearchPoint
     status: str
     iterations: int
     step: Array  # the move that it would still like to make
@@ -75,14 +75,14 @@ class Objective:
         self.bounded = space.bounded[free]
         self.calls = 0
 
-    def at(self, params: Array) -> Point:
+    def at(self, params: Array) -> SearchPoint:
         """Evaluate at given parameters."""
         self.calls += 1
         value = self.criterion.evaluate(params, self.free)
         slope = self.space.slope(params)[self.free]
         position = self.space.unconstrain(params)[self.free]
         information = value.information * np.outer(slope, slope)
-        return Point(params, position, value.llf, value.score * slope, information)
+        return SearchPoint(params, position, value.llf, value.score * slope, information)
 
     def params(self, base: Array, position: Array) -> Array:
         """Return ``base`` with its free parameters moved to ``position``."""
@@ -91,7 +91,7 @@ class Objective:
         out[self.free] = self.space.constrain(full)[self.free]
         return out
 
-    def moved(self, point: Point, step: Array) -> Point | None:
+    def moved(self, point: SearchPoint, step: Array) -> SearchPoint | None:
         """Evaluate a step away, or return None where the model has no likelihood."""
         params = self.params(point.params, point.position + step)
         if not np.all(self.space.room(params)[self.free] > 0):
@@ -122,7 +122,7 @@ def _newton_step(gradient: Array, curvature: Array, reach: Array) -> Array:
     return step
 
 
-def wanted_step(objective: Objective, point: Point) -> Array:
+def wanted_step(objective: Objective, point: SearchPoint) -> Array:
     """Return the move that scoring would like to make."""
     reach = np.where(objective.bounded, _REACH, np.inf)
     return _newton_step(point.gradient, point.information, reach)
@@ -139,11 +139,11 @@ def _with_secants(information: Array, pairs: deque[tuple[Array, Array]]) -> Arra
     return curvature
 
 
-def _gain(point: Point, curvature: Array, step: Array) -> float:
+def _gain(point: SearchPoint, curvature: Array, step: Array) -> float:
     return float(point.gradient @ step - step @ curvature @ step / 2)
 
 
-def _back_to_ridge(objective: Objective, point: Point, step: Array) -> Point:
+def _back_to_ridge(objective: Objective, point: SearchPoint, step: Array) -> SearchPoint:
     """Follow a disappointing step by a short one, since it may only have left a curved ridge."""
     longest = np.abs(step[objective.bounded]).max(initial=0)
     if longest < 0.02:
@@ -153,7 +153,7 @@ def _back_to_ridge(objective: Objective, point: Point, step: Array) -> Point:
     return new if new is not None and new.llf > point.llf else point
 
 
-def _leaving(objective: Objective, point: Point, step: Array) -> bool:
+def _leaving(objective: Objective, point: SearchPoint, step: Array) -> bool:
     """Tell whether a parameter moves at full speed away from its bounds."""
     inward = np.where(objective.space.interval[objective.free], -np.sign(point.position), 1)
     return bool(np.any(objective.bounded & (step * inward > 0.999 * _REACH)))
@@ -161,11 +161,11 @@ def _leaving(objective: Objective, point: Point, step: Array) -> bool:
 
 def scoring(
     objective: Objective,
-    point: Point,
+    point: SearchPoint,
     maxiter: int,
     tolerance: float | None = None,
     callback: Callable[[Array], object] | None = None,
-) -> Outcome:
+) -> SearchOutcome:
     """Climb until a further step promises less than ``tolerance``."""
     widest = np.where(objective.bounded, _REACH, np.inf)
     pairs: deque[tuple[Array, Array]] = deque(maxlen=2 * len(widest))
@@ -183,13 +183,13 @@ def scoring(
         promise = _gain(point, curvature, wanted)
         leaving = _leaving(objective, point, wanted)
         if promise < tolerance and not leaving:
-            return Outcome(point, "converged", iteration, wanted)
+            return SearchOutcome(point, "converged", iteration, wanted)
         if idle >= 12 or iteration >= maxiter:
             status = "converged" if promise < _ACCEPTABLE else "stalled"
             status = "maxiter" if idle < 12 else "drifting" if leaving else status
-            return Outcome(point, status, iteration, wanted)
+            return SearchOutcome(point, status, iteration, wanted)
         if iteration >= 150 and point.llf - history[-100] < 0.1 and promise > _ACCEPTABLE:
-            return Outcome(point, "drifting", iteration, wanted)
+            return SearchOutcome(point, "drifting", iteration, wanted)
         iteration += 1
 
         for _ in range(12):
@@ -209,7 +209,7 @@ def scoring(
             reach = np.where(objective.bounded, longest, np.abs(step) + 1e-300) / 3
         else:
             if not pairs:
-                return Outcome(
+                return SearchOutcome(
                     point, "converged" if promise < _ACCEPTABLE else "stalled", iteration, wanted
                 )
             pairs.clear()
@@ -230,13 +230,13 @@ def scoring(
             callback(point.params)
 
 
-class Whitened(LikelihoodModel):
+class WhitenedObjective(LikelihoodModel):
     """The objective around a point, in units of its standard errors, for general optimizers.
 
     Their tolerances are absolute, and mean something only in such units.
     """
 
-    def __init__(self, objective: Objective, origin: Point) -> None:
+    def __init__(self, objective: Objective, origin: SearchPoint) -> None:
         super().__init__(np.zeros(1))
         self._objective, self._origin = objective, origin
         # A bounded parameter's unit stays moderate even where the data say nothing about it.
@@ -246,9 +246,9 @@ class Whitened(LikelihoodModel):
         self.basis = vectors / np.sqrt(np.maximum(np.abs(values), 1e-8)) / scale[:, None]
         # Nelder-Mead sizes its first simplex as a twentieth of the start.
         self.start = np.full(len(scale), 20.0)
-        self._last: tuple[bytes, Point | None] = (self.start.tobytes(), origin)
+        self._last: tuple[bytes, SearchPoint | None] = (self.start.tobytes(), origin)
 
-    def point(self, x: Array) -> Point | None:
+    def point(self, x: Array) -> SearchPoint | None:
         """Evaluate, remembering the last result."""
         if x.tobytes() != self._last[0]:
             self._last = (
@@ -284,11 +284,11 @@ class Whitened(LikelihoodModel):
         return -self.basis.T @ point.information @ self.basis - 1e-8 * np.eye(len(params))
 
 
-def general(
-    objective: Objective, point: Point, method: str, maxiter: int, options: Saved
-) -> Outcome:
+def run_statsmodels_optimizer(
+    objective: Objective, point: SearchPoint, method: str, maxiter: int, options: Saved
+) -> SearchOutcome:
     """Run one of statsmodels' optimizers, and judge its answer by the gain that is left."""
-    problem = Whitened(objective, point)
+    problem = WhitenedObjective(objective, point)
     if (callback := options.get("callback")) is not None:
         options = options | {"callback": lambda x, *_: callback(problem.params(x))}
     fit = problem.fit(
@@ -306,21 +306,23 @@ def general(
     iterations = fit.mle_retvals.get("iterations", fit.mle_retvals.get("gcalls", 0))
     status = "stalled" if fit.mle_retvals["converged"] else "maxiter"
     done = _gain(point, point.information, wanted) < 100 * _ACCEPTABLE
-    return Outcome(point, "converged" if done else status, int(iterations), wanted)
+    return SearchOutcome(point, "converged" if done else status, int(iterations), wanted)
 
 
 def climb(
     objective: Objective,
-    point: Point,
+    point: SearchPoint,
     maxiter: int,
     callback: Callable[[Array], object] | None = None,
     tolerance: float | None = None,
-) -> Outcome:
+) -> SearchOutcome:
     """Score, and where that stalls let BFGS carry on before scoring once more."""
     outcome = scoring(objective, point, maxiter, tolerance, callback)
     if outcome.status != "stalled":
         return outcome
-    rescue = general(objective, outcome.point, "bfgs", maxiter, {"callback": callback})
+    rescue = run_statsmodels_optimizer(
+        objective, outcome.point, "bfgs", maxiter, {"callback": callback}
+    )
     used = outcome.iterations + rescue.iterations
     final = scoring(objective, rescue.point, max(maxiter - used, 30), tolerance, callback)
     return final._replace(iterations=used + final.iterations)

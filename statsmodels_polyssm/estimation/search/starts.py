@@ -75,19 +75,19 @@ def _balances(structure: Structure, sizes: tuple[float, ...]) -> tuple[Array, Ar
     ]
     for order in orders:
         is_drift = sum(order) == 1
-        for term, coefficient in process._characteristic(order).terms.items():
+        for term, coefficient in process.characteristic(order).terms.items():
             spread, level = (
                 (zero, np.subtract(term, order))
                 if is_drift
                 else (np.negative(order), np.array(term))
             )
             # An increment's drift is usually small, so it only gives its parameters a size.
-            minor = is_drift and not process._is_level[order.index(1)]
+            minor = is_drift and not process.is_level[order.index(1)]
             balance(coefficient, spread, level, none, -1, 0.05 if minor else 1)
     for c, column in enumerate(structure.columns):
         spread_of, size_of = np.eye(2 * count)[[c, count + c]]
         for factor, coefficient in split(
-            column.value.xreplace(column._fixed), process.variables
+            column.value.xreplace(column.fixed_inputs), process.variables
         ).items():
             powers = np.array(exponents(factor, process.variables))
             balance(coefficient, zero, powers, -size_of, 0, 3)
@@ -112,7 +112,7 @@ def generic_starts(
     process, k = structure.process, len(structure.params)
     step = 1.0 if process.discrete else step
     rows, weights = _balances(structure, tuple(map(float, sizes)))
-    values = np.column_stack([c._described(raw) for c, raw in zip(structure.columns, values.T)])
+    values = np.column_stack([c.to_described(raw) for c, raw in zip(structure.columns, values.T)])
     # A column without values, such as a contract that is not listed yet, counts as the others do.
     values = np.where(np.isnan(values).all(axis=0), np.nanmean(values), values)
     spread = np.nanstd(values, axis=0)

@@ -17,14 +17,14 @@ from ...processes.moments.generator import NO_DERIVATIVES
 from ...processes.moments.state import Dynamics
 from ...processes.moments.structure import Structure
 from ...processes.symbolic.expressions import Monomial
-from ..layout import setup_of
+from ..layout import distinct_steps_of
 from ..specification import Specification
 
 # So many standard deviations outside the support, no point inside agrees with the data.
 FAR_OUTSIDE = 4
 
 
-class Beliefs(NamedTuple):
+class StateLaws(NamedTuple):
     """Rows of means and covariances of the state in working coordinates."""
 
     spec: Specification
@@ -39,11 +39,11 @@ class Beliefs(NamedTuple):
         """The levels with their bounds."""
         return self.spec.levels(self.params, self.frame)
 
-    def rows(self, which: slice | Array) -> Beliefs:
+    def rows(self, which: slice | Array) -> StateLaws:
         """Return some of the rows."""
         return self._replace(mean=self.mean[which], cov=self.cov[which])
 
-    def then(self, later: Beliefs) -> Beliefs:
+    def then(self, later: StateLaws) -> StateLaws:
         """Return these rows followed by others, for the part of the state that both have."""
         size = self.mean.shape[1]
         mean, cov = later.mean[:, :size], later.cov[:, :size, :size]
@@ -70,7 +70,7 @@ class Beliefs(NamedTuple):
             zip((x.name for x in process.variables if x not in process.increments), excess.T)
         )
 
-    def shifted(self, shift: float) -> Beliefs:
+    def shifted(self, shift: float) -> StateLaws:
         """Move the state to where a normal law has it ``shift`` standard deviations out."""
         variance = np.diagonal(self.cov, axis1=1, axis2=2).clip(min=0)
         mean, levels = self.mean + shift * np.sqrt(variance), self.levels
@@ -86,7 +86,7 @@ class Beliefs(NamedTuple):
 
     def level(self, i: int, shift: float = 0.0) -> Array:
         """Return level i in raw units and in its support, ``shift`` deviations off its mean."""
-        levels, variable = self.levels, np.flatnonzero(self.spec.structure.process._is_level)[i]
+        levels, variable = self.levels, np.flatnonzero(self.spec.structure.process.is_level)[i]
         place, there = levels.place[i], self.shifted(shift)
         mean, variance = there.mean[:, place].copy(), there.cov[:, place, place].clip(min=0)
         moved = inside(mean, variance, levels.lower[i], levels.upper[i])
@@ -102,7 +102,7 @@ class Beliefs(NamedTuple):
     def _dynamics(self, rows: Sample) -> tuple[Dynamics, Array]:
         """Return the state equation of the distinct rows, and each row's place in it."""
         structure = self.spec.structure
-        (steps, inputs, _, _), numbers, _ = setup_of(structure, rows, None)
+        (steps, inputs, _, _), numbers, _ = distinct_steps_of(structure, rows, None)
         return structure.dynamics(
             self.params, self.frame, steps, NO_DERIVATIVES, None, inputs
         ), numbers
@@ -112,7 +112,7 @@ class Beliefs(NamedTuple):
         structure = self.spec.structure
         if 1 not in structure.powers[0]:
             raise ValueError("The variance of the data needs their mean, so powers must include 1.")
-        setup, _, index = setup_of(structure, rows, None)
+        setup, _, index = distinct_steps_of(structure, rows, None)
         design, obs_var = (jet[0] for jet in structure.measurement(self.params, lines=setup.lines))
         line = index[:, 0]
         column = (design[line] @ structure.to_raw(self.frame.centre, self.frame.scale))[:, 1:]
@@ -135,14 +135,14 @@ class Beliefs(NamedTuple):
         transition, noise = dynamics.transition[which, 0], dynamics.noise[which, 0]
         return _advanced(self.spec.structure, transition, noise, self.moments())
 
-    def proportional(self) -> Beliefs:
+    def proportional(self) -> StateLaws:
         """Floor each level with one bound, and scale its variance as `draw` does."""
         levels, mean, weights = self.levels, self.mean.copy(), np.ones_like(self.mean)
         typical = ((self.frame.mean - self.frame.centre) / self.frame.scale)[
-            self.spec.structure.process._is_level
+            self.spec.structure.process.is_level
         ]
         process = self.spec.structure.process
-        settling = np.array(process._settles)[process._is_level]
+        settling = np.array(process.settles)[process.is_level]
         for place, lower, upper, usual, settles in zip(*levels[:3], typical, settling):
             if place >= 0 and np.isinf(lower) != np.isinf(upper) and settles:
                 variance, bound = self.cov[:, place, place].clip(min=0), min(lower, upper, key=abs)
@@ -160,7 +160,7 @@ class Beliefs(NamedTuple):
         size, i = len(process.variables), process.variables.index(structure.columns[0].value)
         own, moments = self.params[: len(process.params)], self.shifted(shift).moments()
         if process.inputs:
-            (steps, inputs, _, _), which, _ = setup_of(structure, rows, None)
+            (steps, inputs, _, _), which, _ = distinct_steps_of(structure, rows, None)
             matrices = generator.matrices(
                 own, self.frame, 0 * steps + step, np.asarray(inputs), NO_DERIVATIVES
             )[:, 0]
@@ -203,7 +203,7 @@ class Beliefs(NamedTuple):
         root = vectors * np.sqrt(values.clip(min=0))[:, None] @ vectors.swapaxes(1, 2)
         normal = rng.standard_normal((len(mean), paths, mean.shape[1])) @ root.swapaxes(1, 2)
         out = np.zeros((len(mean), paths, len(self.frame.scale)))
-        for i, variable in enumerate(np.flatnonzero(self.spec.structure.process._is_level)):
+        for i, variable in enumerate(np.flatnonzero(self.spec.structure.process.is_level)):
             lower, upper = levels.lower[i], levels.upper[i]
             centre = inside(mean[:, i].copy(), variance[:, i].copy(), lower, upper)[:, None]
             typical = (self.frame.mean - self.frame.centre)[variable] / self.frame.scale[variable]
@@ -212,9 +212,7 @@ class Beliefs(NamedTuple):
                 centre,
                 spread[:, i, None] ** 2,
                 (lower, upper),
-                typical
-                if proportional and self.spec.structure.process._settles[variable]
-                else None,
+                typical if proportional and self.spec.structure.process.settles[variable] else None,
             )
             out[..., variable] = np.where(known[:, i, None], centre, drawn)
         raw = self.frame.centre + self.frame.scale * out

@@ -28,7 +28,7 @@ _COPIES_OF_LOWEST = 3  # the pieces, the joined array and its partition
 _NEAR_ROWS = 21  # later ones add too little to a sum for their own law to matter
 
 
-class Span(NamedTuple):
+class PredictionSpan(NamedTuple):
     """The rows ``first`` to ``stop`` that are predicted. From ``blind`` on, no data are used."""
 
     first: int
@@ -36,7 +36,7 @@ class Span(NamedTuple):
     stop: int
 
 
-def _state_cov_given_data(track: Track, span: Span) -> Array:
+def _state_cov_given_data(track: Track, span: PredictionSpan) -> Array:
     """Return each row's covariance of the raw state. The filter's is an average over all data."""
     (first, blind, stop), data = span, track.problem.data
     rows, seen, out = data.sample, range(first, min(blind, stop)), []
@@ -53,7 +53,7 @@ def _state_cov_given_data(track: Track, span: Span) -> Array:
 
 
 def predict(
-    track: Track, data: Dataset, span: Span, information_set: str, signal_only: bool
+    track: Track, data: Dataset, span: PredictionSpan, information_set: str, signal_only: bool
 ) -> tuple[Array, Array]:
     """Return the means and covariances of the observed series. ``data`` reach to the span's end."""
     smoothed, length = information_set == "smoothed", span.stop - span.first
@@ -79,7 +79,7 @@ def predict(
 def simulated_quantiles(
     track: Track,
     rows: Sample,
-    span: Span,
+    span: PredictionSpan,
     probabilities: Array,
     paths: int | None,
     rng: np.random.Generator,

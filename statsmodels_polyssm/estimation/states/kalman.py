@@ -14,7 +14,7 @@ from ...data.sample import Sample
 from ...filtering.system import SingularError
 from ...processes.moments.structure import Structure
 from ..criterion import Criterion
-from ..layout import coordinates, setup_of
+from ..layout import coordinates, distinct_steps_of
 from ..observed import expand
 from ..specification import Specification
 
@@ -74,7 +74,7 @@ def _shifted(structure: Structure, design: Array, mean: Array) -> Array:
 
 def measurement_by_row(spec: Specification, params: Array, sample: Sample) -> tuple[Array, Array]:
     """Return ``[d | Z]`` and H, each by row or once for all. A cell without inputs has d = NaN."""
-    setup, _, index = setup_of(spec.structure, sample, None)
+    setup, _, index = distinct_steps_of(spec.structure, sample, None)
     design, obs_var = (jet[0] for jet in spec.structure.measurement(params, lines=setup.lines))
     unknown = np.append(np.nan, np.zeros(design.shape[1] - 1))
     design, obs_var = np.vstack([design, unknown])[index], np.append(obs_var, 0)[index]

@@ -46,7 +46,7 @@ def draw_paths(
         if kept := [i for i in spec.diffuse if variables[i].name not in initial.values]:
             start[:, kept] = spec.starts(params, rows, paths, rng)[:, kept]
     drawn = spec.simulate(params, rows, start, rng)
-    exact = [c.value for c in structure.columns if c.error == 0 and c._is_raw]
+    exact = [c.value for c in structure.columns if c.error == 0 and c.is_raw]
     hidden, names = [i for i, x in enumerate(variables) if x not in exact], list(data.names)
     for name in (variables[i].name for i in hidden):
         names.append(f"{name} (true)" if name in names else name)

@@ -14,11 +14,11 @@ from ..._typing import Array
 from ...data.dataset import Dataset
 from ...data.sample import Sample
 from ..criterion import Criterion
-from ..layout import Assembly, coordinates
+from ..layout import AssembledSystem, coordinates
 from ..observed import series_names
 from ..problem import Problem
 from ..specification import Specification
-from .beliefs import Beliefs
+from .beliefs import StateLaws
 from .kalman import run_kalman, undetermined
 from .wide_start import start_like_data
 
@@ -99,22 +99,22 @@ class Track:
         origin = start_like_data(self.criterion, self.params, self.problem.data.step).origin
         return self.spec._replace(origin=origin)
 
-    def beliefs(self, kind: Kind) -> Beliefs:
+    def beliefs(self, kind: Kind) -> StateLaws:
         """Return the law of the state at the end of each row."""
         mean, cov = self.moments(choice(kind, "kind", ("smoothed", "filtered")))
         frame = self.spec.frame(self.params, self.problem.data.step)
         working = coordinates(self.spec.structure, frame).to_working(mean, cov)
-        return Beliefs(self.spec, self.params, frame, *working)
+        return StateLaws(self.spec, self.params, frame, *working)
 
-    def _start(self, row: int) -> Assembly:
+    def _start(self, row: int) -> AssembledSystem:
         data = self.problem.data
         after = self.criterion.sample.rows(slice(1))
         return self.criterion.on(after, data.window(row).history).assemble(self.params)
 
-    def before(self, row: int) -> Beliefs:
+    def before(self, row: int) -> StateLaws:
         """Return the law of the state one step before a row, given the rows before it."""
         frame, _, start = self._start(row)
-        return Beliefs(self.spec, self.params, frame, start.mean, start.cov)
+        return StateLaws(self.spec, self.params, frame, start.mean, start.cov)
 
     def simulate(self, row: int, rows: Sample, paths: int, rng: np.random.Generator) -> Array:
         """Return raw columns as (paths, rows, columns), given the data before ``row``."""
@@ -128,7 +128,7 @@ class Track:
         return self.simulate_from(self.before(row), rows, paths, rng)
 
     def simulate_from(
-        self, beliefs: Beliefs, rows: Sample, paths: int, rng: np.random.Generator
+        self, beliefs: StateLaws, rows: Sample, paths: int, rng: np.random.Generator
     ) -> Array:
         """Return raw columns as (paths, rows, columns), from one row of beliefs."""
         start = beliefs.draw(paths, self.averages_uncertainty, rng)

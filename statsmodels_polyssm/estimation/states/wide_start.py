@@ -10,7 +10,7 @@ from ...processes.moments.initial import InitialState
 from ..criterion import Criterion
 from ..layout import coordinates
 from ..specification import Specification
-from .beliefs import Beliefs
+from .beliefs import StateLaws
 from .kalman import run_kalman
 
 # An initial law is wide if its variance is so many times the stationary one.
@@ -18,7 +18,7 @@ _WIDE = 2
 _LEADING_ROWS = 5000
 
 
-def _smoothed_start(leading: Criterion, params: Array, step: float) -> Beliefs:
+def _smoothed_start(leading: Criterion, params: Array, step: float) -> StateLaws:
     """Return the mean of the state one step before the first row, given all rows."""
     frame, system, start = leading.assemble(params)
     output = run_kalman(leading, params, step, True)
@@ -39,7 +39,7 @@ def _smoothed_start(leading: Criterion, params: Array, step: float) -> Beliefs:
     target = np.append(surprise / scale, np.zeros(free.shape[1]))
     weights, moves = np.split(np.linalg.lstsq(matrix, target, rcond=None)[0], [len(scale)])
     mean = start.mean + start.cov[0] @ slope.T @ (weights / scale) + diffuse @ moves
-    return Beliefs(leading.spec, params, frame, mean, 0 * start.cov)
+    return StateLaws(leading.spec, params, frame, mean, 0 * start.cov)
 
 
 def start_like_data(criterion: Criterion, params: Array, step: float) -> Specification:
@@ -61,9 +61,9 @@ def start_like_data(criterion: Criterion, params: Array, step: float) -> Specifi
         return spec
     # Under the wide law a hidden variable's start is mostly noise. The stationary one reins it in.
     settled = type(leading)(spec._replace(initial=None), leading.sample)
-    if wide and not any(process._wanders) and settled.is_defined(params):
+    if wide and not any(process.wanders) and settled.is_defined(params):
         leading = settled
-    beliefs, levels = _smoothed_start(leading, params, step), np.flatnonzero(process._is_level)
+    beliefs, levels = _smoothed_start(leading, params, step), np.flatnonzero(process.is_level)
     known = {
         int(x): float(beliefs.level(i)[0])
         for i, x in enumerate(levels)

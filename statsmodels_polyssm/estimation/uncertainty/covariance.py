@@ -37,7 +37,7 @@ GAUSSIAN = ("opg", "oim", "approx", "robust", "robust_oim", "robust_approx")
 PERSISTENT = "persistent"
 
 
-class Parts(NamedTuple):
+class SandwichTerms(NamedTuple):
     """W and U per observation, and the sentence that says where they come from."""
 
     hessian: Array
@@ -60,7 +60,7 @@ class Sandwich(ABC):
     """The estimating equations at one estimate. An estimator's subclass lists its types."""
 
     # Each takes the sandwich, and then the type's options by keyword.
-    types: ClassVar[Mapping[str, Callable[..., Parts]]]
+    types: ClassVar[Mapping[str, Callable[..., SandwichTerms]]]
     synonyms: ClassVar[Mapping[str, str]] = {}  # further names of those
 
     def __init__(self, problem: Problem, criterion: Criterion, estimate: Estimate) -> None:
@@ -132,12 +132,14 @@ class Sandwich(ABC):
         findings = tuple(finding(CovarianceWarning, flaw) for flaw in flaws)
         return Covariance(kind, hessian, score_cov, matrix, found, text, findings, end)
 
-    def equations(self, kind: str, parts: Parts) -> tuple[Parts, Identification, list[str]]:
+    def equations(
+        self, kind: str, parts: SandwichTerms
+    ) -> tuple[SandwichTerms, Identification, list[str]]:
         """Return W and U of the whole system of equations, what it determines, and its flaws."""
         found = self.identify(parts, np.ones(len(self.free), dtype=bool))
         return parts, found, indefinite(kind, parts, found.kept, found.kept)
 
-    def identify(self, parts: Parts, among: Array) -> Identification:
+    def identify(self, parts: SandwichTerms, among: Array) -> Identification:
         """Find what the criterion determines ``among`` the free parameters."""
         information = (-parts.hessian if parts.expected else self.information)[np.ix_(among, among)]
         free, estimated = self.free[among], self.estimate.retvals is not None
@@ -149,7 +151,7 @@ class Sandwich(ABC):
         return Identification((flat | weak) & ~on_bound, kept & ~weak & ~on_bound)
 
 
-def indefinite(kind: str, parts: Parts, scored: Array, maximized: Array) -> list[str]:
+def indefinite(kind: str, parts: SandwichTerms, scored: Array, maximized: Array) -> list[str]:
     """Say if U on the ``scored`` parameters, or W on the ``maximized`` ones, is indefinite."""
     blocks = {
         "U": (parts.score_cov + parts.end_term)[np.ix_(scored, scored)],
@@ -163,7 +165,7 @@ def indefinite(kind: str, parts: Parts, scored: Array, maximized: Array) -> list
     ]
 
 
-def hac(source: Sandwich, maxlags: int | None = None, prewhiten: bool = True) -> Parts:
+def hac(source: Sandwich, maxlags: int | None = None, prewhiten: bool = True) -> SandwichTerms:
     """Return the observed Hessian, and a kernel estimate of U."""
     scores = source.value.score_obs
     if maxlags is not None and count(maxlags, "maxlags", 0) >= len(scores) - 1:
@@ -173,10 +175,10 @@ def hac(source: Sandwich, maxlags: int | None = None, prewhiten: bool = True) ->
         f"Standard errors are the sandwich with a Bartlett kernel of {lags} lags"
         f"{' on prewhitened scores' if prewhiten else ''}."
     )
-    return Parts(source.hessian, score_cov * len(scores) / source.nobs, text)
+    return SandwichTerms(source.hessian, score_cov * len(scores) / source.nobs, text)
 
 
-def persistent(source: Sandwich) -> Parts:
+def persistent(source: Sandwich) -> SandwichTerms:
     """Return the observed Hessian, and an estimate of U that allows for a long memory."""
     scores = source.value.score_obs
     score_cov = persistent_covariance(scores).cov * len(scores) / source.nobs
@@ -184,7 +186,7 @@ def persistent(source: Sandwich) -> Parts:
         "Standard errors are the sandwich for persistent scores, and no smaller than those from "
         "the observed Hessian."
     )
-    parts = Parts(source.hessian, score_cov, text)
+    parts = SandwichTerms(source.hessian, score_cov, text)
     # The scores of a slow mean hardly vary within one sample, so only the model knows its error.
     kept = source.identify(parts, np.ones(len(source.free), dtype=bool)).kept
     block = np.ix_(kept, kept)
@@ -198,14 +200,14 @@ def persistent(source: Sandwich) -> Parts:
 @stage("simulating for the standard errors")
 def simulated(
     source: Sandwich, repetitions: int | None = None, rng: Seed = None, random_state: Seed = None
-) -> Parts:
+) -> SandwichTerms:
     """Return W and U from paths of the fitted model."""
     spec, sample, size = source.criterion.spec, source.criterion.sample, len(source.free)
     rows, params = len(sample.steps), source.estimate.params
     stream = generator(0 if rng is None and random_state is None else rng, random_state)
     # Stretches far longer than the memory are as good as separate paths.
     blocks = max(int(rows // max(5000, 200 * spec.memory(params, source.step))), 1)
-    if any(spec.structure.process._wanders) or sample.inputs is not None:
+    if any(spec.structure.process.wanders) or sample.inputs is not None:
         blocks = 1
     paths = count(
         max(-(-500 // blocks), 10) if repetitions is None else repetitions,
@@ -251,16 +253,16 @@ def simulated(
         "data's gaps and spacing."
     )
     score_cov = centred.T @ centred / ((paths - 1) * source.nobs)
-    parts = Parts(-information / (paths * source.nobs), score_cov, text, expected=True)
+    parts = SandwichTerms(-information / (paths * source.nobs), score_cov, text, expected=True)
     varies = np.any(np.std(diagonals, axis=0) > 0.3 * np.mean(diagonals, axis=0))
     return (
         _at_own_information(source, parts)
-        if varies and any(spec.structure.process._wanders)
+        if varies and any(spec.structure.process.wanders)
         else parts
     )
 
 
-def _at_own_information(source: Sandwich, parts: Parts) -> Parts:
+def _at_own_information(source: Sandwich, parts: SandwichTerms) -> SandwichTerms:
     """Scale W and U from the paths' mean information to the data's.
 
     How much a wandering path tells depends on where it happened to go.
@@ -269,10 +271,12 @@ def _at_own_information(source: Sandwich, parts: Parts) -> Parts:
     own, mean = (x / np.outer(scale, scale) for x in (source.information, -parts.hessian))
     change = scale[:, None] * (symmetric_power(own, 0.5) @ symmetric_power(mean, -0.5)) / scale
     text = f"{parts.text} They are scaled to the data's own information."
-    return Parts(-source.information, change @ parts.score_cov @ change.T, text, expected=True)
+    return SandwichTerms(
+        -source.information, change @ parts.score_cov @ change.T, text, expected=True
+    )
 
 
-def _gaussian(source: Sandwich, kind: str) -> Parts:
+def _gaussian(source: Sandwich, kind: str) -> SandwichTerms:
     if kind == "opg":
         hessian = -source.outer_product
     else:
@@ -280,7 +284,7 @@ def _gaussian(source: Sandwich, kind: str) -> Parts:
     robust = kind.startswith("robust")
     why = "ignores the serial correlation of the scores" if robust else "assumes Gaussian data"
     text = f'cov_type="{kind}" {why}, so its standard errors are not valid here. Use the default.'
-    return Parts(hessian, source.outer_product if robust else -hessian, text)
+    return SandwichTerms(hessian, source.outer_product if robust else -hessian, text)
 
 
 def custom(

@@ -76,7 +76,7 @@ def affine_exponent(
 def stationary_cumulants(process: Process, factor: sympy.Symbol) -> list[sympy.Expr]:
     """Return the factor's first three cumulants, from ``F(0, w) + K'(w) R(0, w) = 0``."""
     size, i = len(process.variables), process.variables.index(factor)
-    moments = (process._characteristic(unit(size, *[i] * n)).expression for n in (1, 2, 3))
+    moments = (process.characteristic(unit(size, *[i] * n)).expression for n in (1, 2, 3))
     (f1, r1), (f2, r2), (f3, r3) = (_affine_parts(m, factor, "a moment") for m in moments)
     k1 = -f1 / r1
     k2 = -(f2 + k1 * r2) / (2 * r1)

@@ -10,7 +10,7 @@ from ..._typing import Array
 from ..equations.base import unit
 from ..equations.process import DiscreteProcess
 from ..errors import NotApplicableError
-from ..symbolic.compiled import Compiled
+from ..symbolic.compiled import CompiledExpressions
 from ..symbolic.expressions import split
 from ..symbolic.program import Assembler, execute
 
@@ -42,7 +42,7 @@ def _recover(
             states[t + 1, i] = registers[outputs[2 + i + size * np.isnan(values[t])]]
 
 
-class Revealed:
+class ShockRecovery:
     """A recursion with one shock, in which the observed quantity is linear."""
 
     def __init__(
@@ -66,7 +66,7 @@ class Revealed:
         ]
         self._middle = len(assembler.instructions)
         means = (
-            x + process._characteristic(unit(size, process.variables.index(x))).expression
+            x + process.characteristic(unit(size, process.variables.index(x))).expression
             for x in levels
         )
         outputs += map(assembler.register, [*(process.update[x] for x in levels), *means])
@@ -76,7 +76,7 @@ class Revealed:
             assembler.size,
         )
         self._places = list(assembler.constants.values())
-        self._constants = Compiled([*assembler.constants, *self.law._values], params)
+        self._constants = CompiledExpressions([*assembler.constants, *self.law._values], params)
 
     def __call__(
         self, params: Array, start: Array, values: Array

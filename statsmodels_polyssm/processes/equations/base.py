@@ -18,7 +18,7 @@ import sympy
 
 from ..._typing import Array
 from ..errors import OUTSIDE, MomentError
-from ..symbolic.compiled import Compiled
+from ..symbolic.compiled import CompiledExpressions
 from ..symbolic.expressions import (
     Limits,
     Monomial,
@@ -54,7 +54,7 @@ class BaseProcess(Definition):
     discrete = False
     period = sympy.Dummy("period")
     diffusion: Mapping[sympy.Symbol, tuple[sympy.Expr, ...]] = {}
-    _moves: tuple[Move, ...]
+    moves: tuple[Move, ...]
 
     def _declare(
         self,
@@ -77,13 +77,13 @@ class BaseProcess(Definition):
         for x in self.increments:
             if self._ends[x] not in ((0, math.inf), WHOLE_LINE):
                 raise ValueError(f"The support of the increment {x} must be (0, None) or absent.")
-        self._is_level = [x not in self.increments for x in self.variables]
+        self.is_level = [x not in self.increments for x in self.variables]
         self._characteristics: dict[Monomial, Characteristic] = {}
         self._arguments = {"params": self.params, "support": given, "increments": self.increments}
         self._arguments |= {"inputs": self.inputs} if self.inputs else {}
 
     def _validate(self, expressions: list[sympy.Expr]) -> None:
-        marks = [mark for move in self._moves for mark in move._marks]
+        marks = [mark for move in self.moves for mark in move._marks]
         roles = [*self.variables, *self.params, *dict.fromkeys(marks), self.period, *self.inputs]
         if twice := [symbol for symbol in roles if roles.count(symbol) > 1]:
             raise ValueError(
@@ -91,8 +91,8 @@ class BaseProcess(Definition):
                 "Rename one."
             )
         used = set().union(*(expr.free_symbols for expr in expressions))
-        for move in self._moves:
-            used |= set().union(*(e.free_symbols for e in move._expressions())) - {*move._marks}
+        for move in self.moves:
+            used |= set().union(*(e.free_symbols for e in move.expressions())) - {*move._marks}
             for law in move.law.values():
                 if any(value.has(*self.variables, *marks, *self.inputs) for value in law._values):
                     raise ValueError(
@@ -112,13 +112,13 @@ class BaseProcess(Definition):
                 f"The equation depends on the increment {feeding[0]}, which is reset in every "
                 "period. Remove that dependence, or take it out of increments."
             )
-        self._used = used
-        sizes = [e for m in self._moves for e in m.size.values()]
+        self.used_symbols = used
+        sizes = [e for m in self.moves for e in m.size.values()]
         implied = implied_support([*expressions, *sizes], self.variables, self.params)
         self._ends |= implied | self._arguments["support"]
         self.support = {x: fixed_part(ends) for x, ends in self._ends.items()}
-        in_laws = [e for m in self._moves for e in m._expressions()[len(m.size) :]]
-        self._law_params = [
+        in_laws = [e for m in self.moves for e in m.expressions()[len(m.size) :]]
+        self.law_params = [
             p
             for p in self.params
             if any(e.has(p) for e in in_laws) and not any(e.has(p) for e in expressions)
@@ -127,15 +127,15 @@ class BaseProcess(Definition):
         # Low orders show nearly every mistake; higher ones are checked when they are needed.
         for order in (1, 2):
             for positions in itertools.combinations_with_replacement(range(size), order):
-                self._characteristic(unit(size, *positions))
+                self.characteristic(unit(size, *positions))
 
     @cached_property
-    def _noise_symbols(self) -> list[set[sympy.Symbol]]:
+    def noise_symbols(self) -> list[set[sympy.Symbol]]:
         """For each variable, what the size of its random moves depends on."""
         out = []
         for x in self.variables:
             parts = list(self.diffusion.get(x, ()))
-            for move in (move for move in self._moves if x in move.size):
+            for move in (move for move in self.moves if x in move.size):
                 pieces = move._pieces(x)
                 parts += [rest for k, rest in pieces if any(k) or not self.discrete]
                 parts.append(move.intensity)
@@ -147,26 +147,28 @@ class BaseProcess(Definition):
         """The derivatives of the drift in the variables."""
         units = [unit(len(self.variables), i) for i in range(len(self.variables))]
         return sympy.Matrix(
-            [[self._characteristic(m).terms.get(n, 0) for n in units] for m in units]
+            [[self.characteristic(m).terms.get(n, 0) for n in units] for m in units]
         )
 
     @cached_property
-    def _wanders(self) -> list[bool]:
+    def wanders(self) -> list[bool]:
         """Which variables are levels without a stationary law."""
-        noise = np.array([[x in own for x in self.variables] for own in self._noise_symbols])
-        return wandering(self._slopes, noise, self._is_level, self.discrete, self.params)
+        noise = np.array([[x in own for x in self.variables] for own in self.noise_symbols])
+        return wandering(self._slopes, noise, self.is_level, self.discrete, self.params)
 
     @cached_property
-    def _settles(self) -> list[bool]:
+    def settles(self) -> list[bool]:
         """Which variables are levels that can revert to a mean."""
-        return [level and not wanders for level, wanders in zip(self._is_level, self._wanders)]
+        return [level and not wanders for level, wanders in zip(self.is_level, self.wanders)]
 
     @cached_property
-    def _moving_ends(self) -> Compiled:
+    def _moving_ends(self) -> CompiledExpressions:
         ends = (end for pair in self._ends.values() for end in pair)
-        return Compiled([0 if isinstance(end, float) else end for end in ends], list(self.params))
+        return CompiledExpressions(
+            [0 if isinstance(end, float) else end for end in ends], list(self.params)
+        )
 
-    def _bounds(self, params: Array) -> Array:
+    def bounds_at(self, params: Array) -> Array:
         """Return the lower and the upper bound of each variable, at the process's parameters."""
         out = np.array(list(self.support.values()), dtype=float)
         if self._ends != self.support:
@@ -179,7 +181,7 @@ class BaseProcess(Definition):
 
     def _orders(self, monomial: Monomial) -> Iterator[Monomial]:
         """Yield each l with 0 < l <= monomial for which c_l can differ from zero."""
-        moving = [any(x in move.size for move in self._moves) for x in self.variables]
+        moving = [any(x in move.size for move in self.moves) for x in self.variables]
         ranges = [range((p if moves else min(p, 2)) + 1) for p, moves in zip(monomial, moving)]
         for order in itertools.product(*ranges):
             if 0 < sum(order) <= 2 or (
@@ -190,10 +192,10 @@ class BaseProcess(Definition):
     def _continuous(self, order: Monomial) -> sympy.Expr:
         return sympy.S.Zero
 
-    def _characteristic(self, order: Monomial) -> Characteristic:
+    def characteristic(self, order: Monomial) -> Characteristic:
         if order not in self._characteristics:
             total, conditions = self._continuous(order), set()
-            for move in self._moves:
+            for move in self.moves:
                 if sum(order) > 1 or not move.compensated:
                     moment, needed = move._moment(self.variables, order)
                     total += moment

@@ -13,9 +13,9 @@ class BetweenJumps(BaseProcess):
     """The diffusion that a process follows between its jumps, compensators included."""
 
     def __init__(self, process: Process) -> None:
-        self._process, self._moves, self.period = process, (), process.period
+        self._process, self.moves, self.period = process, (), process.period
         self._declare(process.variables, process.params, None, process.increments, process.inputs)
-        self._used, self._wanders = process._used, process._wanders
+        self.used_symbols, self.wanders = process.used_symbols, process.wanders
         self.diffusion = process.diffusion
 
     def _continuous(self, order: Monomial) -> sympy.Expr:
@@ -33,11 +33,11 @@ class Restarted(BaseProcess):
     """
 
     def __init__(self, process: BaseProcess) -> None:
-        self._process, self._moves = process, process._moves
+        self._process, self.moves = process, process.moves
         self.period, self.discrete = process.period, process.discrete
-        restarting = [x for x, stays in zip(process.variables, process._settles) if not stays]
+        restarting = [x for x, stays in zip(process.variables, process.settles) if not stays]
         self._declare(process.variables, process.params, None, restarting, process.inputs)
-        self._used, self._wanders = process._used, [False] * len(process.variables)
+        self.used_symbols, self.wanders = process.used_symbols, [False] * len(process.variables)
 
     def _continuous(self, order: Monomial) -> sympy.Expr:
         return self._process._continuous(order)

@@ -60,7 +60,7 @@ class Move(Definition):
         self._marks = [mark for marks in self.law for mark in marks]
         self._arguments = {"size": self.size, "law": self.law}
 
-    def _expressions(self) -> list[sympy.Expr]:
+    def expressions(self) -> list[sympy.Expr]:
         values = [value for law in self.law.values() for value in law._values]
         return [*self.size.values(), self.intensity, *values]
 
@@ -199,4 +199,4 @@ class LevyJumps(Move):
         self._arguments |= {"compensated": self.compensated}
 
     def _of_law(self, law: Law, orders: Monomial) -> sympy.Expr:
-        return law._joint_cumulant(orders)
+        return law.joint_cumulant(orders)

@@ -33,7 +33,7 @@ class Law(Definition):
     """Base class of the laws."""
 
     _can_draw = True
-    _is_levy = _is_normal = _is_whole = False
+    _is_levy = is_normal = _is_whole = False
     _has_density = True
 
     def __init__(self, **arguments: object) -> None:
@@ -60,7 +60,7 @@ class Law(Definition):
     def _joint_moment(self, orders: Monomial) -> sympy.Expr:
         return self._moment(orders[0]) if orders[0] else sympy.S.One
 
-    def _joint_cumulant(self, orders: Monomial) -> sympy.Expr:
+    def joint_cumulant(self, orders: Monomial) -> sympy.Expr:
         """Return the cumulant, which is the moment of the Levy measure."""
         cumulants: list[sympy.Expr] = []
         for n in range(1, orders[0] + 1):
@@ -97,7 +97,7 @@ class Law(Definition):
             "and NIG"
         )
 
-    def _scipy(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
+    def scipy_form(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
         """Return the law in ``scipy.stats``, with its arguments there."""
         raise NotImplementedError
 
@@ -127,7 +127,7 @@ class Normal(Law):
         The standard deviation.
     """
 
-    _is_normal = True
+    is_normal = True
 
     def __init__(self, mean: ExprLike = 0, std: ExprLike = 1) -> None:
         super().__init__(mean=mean, std=std)
@@ -147,7 +147,7 @@ class Normal(Law):
     def _log_mgf(self, *u: sympy.Expr) -> sympy.Expr:
         return self._values[0] * u[0] + self._values[1] ** 2 / 2 * u[0] ** 2
 
-    def _scipy(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
+    def scipy_form(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
         return stats.norm, {"loc": values[0], "scale": values[1]}
 
     def _draw(self, values: Array, rng: np.random.Generator, time: Array, width: int) -> Array:
@@ -183,7 +183,7 @@ class Gamma(Law):
     def _log_mgf(self, *u: sympy.Expr) -> sympy.Expr:
         return -self._values[0] * sympy.log(1 - self._values[1] * u[0])
 
-    def _scipy(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
+    def scipy_form(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
         return stats.gamma, {"a": values[0], "scale": values[1]}
 
     def _draw(self, values: Array, rng: np.random.Generator, time: Array, width: int) -> Array:
@@ -213,7 +213,7 @@ class Exponential(Law):
     def _log_mgf(self, *u: sympy.Expr) -> sympy.Expr:
         return -sympy.log(1 - self._values[0] * u[0])
 
-    def _scipy(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
+    def scipy_form(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
         return stats.expon, {"scale": values[0]}
 
     def _draw(self, values: Array, rng: np.random.Generator, time: Array, width: int) -> Array:
@@ -247,7 +247,7 @@ class StudentT(Law):
         factors = ((df - 2) / (df - j) for j in range(2, order + 1, 2))
         return _standard_normal_moment(order) * sympy.Mul(*factors)
 
-    def _scipy(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
+    def scipy_form(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
         return stats.t, {"df": values[0], "scale": np.sqrt(1 - 2 / values[0])}
 
     def _draw(self, values: Array, rng: np.random.Generator, time: Array, width: int) -> Array:
@@ -305,7 +305,7 @@ class NIG(Law):
     def _joint_moment(self, orders: Monomial) -> sympy.Expr:
         return self._mix(orders, lambda n: _moment_from_cumulants(self._time_cumulant, n))
 
-    def _joint_cumulant(self, orders: Monomial) -> sympy.Expr:
+    def joint_cumulant(self, orders: Monomial) -> sympy.Expr:
         return self._mix(orders, self._time_cumulant)
 
     def _log_mgf(self, *u: sympy.Expr) -> sympy.Expr:
@@ -313,7 +313,7 @@ class NIG(Law):
         moved = alpha**2 - sympy.Add(*((beta + each) ** 2 for each in u))
         return delta * (sympy.sqrt(alpha**2 - beta**2) - sympy.sqrt(moved))
 
-    def _scipy(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
+    def scipy_form(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
         alpha, delta, beta = values
         return stats.norminvgauss, {"a": alpha * delta, "b": beta * delta, "scale": delta}
 
@@ -365,7 +365,7 @@ class ScipyLaw(Law):
     def __init__(self, name: str, args: Sequence[float], kwds: dict[str, float]) -> None:
         self._arguments = {"name": name, "args": tuple(args), "kwds": dict(kwds)}
         self._frozen = getattr(stats, name)(*args, **kwds)
-        self._is_normal, self._has_density = name == "norm", hasattr(self._frozen.dist, "pdf")
+        self.is_normal, self._has_density = name == "norm", hasattr(self._frozen.dist, "pdf")
         self._is_whole = not self._has_density and self._frozen.median() % 1 == 0
 
     @property
@@ -391,7 +391,7 @@ class ScipyLaw(Law):
                     index = min(index, slopes[-1] - 1)
         return index
 
-    def _scipy(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
+    def scipy_form(self, values: Array) -> tuple[stats.rv_continuous, dict[str, float]]:
         return self._frozen, {}
 
     def _draw(self, values: Array, rng: np.random.Generator, time: Array, width: int) -> Array:

@@ -63,7 +63,7 @@ class Measurement(Definition):
         self.squared, self.log = bool(squared), bool(log)
         if squared and log:
             raise ValueError("A column is observed as its square or its logarithm. Choose one.")
-        self._is_raw = not (squared or log)
+        self.is_raw = not (squared or log)
         listed = (
             inputs if isinstance(inputs, Mapping) else dict.fromkeys(as_symbols(inputs, "inputs"))
         )
@@ -78,7 +78,9 @@ class Measurement(Definition):
                 )
             known[symbol] = None if number is None else float(number)
         self.inputs = tuple(symbol for symbol, number in known.items() if number is None)
-        self._fixed = {symbol: number for symbol, number in known.items() if number is not None}
+        self.fixed_inputs = {
+            symbol: number for symbol, number in known.items() if number is not None
+        }
         self._arguments = {
             "value": self.value,
             "error": self.error,
@@ -86,13 +88,13 @@ class Measurement(Definition):
             "squared": self.squared,
         } | {key: given for key, given in (("log", self.log), ("inputs", known)) if given}
 
-    def _described(self, raw: Array) -> Array:
+    def to_described(self, raw: Array) -> Array:
         """Return what the equation describes."""
         # Keeping the sign makes a simulated error that turns the square negative reversible.
         return np.log(raw) if self.log else raw * np.abs(raw) if self.squared else raw
 
-    def _raw(self, described: Array) -> Array:
-        """Invert `_described`."""
+    def to_raw(self, described: Array) -> Array:
+        """Invert `to_described`."""
         if self.squared:
             return np.sign(described) * np.sqrt(np.abs(described))
         return np.exp(described) if self.log else described

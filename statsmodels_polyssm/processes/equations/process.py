@@ -97,7 +97,7 @@ class Process(BaseProcess):
             isinstance(source, (Jumps, LevyJumps)) for source in jumps
         ):
             raise TypeError("jumps must be a list of pssm.Jumps or pssm.LevyJumps objects.")
-        self.jumps = self._moves = tuple(jumps)
+        self.jumps = self.moves = tuple(jumps)
         if period is not None:
             self.period = period = as_symbol(period, "period")
         jumping = [x for source in jumps for x in source.size]
@@ -187,7 +187,7 @@ class DiscreteProcess(BaseProcess):
         self.update, self.shocks = given.size, given.law
         self._declare(self.update, params, support, increments, inputs)
         change = {x: new if x in self.increments else new - x for x, new in self.update.items()}
-        self._moves = (Move(change, self.shocks),)
+        self.moves = (Move(change, self.shocks),)
         self._arguments = {"update": self.update, "shocks": self.shocks} | self._arguments
         self._validate([])
 

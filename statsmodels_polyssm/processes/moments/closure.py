@@ -65,7 +65,7 @@ def closure(
         reached = set(divisors(monomial, among))
         for order in process._orders(monomial):
             rest = subtract(monomial, order)
-            reached.update(add(rest, term) for term in process._characteristic(order).terms)
+            reached.update(add(rest, term) for term in process.characteristic(order).terms)
         pending |= reached - found
         if len(found) + len(pending) > limit:
             raise TooLargeError(

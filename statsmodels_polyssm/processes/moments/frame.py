@@ -17,7 +17,7 @@ from ..._matrices import eigenvalues, solve
 from ..._typing import Array
 from ..equations.base import BaseProcess, unit
 from ..errors import MomentError
-from ..symbolic.compiled import Compiled
+from ..symbolic.compiled import CompiledExpressions
 from ..symbolic.expressions import Monomial
 from .closure import binomial, divisors, subtract
 
@@ -73,21 +73,21 @@ class FrameFinder:
     def __init__(self, process: BaseProcess, centred: Sequence[bool]) -> None:
         size = len(process.variables)
         self._process, self._centred = process, np.array(centred)
-        self._level, self._wanders = np.array(process._settles), np.array(process._wanders)
+        self._level, self.wanders = np.array(process.settles), np.array(process.wanders)
         places = np.flatnonzero(self._level)
         self._among_levels, self._identity = places[:, None] * size + places, np.eye(len(places))
         # One fit asks for the frame at its estimate many times.
         self._remembered = lru_cache(maxsize=8)(self._find)
         linear = [unit(size), *(unit(size, i) for i in range(size))]
-        drift = [process._characteristic(m).terms.get(n, 0) for m in linear[1:] for n in linear]
+        drift = [process.characteristic(m).terms.get(n, 0) for m in linear[1:] for n in linear]
         second = [
             (i * size + j, monomial, coefficient)
             for i, j in itertools.product(range(size), repeat=2)
-            for monomial, coefficient in process._characteristic(unit(size, i, j)).terms.items()
+            for monomial, coefficient in process.characteristic(unit(size, i, j)).terms.items()
         ]
         self._cells = np.array([cell for cell, _, _ in second], dtype=int)
         self._powers = np.array([m for _, m, _ in second], dtype=float).reshape(-1, size)
-        self.compiled = Compiled(
+        self.compiled = CompiledExpressions(
             drift + [c for _, _, c in second],
             list(process.params),
             [process.period, *process.inputs],
@@ -105,7 +105,7 @@ class FrameFinder:
         values = self.compiled.values([*params, steps, *inputs.T], len(steps))
         drift = values[: size * (size + 1)].reshape(size, size + 1, -1)
         terms = values[size * (size + 1) :] * (frame.mean**self._powers).prod(axis=1)[:, None]
-        for i, (x, ends) in enumerate(zip(process.variables, process._bounds(params).T)):
+        for i, (x, ends) in enumerate(zip(process.variables, process.bounds_at(params).T)):
             sums = {f"the variance of {x} is negative": terms[self._cells == i * (size + 1)]}
             for sign, end in zip((1, -1), ends):
                 if np.isfinite(end):
@@ -176,9 +176,9 @@ class FrameFinder:
         trend = (drift[:, 0] + slope @ mean[level]) ** 2 + ((slope @ cov) * slope).sum(axis=1)
         variance = noise.diagonal() * step + trend * step**2
         variance[level] = cov.diagonal()
-        for _ in range(sum(self._process._wanders)):  # one without noise moves with its drift
+        for _ in range(sum(self._process.wanders)):  # one without noise moves with its drift
             driven = (drift[:, 1:] * step) ** 2 @ np.abs(variance)
-            variance[self._wanders] = np.where(variance > 0, variance, driven)[self._wanders]
+            variance[self.wanders] = np.where(variance > 0, variance, driven)[self.wanders]
         if (variance < 0).any():
             name = self._process.variables[int(np.argmin(variance))]
             raise MomentError(

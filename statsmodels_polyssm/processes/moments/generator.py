@@ -15,7 +15,7 @@ from ..._progress import stage
 from ..._typing import Array
 from ..equations.base import BaseProcess, unit
 from ..errors import MomentError
-from ..symbolic.compiled import Compiled
+from ..symbolic.compiled import CompiledExpressions
 from ..symbolic.expressions import Monomial
 from .closure import MAX_MONOMIALS, add, binomial, closure, increment_degree, subtract
 from .exponential import exponential, exponentials, grading
@@ -51,12 +51,12 @@ class Generator:
         limit: int = MAX_MONOMIALS,
     ) -> None:
         self.process = process
-        levels = process._is_level
+        levels = process.is_level
         self.monomials = closure(process, {unit(len(levels)), *seeds}, levels, limit)
         self.position = {monomial: i for i, monomial in enumerate(self.monomials)}
         self._located: dict[tuple[tuple[Monomial, ...], ...], Array] = {}
         self.free = np.flatnonzero([not increment_degree(process, m) for m in self.monomials])
-        self.settled = self.free[np.array(self.monomials)[self.free] @ process._wanders == 0]
+        self.settled = self.free[np.array(self.monomials)[self.free] @ process.wanders == 0]
 
         # Shifting before multiplying out keeps a large mean from cancelling in the coefficients.
         centres = [sympy.Dummy() for _ in process.variables]
@@ -64,7 +64,7 @@ class Generator:
             x: x + centre for x, centre, moves in zip(process.variables, centres, centred) if moves
         }
         orders = sorted({order for m in self.monomials for order in process._orders(m)})
-        characteristics = [process._characteristic(order) for order in orders]
+        characteristics = [process.characteristic(order) for order in orders]
         shifted = {
             order: process._terms(c.expression.xreplace(shift), order)
             for order, c in zip(orders, characteristics)
@@ -92,14 +92,14 @@ class Generator:
             [subtract(term, order) for order, term in slots], dtype=float
         ).reshape(-1, len(levels))
         params = list(process.params)
-        self._coefficients = Compiled(
+        self._coefficients = CompiledExpressions(
             [shifted[order][term] for order, term in slots],
             params,
             [process.period, *process.inputs, *centres],
         )
         needed = set().union(*(ch.conditions for ch in characteristics))
         self._needed = sorted((c for c in needed if not c.is_number), key=str)
-        self._conditions = Compiled(self._needed, params)
+        self._conditions = CompiledExpressions(self._needed, params)
 
     def locate(self, left: Sequence[Monomial], right: Sequence[Monomial]) -> Array:
         """Return the position of each product of a left and a right monomial."""
@@ -159,7 +159,7 @@ class Generator:
                 return jet, (exponentials(jets * ratios) / ratios)[..., self.free]
             jets[:, 0] += np.eye(len(self.monomials))
             return jet, jets[..., self.free]
-        if len(steps) == 1 or self.process.period not in self.process._used:
+        if len(steps) == 1 or self.process.period not in self.process.used_symbols:
             return jet, self.over(jet, steps)
         each = (self.matrix(params, frame, period, wrt) for period in periods)
         return jet, np.concatenate([self.over(g, steps[i : i + 1]) for i, g in enumerate(each)])
@@ -199,7 +199,7 @@ class Generator:
         own = self._up_to(degree)
         if not is_stable(self.eigenvalues(jet, degree), self.process.discrete):
             order = max(sum(self.monomials[i]) for i in own)
-            levels = itertools.compress(self.process.variables, self.process._settles)
+            levels = itertools.compress(self.process.variables, self.process.settles)
             raise MomentError(
                 f"The stationary moments of {', '.join(map(str, levels))} up to order {order} do "
                 "not all exist at these parameters: the tails are too heavy."

@@ -14,7 +14,7 @@ from ..._typing import Array
 from ..equations.laws import Law, LawLike, as_law
 from ..equations.plain import Definition
 from ..errors import MomentError
-from ..symbolic.compiled import Compiled
+from ..symbolic.compiled import CompiledExpressions
 from ..symbolic.expressions import ExprLike, as_expression
 from .frame import Frame
 from .state import pad
@@ -46,7 +46,7 @@ class InitialState(Definition):
         }
         self._arguments = {"values": self.values | words}
 
-    def _of(self, variable: sympy.Symbol) -> sympy.Expr | Law:
+    def law_of(self, variable: sympy.Symbol) -> sympy.Expr | Law:
         return self.values.get(variable.name, sympy.S.Zero)
 
     def check(self, structure: Structure) -> None:
@@ -61,7 +61,7 @@ class InitialState(Definition):
             )
         diffuse = [process.variables[i] for i in diffuse_variables(structure, self)]
         for x in (x for x in levels if x not in diffuse):
-            value = self._of(x)
+            value = self.law_of(x)
             parts = value._values if isinstance(value, Law) else (value,)
             if stray := set().union(*(p.free_symbols for p in parts)) - {*structure.params}:
                 raise ValueError(f"initial_state uses {stray.pop()}, which is not a parameter.")
@@ -88,7 +88,7 @@ class InitialState(Definition):
         process = structure.process
         out = np.zeros((paths, len(process.variables)))
         for i, x in enumerate(process.variables):
-            value = self._of(x)
+            value = self.law_of(x)
             parts = value._values if isinstance(value, Law) else (value,)
             numbers = _compiled(parts, structure)(params[: len(structure.params)])
             if not isinstance(value, Law):
@@ -115,7 +115,7 @@ def diffuse_variables(structure: Structure, initial: InitialState | None) -> tup
     return tuple(
         i
         for i, x in enumerate(process.variables)
-        if x.name in declared or (process._wanders[i] and x.name not in given)
+        if x.name in declared or (process.wanders[i] and x.name not in given)
     )
 
 
@@ -124,7 +124,7 @@ def check_diffuse(structure: Structure, initial: InitialState | None) -> None:
     for i in diffuse_variables(structure, initial):
         if not structure.is_aloof(i):
             name = structure.process.variables[i].name
-            why = " does not revert to a mean, and" * structure.process._wanders[i]
+            why = " does not revert to a mean, and" * structure.process.wanders[i]
             powers = ", or use powers=(1,)" * (max(map(max, structure.powers)) > 1)
             raise ValueError(
                 f"{name}{why} cannot start diffuse, since the variance of the observed series "
@@ -133,17 +133,17 @@ def check_diffuse(structure: Structure, initial: InitialState | None) -> None:
 
 
 @lru_cache(maxsize=128)
-def _compiled(exprs: tuple[sympy.Expr, ...], structure: Structure) -> Compiled:
-    return Compiled(exprs, list(structure.params))
+def _compiled(exprs: tuple[sympy.Expr, ...], structure: Structure) -> CompiledExpressions:
+    return CompiledExpressions(exprs, list(structure.params))
 
 
 @lru_cache(maxsize=128)
-def _moments(initial: InitialState, structure: Structure) -> Compiled:
+def _moments(initial: InitialState, structure: Structure) -> CompiledExpressions:
     variables = structure.process.variables
     centres, scales = ([sympy.Dummy() for _ in variables] for _ in range(2))
 
     def moment(i: int, order: int) -> sympy.Expr:
-        value = initial._of(variables[i])
+        value = initial.law_of(variables[i])
         if not isinstance(value, Law):
             return ((value - centres[i]) / scales[i]) ** order
         terms = (
@@ -153,4 +153,4 @@ def _moments(initial: InitialState, structure: Structure) -> Compiled:
         return sympy.Add(*terms) / scales[i] ** order
 
     exprs = [sympy.Mul(*(moment(i, p) for i, p in enumerate(m))) for m in structure.phi]
-    return Compiled(exprs, list(structure.params), centres + scales)
+    return CompiledExpressions(exprs, list(structure.params), centres + scales)

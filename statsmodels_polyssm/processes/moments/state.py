@@ -49,7 +49,7 @@ class StateEquation:
         self.lasting_pairs = np.searchsorted(self.generator.free, pairs)
         self._collapse = np.eye(len(self.phi))[self.lasting_pairs.ravel()]
         # Rounding errors in Gamma would grow with a variable that wanders.
-        aloof = [i for i, own in enumerate(process._wanders) if own and self.is_aloof(i)]
+        aloof = [i for i, own in enumerate(process.wanders) if own and self.is_aloof(i)]
         self._idle = np.flatnonzero(np.array(self.phi)[:, aloof].any(axis=1))
 
     def is_aloof(self, variable: int) -> bool:
@@ -57,7 +57,7 @@ class StateEquation:
         process = self.process
         direct = np.array([slope != 0 for slope in process._slopes]).reshape(process._slopes.shape)
         moved = np.flatnonzero(reach(direct)[:, variable])
-        in_noise = set().union(*process._noise_symbols)
+        in_noise = set().union(*process.noise_symbols)
         in_powers = any(sum(m) > 1 and m[i] for m in self.state for i in moved)
         return not in_powers and not any(process.variables[i] in in_noise for i in moved)
 
@@ -113,7 +113,7 @@ class StateEquation:
     def third_order(self) -> list[Monomial]:
         """The closure of the products of three X's."""
         seeds = products(self.basis, self.generator.monomials)
-        return closure(self.process, seeds, self.process._is_level)
+        return closure(self.process, seeds, self.process.is_level)
 
     @cached_property
     def fourth_order(self) -> Generator:

@@ -23,7 +23,7 @@ from ..equations.laws import Normal
 from ..equations.measurement import Measurement
 from ..errors import NotApplicableError, TooLargeError
 from ..symbolic.expressions import Monomial, exponents, product, split
-from ..symbolic.formulas import Formula, Formulas, Lines
+from ..symbolic.formulas import ColumnFormula, ColumnFormulas, FormulaLines
 from .closure import MAX_LIKELIHOOD_MONOMIALS, closure, divisors, increment_degree
 from .frame import Frame, FrameFinder, Substitution
 from .generator import NO_DERIVATIVES, NO_INPUTS
@@ -32,7 +32,7 @@ from .state import Dynamics, StateEquation, pad
 MAX_POWER = 8
 
 
-class Row(NamedTuple):
+class ObservedSeries(NamedTuple):
     """One observed series: a power of a column of the data."""
 
     column: int
@@ -54,7 +54,7 @@ class Structure(StateEquation):
         tracked: tuple[Monomial, ...] = (),
     ) -> None:
         self.columns, self.powers, self._tracked = columns, powers, tracked
-        self.rows = [Row(i, p) for i, own in enumerate(powers) for p in own]
+        self.rows = [ObservedSeries(i, p) for i, own in enumerate(powers) for p in own]
         self.params = dict(process.params)
         for column in columns:
             self.params |= {k: v for k, v in column.params.items() if k not in self.params}
@@ -78,13 +78,13 @@ class Structure(StateEquation):
         self.frame_finder = FrameFinder(process, self.centred)
         self.to_raw = Substitution(self.basis, self.basis, self.centred)
         formulas = [
-            Formula(
+            ColumnFormula(
                 (*(terms.get(m, sympy.S.Zero) for m in self.basis), columns[i].error ** 2),
-                columns[i]._fixed,
+                columns[i].fixed_inputs,
             )
             for terms, (i, _) in zip(polynomials, self.rows)
         ]
-        self.series = Formulas(formulas, list(self.params), self.inputs)
+        self.series = ColumnFormulas(formulas, list(self.params), self.inputs)
 
     def __reduce__(self) -> tuple[object, ...]:
         # A worker derives it once, and then finds it in the cache.
@@ -92,7 +92,7 @@ class Structure(StateEquation):
         return structure_of, (*arguments, self._tracked) if self._tracked else arguments
 
     def _used_by(self, column: Measurement) -> set[sympy.Symbol]:
-        return (self._symbols[column.value] | self._symbols[column.error]) - {*column._fixed}
+        return (self._symbols[column.value] | self._symbols[column.error]) - {*column.fixed_inputs}
 
     def _check(self, process: BaseProcess) -> None:
         if max(map(max, self.powers)) > MAX_POWER:
@@ -100,7 +100,7 @@ class Structure(StateEquation):
                 f"powers go up to {max(map(max, self.powers))}, above the limit of {MAX_POWER}. "
                 "Powers above 4 rarely help; use lower ones."
             )
-        used = set(process._used)
+        used = set(process.used_symbols)
         for column, powers in zip(self.columns, self.powers):
             symbols = self._used_by(column)
             if unknown := sorted(
@@ -115,7 +115,7 @@ class Structure(StateEquation):
                     f"The observed value {column.value} must depend on the variables, and its "
                     f"error {column.error} must not."
                 )
-            if powers != (1,) and (column.error != 0 or not column._is_raw):
+            if powers != (1,) and (column.error != 0 or not column.is_raw):
                 raise ValueError(
                     f"{column.value} is observed with an error or transformed, so its powers "
                     "must be (1,)."
@@ -123,7 +123,7 @@ class Structure(StateEquation):
             used |= symbols
         if clash := [x for x in process.variables if x in self.params]:
             raise ValueError(f"{clash[0]} is both a variable and a parameter. Rename one.")
-        known = [*self.inputs, *(u for column in self.columns for u in column._fixed)]
+        known = [*self.inputs, *(u for column in self.columns for u in column.fixed_inputs)]
         if clash := [u for u in known if u in self.params or u in process.variables]:
             raise ValueError(
                 f"{clash[0]} is an input, and also a parameter or variable. Rename one."
@@ -172,7 +172,7 @@ class Structure(StateEquation):
         return super().dynamics(params, frame, steps, wrt, periods, inputs)
 
     def measurement(
-        self, params: Array, wrt: Array = NO_DERIVATIVES, lines: Lines | None = None
+        self, params: Array, wrt: Array = NO_DERIVATIVES, lines: FormulaLines | None = None
     ) -> tuple[Array, Array]:
         """Return jets of ``[d | Z]``, on the raw monomials, and of H, by series or by line."""
         size = len(self.params)
@@ -183,25 +183,25 @@ class Structure(StateEquation):
     @cached_property
     def restarted(self) -> StateEquation:
         """The state equation in which no variable wanders; see `Restarted`."""
-        if not any(self.process._wanders):
+        if not any(self.process.wanders):
             return self
         return StateEquation(Restarted(self.process), self.state, self.centred)
 
     def has_mean(self, column: int) -> bool:
         """Tell whether the model gives this column a mean that is not always zero."""
         terms = polynomial(self.process, self.columns[column].value)
-        wanders = self.process._wanders
+        wanders = self.process.wanders
         return any(not any(m) or np.dot(m, wanders) for m in closure(self.process, terms))
 
     @cached_property
     def _has_additive_noise(self) -> bool:
         size = len(self.process.variables)
         pairs = (unit(size, i, j) for i in range(size) for j in range(size))
-        terms = (term for pair in pairs for term in self.process._characteristic(pair).terms)
+        terms = (term for pair in pairs for term in self.process.characteristic(pair).terms)
         if self.process.discrete:
             moves = (
                 rest
-                for m in self.process._moves
+                for m in self.process.moves
                 for x in m.size
                 for k, rest in m._pieces(x)
                 if any(k)
@@ -232,25 +232,27 @@ class Structure(StateEquation):
     @cached_property
     def is_gaussian(self) -> bool:
         """Whether the observed series are jointly normal, given the start."""
-        laws = [law for move in self.process._moves for law in move.law.values()]
+        laws = [law for move in self.process.moves for law in move.law.values()]
         if self.process.discrete:
-            marks = (k for m in self.process._moves for x in m.size for k, _ in m._pieces(x))
+            marks = (k for m in self.process.moves for x in m.size for k, _ in m._pieces(x))
             normal = all(isinstance(law, Normal) for law in laws) and all(
                 sum(k) <= 1 for k in marks
             )
         else:
-            normal = not self.process._moves
+            normal = not self.process.moves
         return normal and self.has_constant_noise
 
     @cached_property
-    def _column_terms(self) -> tuple[list[Monomial], Formulas]:
+    def _column_terms(self) -> tuple[list[Monomial], ColumnFormulas]:
         polynomials = [polynomial(self.process, column.value) for column in self.columns]
         monomials = sorted({m for terms in polynomials for m in terms})
         formulas = [
-            Formula((*(terms.get(m, sympy.S.Zero) for m in monomials), c.error), c._fixed)
+            ColumnFormula(
+                (*(terms.get(m, sympy.S.Zero) for m in monomials), c.error), c.fixed_inputs
+            )
             for terms, c in zip(polynomials, self.columns)
         ]
-        return monomials, Formulas(formulas, list(self.params), self.inputs)
+        return monomials, ColumnFormulas(formulas, list(self.params), self.inputs)
 
     def column_polynomials(
         self, params: Array, inputs: Array | None = None
@@ -304,7 +306,7 @@ def _centred(process: BaseProcess, basis: list[Monomial]) -> list[bool]:
         settles
         and basis[0] in closure(process, [unit(size, i)])
         and all({*divisors(m, [j == i for j in range(size)])} <= {*basis} for m in basis)
-        for i, settles in enumerate(process._settles)
+        for i, settles in enumerate(process.settles)
     ]
 
 

@@ -20,7 +20,7 @@ from ..moments.frame import Frame, decay_rates
 from ..moments.generator import NO_DERIVATIVES, Generator
 from ..moments.state import StateEquation
 from ..moments.structure import Structure
-from ..symbolic.compiled import Compiled
+from ..symbolic.compiled import CompiledExpressions
 from ..symbolic.formulas import distinct_rows
 from ..symbolic.program import Assembler
 from . import stepping
@@ -35,7 +35,7 @@ _LONG_RUN = 30_000_000
 _BURN_IN = 12
 
 
-class Setting(NamedTuple):
+class SimulationConfig(NamedTuple):
     """The parameters of a simulation, with the variables' lower and upper bounds.
 
     ``pilot`` are the parameters that choose the step sizes. Holding them while ``params`` change
@@ -50,7 +50,7 @@ class Setting(NamedTuple):
     rough: bool = False
 
 
-class _Rows(NamedTuple):
+class _DistinctRows(NamedTuple):
     """The distinct rows of a simulation: their lengths, and their inputs if there are any."""
 
     lengths: Array
@@ -83,11 +83,11 @@ class Simulator:
     def __init__(self, structure: Structure) -> None:
         self._structure, process = structure, structure.process
         self._process, size = process, len(process.variables)
-        self._moves, self._done = process._moves, 0
+        self._moves, self._done = process.moves, 0
         self._laws = [(i, *item) for i, move in enumerate(self._moves) for item in move.law.items()]
         self.available = all(law._can_draw for _, _, law in self._laws)
         unbounded = [process._ends[x] == WHOLE_LINE for x in process.variables]
-        self._order = np.lexsort(np.array([unbounded, [not level for level in process._is_level]]))
+        self._order = np.lexsort(np.array([unbounded, [not level for level in process.is_level]]))
         variables = [process.variables[i] for i in self._order]
         state = [unit(size, int(i)) for i in self._order]
         pairs = {unit(size, i, j) for i in range(size) for j in range(size)}
@@ -99,7 +99,7 @@ class Simulator:
             self._constant_noise = not any(
                 any(term)
                 for pair in pairs
-                for term in self._flow.process._characteristic(pair).terms
+                for term in self._flow.process.characteristic(pair).terms
             )
 
         # Each source gets its own copies of the marks, since two may share a symbol.
@@ -119,12 +119,12 @@ class Simulator:
             for table, shape in ((spans, (-1, 3)), (intensity, (-1,)), (sizes, (-1, size)))
         )
         params = list(process.params)
-        self._constants = Compiled(
+        self._constants = CompiledExpressions(
             list(assembler.constants), params, [process.period, *process.inputs]
         )
-        self._law_values = [Compiled(law._values, params) for _, _, law in self._laws]
+        self._law_values = [CompiledExpressions(law._values, params) for _, _, law in self._laws]
         rates = [move.intensity for move in self._moves if isinstance(move, Jumps)]
-        self._intensities = Compiled(
+        self._intensities = CompiledExpressions(
             rates, params, [process.period, *process.inputs, *process.variables]
         )
 
@@ -132,7 +132,7 @@ class Simulator:
         jet = self._second.matrix(params, frame, step, NO_DERIVATIVES)
         return self._second.eigenvalues(jet)
 
-    def _counts(self, setting: Setting, rows: _Rows) -> Array:
+    def _counts(self, setting: SimulationConfig, rows: _DistinctRows) -> Array:
         """Return the number of substeps for each row."""
         lengths, pilot = rows.lengths, setting.pilot[: len(self._process.params)]
         if self._process.discrete or (self._constant_noise and not self._moves):
@@ -158,12 +158,12 @@ class Simulator:
         # A bounded or state-dependent step is exact in two moments only, so take two of them.
         return np.maximum(counts, 1 if self._moves or setting.rough else 2).astype(np.int64)
 
-    def substeps(self, setting: Setting, step: float) -> int:
+    def substeps(self, setting: SimulationConfig, step: float) -> int:
         """Return the number of substeps in a row of this length, at the typical inputs."""
-        return int(self._counts(setting, _Rows(np.array([step]), None))[0])
+        return int(self._counts(setting, _DistinctRows(np.array([step]), None))[0])
 
     def _make_flow(
-        self, setting: Setting, frame: Frame, lengths: Array, rows: _Rows
+        self, setting: SimulationConfig, frame: Frame, lengths: Array, rows: _DistinctRows
     ) -> stepping.Flow:
         order, size = self._order, len(self._order)
         levels = size - len(self._process.increments)
@@ -197,7 +197,7 @@ class Simulator:
             move, values = self._moves[source], compiled(params)
             # Ranking also orders the jumps within a step, which is harmless only if they commute.
             commute = isinstance(move, Jumps) and not any(
-                e.has(*self._process.variables) for e in move._expressions()
+                e.has(*self._process.variables) for e in move.expressions()
             )
             if (
                 commute
@@ -215,7 +215,7 @@ class Simulator:
 
     def paths(
         self,
-        setting: Setting,
+        setting: SimulationConfig,
         start: Array,
         steps: Array,
         rng: np.random.Generator,
@@ -236,10 +236,10 @@ class Simulator:
         if self._process.inputs:
             own = np.tile(setting.inputs, (len(steps), 1)) if inputs is None else inputs
             table, index = distinct_rows(np.column_stack([steps, own]))
-            rows = _Rows(table[:, 0].copy(), table[:, 1:])
+            rows = _DistinctRows(table[:, 0].copy(), table[:, 1:])
         else:
             lengths, index = np.unique(steps, return_inverse=True)
-            rows = _Rows(lengths, None)
+            rows = _DistinctRows(lengths, None)
         frame = self._structure.frame(params, float(rows.lengths[0]), setting.inputs)
         if rows.inputs is not None:
             self._structure.frame_finder.check(params, frame, rows.lengths, rows.inputs)
@@ -318,7 +318,7 @@ class Simulator:
         raise MomentError("The jump intensity explodes in the simulation. Check the parameters.")
 
     def stationary(
-        self, setting: Setting, step: float, paths: int, rng: np.random.Generator
+        self, setting: SimulationConfig, step: float, paths: int, rng: np.random.Generator
     ) -> Array:
         """Return draws from the stationary law, by a burn-in from the stationary mean.
 
@@ -341,7 +341,7 @@ class Simulator:
             steps = np.full(_BURN_IN, time / _BURN_IN)
         groups = np.array_split(start, -(-paths * len(steps) // (8 * _CHUNK)))
         ends = [self.paths(setting, part, steps, rng)[:, -1] for part in groups if len(part)]
-        return np.where(self._process._wanders, 0.0, np.vstack(ends))
+        return np.where(self._process.wanders, 0.0, np.vstack(ends))
 
 
 simulator_of = lru_cache(maxsize=128)(Simulator)

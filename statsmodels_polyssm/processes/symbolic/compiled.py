@@ -83,7 +83,7 @@ def _call(function: _Function, arguments: Sequence[float | Array], size: int | N
     return out
 
 
-class Compiled:
+class CompiledExpressions:
     """Expressions as a numerical function, with exact derivatives in its first arguments."""
 
     def __init__(

@@ -14,17 +14,17 @@ import numpy as np
 import sympy
 
 from ..._typing import Array
-from .compiled import Compiled
+from .compiled import CompiledExpressions
 
 
-class Lines(NamedTuple):
+class FormulaLines(NamedTuple):
     """Formulas to evaluate: the number of each, and its row of inputs."""
 
     formula: Array
     inputs: Array
 
 
-class Formula(NamedTuple):
+class ColumnFormula(NamedTuple):
     """The expressions of one column, and the values of the inputs that never change."""
 
     exprs: tuple[sympy.Expr, ...]
@@ -74,11 +74,13 @@ class _Family:
         general = _rebuilt(exprs, lambda _: next(pending), lambda e, parts: e.func(*parts))
         at = {role: [i for i, own in enumerate(roles) if own == role] for role in "pin"}
         params, inputs, numbers = ([holders[i] for i in at[role]] for role in "pin")
-        self._compiled = Compiled(general, params, inputs + numbers)
+        self._compiled = CompiledExpressions(general, params, inputs + numbers)
         self._params, self._inputs = (table[:, at[role]].astype(int) for role in "pi")
         self._numbers = table[:, at["n"]]
 
-    def fill(self, params: Array, places: Array, lines: Lines, rows: Array, out: Array) -> None:
+    def fill(
+        self, params: Array, places: Array, lines: FormulaLines, rows: Array, out: Array
+    ) -> None:
         """Set ``out[:, rows]``. ``places`` gives each parameter's place in the jet, or 0."""
         members, size = lines.formula, len(rows)
         own = self._params[members]
@@ -90,7 +92,7 @@ class _Family:
         out[0, rows] = self._compiled.values(arguments, size).T
 
 
-class Formulas:
+class ColumnFormulas:
     """Equally many expressions for each of some columns, as functions of parameters and inputs.
 
     Attributes
@@ -101,7 +103,7 @@ class Formulas:
 
     def __init__(
         self,
-        formulas: Sequence[Formula],
+        formulas: Sequence[ColumnFormula],
         params: Sequence[sympy.Symbol],
         inputs: Sequence[sympy.Symbol],
     ) -> None:
@@ -136,12 +138,12 @@ class Formulas:
         self._member[self._single] = range(len(self._single))
 
     @cached_property
-    def _singles(self) -> Compiled:
-        return Compiled(
+    def _singles(self) -> CompiledExpressions:
+        return CompiledExpressions(
             [e for i in self._single.tolist() for e in self._formulas[i].exprs], self._params
         )
 
-    def jet(self, params: Array, wrt: Array, lines: Lines | None = None) -> Array:
+    def jet(self, params: Array, wrt: Array, lines: FormulaLines | None = None) -> Array:
         """Return (jet, lines, expressions). By default each formula is one line, without inputs."""
         singles = np.zeros((len(wrt) + 1, 0, self._width))
         if len(self._single):
@@ -156,10 +158,10 @@ class Formulas:
         places[wrt] = 1 + np.arange(len(wrt))
         for i, each in enumerate(self._families):
             if len(rows := np.flatnonzero(family == i)):
-                each.fill(params, places, Lines(member[rows], inputs[rows]), rows, out)
+                each.fill(params, places, FormulaLines(member[rows], inputs[rows]), rows, out)
         return out
 
-    def lines(self, inputs: Array, wanted: Array) -> tuple[Lines, Array]:
+    def lines(self, inputs: Array, wanted: Array) -> tuple[FormulaLines, Array]:
         """Return the distinct lines of the wanted cells, and each cell's line or -1.
 
         ``inputs`` is (rows, formulas, inputs).
@@ -168,7 +170,7 @@ class Formulas:
         distinct, which = distinct_rows(cells)
         index = np.full(wanted.shape, -1, dtype=np.int64)
         index[wanted] = which
-        return Lines(distinct[:, 0].astype(int), distinct[:, 1:]), index
+        return FormulaLines(distinct[:, 0].astype(int), distinct[:, 1:]), index
 
 
 def distinct_rows(table: Array) -> tuple[Array, Array]:

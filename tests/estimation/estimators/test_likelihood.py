@@ -216,7 +216,9 @@ def test_the_score_is_the_derivative_of_a_smooth_likelihood(design, params):
     data = design.simulate(params, 200, rng=0).mask(np.arange(200) % 17 == 5)
     steps = design.dt * np.resize([1, 1, 3], 200)
     options = {key: value for key, value in design._options.items() if key != "dt"}
-    model = type(design)(data, exog=np.cos(np.arange(200)), dt=steps, **options)._as("likelihood")
+    model = type(design)(data, exog=np.cos(np.arange(200)), dt=steps, **options)._with_estimator(
+        "likelihood"
+    )
     params = [*params, 0.001 * data.std()]
     spread = np.sqrt(model.information(params).diagonal())
     numerical = numerical_gradient(model.loglike, params, 1e-3)

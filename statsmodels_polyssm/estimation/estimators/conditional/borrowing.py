@@ -25,7 +25,7 @@ from .criterion import is_unbiased
 _RATIO = 2
 
 
-class Borrowed(NamedTuple):
+class BorrowedEstimate(NamedTuple):
     """The parameters that a conditional fit takes from the linear estimate, with its covariance."""
 
     positions: Array
@@ -65,10 +65,10 @@ def _seen(
     return kept
 
 
-def borrow(problem: Problem, criterion: Criterion, linear: Estimate) -> Borrowed | None:
+def borrow(problem: Problem, criterion: Criterion, linear: Estimate) -> BorrowedEstimate | None:
     """Return what to borrow, if anything."""
     free = linear.free
-    lent = np.isin(free, problem.space.positions(problem.spec.structure.process._law_params))
+    lent = np.isin(free, problem.space.positions(problem.spec.structure.process.law_params))
     if not lent.any():
         return None
     source = LinearSandwich(problem, problem.criterion(LinearCriterion), linear)
@@ -80,12 +80,12 @@ def borrow(problem: Problem, criterion: Criterion, linear: Estimate) -> Borrowed
         lent = ~_seen(criterion, problem.data.step, linear, lent, matrix.diagonal())
     if lent.all() or not lent.any():
         return None
-    return Borrowed(
+    return BorrowedEstimate(
         free[lent], matrix[np.ix_(lent, lent)], linear.params, free[flat & (flat & lent).any()]
     )
 
 
-def error_directions(borrowed: Borrowed) -> Array:
+def error_directions(borrowed: BorrowedEstimate) -> Array:
     """Return independent moves of one standard error in the borrowed parameters, as rows."""
     known = borrowed.cov.diagonal() > 0
     cov = borrowed.cov[np.ix_(known, known)]

@@ -21,15 +21,15 @@ from ...problem import Problem
 from ...records import Covariance, Estimate
 from ...uncertainty.covariance import (
     PERSISTENT,
-    Parts,
     Sandwich,
+    SandwichTerms,
     hac,
     indefinite,
     persistent,
     simulated,
 )
 from ..linear.criterion import LinearCriterion
-from .borrowing import Borrowed
+from .borrowing import BorrowedEstimate
 from .correction import Correction
 from .criterion import reveals_state
 
@@ -42,7 +42,7 @@ class ConditionalSandwich(Sandwich):
     def __init__(self, problem: Problem, criterion: Criterion, estimate: Estimate) -> None:
         super().__init__(problem, criterion, estimate)
         details = estimate.details
-        self._borrowed = Borrowed(**details["borrowed"]) if "borrowed" in details else None
+        self._borrowed = BorrowedEstimate(**details["borrowed"]) if "borrowed" in details else None
         self._correction = Correction(**details["correction"]) if "correction" in details else None
 
     @classmethod
@@ -73,18 +73,18 @@ class ConditionalSandwich(Sandwich):
     def _all_corrected(self) -> bool:
         return self._correction is not None and len(self._correction.moved) == len(self.free)
 
-    def _bollerslev_wooldridge(self) -> Parts:
+    def _bollerslev_wooldridge(self) -> SandwichTerms:
         if not reveals_state(self.criterion, self.params):
             raise ValueError(
                 f'cov_type="{BOLLERSLEV_WOOLDRIDGE}" needs uncorrelated scores, which only data '
                 'that reveal the state give. Use "hac" or "simulated".'
             )
         text = "Standard errors are the Bollerslev-Wooldridge sandwich, with the observed Hessian."
-        return Parts(self.hessian, self.outer_product, text)
+        return SandwichTerms(self.hessian, self.outer_product, text)
 
     def _simulated(
         self, repetitions: int | None = None, rng: Seed = None, random_state: Seed = None
-    ) -> Parts:
+    ) -> SandwichTerms:
         if self._borrowed is not None:
             raise ValueError(
                 'cov_type="simulated" does not cover parameters that are taken from the linear '
@@ -94,7 +94,7 @@ class ConditionalSandwich(Sandwich):
         if self._correction is None or not self._all_corrected or fresh:
             return simulated(self, repetitions, rng, random_state)
         text = "Standard errors are the sandwich from the bias correction's simulated path."
-        return Parts(-self.information, self._correction.score_cov, text, expected=True)
+        return SandwichTerms(-self.information, self._correction.score_cov, text, expected=True)
 
     types: ClassVar = {
         BOLLERSLEV_WOOLDRIDGE: _bollerslev_wooldridge,
@@ -122,7 +122,9 @@ class ConditionalSandwich(Sandwich):
         """Keep "simulated" where the correction's path makes it free."""
         return kind if kind == "simulated" and self._all_corrected else super().quick_kind(kind)
 
-    def equations(self, kind: str, parts: Parts) -> tuple[Parts, Identification, list[str]]:
+    def equations(
+        self, kind: str, parts: SandwichTerms
+    ) -> tuple[SandwichTerms, Identification, list[str]]:
         """Stack the equations of the borrowed and the corrected parameters with the scores."""
         if self._borrowed is None:
             parts, found, flaws = super().equations(kind, parts)
@@ -134,11 +136,11 @@ class ConditionalSandwich(Sandwich):
         hessian[moved] = -correction.jacobian[:, self.free]
         score_cov = parts.score_cov * (1 + np.outer(moved, moved) / correction.copies)
         text = f"{parts.text} They include the Jacobian and the noise of the bias correction."
-        return Parts(hessian, score_cov, text), found, flaws
+        return SandwichTerms(hessian, score_cov, text), found, flaws
 
     def _with_borrowed(
-        self, kind: str, parts: Parts, borrowed: Borrowed
-    ) -> tuple[Parts, Identification, list[str]]:
+        self, kind: str, parts: SandwichTerms, borrowed: BorrowedEstimate
+    ) -> tuple[SandwichTerms, Identification, list[str]]:
         lent, inside = np.isin(self.free, borrowed.positions), ~self.estimate.on_bound[self.free]
         kept = self.value.score_obs.any(axis=0) & inside
         flat = ~kept & inside
@@ -149,5 +151,7 @@ class ConditionalSandwich(Sandwich):
         kept[lent] = known = (borrowed.cov.diagonal() > 0) & kept[lent]
         block = borrowed.cov[np.ix_(known, known)] * self.nobs
         hessian = np.where(lent[:, None], -np.eye(len(lent)), parts.hessian)
-        stacked = Parts(hessian, with_block(parts.score_cov, lent & kept, block), parts.text)
+        stacked = SandwichTerms(
+            hessian, with_block(parts.score_cov, lent & kept, block), parts.text
+        )
         return stacked, Identification(flat, kept), flaws

@@ -17,7 +17,7 @@ from ....processes.errors import MomentError
 from ....processes.moments.generator import NO_DERIVATIVES
 from ....processes.moments.structure import structure_of
 from ...criterion import UNDEFINED, Criterion
-from ...layout import Assembly
+from ...layout import AssembledSystem
 from ...specification import Specification
 
 
@@ -29,7 +29,7 @@ def confines(spec: Specification) -> bool:
     """
     process, columns = spec.structure.process, spec.structure.columns
     bounded = any(np.isfinite(ends).any() for ends in process.support.values())
-    panel = len(columns) > sum(process._is_level) and all(c.error != 0 for c in columns)
+    panel = len(columns) > sum(process.is_level) and all(c.error != 0 for c in columns)
     return bounded and panel and spec.may_confine and not spec.diffuse
 
 
@@ -83,11 +83,11 @@ class ConditionalCriterion(Criterion):
         data = self._observations(params, NO_DERIVATIVES)
         precision, shift, _ = self._filter(assembly, params, data, False).cuts[0, :, :-1].T
         precision = np.where(precision > 0, precision, np.nan)
-        place, level = self.spec.levels(params, assembly.frame).place, structure.process._is_level
+        place, level = self.spec.levels(params, assembly.frame).place, structure.process.is_level
         centre, scale = assembly.frame.centre[level], assembly.frame.scale[level]
         return place, centre + scale * (shift / precision).T, scale**2 / precision.T
 
-    def _system(self, params: Array, wrt: Array) -> Assembly:
+    def _system(self, params: Array, wrt: Array) -> AssembledSystem:
         try:
             assembly = self.spec.assemble(params, self.setup, wrt, 1 if self.degree == 1 else None)
         except MomentError:
@@ -103,7 +103,7 @@ class ConditionalCriterion(Criterion):
 
     def _filter(
         self,
-        assembly: Assembly,
+        assembly: AssembledSystem,
         params: Array,
         data: Observations,
         keep: bool,
@@ -115,16 +115,16 @@ class ConditionalCriterion(Criterion):
         levels, scored = self.spec.levels(params, frame), self.sample.values.shape[1]
         return conditional_filter(system, levels, rows, start, scored, keep, self._confines, bounds)
 
-    def _run(self, assembly: Assembly, params: Array, wrt: Array, keep: Keep) -> Likelihood:
+    def _run(self, assembly: AssembledSystem, params: Array, wrt: Array, keep: Keep) -> Likelihood:
         innovations = self._filter(assembly, params, self._observations(params, wrt), False, wrt)
         return conditional_likelihood(innovations, ~np.isnan(self.sample.values))
 
-    def _noise(self, assembly: Assembly, params: Array) -> Array:
+    def _noise(self, assembly: AssembledSystem, params: Array) -> Array:
         data = self._observations(params, NO_DERIVATIVES)
         return self._filter(assembly, params, data, True).noise
 
 
-def _keep_open(assembly: Assembly) -> None:
+def _keep_open(assembly: AssembledSystem) -> None:
     """Leave the start at least as uncertain as one row's errors leave the state.
 
     Otherwise a long-run mean on the bound could pin a factor there for the first rows, and the
@@ -143,7 +143,7 @@ def _keep_open(assembly: Assembly) -> None:
             cov[:, i, i] = (both[:, 0] / np.linalg.norm(both[:, 0], 4)) ** 3 @ both
 
 
-class Variances(NamedTuple):
+class LevelVariances(NamedTuple):
     """The levels' variances before and after a row, where the stationary ones are near one."""
 
     before: Array
@@ -151,7 +151,7 @@ class Variances(NamedTuple):
     in_noise: Array  # whether a shock's size depends on the level
 
 
-def state_variances(criterion: Criterion, params: Array) -> Variances | None:
+def state_variances(criterion: Criterion, params: Array) -> LevelVariances | None:
     """Return the filter's long-run variances, or None if it has no such limit."""
     spec = criterion.spec
     setup = spec.typical_setup(float(criterion.sample.steps.min()))
@@ -168,9 +168,9 @@ def state_variances(criterion: Criterion, params: Array) -> Variances | None:
         return None
     before = steady.cov.diagonal()[place]
     process, relevant = spec.structure.process, levels.powers.any(axis=0)
-    used = set().union(*process._noise_symbols)
-    in_noise = np.array([x in used for x in process.variables])[process._is_level][relevant]
-    return Variances(before, before - (steady.gain[0, place] ** 2).sum(axis=1), in_noise)
+    used = set().union(*process.noise_symbols)
+    in_noise = np.array([x in used for x in process.variables])[process.is_level][relevant]
+    return LevelVariances(before, before - (steady.gain[0, place] ** 2).sum(axis=1), in_noise)
 
 
 def reveals_state(criterion: Criterion, params: Array) -> bool:

@@ -14,10 +14,10 @@ from ...criterion import UNDEFINED, Criterion
 from ...estimator import Estimator
 from ...problem import Problem
 from ...records import Estimate
-from ...search.maximize import Search, candidates, highest, maximize, pilot, ranked_starts
+from ...search.maximize import SearchOptions, candidates, maximize, multistart, pilot, ranked_starts
 from ...search.optimize import Objective
 from ..linear.estimator import LinearEstimator
-from .borrowing import Borrowed, borrow, error_directions
+from .borrowing import BorrowedEstimate, borrow, error_directions
 from .correction import correct_bias, first_order_bias
 from .covariance import ConditionalSandwich
 from .criterion import ConditionalCriterion, confines, is_unbiased, state_variances
@@ -68,13 +68,13 @@ class ConditionalEstimator(Estimator):
         """Return the linear estimator's start."""
         return _LINEAR.start(problem)
 
-    def _fit(self, problem: Problem, search: Search) -> Estimate:
+    def _fit(self, problem: Problem, search: SearchOptions) -> Estimate:
         criterion, start, rest = self.criterion(problem), search.start, problem
         borrowed, notes, on_bound = None, [], np.zeros(len(problem.held), dtype=bool)
         # The linear fit gives start values, and the parameters that this estimator cannot see.
-        has_laws = problem.spec.structure.process._law_params
+        has_laws = problem.spec.structure.process.law_params
         if start is None or (has_laws and _LINEAR.criterion(problem).is_defined(start)):
-            linear = _LINEAR.fit(problem, Search(start, like=search.like))
+            linear = _LINEAR.fit(problem, SearchOptions(start, like=search.like))
             if (borrowed := borrow(problem, criterion, linear)) is not None:
                 lent = np.isin(np.arange(len(on_bound)), borrowed.positions)
                 rest = problem.holding(np.where(lent, linear.params, problem.held))
@@ -141,7 +141,7 @@ def _starts_near(
     rivals = [problem.space.nudged(linear), *fresh[: None if several else 1]]
     starts = ranked_starts(objective, [rivals], problem.held, problem.hooks.advice())
     if several:
-        return [highest(objective, starts, trials, maxiter).params]
+        return [multistart(objective, starts, trials, maxiter).params]
     return starts + [params for params in fresh[1:3] if criterion.is_defined(params)]
 
 
@@ -150,7 +150,7 @@ def _needless(objective: Objective, params: Array, seed: int) -> Saved | None:
     criterion = objective.criterion
     spec, frame = criterion.spec, criterion.spec.frame(params, float(criterion.steps[0]))
     room = np.abs(spec.support(params) - frame.mean).min(axis=0) / frame.scale
-    if (stuck := np.flatnonzero((room < 0.01) & spec.structure.process._settles)).size:
+    if (stuck := np.flatnonzero((room < 0.01) & spec.structure.process.settles)).size:
         name = spec.structure.process.variables[stuck[0]]
         text = f"the long-run mean of {name} lies on its bound, where simulated paths would stay"
         return {"uncorrected": text}
@@ -168,7 +168,11 @@ def _needless(objective: Objective, params: Array, seed: int) -> Saved | None:
 
 @stage("correcting the bias")
 def _corrected(
-    objective: Objective, fitted: Estimate, information: Array, borrowed: Borrowed | None, seed: int
+    objective: Objective,
+    fitted: Estimate,
+    information: Array,
+    borrowed: BorrowedEstimate | None,
+    seed: int,
 ) -> Estimate:
     """Remove the bias of the parameters that were maximized, which have this information."""
     space, own, params = objective.space, objective.free, fitted.params

@@ -12,8 +12,8 @@ from scipy import special
 
 from ...._typing import Array
 from ....filtering import riccati
-from ....filtering.contours import Plan
-from ....filtering.cumulants import Rows, invert_rows, smooth_factor
+from ....filtering.contours import TransformPlan
+from ....filtering.cumulants import RowData, invert_rows, smooth_factor
 from ....filtering.inversion import TOLERANCE
 from ....processes.densities.affine import KEEP, W, Z, affine_exponent, stationary_cumulants
 from ....processes.equations.jumps import Jumps
@@ -23,9 +23,9 @@ from ....processes.errors import MomentError, NotApplicableError
 from ....processes.moments.generator import NO_DERIVATIVES
 from ....processes.moments.state import pad
 from ....processes.moments.structure import Structure
-from ....processes.symbolic.compiled import Compiled
+from ....processes.symbolic.compiled import CompiledExpressions
 from ....processes.symbolic.program import Assembler
-from .base import DensityCriterion, Pass, initial_cumulants, initial_law
+from .base import DensityCriterion, FilterPass, initial_cumulants, initial_law
 
 # The first row of a stationary level follows a point by so many times its memory.
 _FORGOTTEN = 14
@@ -35,7 +35,7 @@ _PANELS, _PANELS_IF_EXCITING, _MOST_PANELS = 2, 12, 2000
 _TOLERANCES = {riccati.NO_JUMPS: TOLERANCE, riccati.EXCITING: 1e-9}
 
 
-class Affine:
+class AffineForm:
     """A process with at most one level and one increment, as numbers for the kernels."""
 
     def __init__(self, structure: Structure) -> None:
@@ -59,14 +59,16 @@ class Affine:
         self._symbolic = params, quadratic, jumps
 
     @cached_property
-    def _program(self) -> tuple[Assembler, tuple[int, int], Compiled]:
+    def _program(self) -> tuple[Assembler, tuple[int, int], CompiledExpressions]:
         params, quadratic, jumps = self._symbolic
         assembler = Assembler([Z, W], riccati.OPERATIONS)
         outputs = assembler.register(jumps[0]), assembler.register(jumps[1])
         return (
             assembler,
             outputs,
-            Compiled([*quadratic[0], *quadratic[1], *assembler.constants], params, [KEEP]),
+            CompiledExpressions(
+                [*quadratic[0], *quadratic[1], *assembler.constants], params, [KEEP]
+            ),
         )
 
     def exponent(self, variants: Array, keep: bool = True) -> riccati.Exponent:
@@ -104,8 +106,8 @@ class Affine:
 
 
 @lru_cache(maxsize=128)
-def affine_form(structure: Structure) -> Affine:
-    """Return the structure's process as an `Affine`, or raise with the reason why it is none."""
+def affine_form(structure: Structure) -> AffineForm:
+    """Return the structure's process as an `AffineForm`, or raise with the reason why it is none."""
     process, value = structure.process, structure.columns[0].value
     levels = [x for x in process.variables if x not in process.increments]
     if len(levels) > 1:
@@ -114,25 +116,25 @@ def affine_form(structure: Structure) -> Affine:
         value in process.increments and len(process.increments) > 1
     ):
         raise NotApplicableError("the column is neither the level nor the only increment")
-    if process.period in process._used:
+    if process.period in process.used_symbols:
         raise NotApplicableError("the equation depends on the length of the period")
-    form = Affine(structure)
+    form = AffineForm(structure)
     if form.hidden and (process.support[form.factor] != (0, np.inf) or form.gaussian_factor):
         raise NotApplicableError(f"the hidden factor {form.factor} is not a nonnegative one")
-    if not form.diffuses and all(isinstance(source, Jumps) for source in process._moves):
+    if not form.diffuses and all(isinstance(source, Jumps) for source in process.moves):
         raise NotApplicableError(f"{value} has no density, since it moves by rare jumps alone")
     return form
 
 
 @lru_cache(maxsize=128)
-def _start(structure: Structure, given: sympy.Expr | Law | None) -> Compiled:
+def _start(structure: Structure, given: sympy.Expr | Law | None) -> CompiledExpressions:
     form, process = affine_form(structure), cast("Process", structure.process)
     if form.factor not in process.variables:
         given = sympy.S.Zero
     cumulants = (
         stationary_cumulants(process, form.factor) if given is None else initial_cumulants(given)
     )
-    return Compiled(cumulants, list(structure.params))
+    return CompiledExpressions(cumulants, list(structure.params))
 
 
 class AffineCriterion(DensityCriterion):
@@ -141,7 +143,7 @@ class AffineCriterion(DensityCriterion):
     refinement = 1  # a multiple of the panels in time
 
     @cached_property
-    def form(self) -> Affine:
+    def form(self) -> AffineForm:
         """The process."""
         return affine_form(self.spec.structure)
 
@@ -157,7 +159,7 @@ class AffineCriterion(DensityCriterion):
         firsts = np.append(0, self._inverted[:-1] + 1)[: len(self._inverted)]
         return np.unique(np.add.reduceat(steps, firsts), return_inverse=True)
 
-    def _plan(self, params: Array, wrt: Array, keep: bool = True) -> tuple[Plan, Array]:
+    def _plan(self, params: Array, wrt: Array, keep: bool = True) -> tuple[TransformPlan, Array]:
         """Return the plan of the tables, and the number of each row's length."""
         structure, form, (lengths, numbers) = self.spec.structure, self.form, self._lengths
         own, step = params[: len(structure.params)], float(self.steps[len(self.steps) // 2])
@@ -165,7 +167,7 @@ class AffineCriterion(DensityCriterion):
             structure.frame(params, step),
             structure.process.variables.index(structure.columns[0].value),
         )
-        rate, level = -frame.rates.real.sum(), structure.process._is_level
+        rate, level = -frame.rates.real.sum(), structure.process.is_level
         unit = frame.scale[i] * (np.sqrt(-np.expm1(-2 * rate * step)) if form.on_level else 1)
         moves = np.zeros(0)
         if len(wrt):
@@ -188,10 +190,12 @@ class AffineCriterion(DensityCriterion):
             raise MomentError("The process moves too fast, against dt, to compute its density.")
         panels = (self.refinement * panels.clip(1, _MOST_PANELS)).astype(np.int64)
         tolerance = _TOLERANCES.get(form.jumps, 3e-5)
-        plan = Plan(exponent, lengths, panels, moves, float(unit), form.on_level, tolerance)
+        plan = TransformPlan(
+            exponent, lengths, panels, moves, float(unit), form.on_level, tolerance
+        )
         return plan, numbers.astype(np.int64)
 
-    def _given(self, params: Array, wrt: Array, numbers: Array) -> tuple[Rows, Array]:
+    def _given(self, params: Array, wrt: Array, numbers: Array) -> tuple[RowData, Array]:
         """Return the rows, and the jets of the cumulants that are known before filtering."""
         structure, rows, size = (
             self.spec.structure,
@@ -208,7 +212,7 @@ class AffineCriterion(DensityCriterion):
         if self.form.on_level:
             cumulants[1:, :, 0] = np.column_stack([values, slopes])
             cumulants[0, :, 1:] *= self.spec.initial is not None
-        return Rows(
+        return RowData(
             values, np.ascontiguousarray(slopes), numbers, np.full(len(values), -np.inf)
         ), cumulants
 
@@ -217,7 +221,7 @@ class AffineCriterion(DensityCriterion):
         out[self._inverted] = values
         return out
 
-    def _pass(self, params: Array, wrt: Array) -> Pass:
+    def _pass(self, params: Array, wrt: Array) -> FilterPass:
         plan, numbers = self._plan(params, wrt)
         rows, cumulants = self._given(params, wrt, numbers)
         out, failed = invert_rows(plan, rows, cumulants, self.form.hidden, self.form.hidden)
@@ -232,7 +236,7 @@ class AffineCriterion(DensityCriterion):
 
         normal = -out.side * special.ndtri_exp(np.minimum(out.log_tail, 0))
         llf_obs, score_obs = self._by_row(out.llf_obs, 0.0), self._by_row(out.score_obs, 0.0)
-        return Pass(
+        return FilterPass(
             llf_obs,
             score_obs,
             self.rows.present,

@@ -18,12 +18,12 @@ from ....processes.equations.laws import Law
 from ....processes.errors import MomentError
 from ....processes.moments.generator import NO_DERIVATIVES
 from ....processes.moments.structure import structure_of
-from ...criterion import Precision
+from ...criterion import CriterionPrecision
 from ...specification import Specification
 from ..conditional.criterion import ConditionalCriterion
 
 
-class Pass(NamedTuple):
+class FilterPass(NamedTuple):
     """What a filter gives for each row, those of the history included."""
 
     llf_obs: Array
@@ -38,15 +38,15 @@ class DensityCriterion(ConditionalCriterion):
     """The log-likelihood of one column. statsmodels' matrices are the conditional filter's."""
 
     # A change of contour moves a row by about 1e-7, which differences must stand well above.
-    precision = Precision(gain=1e-6, noise=1e-9, step=1e-2, centred=False, is_slow=True)
-    _known: tuple[tuple[bytes, Array, Pass], ...] = ()
+    precision = CriterionPrecision(gain=1e-6, noise=1e-9, step=1e-2, centred=False, is_slow=True)
+    _known: tuple[tuple[bytes, Array, FilterPass], ...] = ()
 
     @classmethod
     def adapted(cls, spec: Specification) -> Specification:
         """Track every level. Of an observed level, only the first power tells anything."""
         own, process = spec.structure, spec.structure.process
         levels = tuple(
-            unit(len(process.variables), int(i)) for i in np.flatnonzero(process._is_level)
+            unit(len(process.variables), int(i)) for i in np.flatnonzero(process.is_level)
         )
         powers = tuple(sorted({1, *own.powers[0]})) if own.observes_increment else (1,)
         same = (powers,) == own.powers and {*levels} <= {*own.state}
@@ -67,10 +67,10 @@ class DensityCriterion(ConditionalCriterion):
         return slice(len(self.rows.steps) - len(self.sample.steps), None)
 
     @abstractmethod
-    def _pass(self, params: Array, wrt: Array) -> Pass:
+    def _pass(self, params: Array, wrt: Array) -> FilterPass:
         """Run the filter."""
 
-    def run(self, params: Array, wrt: Array = NO_DERIVATIVES) -> Pass:
+    def run(self, params: Array, wrt: Array = NO_DERIVATIVES) -> FilterPass:
         """Run the filter, or recall the last pass or the highest. Results ask several times."""
         key, known = params.tobytes(), self._known
         for at, slopes, found in known:
@@ -129,11 +129,11 @@ class DensityCriterion(ConditionalCriterion):
 
 def initial_law(spec: Specification, variable: sympy.Symbol) -> sympy.Expr | Law | None:
     """Return the given start of a variable, or None if it is stationary."""
-    return None if spec.initial is None else spec.initial._of(variable)
+    return None if spec.initial is None else spec.initial.law_of(variable)
 
 
 def initial_cumulants(start: sympy.Expr | Law) -> list[sympy.Expr]:
     """Return the first three cumulants of a value or a law."""
     if isinstance(start, Law):
-        return [start._joint_cumulant((n,)) for n in (1, 2, 3)]
+        return [start.joint_cumulant((n,)) for n in (1, 2, 3)]
     return [start, sympy.S.Zero, sympy.S.Zero]

@@ -5,22 +5,29 @@ from __future__ import annotations
 from typing import ClassVar
 
 from ...records import Covariance
-from ...uncertainty.covariance import PERSISTENT, Parts, Sandwich, hac, persistent, simulated
+from ...uncertainty.covariance import (
+    PERSISTENT,
+    Sandwich,
+    SandwichTerms,
+    hac,
+    persistent,
+    simulated,
+)
 
 
-def _sandwich(source: Sandwich) -> Parts:
+def _sandwich(source: Sandwich) -> SandwichTerms:
     text = "Standard errors are the sandwich of the observed Hessian and the scores."
-    return Parts(source.hessian, source.outer_product, text)
+    return SandwichTerms(source.hessian, source.outer_product, text)
 
 
-def _curvature(source: Sandwich) -> Parts:
+def _curvature(source: Sandwich) -> SandwichTerms:
     text = "Standard errors come from the observed Hessian, and trust the model."
-    return Parts(source.hessian, -source.hessian, text)
+    return SandwichTerms(source.hessian, -source.hessian, text)
 
 
-def _scores(source: Sandwich) -> Parts:
+def _scores(source: Sandwich) -> SandwichTerms:
     text = "Standard errors come from the outer product of the scores, and trust the model."
-    return Parts(-source.outer_product, source.outer_product, text)
+    return SandwichTerms(-source.outer_product, source.outer_product, text)
 
 
 class LikelihoodSandwich(Sandwich):

@@ -18,15 +18,15 @@ from ...estimator import Estimator, limits_of_comparison
 from ...problem import Problem
 from ...records import Estimate
 from ...search.maximize import (
-    Search,
+    SearchOptions,
     best_start,
     candidates,
-    highest,
     maximize,
+    multistart,
     pilot,
     ranked_starts,
 )
-from ...search.optimize import Objective, Point, scoring
+from ...search.optimize import Objective, SearchPoint, scoring
 from ...specification import Specification
 from ...states.kalman import run_kalman, undetermined
 from ...states.track import Output, Track
@@ -70,7 +70,7 @@ class _Cautious(Objective):
         # The unit of a step is one on the log scale, or else the start value plus some errors.
         self._ridge = np.where(self.bounded, 1, spread / (25 + spread * start[self.free] ** 2))
 
-    def at(self, params: Array) -> Point:
+    def at(self, params: Array) -> SearchPoint:
         """Evaluate, with more curvature than there is."""
         point = super().at(params)
         return point._replace(information=point.information + np.diag(self._ridge))
@@ -90,7 +90,7 @@ def _filter_for(spec: Specification) -> type[Criterion]:
         return GaussianCriterion
     if any(each.log for each in structure.columns):
         raise NotApplicableError("the process is not Gaussian, and is observed as a logarithm")
-    if structure.inputs or spec.diffuse or any(structure.process._wanders):
+    if structure.inputs or spec.diffuse or any(structure.process.wanders):
         raise NotApplicableError(
             "the process is not Gaussian, and has inputs or a variable that is diffuse or does "
             "not revert"
@@ -157,9 +157,9 @@ class LikelihoodEstimator(Estimator):
         """Return the candidate with the highest likelihood."""
         return _starts(problem, pilot(problem, self.criterion(problem)))[0]
 
-    def _fit(self, problem: Problem, search: Search) -> Estimate:
+    def _fit(self, problem: Problem, search: SearchOptions) -> Estimate:
         criterion = self.criterion(problem)
-        start: Array | Point | None = search.start
+        start: Array | SearchPoint | None = search.start
         if start is None and isinstance(criterion, GaussianCriterion):
             start = best_start(problem, criterion, search.maxiter)
         elif start is None:
@@ -167,7 +167,9 @@ class LikelihoodEstimator(Estimator):
             starts = _starts(problem, objective)
             start = starts[0]
             if len(starts) > 1:
-                start = highest(_Cautious(objective, starts[0]), starts, 1, search.maxiter).params
+                start = multistart(
+                    _Cautious(objective, starts[0]), starts, 1, search.maxiter
+                ).params
         estimate = maximize(problem, criterion, start, search)[0]
         if (
             isinstance(criterion, AffineCriterion)
@@ -187,7 +189,7 @@ class LikelihoodEstimator(Estimator):
         structure = problem.spec.structure
         if self.criterion_type(problem) is not AffineCriterion or not affine_form(structure).hidden:
             return 1
-        frame, level = structure.frame(params, problem.data.step), structure.process._is_level
+        frame, level = structure.frame(params, problem.data.step), structure.process.is_level
         return 32 if (frame.mean[level] ** 2 < 1.5 * frame.scale[level] ** 2).any() else 1
 
     def remark(self, problem: Problem, estimate: Estimate) -> str:
@@ -233,8 +235,8 @@ def _tamed(problem: Problem) -> Problem:
 def _of_tails(process: BaseProcess) -> list[sympy.Symbol]:
     """Return the parameters of the shocks' laws, or all those of the jumps."""
     if process.discrete:
-        return process._law_params
-    parts = [e for move in process._moves for e in move._expressions()]
+        return process.law_params
+    parts = [e for move in process.moves for e in move.expressions()]
     return [p for p in process.params if any(e.has(p) for e in parts)]
 
 
@@ -250,7 +252,7 @@ def _starts(problem: Problem, objective: Objective) -> list[Array]:
     if len(found) > 12:  # a blind search, whose best candidates tend to share a basin
         found = found[:3] + found[3 :: max(len(found) // 20, 1)]
     if not shapes.any():
-        best = highest(rough, found, 1 if len(found) <= 12 else 6, 50).params
+        best = multistart(rough, found, 1 if len(found) <= 12 else 6, 50).params
         with contextlib.suppress(*UNDEFINED):
             # The search begins with this same pass, which the criterion remembers.
             return [objective.at(problem.completed(space.nudged(best))).params]

@@ -12,23 +12,23 @@ from scipy import special
 
 from ...._typing import Array
 from ....inference.statistics import jacobian
-from ....processes.densities.shocks import Revealed
+from ....processes.densities.shocks import ShockRecovery
 from ....processes.equations.process import DiscreteProcess
 from ....processes.moments.structure import Structure
-from ....processes.symbolic.compiled import Compiled
-from .base import DensityCriterion, Pass
+from ....processes.symbolic.compiled import CompiledExpressions
+from .base import DensityCriterion, FilterPass
 
 
 @lru_cache(maxsize=128)
-def revealed_form(structure: Structure) -> Revealed:
+def revealed_form(structure: Structure) -> ShockRecovery:
     """Return the structure's recursion, or raise with the reason why it hides its shock."""
     process = cast("DiscreteProcess", structure.process)
-    return Revealed(process, structure.columns[0].value, list(structure.params))
+    return ShockRecovery(process, structure.columns[0].value, list(structure.params))
 
 
 @lru_cache(maxsize=128)
-def _start(structure: Structure, given: tuple[sympy.Expr, ...]) -> Compiled:
-    return Compiled(given, list(structure.params))
+def _start(structure: Structure, given: tuple[sympy.Expr, ...]) -> CompiledExpressions:
+    return CompiledExpressions(given, list(structure.params))
 
 
 class RecursionCriterion(DensityCriterion):
@@ -51,14 +51,14 @@ class RecursionCriterion(DensityCriterion):
     def _follow(self, params: Array) -> tuple[Array, Callable[[], Array], Array]:
         structure, process = self.spec.structure, self.spec.structure.process
         own, form = params[: len(structure.params)], revealed_form(structure)
-        start = structure.frame(params, 1.0).mean[process._is_level]
+        start = structure.frame(params, 1.0).mean[process.is_level]
         if self.spec.initial is not None:
             levels = (x for x in process.variables if x not in process.increments)
-            start = _start(structure, tuple(map(self.spec.initial._of, levels)))(own)
+            start = _start(structure, tuple(map(self.spec.initial.law_of, levels)))(own)
         shocks, spreads, states, arguments = form(
             own, start, self.spec.net(params, self.rows)[:, 0].copy()
         )
-        law, shape = form.law._scipy(arguments)
+        law, shape = form.law.scipy_form(arguments)
 
         def normal() -> Array:
             below, above = law.logcdf(shocks, **shape), law.logsf(shocks, **shape)
@@ -74,7 +74,7 @@ class RecursionCriterion(DensityCriterion):
             states,
         )
 
-    def _pass(self, params: Array, wrt: Array) -> Pass:
+    def _pass(self, params: Array, wrt: Array) -> FilterPass:
         llf_obs, normal, states = self._follow(params)
         scores = np.zeros((len(llf_obs), len(wrt)))
         if len(wrt):
@@ -84,4 +84,4 @@ class RecursionCriterion(DensityCriterion):
             steps[wrt] = self.moves(params, wrt, effects)
             scores = jacobian(lambda point: self._follow(point)[0], params, steps, llf_obs)[:, wrt]
         known = np.stack([states, np.zeros_like(states)], axis=1)
-        return Pass(llf_obs, scores, self.scored, normal, known, lambda: known[1:])
+        return FilterPass(llf_obs, scores, self.scored, normal, known, lambda: known[1:])

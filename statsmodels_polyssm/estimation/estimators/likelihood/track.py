@@ -13,10 +13,10 @@ from statsmodels.tsa.statespace.kalman_filter import FilterResults, KalmanFilter
 from ...._typing import Array
 from ...layout import coordinates
 from ...observed import expand
-from ...states.beliefs import Beliefs
+from ...states.beliefs import StateLaws
 from ...states.kalman import measurement_by_row
 from ...states.track import Kind, Track
-from .base import DensityCriterion, Pass
+from .base import DensityCriterion, FilterPass
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,19 +26,19 @@ class DensityTrack(Track):
     keeps_inside = True
 
     @cached_property
-    def _pass(self) -> tuple[Pass, int]:
+    def _pass(self) -> tuple[FilterPass, int]:
         """The filter's pass, and the number of rows in it before the sample."""
         criterion = cast("DensityCriterion", self.criterion)
         return criterion.run(self.params), criterion.own.start
 
-    def _lasting(self, moments: Array) -> Beliefs:
+    def _lasting(self, moments: Array) -> StateLaws:
         """Return the law of X's lasting part, from rows of the levels' means and variances."""
         structure, frame = (
             self.spec.structure,
             self.spec.frame(self.params, self.problem.data.step),
         )
-        size, level = len(structure.lasting) - 1, structure.process._is_level
-        own = Beliefs(
+        size, level = len(structure.lasting) - 1, structure.process.is_level
+        own = StateLaws(
             self.spec,
             self.params,
             frame,
@@ -53,12 +53,12 @@ class DensityTrack(Track):
         mean = second[:, 0, 1:]
         return own._replace(mean=mean, cov=second[:, 1:, 1:] - mean[:, :, None] * mean[:, None])
 
-    def before(self, row: int) -> Beliefs:
+    def before(self, row: int) -> StateLaws:
         """Return the law of the state one step before a row, given the rows before it."""
         found, first = self._pass
         return self._lasting(found.filtered[first + row][None])
 
-    def beliefs(self, kind: Kind) -> Beliefs:
+    def beliefs(self, kind: Kind) -> StateLaws:
         """Return the law of the state at the end of each row. Its bands are those of gamma laws."""
         return super().beliefs(kind)._replace(skewed=True)
 

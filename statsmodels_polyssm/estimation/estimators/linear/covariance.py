@@ -21,7 +21,14 @@ from ....processes.moments.structure import Structure
 from ...criterion import UNDEFINED
 from ...records import Covariance
 from ...states.wide_start import start_like_data
-from ...uncertainty.covariance import PERSISTENT, Parts, Sandwich, hac, persistent, simulated
+from ...uncertainty.covariance import (
+    PERSISTENT,
+    Sandwich,
+    SandwichTerms,
+    hac,
+    persistent,
+    simulated,
+)
 
 _MOST_MISSING, _MOST_TRANSIENT = 0.05, 0.1
 _END_ROWS = 20_000  # so many rows, evenly spread, tell Cov(h)
@@ -91,7 +98,7 @@ class LinearSandwich(Sandwich):
                 f'regressors or inputs, but {self.not_covered}. Use "simulated" or "hac".'
             )
 
-    def _explicit(self, end_term: bool = True) -> Parts:
+    def _explicit(self, end_term: bool = True) -> SandwichTerms:
         self._require_closed_form("explicit")
         try:
             hessian, score_cov = map(np.copy, self._closed.hessian_and_score_cov)
@@ -101,15 +108,15 @@ class LinearSandwich(Sandwich):
                 'which needs fewer moments, lower powers, or cov_type="hac".'
             ) from error
         text = "Standard errors are the sandwich W^-1 U W^-1, in closed form"
-        return self._with_ends(Parts(hessian, score_cov, text, expected=True), end_term)
+        return self._with_ends(SandwichTerms(hessian, score_cov, text, expected=True), end_term)
 
-    def _empirical(self, end_term: bool = True) -> Parts:
+    def _empirical(self, end_term: bool = True) -> SandwichTerms:
         self._require_closed_form("empirical")
         scores, later = self.value.score_obs, self._closed.score.later_scores(self.value.states)
         per_observation = len(scores) / self.nobs
         limit = poisson_covariance(scores, later) * per_observation
         text = "Standard errors are the sandwich with W and U averaged over the sample"
-        parts = self._with_ends(Parts(self.hessian, limit, text), end_term)
+        parts = self._with_ends(SandwichTerms(self.hessian, limit, text), end_term)
         if not end_term:
             return parts
         # The paper's average holds products of h with the martingale differences. Their mean is
@@ -117,7 +124,7 @@ class LinearSandwich(Sandwich):
         differences = np.atleast_2d(np.cov((scores[1:] + np.diff(later, axis=0)).T, ddof=0))
         return parts._replace(end_term=parts.end_term + differences * per_observation - limit)
 
-    def _with_ends(self, parts: Parts, end_term: bool) -> Parts:
+    def _with_ends(self, parts: SandwichTerms, end_term: bool) -> SandwichTerms:
         """Add ``2 Cov(h) / n``. The total score is a martingale plus ``h(0) - h(n)``."""
         if not flag(end_term, "end_term"):
             return parts._replace(text=f"{parts.text}, without a term for the sample's two ends.")
@@ -151,7 +158,7 @@ class LinearSandwich(Sandwich):
         """Why the way from a given start to the stationary law cannot be neglected, or ""."""
         spec, rows = self.criterion.spec, len(self.criterion.sample.steps)
         structure, process = spec.structure, spec.structure.process
-        if any(process._wanders) and self._closed.score.memory > _MOST_TRANSIENT * rows:
+        if any(process.wanders) and self._closed.score.memory > _MOST_TRANSIENT * rows:
             return "the filter does not settle within the sample"
         frame, distance = spec.frame(self.params, self.step), 0.0
         # In working coordinates this is about the start's squared distance in standard deviations.
@@ -160,13 +167,13 @@ class LinearSandwich(Sandwich):
             settled = np.isin(structure.generator.free, structure.generator.settled)
             second = settled & [sum(m) <= 2 for m in structure.phi]
             distance = np.abs(start - spec.stationary_moments(self.params, self.step))[second].max()
-        if any(process._settles[i] for i in spec.diffuse):
+        if any(process.settles[i] for i in spec.diffuse):
             own, origin = (
                 list(spec.diffuse),
                 start_like_data(self.criterion, self.params, self.step).origin,
             )
             squares = ((origin - frame.mean[own]) / frame.scale[own])[
-                np.array(process._settles)[own]
+                np.array(process.settles)[own]
             ] ** 2
             distance = max(distance, 1 + squares.max())
         far = (
@@ -197,7 +204,9 @@ class LinearSandwich(Sandwich):
         note = Finding("", f"The closed form does not apply: {reason}.")
         return fallback._replace(findings=(note, *fallback.findings))
 
-    def equations(self, kind: str, parts: Parts) -> tuple[Parts, Identification, list[str]]:
+    def equations(
+        self, kind: str, parts: SandwichTerms
+    ) -> tuple[SandwichTerms, Identification, list[str]]:
         """Add missing moments to the flaws."""
         parts, found, flaws = super().equations(kind, parts)
         if self._missing_moments:

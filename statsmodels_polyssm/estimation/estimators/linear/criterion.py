@@ -22,7 +22,7 @@ from ....filtering.system import Schedule, schedule_of
 from ....processes.moments.frame import Frame
 from ....processes.moments.generator import NO_DERIVATIVES
 from ...criterion import Criterion
-from ...layout import Assembly
+from ...layout import AssembledSystem
 
 # From so many series on, it is faster to take their cells one at a time: always, and where the
 # pattern of gaps or steps keeps the covariance from settling.
@@ -54,12 +54,12 @@ class LinearCriterion(Criterion):
     def _arrange(self, series: Array) -> Array:
         return np.nan_to_num(series, copy=False)
 
-    def _system(self, params: Array, wrt: Array) -> Assembly:
+    def _system(self, params: Array, wrt: Array) -> AssembledSystem:
         assembly = self.spec.assemble(params, self.setup, wrt)
         return assembly.settled() if self._has_constant_moments else assembly
 
     def _filter(
-        self, assembly: Assembly, reusable: bool
+        self, assembly: AssembledSystem, reusable: bool
     ) -> Callable[[Observations, Array, Keep], Likelihood]:
         """Return the filter of the means, which advances the rest of the assembly's state once."""
         (_, system, start), plan = assembly, self._plan
@@ -70,7 +70,7 @@ class LinearCriterion(Criterion):
         gains = gain_blocks(matrices, plan, start)
         return partial(sequential_likelihood, matrices, plan, list(gains) if reusable else gains)
 
-    def _run(self, assembly: Assembly, params: Array, wrt: Array, keep: Keep) -> Likelihood:
+    def _run(self, assembly: AssembledSystem, params: Array, wrt: Array, keep: Keep) -> Likelihood:
         return self._filter(assembly, False)(
             self._observations(params, wrt), assembly.start.mean, keep
         )
@@ -98,7 +98,7 @@ class LinearCriterion(Criterion):
         covs = [np.repeat(each.filtered_cov, each.length, axis=0) for each in slots]
         return frame, means[:, 0], np.concatenate(covs)
 
-    def _noise(self, assembly: Assembly, params: Array) -> Array:
+    def _noise(self, assembly: AssembledSystem, params: Array) -> Array:
         (_, system, start), plan = assembly, self._plan
         if self._has_constant_moments:
             return system.noise[self.step_numbers, 0, ..., 0]
@@ -108,7 +108,7 @@ class LinearCriterion(Criterion):
         gains = gain_blocks(arranged(system, start.mean.shape[1]), plan, start)
         return np.concatenate([each.noise for each in gains])
 
-    def noise_path(self, params: Array, next_step: float) -> tuple[Assembly, Array, Array]:
+    def noise_path(self, params: Array, next_step: float) -> tuple[AssembledSystem, Array, Array]:
         """Return what `Criterion.noise_path` does, in one row where nothing varies."""
         if self._has_constant_moments and {*self.steps} == {next_step}:
             assembly = self.assemble(params)

@@ -10,7 +10,7 @@ from ...criterion import Criterion
 from ...estimator import Estimator
 from ...problem import Problem
 from ...records import Estimate
-from ...search.maximize import Search, best_start, maximize, pilot, ranked_starts
+from ...search.maximize import SearchOptions, best_start, maximize, pilot, ranked_starts
 from ...search.starts import start_sources
 from ...uncertainty.covariance import flat_directions, unidentified
 from .covariance import LinearSandwich
@@ -28,7 +28,7 @@ class LinearEstimator(Estimator):
         """Return the quasi-likelihood, which applies to any problem."""
         return LinearCriterion
 
-    def _fit(self, problem: Problem, search: Search) -> Estimate:
+    def _fit(self, problem: Problem, search: SearchOptions) -> Estimate:
         criterion = self.criterion(problem)
         start = (
             best_start(problem, criterion, search.maxiter) if search.start is None else search.start
