@@ -1,53 +1,59 @@
-"""Parts of bond prices, in forms that stay exact as a speed or a volatility vanishes."""
+"""Terms of zero-coupon yields, in forms that stay exact as a speed or a volatility vanishes.
+
+A bond that matures in s years has the log price ``-A(s) - B(s) x`` for a factor x. B is the
+factor's *loading*. For a Gaussian factor that reverts at the speed k it is
+
+    B(s) = (1 - e^(-k s)) / k = s phi(1, k s).
+
+The textbook formulas subtract nearly equal numbers when k is small. `phi` and `log_tail` hold those
+differences in one piece.
+"""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Sequence
-
 import sympy
 
-from ..processes.symbolic.expressions import Limits
 from ..processes.symbolic.special import log_tail, phi
 
-tau = sympy.Symbol("tau")
+tau = sympy.Symbol("tau")  # the years to maturity
+
+# `square_root_yield` turns to the negative root once the speed is below minus so many times sigma.
+_NEGATIVE_ROOT_RATIO = 100
 
 
-def overlap(one: sympy.Expr, other: sympy.Expr) -> sympy.Expr:
-    """Return the integral of ``B B'`` up to tau, over ``tau^3``, for ``B = (1 - e^(-k s)) / k``."""
-    a, b = one * tau, other * tau
-    own = [phi(2, z) - phi(3, z) for z in (a, b)]
-    if one == other:
-        return own[0] - a * phi(2, a) ** 2 / 2
-    return (one * own[0] + other * own[1] - one * b * phi(2, a) * phi(2, b)) / (one + other)
+def loading_times_time(speed: sympy.Expr) -> sympy.Expr:
+    """Return the integral of ``s B(s)`` from 0 to tau, divided by ``tau^3``."""
+    z = speed * tau
+    return phi(2, z) - phi(3, z)
+
+
+def loading_product(speed_1: sympy.Expr, speed_2: sympy.Expr) -> sympy.Expr:
+    """Return the integral of ``B_1(s) B_2(s)`` from 0 to tau, divided by ``tau^3``."""
+    z_1, z_2 = speed_1 * tau, speed_2 * tau
+    if speed_1 == speed_2:
+        return loading_times_time(speed_1) - z_1 * phi(2, z_1) ** 2 / 2
+    separate = speed_1 * loading_times_time(speed_1) + speed_2 * loading_times_time(speed_2)
+    joint = speed_1 * z_2 * phi(2, z_1) * phi(2, z_2)
+    return (separate - joint) / (speed_1 + speed_2)
 
 
 def square_root_yield(
     x: sympy.Expr, pull: sympy.Expr, speed: sympy.Expr, sigma: sympy.Expr
 ) -> sympy.Expr:
-    """Return the yield of a short rate with ``dx = (pull - speed x) dt + sigma sqrt(x) dW``."""
-    # Either root gives the same price. The negative one is for where the sum below would cancel.
-    sign = sympy.sign(sigma**2 + speed * abs(speed) / 10_000)
+    """Return the yield of a short rate with ``dx = (pull - speed x) dt + sigma sqrt(x) dW``.
+
+    With ``root^2 = speed^2 + 2 sigma^2``, and B_0 the Gaussian loading at the speed ``root``,
+
+        q = B_0(tau) (root - speed) / 2,
+        B(tau) = B_0(tau) / (1 - q),
+        yield = x B(tau) / tau + pull (the mean of B from 0 to tau).
+    """
+    # Either root gives the same price. The negative one is for where root + speed would cancel.
+    sign = sympy.sign(sigma**2 + speed * abs(speed) / _NEGATIVE_ROOT_RATIO**2)
     root = sign * sympy.sqrt(speed**2 + 2 * sigma**2)
-    first, gap = phi(1, root * tau), sigma**2 / (root + speed)
-    q = gap * tau * first
-    mean = 2 * tau * (root * phi(2, root * tau) - gap * first**2 * log_tail(q)) / (root + speed)
-    return first / (1 - q) * x + pull * mean
-
-
-def correlations(count: int, correlated: bool) -> tuple[sympy.Matrix, dict[sympy.Symbol, Limits]]:
-    """Return the shocks' correlation matrix, and its parameters."""
-    matrix, params = sympy.eye(count), {}
-    for i, j in itertools.combinations(range(count * correlated), 2):
-        matrix[i, j] = matrix[j, i] = rho = sympy.Symbol(f"rho_{i + 1}{j + 1}")
-        params[rho] = (-1, 1)
-    return matrix, dict(params)
-
-
-def shock_loadings(sizes: Sequence[sympy.Expr], matrix: sympy.Matrix) -> list[list[sympy.Expr]]:
-    """Return the loadings of shocks of these sizes and correlations on independent ones."""
-    root = sympy.zeros(len(sizes))
-    for j, i in itertools.combinations_with_replacement(range(len(sizes)), 2):
-        rest = matrix[i, j] - root.row(i).dot(root.row(j))
-        root[i, j] = sympy.sqrt(rest) if i == j else rest / root[j, j]
-    return [[size * entry for entry in root.row(i)] for i, size in enumerate(sizes)]
+    half_gap = sigma**2 / (root + speed)  # equals (root - speed) / 2
+    gaussian_slope = phi(1, root * tau)  # B_0(tau) / tau
+    q = half_gap * tau * gaussian_slope
+    log_term = half_gap * gaussian_slope**2 * log_tail(q)
+    mean_loading = 2 * tau * (root * phi(2, root * tau) - log_term) / (root + speed)
+    return gaussian_slope / (1 - q) * x + pull * mean_loading

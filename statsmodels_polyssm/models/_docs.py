@@ -1,4 +1,4 @@
-"""The parts of the models' docstrings that they share."""
+"""The descriptions of arguments that several models' docstrings share."""
 
 from __future__ import annotations
 
@@ -7,23 +7,28 @@ from typing import TypeVar
 
 Model = TypeVar("Model", bound=type)
 
-_PARTS = {
-    "{returns}": """endog : Series or array_like, optional
-        Log returns. For prices use `from_prices`.
-    drift : {"constant", "zero", "variance"}, default "constant"
-        The drift is ``mu``, zero, or ``mu + (delta - 1/2)`` times the variance.""",
-    "{powers}": """powers : sequence of int, optional
-        The observed powers, by default""",
-    "{rest}": """dt, initial_state, exog
-        As for `PolynomialSSM`, with the variables of the equation.""",
+# Each placeholder, with the text that takes its place.
+_SHARED_TEXTS = {
+    "{returns}": """
+        endog : Series or array_like, optional
+            Log returns. For prices use `from_prices`.
+        drift : {"constant", "zero", "variance"}, default "constant"
+            The drift is ``mu``, zero, or ``mu + (delta - 1/2)`` times the variance.""",
+    # The model's docstring ends this sentence with its own default.
+    "{powers}": """
+        powers : sequence of int, optional
+            The observed powers, by default""",
+    "{rest}": """
+        dt, initial_state, exog
+            As for `PolynomialSSM`, with the variables of the equation.""",
 }
 
 
 def documented(cls: Model) -> Model:
-    """Fill in the shared parts of a model's docstring."""
-    for mark, text in _PARTS.items():
-        # Python strips the indentation of docstrings from 3.13 on.
-        cls.__doc__ = inspect.cleandoc(cls.__doc__ or "").replace(
-            mark, text.replace("\n    ", "\n")
-        )
+    """Replace the placeholders in a model's docstring by the shared texts."""
+    # Python strips the indentation of docstrings only from 3.13 on, so strip it for all versions.
+    docstring = inspect.cleandoc(cls.__doc__ or "")
+    for placeholder, text in _SHARED_TEXTS.items():
+        docstring = docstring.replace(placeholder, inspect.cleandoc(text))
+    cls.__doc__ = docstring
     return cls

@@ -17,11 +17,13 @@ from ..processes.moments.initial import InitialLike
 from ..statespace.model import PolynomialSSM
 
 x, kappa, theta, sigma = sympy.symbols("x kappa theta sigma")
-POSITIVE, REAL = (0, None), (None, None)
 
 
 class MeanReverting(PolynomialSSM):
-    """A model of one observed level with the drift ``kappa (theta - x)``."""
+    """A model of one observed level with the drift ``kappa (theta - x)``.
+
+    A subclass gives its `_equation`, and start values for the noise in `_noise_start`.
+    """
 
     _equation: ClassVar[Process]
     _default_powers: ClassVar[tuple[int, ...]] = (1,)
@@ -39,12 +41,14 @@ class MeanReverting(PolynomialSSM):
         structure = read_structure(self._equation, [x], powers)
         self._build(structure, endog, exog, dt, initial_state)
 
-    def _noise_start(self, mean: float, variance: float) -> dict[str, float]:
-        """Return parameters that give this instantaneous variance at this level."""
+    def _noise_start(self, level: float, noise_variance: float) -> dict[str, float]:
+        """Return parameters at which dx has this variance per year when x is at this level."""
         raise NotImplementedError
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
         series = values[:, 0]
-        mean, rate = float(np.nanmean(series)), persistence(series) / step
-        noise = self._noise_start(mean, 2 * rate * float(np.nanvar(series)))
-        return [{"kappa": rate, "theta": mean} | noise]
+        level = float(np.nanmean(series))
+        speed = persistence(series) / step
+        # In the stationary law, Var(x) = noise_variance / (2 kappa).
+        noise_variance = 2 * speed * float(np.nanvar(series))
+        return [{"kappa": speed, "theta": level} | self._noise_start(level, noise_variance)]

@@ -1,4 +1,8 @@
-"""What models of the yield curve share: the units, and the fitted yields."""
+"""What models of the yield curve share: the units, and the fitted yields.
+
+The parameters are always for yields in decimals. The data may be in percent, and their largest
+value tells which.
+"""
 
 from __future__ import annotations
 
@@ -15,26 +19,58 @@ from ..data.reading.maturities import MaturitiesLike
 from ..data.reading.table import DataLike, Table
 from ..data.screens import missing_codes
 from ..estimation.states.track import Kind
-from ._curves import CurveModel, CurveResults
+from ._curve_results import CurveResults
+from ._curves import CurveModel
 
 Units = Literal["percent", "decimal"]
-_UNITS = {"decimal": 1, "percent": 100}
+_SCALES = {"decimal": 1, "percent": 100}
+
+_SURELY_DECIMAL = 0.3  # yields that stay at or below this are decimals
+_SURELY_PERCENT = 1  # yields that exceed this are in percent
+_LARGEST_PERCENT = 100  # yields that exceed this may be in basis points
+_LARGEST_DECIMAL = 2  # even yields that are declared as decimals may not exceed this
+# Mixed units differ by a factor of 100. These ratios are taken as a sign of that.
+_RATIO_BETWEEN_COLUMNS = 50
+_RATIO_TO_NEW_ROWS = 40
+_SHORT_COLUMN = 20  # a column with at most so many yields may be low by chance
 
 
-def _largest(values: Array) -> float:
-    return float(np.nanmax(np.abs(values[~np.isin(values, missing_codes(values))]), initial=0))
+def _largest_yield(values: Array) -> float:
+    """Return the largest size among the yields, apart from codes for gaps such as -999."""
+    yields = values[~np.isin(values, missing_codes(values))]
+    return float(np.nanmax(np.abs(yields), initial=0))
 
 
-def _detect_units(table: Table) -> str:
-    largest = _largest(table.values)
-    if table.percent:
+def _detect_units(table: Table) -> Units:
+    """Tell the units from percent signs or from the size of the yields, or raise."""
+    largest = _largest_yield(table.values)
+    if table.percent or _SURELY_PERCENT < largest <= _LARGEST_PERCENT:
         return "percent"
-    if 0.3 < largest <= 1 or largest > 100:
-        raise ValueError(
-            f'Cannot tell the units of yields that reach {largest:g}. Pass units="percent" or '
-            'units="decimal"; convert basis points first.'
-        )
-    return "percent" if largest > 1 else "decimal"
+    if largest <= _SURELY_DECIMAL:
+        return "decimal"
+    raise ValueError(
+        f'Cannot tell the units of yields that reach {largest:g}. Pass units="percent" or '
+        'units="decimal"; convert basis points first.'
+    )
+
+
+def _columns_mix_units(values: Array) -> bool:
+    """Tell whether one column looks like percent, and another like decimals."""
+    long_columns = [column for column in values.T if np.isfinite(column).sum() > _SHORT_COLUMN]
+    if not long_columns:
+        return False
+    peaks = [_largest_yield(column) for column in long_columns]
+    return max(peaks) > _SURELY_PERCENT and max(peaks) > _RATIO_BETWEEN_COLUMNS * min(peaks)
+
+
+def _new_rows_change_units(values: Array, first: int, units: str) -> bool:
+    """Tell whether the rows from ``first`` on are too large or too small for the units."""
+    new_peak = _largest_yield(values[first:])
+    if units == "decimal" and new_peak > _LARGEST_DECIMAL:
+        return True
+    row_before = values[max(first - 1, 0) : first]
+    old_peak = _largest_yield(row_before)
+    return old_peak > _SURELY_PERCENT and 0 < new_peak < old_peak / _RATIO_TO_NEW_ROWS
 
 
 class TermStructureResults(CurveResults):
@@ -64,39 +100,46 @@ class YieldModel(CurveModel[TermStructureResults]):
     """A model of zero-coupon yields, in percent or in decimals."""
 
     _results_class = TermStructureResults
+    _units: str  # "percent" or "decimal"
+    _unit_scale: int  # the data are so many times the decimal yields
 
     def _read_yields(
         self, yields: DataLike | None, maturities: MaturitiesLike | None, units: Units | None
     ) -> Table | None:
-        """Read the data, and settle their maturities and units."""
+        """Read the data, and set their maturities and units."""
         table = self._read_quotes(yields, maturities, "yields")
         if units is None and table is not None:
+            # Clones and saved models keep the units that were detected here.
             self._options["units"] = _detect_units(table)
-        self._units = choice(self._options.get("units", units) or "decimal", "units", _UNITS)
-        self._unit = _UNITS[self._units]
+        settled_units = self._options.get("units", units) or "decimal"
+        self._units = choice(settled_units, "units", _SCALES)
+        self._unit_scale = _SCALES[self._units]
         return table
 
     def _options_for(self, table: Table | None, exog: DataLike | None, changes: Saved) -> Saved:
-        small = table is not None and not table.percent and _largest(table.values) <= 0.3
-        if small and "units" not in changes and _largest(self._dataset.sample.values) > 1:
+        if table is not None and "units" not in changes:
+            self._refuse_decimals_after_percent(table)
+        return super()._options_for(table, exog, changes)
+
+    def _refuse_decimals_after_percent(self, table: Table) -> None:
+        """Raise if a clone would read other yields as percent although they look like decimals."""
+        looks_decimal = not table.percent and _largest_yield(table.values) <= _SURELY_DECIMAL
+        if looks_decimal and _largest_yield(self._dataset.sample.values) > _SURELY_PERCENT:
             raise ValueError(
                 "These yields look like decimals, but the model's are in percent. Pass units."
             )
-        return super()._options_for(table, exog, changes)
 
     def _check_data(self, dataset: Dataset, first: int) -> None:
         values = dataset.sample.values
-        peaks = [_largest(part) for part in values.T if np.isfinite(part).sum() > 20]
-        new, old = _largest(values[first:]), _largest(values[max(first - 1, 0) : first])
-        mixed = peaks and max(peaks) > 1 and max(peaks) > 50 * min(peaks)
-        if mixed or (self._units == "decimal" and new > 2) or (old > 1 and 0 < new < old / 40):
+        if _columns_mix_units(values) or _new_rows_change_units(values, first, self._units):
             raise ValueError(
                 f"The yields are in inconsistent units. Give all of them in {self._units} form, or "
                 "pass units."
             )
 
-    def _quantity(self) -> str:
-        return "yield" + " in percent" * (self._units == "percent")
+    def _axis_label(self) -> str:
+        return "yield in percent" if self._units == "percent" else "yield"
 
-    def _remarks(self) -> list[str]:
-        return [f"The yields were read as {self._units}, and the parameters are for decimals."]
+    def _units_remark(self) -> str:
+        """Return the sentence with which each model's remark in the summary ends."""
+        return f"The yields were read as {self._units}, and the parameters are for decimals."

@@ -13,13 +13,17 @@ from ..processes.equations.jumps import Jumps
 from ..processes.equations.laws import Normal
 from ..processes.equations.process import Process
 from ..processes.moments.initial import InitialLike
+from ._bounds import POSITIVE, REAL
 from ._docs import documented
-from ._levels import POSITIVE, REAL
 from ._returns import Drift, r
 from .heston import Heston, heston_process
 
-J, jump_intensity, jump_mean, jump_std = sympy.symbols("J jump_intensity jump_mean jump_std")
-JUMP_BOUNDS = ((jump_intensity, POSITIVE), (jump_mean, REAL), (jump_std, POSITIVE))
+J = sympy.Symbol("J")  # the size of a jump in the return
+jump_intensity, jump_mean, jump_std = sympy.symbols("jump_intensity jump_mean jump_std")
+JUMP_PARAMS = ((jump_intensity, POSITIVE), (jump_mean, REAL), (jump_std, POSITIVE))
+
+# The start values try small and large jumps, in standard deviations of the returns.
+_JUMP_SIZES = (2.0, 5.0)
 
 
 @documented
@@ -58,23 +62,30 @@ class Bates(Heston):
         )
 
     def _process(self, drift: str) -> Process:
-        jumps = Jumps(
-            {r: J}, {J: Normal(jump_mean, jump_std)}, intensity=jump_intensity, compensated=True
-        )
-        return heston_process(drift, (), (jumps,), JUMP_BOUNDS)
+        laws = {J: Normal(jump_mean, jump_std)}
+        jumps = Jumps({r: J}, laws, intensity=jump_intensity, compensated=True)
+        return heston_process(drift, jumps=(jumps,), jump_params=JUMP_PARAMS)
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
+        """Add jumps to each of Heston's starts, and let them take a seventh of the variance."""
         centred = values[:, 0] - np.nanmean(values[:, 0])
-        spread, skew = np.nanstd(centred), np.sign(np.nanmean(centred**3))
+        spread = np.nanstd(centred)
+        skew_sign = np.sign(np.nanmean(centred**3))
         starts = []
         for heston in super()._starts(values, step):
-            for size in (2.0, 5.0):
-                # Jumps of this many standard deviations that carry a seventh of the variance.
-                jumps = {"jump_intensity": 1 / (7 * size**2 * step), "jump_std": size * spread}
-                smaller = {"theta": heston["theta"] * 6 / 7, "sigma": 0.7 * heston["sigma"]}
-                starts.append(heston | jumps | smaller | {"jump_mean": 0.2 * skew * size * spread})
+            # The jumps explain a part of the kurtosis too, which leaves less for sigma.
+            diffusion = {"theta": heston["theta"] * 6 / 7, "sigma": 0.7 * heston["sigma"]}
+            for size in _JUMP_SIZES:
+                # Their variance per row is jump_intensity step (size spread)^2 = spread^2 / 7.
+                jumps = {
+                    "jump_intensity": 1 / (7 * size**2 * step),
+                    "jump_mean": 0.2 * skew_sign * size * spread,
+                    "jump_std": size * spread,
+                }
+                starts.append(heston | diffusion | jumps)
         return starts
 
     def _identification_advice(self) -> str:
-        more = "" if max(self.powers) > 2 else "use powers=(1, 2, 3) or "
-        return f"For the jumps, {more}hold jump_intensity."
+        if max(self.powers) > 2:
+            return "For the jumps, hold jump_intensity."
+        return "For the jumps, use powers=(1, 2, 3) or hold jump_intensity."

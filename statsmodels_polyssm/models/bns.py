@@ -10,24 +10,32 @@ from .._typing import Array
 from ..processes.equations.jumps import Jumps
 from ..processes.equations.laws import Exponential
 from ..processes.equations.process import Process
+from ._bounds import POSITIVE, REAL
 from ._docs import documented
-from ._levels import POSITIVE, REAL
-from ._returns import ReturnsModel, drift_terms, r, stylized
+from ._return_starts import measure_returns
+from ._returns import ReturnsModel, drift_terms, r
 
-v, J, kappa, theta, jump_mean, leverage = sympy.symbols("v J kappa theta jump_mean leverage")
+v = sympy.Symbol("v")  # the variance per year
+J = sympy.Symbol("J")  # the size of a jump in the variance
+kappa, theta, jump_mean, leverage = sympy.symbols("kappa theta jump_mean leverage")
 
 
 @lru_cache
 def _process(drift: str) -> Process:
-    trend, trend_params = drift_terms(drift, v)
-    size, rate = {v: J, r: leverage * J}, kappa * theta / jump_mean
+    return_drift, drift_params = drift_terms(drift, v)
+    jumps = Jumps(
+        {v: J, r: leverage * J},
+        {J: Exponential(jump_mean)},
+        intensity=kappa * theta / jump_mean,
+        compensated=True,
+    )
+    params = {kappa: POSITIVE, theta: POSITIVE, jump_mean: POSITIVE, leverage: REAL}
     return Process(
-        # The jumps add kappa theta to the drift of v, which their compensation takes out again.
-        drift={v: kappa * (theta - v), r: trend},
+        # Compensating the jumps takes kappa theta out of the drift of v, which leaves -kappa v.
+        drift={v: kappa * (theta - v), r: return_drift},
         diffusion={r: [sympy.sqrt(v)]},
-        jumps=[Jumps(size, {J: Exponential(jump_mean)}, intensity=rate, compensated=True)],
-        params={kappa: POSITIVE, theta: POSITIVE, jump_mean: POSITIVE, leverage: REAL}
-        | trend_params,
+        jumps=[jumps],
+        params=params | drift_params,
         support={v: POSITIVE},
         increments=[r],
     )
@@ -55,16 +63,16 @@ class BNS(ReturnsModel):
     _equation = _process
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
-        facts = stylized(values[:, 0])
-        level = facts.variance / step
-        size = level * facts.dispersion
-        shared = {"theta": level, "jump_mean": size} | facts.drift(step)
-        # A leverage at which the jumps carry a hundredth of the returns' variance.
-        return [
-            shared
-            | {
-                "kappa": rate / step,
-                "leverage": 0.1 * facts.leverage / (2 * rate / step * size) ** 0.5,
-            }
-            for rate in facts.rates
-        ]
+        """Return a start for each candidate speed, with the returns' variance and kurtosis."""
+        returns = measure_returns(values[:, 0])
+        level = returns.variance / step
+        # In the gamma law of v, dispersion = jump_mean / theta.
+        jump_size = level * returns.dispersion
+        shared = {"theta": level, "jump_mean": jump_size} | returns.drift_start(step)
+        starts = []
+        for speed in returns.reversion_rates / step:
+            # The jumps add leverage^2 (2 kappa jump_mean) theta to the returns' variance per year.
+            # Let that be a hundredth of theta.
+            small_leverage = 0.1 * returns.leverage_sign / (2 * speed * jump_size) ** 0.5
+            starts.append(shared | {"kappa": speed, "leverage": small_leverage})
+        return starts

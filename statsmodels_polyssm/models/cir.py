@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
 import sympy
 
 from .._typing import Array
 from ..processes.equations.process import Process
+from ._bounds import POSITIVE, feller_ratio
 from ._docs import documented
-from ._levels import POSITIVE, MeanReverting, kappa, sigma, theta, x
+from ._levels import MeanReverting, kappa, sigma, theta, x
 
 
 @documented
@@ -37,11 +37,9 @@ class CIR(MeanReverting):
         support={x: POSITIVE},
     )
 
-    def _noise_start(self, mean: float, variance: float) -> dict[str, float]:
-        return {"sigma": abs(variance / mean) ** 0.5}
+    def _noise_start(self, level: float, noise_variance: float) -> dict[str, float]:
+        return {"sigma": abs(noise_variance / level) ** 0.5}
 
     def _implied(self, params: Array) -> dict[str, float]:
-        speed, level, noise = params[:3]
-        return super()._implied(params) | {
-            "Feller ratio": 2 * speed * level / noise**2 if noise else np.inf
-        }
+        speed, level, volatility = params[:3]  # any regressors' coefficients follow
+        return super()._implied(params) | {"Feller ratio": feller_ratio(speed, level, volatility)}

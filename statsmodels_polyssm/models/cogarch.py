@@ -10,21 +10,29 @@ from .._typing import Array
 from ..processes.equations.jumps import Jumps
 from ..processes.equations.laws import Normal
 from ..processes.equations.process import Process
+from ._bounds import POSITIVE
 from ._docs import documented
-from ._levels import POSITIVE
-from ._returns import ReturnsModel, drift_terms, r, stylized
+from ._return_starts import measure_returns
+from ._returns import ReturnsModel, drift_terms, r
 
-v, J, beta, eta, phi, intensity = sympy.symbols("v J beta eta phi intensity")
+v = sympy.Symbol("v")  # the variance per year
+J = sympy.Symbol("J")  # the size of a jump in the driver L
+beta, eta, phi, intensity = sympy.symbols("beta eta phi intensity")
 
 
 @lru_cache
 def _process(drift: str) -> Process:
-    trend, trend_params = drift_terms(drift, v)
-    size = {v: phi * v * J**2, r: sympy.sqrt(v) * J}
+    return_drift, drift_params = drift_terms(drift, v)
+    jumps = Jumps(
+        {v: phi * v * J**2, r: sympy.sqrt(v) * J},
+        {J: Normal(0, 1 / sympy.sqrt(intensity))},
+        intensity=intensity,
+    )
+    params = {beta: POSITIVE, eta: POSITIVE, phi: POSITIVE, intensity: POSITIVE}
     return Process(
-        drift={v: beta - eta * v, r: trend},
-        jumps=[Jumps(size, {J: Normal(0, 1 / sympy.sqrt(intensity))}, intensity=intensity)],
-        params={beta: POSITIVE, eta: POSITIVE, phi: POSITIVE, intensity: POSITIVE} | trend_params,
+        drift={v: beta - eta * v, r: return_drift},
+        jumps=[jumps],
+        params=params | drift_params,
         support={v: POSITIVE},
         increments=[r],
     )
@@ -53,15 +61,26 @@ class COGARCH(ReturnsModel):
     _equation = _process
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
-        facts = stylized(values[:, 0])
+        """Return a start for each candidate speed, with the returns' variance and kurtosis.
+
+        The variance reverts at ``speed = eta - phi``, to the mean ``beta / speed``, and
+
+            dispersion / (1 + dispersion) = 3 phi^2 / (2 speed intensity).
+        """
+        returns = measure_returns(values[:, 0])
         # Half of the excess kurtosis goes to the variance's dispersion and half to the driver.
-        dispersion = facts.dispersion / 2
-        arrivals = (1 + dispersion) / dispersion / step
+        dispersion = returns.dispersion / 2
+        jumps_per_year = (1 + dispersion) / dispersion / step
         starts = []
-        for rate in facts.rates / step:
-            feedback = (2 * rate * arrivals / 3 * dispersion / (1 + dispersion)) ** 0.5
-            own = {"beta": rate * facts.variance / step, "eta": rate + feedback, "phi": feedback}
-            starts.append(own | {"intensity": arrivals} | facts.drift(step))
+        for speed in returns.reversion_rates / step:
+            feedback = (2 * speed * jumps_per_year / 3 * dispersion / (1 + dispersion)) ** 0.5
+            start = {
+                "beta": speed * returns.variance / step,
+                "eta": speed + feedback,
+                "phi": feedback,
+                "intensity": jumps_per_year,
+            }
+            starts.append(start | returns.drift_start(step))
         return starts
 
     def _identification_advice(self) -> str:

@@ -17,26 +17,43 @@ from ..estimation.observed import read_structure
 from ..processes.equations.laws import Normal, StudentT
 from ..processes.equations.process import DiscreteProcess
 from ..processes.moments.initial import InitialLike, InitialState
+from ..processes.symbolic.expressions import Limits
+from ._bounds import POSITIVE, UNIT_INTERVAL
 from ._docs import documented
-from ._levels import POSITIVE
-from ._returns import Drift, ReturnsModel, drift_terms, mu, r, stylized
+from ._return_starts import measure_returns
+from ._returns import Drift, ReturnsModel, drift_terms, mu, r
 
-h, e, omega, alpha, beta, nu = sympy.symbols("h e omega alpha beta df")
+h = sympy.Symbol("h")  # the variance of the next return
+e = sympy.Symbol("e")  # the shock
+nu = sympy.Symbol("df")  # its degrees of freedom, if they are estimated
+omega, alpha, beta = sympy.symbols("omega alpha beta")
+
+_DF_BOUNDS = (4, None)  # the squared returns have a variance only above 4
+_DF_START = 10.0
+# Pairs of alpha and beta, with long and short memories.
+_WEIGHT_STARTS = [(0.03, 0.96), (0.06, 0.91), (0.1, 0.8), (0.15, 0.4), (0.02, 0.85)]
+
+
+def _shock_law(dist: str, df: float | None) -> tuple[Normal | StudentT, dict[sympy.Symbol, Limits]]:
+    """Return the law of the shocks, and any parameter that it adds with its bounds."""
+    if choice(dist, "dist", ("normal", "t")) == "normal":
+        if df is not None:
+            raise ValueError('df belongs to Student t shocks. Pass dist="t" too, or leave it out.')
+        return Normal(), {}
+    if df is None:
+        return StudentT(nu), {nu: _DF_BOUNDS}
+    return StudentT(df), {}
 
 
 @lru_cache
 def _process(drift: str, dist: str, df: float | None) -> DiscreteProcess:
-    trend, params = drift_terms(drift, h)
-    shock: Normal | StudentT = Normal()
-    if choice(dist, "dist", ("normal", "t")) == "t":
-        shock = StudentT(nu if df is None else df)
-        params = params | ({nu: (4, None)} if df is None else {})
-    elif df is not None:
-        raise ValueError('df belongs to Student t shocks. Pass dist="t" too, or leave it out.')
+    return_drift, drift_params = drift_terms(drift, h)
+    shock_law, shock_params = _shock_law(dist, df)
+    params = {omega: POSITIVE, alpha: UNIT_INTERVAL, beta: UNIT_INTERVAL}
     return DiscreteProcess(
-        update={h: omega + (alpha * e**2 + beta) * h, r: trend + sympy.sqrt(h) * e},
-        shocks={e: shock},
-        params={omega: POSITIVE, alpha: (0, 1), beta: (0, 1)} | params,
+        update={h: omega + (alpha * e**2 + beta) * h, r: return_drift + sympy.sqrt(h) * e},
+        shocks={e: shock_law},
+        params=params | drift_params | shock_params,
         support={h: POSITIVE},
         increments=[r],
     )
@@ -89,7 +106,8 @@ class GARCH(ReturnsModel):
     def _initial_state(
         self, given: InitialLike | str | None, dataset: Dataset | None
     ) -> InitialState | None:
-        if not (isinstance(given, str) and given == "sample"):
+        from_sample = isinstance(given, str) and given == "sample"
+        if not from_sample:
             return super()._initial_state(given, dataset)
         if dataset is None:
             return None
@@ -97,17 +115,23 @@ class GARCH(ReturnsModel):
             raise ValueError('initial_state="sample" does not take regressors. Give {"h": value}.')
         returns = dataset.sample.values[:, 0]
         centre = mu if mu in self.process.params else 0
-        squared = float(np.nanvar(returns)) + (float(np.nanmean(returns)) - centre) ** 2
-        return InitialState({"h": omega + (alpha + beta) * squared})
+        # The mean of (r - mu)^2, as a formula in mu, so that it follows the parameter.
+        mean_square = float(np.nanvar(returns)) + (float(np.nanmean(returns)) - centre) ** 2
+        return InitialState({"h": omega + (alpha + beta) * mean_square})
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
-        facts = stylized(values[:, 0])
-        shared = facts.drift(1) | {"df": 10.0}
-        pairs = [(0.03, 0.96), (0.06, 0.91), (0.1, 0.8), (0.15, 0.4), (0.02, 0.85)]
-        return [
-            shared | {"omega": facts.variance * (1 - a - b), "alpha": a, "beta": b}
-            for a, b in pairs
-        ]
+        """Return starts that all have the returns' variance, ``omega / (1 - alpha - beta)``."""
+        returns = measure_returns(values[:, 0])
+        shared = returns.drift_start(step=1) | {"df": _DF_START}  # the parameters are per row
+        starts = []
+        for shock_weight, variance_weight in _WEIGHT_STARTS:
+            start = {
+                "omega": returns.variance * (1 - shock_weight - variance_weight),
+                "alpha": shock_weight,
+                "beta": variance_weight,
+            }
+            starts.append(shared | start)
+        return starts
 
     def _identification_advice(self) -> str:
         return "Pass df to the constructor to hold it." if nu in self.process.params else ""

@@ -5,8 +5,9 @@ from __future__ import annotations
 import sympy
 
 from ..processes.equations.process import Process
+from ._bounds import POSITIVE, UNIT_INTERVAL
 from ._docs import documented
-from ._levels import POSITIVE, MeanReverting, kappa, sigma, theta, x
+from ._levels import MeanReverting, kappa, sigma, theta, x
 
 
 @documented
@@ -29,9 +30,9 @@ class Jacobi(MeanReverting):
     _equation = Process(
         drift={x: kappa * (theta - x)},
         diffusion={x: [sigma * sympy.sqrt(x * (1 - x))]},
-        params={kappa: POSITIVE, theta: (0, 1), sigma: POSITIVE},
-        support={x: (0, 1)},
+        params={kappa: POSITIVE, theta: UNIT_INTERVAL, sigma: POSITIVE},
+        support={x: UNIT_INTERVAL},
     )
 
-    def _noise_start(self, mean: float, variance: float) -> dict[str, float]:
-        return {"sigma": abs(variance / (mean * (1 - mean))) ** 0.5}
+    def _noise_start(self, level: float, noise_variance: float) -> dict[str, float]:
+        return {"sigma": abs(noise_variance / (level * (1 - level))) ** 0.5}

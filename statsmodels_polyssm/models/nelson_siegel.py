@@ -18,62 +18,107 @@ from ..processes.equations.process import Process
 from ..processes.moments.initial import InitialLike
 from ..processes.symbolic.expressions import Limits
 from ..processes.symbolic.special import Kummer, phi
-from ._bonds import correlations, overlap, shock_loadings, tau
-from ._curves import Errors, cross_sections, curve_columns, shock_cov
-from ._levels import POSITIVE, REAL
+from ._bonds import loading_product, loading_times_time, tau
+from ._bounds import POSITIVE, REAL
+from ._curve_starts import RoughFactors, regress_each_date
+from ._curves import ERROR_KINDS, Errors, curve_columns
+from ._shocks import correlation_matrix, correlation_params, shock_loadings
 from ._yields import Units, YieldModel
 
 _FACTORS = sympy.symbols("level slope curvature")
-_KAPPA, _THETA, _SIGMA = (sympy.symbols(f"{name}_1:4") for name in ("kappa", "theta", "sigma"))
+_N_FACTORS = len(_FACTORS)
+# One of each for every factor.
+_KAPPAS = sympy.symbols("kappa_1:4")
+_THETAS = sympy.symbols("theta_1:4")
+_SIGMAS = sympy.symbols("sigma_1:4")
 decay = sympy.Symbol("decay")
+
+_HUMP = 1.7932821329  # the z = decay maturity at which the curvature's loading peaks
+_ROUGH_HUMP = 1.8
+_DECAY_STARTS = 8  # how many values of decay to try
 
 
 @lru_cache
 def _process(correlated: bool) -> Process:
+    """Return ``dx = K (theta - x) dt + sigma dW``. Only correlated factors have a full K."""
     params: dict[sympy.Symbol, Limits] = {}
-    speeds = sympy.diag(*_KAPPA)
-    for kappa, theta, sigma in zip(_KAPPA, _THETA, _SIGMA):
-        params |= {kappa: REAL if correlated else POSITIVE, theta: REAL, sigma: POSITIVE}
-    for i, j in itertools.permutations(range(3 * correlated), 2):
-        speeds[i, j] = sympy.Symbol(f"kappa_{i + 1}{j + 1}")
-        params[speeds[i, j]] = REAL
-    matrix, rhos = correlations(3, correlated)
-    drift = speeds @ (sympy.Matrix(_THETA) - sympy.Matrix(_FACTORS))
-    diffusion = shock_loadings(_SIGMA, matrix)
-    return Process(dict(zip(_FACTORS, drift)), dict(zip(_FACTORS, diffusion)), params=params | rhos)
-
-
-def _convexity(correlated: bool) -> sympy.Expr:
-    """Return half the variance of the integrated short rate, over tau.
-
-    A log bond price loads on ``s``, on ``B = (1 - e) / decay`` and on ``B - s e``, where
-    ``e = exp(-decay s)``.
-    """
-    z = decay * tau
-
-    def weighted(power: int, rate: sympy.Expr) -> sympy.Expr:
-        return Kummer(power + 1, power + 2, -rate) / (power + 1)
-
-    # The integrals of the products of s, B and s e, over tau^3.
-    mixed = (weighted(1, z) - weighted(1, 2 * z)) / z
-    trend = phi(2, z) - phi(3, z)
-    products = sympy.Matrix(
-        [
-            [sympy.Rational(1, 3), trend, weighted(2, z)],
-            [trend, overlap(decay, decay), mixed],
-            [weighted(2, z), mixed, weighted(2, 2 * z)],
-        ]
+    for kappa, theta, sigma in zip(_KAPPAS, _THETAS, _SIGMAS):
+        # A full K can revert although an entry of its diagonal is negative.
+        params[kappa] = REAL if correlated else POSITIVE
+        params[theta] = REAL
+        params[sigma] = POSITIVE
+    speeds = sympy.diag(*_KAPPAS)
+    if correlated:
+        for i, j in itertools.permutations(range(_N_FACTORS), 2):
+            cross_speed = sympy.Symbol(f"kappa_{i + 1}{j + 1}")
+            speeds[i, j] = cross_speed
+            params[cross_speed] = REAL
+    drift = speeds @ (sympy.Matrix(_THETAS) - sympy.Matrix(_FACTORS))
+    return Process(
+        drift=dict(zip(_FACTORS, drift)),
+        diffusion=dict(zip(_FACTORS, shock_loadings(_SIGMAS, correlated))),
+        params=params | correlation_params(_N_FACTORS, correlated),
     )
-    sizes = sympy.Matrix([[1, 0, 0], [0, 1, 1], [0, 0, -1]]) @ sympy.diag(*_SIGMA)
-    cov = sizes @ correlations(3, correlated)[0] @ sizes.T
-    return sympy.Add(*(tau**2 * term / 2 for term in cov.multiply_elementwise(products)))
 
 
 @lru_cache
 def _curve(arbitrage_free: bool, correlated: bool) -> sympy.Expr:
-    (level, slope, curvature), z = _FACTORS, decay * tau
-    shape = level + phi(1, z) * slope + z * Kummer(2, 3, -z) / 2 * curvature
+    """Return the yield at maturity tau."""
+    level, slope, curvature = _FACTORS
+    z = decay * tau
+    slope_loading = phi(1, z)  # (1 - e^-z) / z
+    curvature_loading = z * Kummer(2, 3, -z) / 2  # (1 - e^-z) / z - e^-z
+    shape = level + slope_loading * slope + curvature_loading * curvature
     return shape - _convexity(correlated) if arbitrage_free else shape
+
+
+def _convexity(correlated: bool) -> sympy.Expr:
+    """Return half the variance of the short rate's integral up to tau, divided by tau.
+
+    With ``e = exp(-decay s)`` and ``B = (1 - e) / decay``, a bond of maturity s loads on the three
+    factors with s, B and ``B - s e``. So its shock is a sum over the *basis* ``(s, B, s e)``, and
+
+        convexity = sum over i, j of cov_ij (integral of basis_i basis_j ds) / (2 tau),
+
+    where cov is the covariance of the shocks that multiply the basis.
+    """
+    # A row per function of the basis, and a column per factor.
+    basis_weights = sympy.Matrix([[1, 0, 0], [0, 1, 1], [0, 0, -1]])
+    shocks = basis_weights @ sympy.diag(*_SIGMAS)
+    cov = shocks @ correlation_matrix(_N_FACTORS, correlated) @ shocks.T
+    terms = cov.multiply_elementwise(_basis_products())
+    return sympy.Add(*(tau**2 * term / 2 for term in terms))
+
+
+def _basis_products() -> sympy.Matrix:
+    """Return the integrals of the products of s, B and ``s e`` up to tau, divided by ``tau^3``."""
+    z = decay * tau
+    s_s = sympy.Rational(1, 3)
+    s_b = loading_times_time(decay)
+    s_se = _damped_power(2, z)
+    b_b = loading_product(decay, decay)
+    b_se = (_damped_power(1, z) - _damped_power(1, 2 * z)) / z
+    se_se = _damped_power(2, 2 * z)
+    return sympy.Matrix([[s_s, s_b, s_se], [s_b, b_b, b_se], [s_se, b_se, se_se]])
+
+
+def _damped_power(power: int, rate: sympy.Expr) -> sympy.Expr:
+    """Return the integral of ``u^power exp(-rate u)`` from 0 to 1."""
+    return Kummer(power + 1, power + 2, -rate) / (power + 1)
+
+
+def _decays_to_try(years: Array) -> Array:
+    """Return values of decay that put the curvature's hump well within these maturities."""
+    earliest_hump = max(years.min(), years.max() / 30)
+    latest_hump = 0.7 * years.max()
+    return _ROUGH_HUMP / np.geomspace(earliest_hump, latest_hump, _DECAY_STARTS)
+
+
+def _plain_loadings(rate: float, years: Array) -> Array:
+    """Return the yields' slopes in the factors if decay is ``rate``: (maturities, factors)."""
+    z = rate * years
+    slope = -np.expm1(-z) / z
+    return np.column_stack([np.ones(len(years)), slope, slope - np.exp(-z)])
 
 
 class NelsonSiegel(YieldModel):
@@ -108,7 +153,7 @@ class NelsonSiegel(YieldModel):
         three.
     """
 
-    _trials = 1
+    _trials = 1  # climb only from the best start
 
     def __init__(
         self,
@@ -124,47 +169,54 @@ class NelsonSiegel(YieldModel):
     ) -> None:
         self._arbitrage_free = flag(arbitrage_free, "arbitrage_free")
         flag(correlated, "correlated")
-        choice(errors, "errors", ("common", "individual"))
+        choice(errors, "errors", ERROR_KINDS)
         table = self._read_yields(yields, maturities, units)
-        if len({*self._maturities}) < 3:
+        if len(set(self._maturities)) < _N_FACTORS:
             raise ValueError(
                 "Three factors need at least three maturities. Add some, or use "
                 "AffineTermStructure with fewer factors."
             )
-        curve, own = _curve(arbitrage_free, correlated), ((decay, POSITIVE),)
-        columns = curve_columns(curve, own, self._maturities, errors, self._unit)
-        self._build(
-            read_structure(_process(correlated), columns, None), table, None, dt, initial_state
+        columns = curve_columns(
+            _curve(arbitrage_free, correlated),
+            self._maturities,
+            errors,
+            curve_params=((decay, POSITIVE),),
+            scale=self._unit_scale,
         )
+        structure = read_structure(_process(correlated), columns, None)
+        self._build(structure, table, None, dt, initial_state)
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
-        years, fits = np.array(self._maturities), []
-        # The curvature's loading peaks at z = 1.8, which should lie among the maturities.
-        for rate in 1.8 / np.geomspace(max(years.min(), years.max() / 30), 0.7 * years.max(), 8):
-            slope = -np.expm1(-rate * years) / (rate * years)
-            loadings = np.column_stack([np.ones(len(years)), slope, slope - np.exp(-rate * years)])
-            fits.append((*cross_sections(values / self._unit, loadings), rate))
+        """Return a start for each of several decays, from the factors that fit each date."""
+        yields = values / self._unit_scale
+        years = np.array(self._maturities)
         starts = []
-        for factors, error, rate in fits if np.isfinite(fits[0][0][:, 0]).sum() > 3 else ():
-            sizes = np.sqrt(shock_cov(factors, step).diagonal())
-            start = (
-                dict.fromkeys(self.param_names, 0.0) | self._error_starts(error) | {"decay": rate}
-            )
-            for i, (series, size) in enumerate(zip(factors.T, sizes), 1):
-                start[f"kappa_{i}"] = persistence(series) / step
-                start |= {f"theta_{i}": np.nanmean(series), f"sigma_{i}": size}
-            starts.append(start)
+        for rate in _decays_to_try(years):
+            rough = regress_each_date(yields, _plain_loadings(rate, years))
+            if not rough.has_enough_dates:
+                return []
+            starts.append(self._start_from(rough, step) | {"decay": rate})
         return starts
 
+    def _start_from(self, rough: RoughFactors, step: float) -> dict[str, float]:
+        """Return start values that treat each rough factor as an independent Vasicek process."""
+        start = self._plain_start(rough.error)
+        volatilities = np.sqrt(rough.shock_cov(step).diagonal())
+        for i, series in enumerate(rough.factors.T):
+            start[f"kappa_{i + 1}"] = persistence(series) / step
+            start[f"theta_{i + 1}"] = np.nanmean(series)
+            start[f"sigma_{i + 1}"] = volatilities[i]
+        return start
+
     def _implied(self, params: Array) -> dict[str, float]:
-        # Where the derivative of the curvature's loading is zero.
-        peak = 1.7932821329 / self._space.named(params)["decay"]
-        return super()._implied(params) | {"Hump at (years)": float(peak)}
+        hump = _HUMP / self._space.named(params)["decay"]
+        return super()._implied(params) | {"Hump at (years)": float(hump)}
 
     def _remarks(self) -> list[str]:
-        form = "The curve is arbitrage-free. " * self._arbitrage_free
-        order = "The factors 1, 2 and 3 are level, slope and curvature."
-        return [f"{form}{order} {super()._remarks()[0]}"]
+        sentences = ["The curve is arbitrage-free."] if self._arbitrage_free else []
+        sentences.append("The factors 1, 2 and 3 are level, slope and curvature.")
+        sentences.append(self._units_remark())
+        return [" ".join(sentences)]
 
     def _identification_advice(self) -> str:
         return "Use more maturities or a common error, or hold decay."

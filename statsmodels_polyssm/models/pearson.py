@@ -7,8 +7,9 @@ import sympy
 
 from .._typing import Array
 from ..processes.equations.process import Process
+from ._bounds import POSITIVE, REAL
 from ._docs import documented
-from ._levels import POSITIVE, REAL, MeanReverting, kappa, theta, x
+from ._levels import MeanReverting, kappa, theta, x
 
 a, b, c = sympy.symbols("a b c")
 
@@ -37,22 +38,28 @@ class Pearson(MeanReverting):
     )
     _default_powers = (1, 2)
 
-    def _noise_start(self, mean: float, variance: float) -> dict[str, float]:
-        return {"a": variance, "b": 0.0, "c": 0.0}
+    def _noise_start(self, level: float, noise_variance: float) -> dict[str, float]:
+        return {"a": noise_variance, "b": 0.0, "c": 0.0}
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
-        (constant,) = super()._starts(values, step)
-        if not np.nanmin(values) > 0:
-            return [constant]
-        # Noise in proportion to the level, with tails that leave the fourth moment finite.
-        share = min(constant["a"] / np.nanmean(values**2), constant["kappa"] / 2)
-        return [constant, constant | {"a": 0.0, "c": share}]
+        """Start from constant noise and, for positive data, from noise in proportion to x."""
+        (constant_noise,) = super()._starts(values, step)
+        is_positive = np.nanmin(values) > 0
+        if not is_positive:
+            return [constant_noise]
+        matching_c = constant_noise["a"] / np.nanmean(values**2)  # the same noise on average
+        largest_c = constant_noise["kappa"] / 2  # which leaves the fourth moment finite
+        proportional_noise = constant_noise | {"a": 0.0, "c": min(matching_c, largest_c)}
+        return [constant_noise, proportional_noise]
 
     def _support(self, params: Array) -> Array:
-        roots = np.roots(params[4:1:-1])
-        roots = roots.real[roots.imag == 0]
-        below, above = roots[roots < params[1]], roots[roots > params[1]]
-        return np.array([[below.max(initial=-np.inf)], [above.min(initial=np.inf)]])
+        """Return the roots of ``a + b x + c x^2`` next to theta, below and above: (2, 1)."""
+        _, level, constant, linear, quadratic = params[:5]
+        roots = np.roots([quadratic, linear, constant])
+        real_roots = roots.real[roots.imag == 0]
+        lower = real_roots[real_roots < level].max(initial=-np.inf)
+        upper = real_roots[real_roots > level].min(initial=np.inf)
+        return np.array([[lower], [upper]])
 
     def _identification_advice(self) -> str:
         return "" if 2 in self.powers else "Use powers=(1, 2), or hold two of a, b and c."

@@ -9,14 +9,12 @@ import pandas as pd
 import sympy
 
 from .._arguments import choice
-from .._findings import DataWarning, finding, warn
 from .._typing import Array, Saved
 from ..data.dataset import Dataset
 from ..data.inputs import by_name
 from ..data.reading.layout import Sheet
 from ..data.reading.maturities import MaturitiesLike
 from ..data.reading.table import DataLike, StepsLike, Table, read_table
-from ..data.time.dates import where
 from ..estimation.observed import read_structure
 from ..estimation.states.track import Kind
 from ..processes.equations.process import Process
@@ -24,13 +22,17 @@ from ..processes.moments.initial import InitialLike
 from ..processes.symbolic.special import phi
 from ..statespace.model import PolynomialSSM
 from ._bonds import tau
-from ._curves import CurveModel, CurveResults, Errors, cross_sections, curve_columns, shock_cov
-from ._levels import POSITIVE, REAL, kappa
+from ._bounds import CORRELATION, POSITIVE, REAL
+from ._curve_results import CurveResults
+from ._curve_starts import RoughFactors, regress_each_date
+from ._curves import ERROR_KINDS, CurveModel, Errors, curve_columns
+from ._futures_checks import check_contract_maturities, check_new_prices
 
-chi, xi, rho = sympy.symbols("chi xi rho")
-sigma_chi, lam_chi, mu_xi, sigma_xi, mu_star = sympy.symbols(
-    "sigma_chi lam_chi mu_xi sigma_xi mu_xi_star"
-)
+chi = sympy.Symbol("chi")  # the passing deviation of the log spot price
+xi = sympy.Symbol("xi")  # its lasting level
+kappa, sigma_chi, lam_chi = sympy.symbols("kappa sigma_chi lam_chi")
+mu_xi, sigma_xi, mu_xi_star = sympy.symbols("mu_xi sigma_xi mu_xi_star")
+rho = sympy.Symbol("rho")
 
 _PROCESS = Process(
     drift={chi: -kappa * chi, xi: mu_xi},
@@ -41,16 +43,22 @@ _PROCESS = Process(
         lam_chi: REAL,
         mu_xi: REAL,
         sigma_xi: POSITIVE,
-        mu_star: REAL,
-        rho: (-1, 1),
+        mu_xi_star: REAL,
+        rho: CORRELATION,
     },
 )
-_RATE = (
-    mu_star
+# A futures price is the spot price exp(chi + xi) that the pricing drifts expect in tau years. Its
+# logarithm is the mean of chi + xi at that time, plus half the variance. `_GROWTH` is the part of
+# this that does not depend on today's factors, per year. phi(1, z) is (1 - e^-z) / z.
+_GROWTH = (
+    mu_xi_star
     + (rho * sigma_chi * sigma_xi - lam_chi) * phi(1, kappa * tau)
     + (sigma_chi**2 * phi(1, 2 * kappa * tau) + sigma_xi**2) / 2
 )
-_LOG_PRICE = sympy.exp(-kappa * tau) * chi + xi + _RATE * tau
+_LOG_PRICE = sympy.exp(-kappa * tau) * chi + xi + _GROWTH * tau
+
+_SPEED_STARTS = (0.3, 1.0, 3.0)
+_LARGEST_RHO_START = 0.8  # in size, to start well inside the bounds
 
 
 class SchwartzSmithResults(CurveResults):
@@ -118,35 +126,46 @@ class SchwartzSmith(CurveModel[SchwartzSmithResults]):
         dt: StepsLike | None = None,
         initial_state: InitialLike | None = None,
     ) -> None:
-        choice(errors, "errors", ("common", "individual"))
-        shape, inputs = np.shape(maturities), None  # type: ignore[arg-type]
-        years: tuple[float | None, ...]
-        if len(shape) == 2:
-            table = None if prices is None else read_table(prices, "prices")
-            count = shape[1] if table is None else len(table.names)
-            self._maturities, years = (np.nan,) * count, (None,) * count
-            # The dataset keeps the values.
-            self._options["maturities"] = np.zeros((0, count))
-            inputs = {"maturity": maturities} if shape[0] else None
-            if (
-                table is not None
-                and not hasattr(prices, "columns")
-                and not isinstance(prices, Table)
-            ):
-                table = table._replace(names=self._column_names())
+        choice(errors, "errors", ERROR_KINDS)
+        shape = np.shape(maturities)  # type: ignore[arg-type]
+        inputs = None
+        column_years: tuple[float | None, ...]
+        if len(shape) == 2:  # a maturity for each quote
+            n_rows, n_contracts = shape
+            table = self._read_contracts(prices, n_contracts)
+            column_years = (None,) * len(self._maturities)
+            if n_rows:
+                inputs = {"maturity": maturities}
         else:
             table = self._read_quotes(prices, maturities, "prices")
-            years = self._maturities
-        columns = curve_columns(_LOG_PRICE, (), years, errors, log=True)
-        self._build(read_structure(_PROCESS, columns, None), table, None, dt, initial_state, inputs)
+            column_years = self._maturities
+        columns = curve_columns(_LOG_PRICE, column_years, errors, log=True)
+        structure = read_structure(_PROCESS, columns, None)
+        self._build(structure, table, None, dt, initial_state, inputs)
+
+    def _read_contracts(self, prices: DataLike | None, n_contracts: int) -> Table | None:
+        """Read prices whose maturities change by row, and set `_maturities` to NaN."""
+        table = None
+        if prices is not None:
+            table = read_table(prices, "prices")
+            n_contracts = len(table.names)
+        self._maturities = (np.nan,) * n_contracts
+        # The dataset keeps the maturities, so clones and saved models need only their width.
+        self._options["maturities"] = np.zeros((0, n_contracts))
+        has_labels = hasattr(prices, "columns") or isinstance(prices, Table)
+        if table is None or has_labels:
+            return table
+        return table._replace(names=self._column_names())
 
     @property
     def _has_contracts(self) -> bool:
+        """Whether each column is a contract whose maturity shrinks, and not a fixed maturity."""
         return bool(np.isnan(self._maturities[0]))
 
     def _column_names(self) -> list[str]:
-        numbered = [f"F{i + 1}" for i in range(len(self._maturities))]
-        return numbered if self._has_contracts else super()._column_names()
+        if self._has_contracts:
+            return [f"F{i + 1}" for i in range(len(self._maturities))]
+        return super()._column_names()
 
     def _pick(self, sheet: Sheet) -> Sheet:
         return sheet if self._has_contracts else super()._pick(sheet)
@@ -154,69 +173,58 @@ class SchwartzSmith(CurveModel[SchwartzSmithResults]):
     def _options_for(self, table: Table | None, exog: DataLike | None, changes: Saved) -> Saved:
         if not self._has_contracts or table is None:
             return super()._options_for(table, exog, changes)
+        # Skip `CurveModel`, which would pass on fixed maturities. Those of other contracts come
+        # as ``inputs``, but the constructor takes them as ``maturities``.
         options = PolynomialSSM._options_for(self, table, exog, changes)
-        given = options.pop("inputs", None)
+        inputs = options.pop("inputs", None)
         if "maturities" not in changes:
-            options["maturities"] = by_name(given, self._dataset.inputs)["maturity"]
+            options["maturities"] = by_name(inputs, self._dataset.inputs)["maturity"]
         return options
 
     def _check_data(self, dataset: Dataset, first: int) -> None:
         super()._check_data(dataset, first)
-        values, _, steps, inputs = dataset.sample.rows(slice(first, None))
-        quoted = np.flatnonzero(dataset.sample.present)
-        if len(quoted) and quoted[0] < first <= quoted[-1]:
-            seam = quoted[np.searchsorted(quoted, first) + np.array([-1, 0])]
-            old, new = np.nanmedian(dataset.sample.values[seam], axis=1)
-            if not 1 / 3 < new / old < 3:
-                text = (
-                    f"The new prices start near {new:.4g}, after {old:.4g}. Pass prices in the "
-                    "sample's units, and not their logarithms."
-                )
-                warn([finding(DataWarning, text)])
-        if inputs is None:
-            return
-        years = np.where(np.isnan(values), np.nan, inputs[..., 0])
-        if (bad := np.argwhere((years < 0) | (years > 50))).size:
-            row, column = bad[0]
-            raise ValueError(
-                f"The maturity of {dataset.names[column]!r} in {where(dataset.index, first + row)} "
-                f"is {years[row, column]:g}, but must be the years that are left, from 0 to 50."
-            )
-        pace = -np.diff(years, axis=0) / steps[1:, None]
-        if (pace > 0).sum() > 10 and not 0.5 < (usual := np.median(pace[pace > 0])) < 2:
-            text = (
-                f"The maturities shrink {usual:.3g} times as fast as time passes. Give both them "
-                "and dt in years."
-            )
-            warn([finding(DataWarning, text)])
+        check_new_prices(dataset, first)
+        check_contract_maturities(dataset, first)
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
-        # Refits on other rows get no maturities, but keep those of the leading rows.
-        inputs, logs = self._dataset.sample.inputs, np.log(values)
-        years = np.array(self._maturities) if inputs is None else inputs[: len(logs), :, 0]
+        """Return a start for each of several speeds, from the factors that fit each date."""
+        log_prices = np.log(values)
+        inputs = self._dataset.sample.inputs
+        # A refit may pass fewer rows than the dataset has. They take the leading maturities.
+        years = np.array(self._maturities) if inputs is None else inputs[: len(values), :, 0]
         starts = []
-        for speed in (0.3, 1.0, 3.0):
-            fading = np.exp(-speed * years)
-            factors, error = cross_sections(logs, np.stack([fading, np.ones_like(fading)], -1))
-            sizes, correlation = np.full(2, np.nanstd(logs) / np.sqrt(len(logs) * step)), 0.0
-            if np.isfinite(factors[:, 0]).sum() > 3 and np.all(
-                (cov := shock_cov(factors, step)).diagonal() > 0
-            ):
-                sizes = np.sqrt(cov.diagonal())
-                correlation = np.clip(cov[0, 1] / sizes.prod(), -0.8, 0.8)
-            start = dict.fromkeys(self.param_names, 0.0) | self._error_starts(error)
-            noise = {"sigma_chi": sizes[0], "sigma_xi": sizes[1], "rho": correlation}
-            starts.append(start | noise | {"kappa": speed})
+        for speed in _SPEED_STARTS:
+            chi_loading = np.exp(-speed * years)
+            loadings = np.stack([chi_loading, np.ones_like(chi_loading)], axis=-1)
+            rough = regress_each_date(log_prices, loadings)
+            start = self._plain_start(rough.error) | _shock_start(rough, log_prices, step)
+            starts.append(start | {"kappa": speed})
         return starts
 
     def _implied(self, params: Array) -> dict[str, float]:
         named = self._space.named(params)
-        return super()._implied(params) | {
-            "Long-term risk premium": named["mu_xi"] - named["mu_xi_star"]
-        }
+        premium = named["mu_xi"] - named["mu_xi_star"]
+        return super()._implied(params) | {"Long-term risk premium": premium}
 
-    def _quantity(self) -> str:
+    def _axis_label(self) -> str:
         return "price"
 
     def _identification_advice(self) -> str:
         return "Use more maturities, or a common error."
+
+
+def _shock_start(rough: RoughFactors, log_prices: Array, step: float) -> dict[str, float]:
+    """Return start values for the two volatilities and their correlation."""
+    if rough.has_enough_dates:
+        cov = rough.shock_cov(step)
+        if np.all(cov.diagonal() > 0):
+            chi_volatility, xi_volatility = np.sqrt(cov.diagonal())
+            correlation = cov[0, 1] / (chi_volatility * xi_volatility)
+            return {
+                "sigma_chi": chi_volatility,
+                "sigma_xi": xi_volatility,
+                "rho": np.clip(correlation, -_LARGEST_RHO_START, _LARGEST_RHO_START),
+            }
+    # The factors tell nothing, so take a random walk that spreads as far as the prices do.
+    volatility = np.nanstd(log_prices) / np.sqrt(len(log_prices) * step)
+    return {"sigma_chi": volatility, "sigma_xi": volatility, "rho": 0.0}

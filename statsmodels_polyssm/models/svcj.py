@@ -8,13 +8,16 @@ from .._typing import Array
 from ..processes.equations.jumps import Jumps
 from ..processes.equations.laws import Exponential, Normal
 from ..processes.equations.process import Process
+from ._bounds import POSITIVE, REAL
 from ._docs import documented
-from ._levels import POSITIVE, REAL
 from ._returns import r
-from .bates import JUMP_BOUNDS, Bates, J, jump_intensity, jump_mean, jump_std
+from .bates import JUMP_PARAMS, Bates, J, jump_intensity, jump_mean, jump_std
 from .heston import heston_process, v
 
-Z, variance_jump_mean, jump_slope = sympy.symbols("Z variance_jump_mean jump_slope")
+Z = sympy.Symbol("Z")  # the size of a jump in the variance
+variance_jump_mean, jump_slope = sympy.symbols("variance_jump_mean jump_slope")
+
+_LARGEST_JUMP_START = 2  # of the variance, in multiples of its mean
 
 
 @documented
@@ -38,21 +41,33 @@ class SVCJ(Bates):
     """
 
     def _process(self, drift: str) -> Process:
+        sizes = {r: J + jump_slope * Z, v: Z}
         laws = {J: Normal(jump_mean, jump_std), Z: Exponential(variance_jump_mean)}
-        jumps = Jumps(
-            {r: J + jump_slope * Z, v: Z}, laws, intensity=jump_intensity, compensated=True
+        jumps = Jumps(sizes, laws, intensity=jump_intensity, compensated=True)
+        return heston_process(
+            drift,
+            jumps=(jumps,),
+            jump_params=(*JUMP_PARAMS, (variance_jump_mean, POSITIVE), (jump_slope, REAL)),
+            # The model compensates only the return's jumps, so undo that for the variance.
+            extra_variance_drift=jump_intensity * variance_jump_mean,
         )
-        bounds = (*JUMP_BOUNDS, (variance_jump_mean, POSITIVE), (jump_slope, REAL))
-        # Only the returns' jumps are compensated, so the variance gets its share back.
-        return heston_process(drift, (), (jumps,), bounds, jump_intensity * variance_jump_mean)
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
+        """Add jumps of the variance to each of Bates' starts.
+
+        They take over a quarter of the mean variance, which is
+        ``theta + jump_intensity variance_jump_mean / kappa``, and half of the return's mean jump,
+        which is ``jump_mean + jump_slope variance_jump_mean``.
+        """
         starts = []
         for bates in super()._starts(values, step):
-            # Jumps that carry a quarter of the mean variance, and half of the returns' mean jump.
-            size = min(bates["kappa"] / bates["jump_intensity"] / 4, 2) * bates["theta"]
-            own = {"variance_jump_mean": size, "jump_slope": bates["jump_mean"] / (2 * size)}
-            starts.append(
-                bates | own | {"theta": 0.75 * bates["theta"], "jump_mean": bates["jump_mean"] / 2}
-            )
+            relative_size = min(bates["kappa"] / bates["jump_intensity"] / 4, _LARGEST_JUMP_START)
+            size = relative_size * bates["theta"]
+            changes = {
+                "theta": 0.75 * bates["theta"],
+                "variance_jump_mean": size,
+                "jump_mean": bates["jump_mean"] / 2,
+                "jump_slope": bates["jump_mean"] / (2 * size),
+            }
+            starts.append(bates | changes)
         return starts

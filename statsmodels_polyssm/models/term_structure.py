@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import sympy
@@ -20,68 +20,133 @@ from ..processes.moments.initial import InitialLike
 from ..processes.moments.structure import Structure
 from ..processes.symbolic.expressions import Limits
 from ..processes.symbolic.special import phi
-from ._bonds import correlations, overlap, shock_loadings, square_root_yield, tau
-from ._curves import Errors, curve_columns
-from ._levels import POSITIVE, REAL
+from ._bonds import loading_product, square_root_yield, tau
+from ._bounds import POSITIVE, REAL
+from ._curves import ERROR_KINDS, Errors, curve_columns
+from ._shocks import correlation_matrix, correlation_params, shock_loadings
 from ._yields import TermStructureResults, Units, YieldModel
 
 __all__ = ["AffineTermStructure", "TermStructureResults"]  # saved results name this module
 
 Factor = Literal["vasicek", "cir"]
 
+_MOST_FACTORS = 3
+# Two sets of speeds to start from. A model with fewer factors takes the first ones of each.
+_SLOW_SPEEDS = (0.03, 0.6, 3.0)
+_FAST_SPEEDS = (0.15, 1.5, 6.0)
+_ERROR_SHARE = 0.1  # the errors start at this share of the yields' spread
 
-def _symbols(factors: tuple[str, ...], i: int) -> tuple[sympy.Expr, ...]:
-    """Return x, kappa, theta, sigma and lam of a factor.
+
+class _FactorSymbols(NamedTuple):
+    """One factor's variable and parameters."""
+
+    x: sympy.Symbol
+    kappa: sympy.Symbol
+    theta: sympy.Expr  # zero for a factor without a mean
+    sigma: sympy.Symbol
+    lam: sympy.Symbol  # the price of risk
+
+
+def _factor_symbols(kinds: tuple[str, ...], i: int) -> _FactorSymbols:
+    """Return the symbols of the factor at position i.
 
     Only the sum of the Vasicek factors' means shows in yields, so the first carries it alone.
     """
-    x, kappa, theta, sigma, lam = (
-        sympy.Symbol(f"{name}_{i + 1}") for name in ("x", "kappa", "theta", "sigma", "lam")
+    has_mean = kinds[i] == "cir" or "vasicek" not in kinds[:i]
+    number = i + 1
+    return _FactorSymbols(
+        x=sympy.Symbol(f"x_{number}"),
+        kappa=sympy.Symbol(f"kappa_{number}"),
+        theta=sympy.Symbol(f"theta_{number}") if has_mean else sympy.S.Zero,
+        sigma=sympy.Symbol(f"sigma_{number}"),
+        lam=sympy.Symbol(f"lam_{number}"),
     )
-    has_mean = factors[i] == "cir" or "vasicek" not in factors[:i]
-    return x, kappa, theta if has_mean else sympy.S.Zero, sigma, lam
 
 
 @lru_cache
-def _process(factors: tuple[str, ...], correlated: bool) -> Process:
-    drift, sizes = {}, []
+def _process(kinds: tuple[str, ...], correlated: bool) -> Process:
+    """Return the equation of the factors, as they move in the data."""
+    drift = {}
+    volatilities = []
     params: dict[sympy.Symbol, Limits] = {}
     support: dict[sympy.Symbol, Limits] = {}
-    for i, kind in enumerate(factors):
-        x, kappa, theta, sigma, lam = _symbols(factors, i)
-        drift[x] = kappa * (theta - x)
-        sizes.append(sigma * (sympy.sqrt(x) if kind == "cir" else 1))
-        own = {
-            kappa: POSITIVE,
-            theta: POSITIVE if kind == "cir" else REAL,
-            sigma: POSITIVE,
-            lam: REAL,
-        }
-        params |= {symbol: bounds for symbol, bounds in own.items() if symbol != 0}
-        support |= {x: POSITIVE} if kind == "cir" else {}
-    matrix, rhos = correlations(len(factors), correlated)
-    diffusion = dict(zip(drift, shock_loadings(sizes, matrix)))
-    return Process(drift, diffusion, params=params | rhos, support=support)
+    for i, kind in enumerate(kinds):
+        factor = _factor_symbols(kinds, i)
+        drift[factor.x] = factor.kappa * (factor.theta - factor.x)
+        if kind == "cir":
+            volatilities.append(factor.sigma * sympy.sqrt(factor.x))
+            support[factor.x] = POSITIVE
+        else:
+            volatilities.append(factor.sigma)
+        params[factor.kappa] = POSITIVE
+        if factor.theta != 0:
+            params[factor.theta] = POSITIVE if kind == "cir" else REAL
+        params[factor.sigma] = POSITIVE
+        params[factor.lam] = REAL
+    return Process(
+        drift=drift,
+        diffusion=dict(zip(drift, shock_loadings(volatilities, correlated))),
+        params=params | correlation_params(len(kinds), correlated),
+        support=support,
+    )
 
 
 @lru_cache
-def _curve(factors: tuple[str, ...], correlated: bool) -> sympy.Expr:
-    """Return the yield at maturity tau."""
-    matrix, terms = correlations(len(factors), correlated)[0], []
-    for i, kind in enumerate(factors):
-        x, kappa, theta, sigma, lam = _symbols(factors, i)
-        if kind == "cir":
-            terms.append(square_root_yield(x, kappa * theta, kappa + lam, sigma))
+def _curve(kinds: tuple[str, ...], correlated: bool) -> sympy.Expr:
+    """Return the yield at maturity tau, which is a sum over the factors.
+
+    Bonds are priced with the drift ``pull - speed x``. With the loading B of `_bonds`, and
+    integrals from 0 to tau, the Vasicek factors contribute
+
+        (sum_i (B_i(tau) x_i + pull_i int B_i) - sum_ij cov_ij int B_i B_j / 2) / tau.
+    """
+    factors = [_factor_symbols(kinds, i) for i in range(len(kinds))]
+    correlations = correlation_matrix(len(kinds), correlated)
+    terms = []
+    for i, factor in enumerate(factors):
+        if kinds[i] == "cir":
+            pull = factor.kappa * factor.theta
+            speed = factor.kappa + factor.lam
+            terms.append(square_root_yield(factor.x, pull, speed, factor.sigma))
             continue
-        terms += [
-            phi(1, kappa * tau) * x,
-            (kappa * theta - lam * sigma) * tau * phi(2, kappa * tau),
-        ]
-        for j in range(i + 1):
-            _, speed, _, size, _ = _symbols(factors, j)
-            cov = matrix[i, j] * sigma * size / (2 if i == j else 1)
-            terms.append(-cov * tau**2 * overlap(kappa, speed))
+        pull = factor.kappa * factor.theta - factor.lam * factor.sigma
+        terms.append(phi(1, factor.kappa * tau) * factor.x)
+        terms.append(pull * tau * phi(2, factor.kappa * tau))
+        for j, partner in enumerate(factors[: i + 1]):
+            cov = correlations[i, j] * factor.sigma * partner.sigma
+            # A pair of two different factors stands for both ij and ji.
+            weight = cov / 2 if i == j else cov
+            terms.append(-weight * tau**2 * loading_product(factor.kappa, partner.kappa))
     return sympy.Add(*terms)
+
+
+def _read_factors(factors: Sequence[str], correlated: bool) -> tuple[str, ...]:
+    """Return the kinds of factor that the argument lists. A single one needs no list."""
+    if isinstance(factors, str):
+        factors = [factors]
+    kinds = tuple(choice(kind, "An entry of factors", ("vasicek", "cir")) for kind in factors)
+    if not 1 <= len(kinds) <= _MOST_FACTORS:
+        raise ValueError(f"factors lists {len(kinds)} kinds. Give one, two or three.")
+    can_correlate = len(kinds) > 1 and "cir" not in kinds
+    if flag(correlated, "correlated") and not can_correlate:
+        raise ValueError(
+            "Only Vasicek factors can be correlated, as the model is otherwise not affine. "
+            'Pass two or three, as in factors=["vasicek"] * 2.'
+        )
+    return kinds
+
+
+def _speeds_to_try(kinds: tuple[str, ...]) -> list[tuple[float, ...]]:
+    """Return the distinct ways to give each factor a speed to start from."""
+    speed_sets = [_SLOW_SPEEDS, _FAST_SPEEDS]
+    if len(kinds) == _MOST_FACTORS and len(set(kinds)) > 1:
+        speed_sets = [_SLOW_SPEEDS]  # one set has enough distinct orders already
+    distinct = {}
+    for speed_set in speed_sets:
+        for speeds in itertools.permutations(speed_set[: len(kinds)]):
+            # Swapping the speeds of two factors of one kind gives the same model, and the same key.
+            distinct[frozenset(zip(kinds, speeds))] = speeds
+    return list(distinct.values())
 
 
 class AffineTermStructure(YieldModel):
@@ -141,74 +206,70 @@ class AffineTermStructure(YieldModel):
         initial_state: InitialLike | None = None,
         powers: Sequence[int] = (1,),
     ) -> None:
-        listed = [factors] if isinstance(factors, str) else factors
-        self._factors = tuple(
-            choice(kind, "An entry of factors", ("vasicek", "cir")) for kind in listed
-        )
-        if not 1 <= len(self._factors) <= 3:
-            raise ValueError(f"factors lists {len(self._factors)} kinds. Give one, two or three.")
-        if flag(correlated, "correlated") and (len(self._factors) < 2 or "cir" in self._factors):
-            raise ValueError(
-                "Only Vasicek factors can be correlated, as the model is otherwise not affine. "
-                'Pass two or three, as in factors=["vasicek"] * 2.'
-            )
-        choice(errors, "errors", ("common", "individual"))
-        table, curve = (
-            self._read_yields(yields, maturities, units),
-            _curve(self._factors, correlated),
-        )
-        columns = curve_columns(curve, (), self._maturities, errors, self._unit)
-        structure = read_structure(_process(self._factors, correlated), columns, powers)
+        self._factor_kinds = _read_factors(factors, correlated)
+        choice(errors, "errors", ERROR_KINDS)
+        table = self._read_yields(yields, maturities, units)
+        curve = _curve(self._factor_kinds, correlated)
+        columns = curve_columns(curve, self._maturities, errors, scale=self._unit_scale)
+        structure = read_structure(_process(self._factor_kinds, correlated), columns, powers)
         self._build(structure, table, None, dt, initial_state)
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
-        yields, count = values / self._unit, len(self._factors)
-        short = yields[:, np.argmin(self._maturities)]
-        moves = np.diff(short[np.isfinite(short)]).std() / np.sqrt(step * count)
-        level = max(abs(np.nanmean(short)), np.nanstd(short)) / count
-        errors = dict.fromkeys(self.param_names, 0.0) | self._error_starts(0.1 * np.nanstd(yields))
-        starts = {}
-        for speeds in [[0.03, 0.6, 3.0], [0.15, 1.5, 6.0]][
-            : 2 if count < 3 or len({*self._factors}) == 1 else 1
-        ]:
-            for order in itertools.permutations(speeds[:count]):
-                start = dict(errors)
-                for i, (kind, speed) in enumerate(zip(self._factors, order), 1):
-                    noise = moves / (np.sqrt(level) if kind == "cir" else 1)
-                    start |= {
-                        f"kappa_{i}": speed,
-                        f"theta_{i}": level,
-                        f"sigma_{i}": noise,
-                        f"lam_{i}": 0.0,
-                    }
-                starts[frozenset(zip(self._factors, order))] = start
-        return list(starts.values())
+        """Return starts at which the factors share the short rate's level and variance evenly."""
+        kinds = self._factor_kinds
+        yields = values / self._unit_scale
+        short_rate = yields[:, np.argmin(self._maturities)]
+        changes = np.diff(short_rate[np.isfinite(short_rate)])
+        volatility = changes.std() / np.sqrt(step * len(kinds))
+        # A CIR factor needs a level clearly above zero, even if the rates are around zero.
+        level = max(abs(np.nanmean(short_rate)), np.nanstd(short_rate)) / len(kinds)
+
+        shared = self._plain_start(_ERROR_SHARE * np.nanstd(yields))
+        for number, kind in enumerate(kinds, 1):
+            shared[f"theta_{number}"] = level
+            shared[f"sigma_{number}"] = volatility / np.sqrt(level) if kind == "cir" else volatility
+        speed_names = self._speed_names()
+        return [shared | dict(zip(speed_names, speeds)) for speeds in _speeds_to_try(kinds)]
+
+    def _speed_names(self) -> list[str]:
+        return [f"kappa_{i + 1}" for i in range(len(self._factor_kinds))]
 
     def _equivalents(self, params: Array, structure: Structure) -> list[Array]:
-        factors, named, options = self._factors, self._space.named(params), []
-        for order in itertools.permutations(range(len(factors))) if self._initial is None else ():
-            if all(factors[i] == factors[j] for i, j in enumerate(order)):
-                moved = dict(named)
-                for i, j in enumerate(order, 1):
-                    # The Vasicek factors' common mean stays with the first of them.
-                    for name in ("kappa", "sigma", "lam", *["theta"] * (factors[j] == "cir")):
-                        moved[f"{name}_{i}"] = named[f"{name}_{j + 1}"]
-                for i, j in itertools.combinations(range(len(order) * ("rho_12" in named)), 2):
-                    low, high = sorted((order[i] + 1, order[j] + 1))
-                    moved[f"rho_{i + 1}{j + 1}"] = named[f"rho_{low}{high}"]
-                options.append(
-                    (
-                        [moved[f"kappa_{i + 1}"] for i in range(len(factors))],
-                        np.array(list(moved.values())),
-                    )
-                )
-        return [option for _, option in sorted(options, key=lambda pair: pair[0])] or [params]
+        """Return the parameters for each order of the factors of one kind, by increasing kappa."""
+        if self._initial is not None:
+            return [params]  # a given start tells the factors apart
+        kinds = self._factor_kinds
+        named = self._space.named(params)
+        equivalents = []
+        for order in itertools.permutations(range(len(kinds))):
+            keeps_kinds = tuple(kinds[i] for i in order) == kinds
+            if keeps_kinds:
+                equivalents.append(self._reordered(named, order))
+        speed_names = self._speed_names()
+        equivalents.sort(key=lambda candidate: [candidate[name] for name in speed_names])
+        return [np.array(list(candidate.values())) for candidate in equivalents]
+
+    def _reordered(self, named: dict[str, float], order: tuple[int, ...]) -> dict[str, float]:
+        """Return the parameters after the factor at position ``order[i]`` has moved to i."""
+        reordered = dict(named)
+        for new, old in enumerate(order):
+            names = ["kappa", "sigma", "lam"]
+            # The Vasicek factors' common mean stays with the first of them.
+            if self._factor_kinds[old] == "cir":
+                names.append("theta")
+            for name in names:
+                reordered[f"{name}_{new + 1}"] = named[f"{name}_{old + 1}"]
+        is_correlated = "rho_12" in named
+        if is_correlated:
+            for i, j in itertools.combinations(range(len(order)), 2):
+                low, high = sorted((order[i], order[j]))
+                reordered[f"rho_{i + 1}{j + 1}"] = named[f"rho_{low + 1}{high + 1}"]
+        return reordered
 
     def _remarks(self) -> list[str]:
-        return [
-            f"The factors are {', '.join(self._factors)}; those of one kind are ordered by kappa. "
-            + super()._remarks()[0]
-        ]
+        kinds = ", ".join(self._factor_kinds)
+        order_remark = f"The factors are {kinds}; those of one kind are ordered by kappa."
+        return [f"{order_remark} {self._units_remark()}"]
 
     def _identification_advice(self) -> str:
         return "Use fewer factors, more maturities, or a common error."

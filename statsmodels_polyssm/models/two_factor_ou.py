@@ -21,24 +21,38 @@ from ..processes.moments.initial import InitialLike
 from ..processes.moments.structure import Structure
 from ..processes.symbolic.expressions import Limits
 from ..statespace.model import PolynomialSSM
+from ._bounds import POSITIVE, REAL
 from ._docs import documented
-from ._levels import POSITIVE, REAL
 
-m, r, L1, L2 = sympy.symbols("m r L1 L2")
-lam, kappa, delta, steepness, level = sympy.symbols("lam kappa delta alpha mean")
+r = sympy.Symbol("r")  # the short rate
+m = sympy.Symbol("m")  # the moving mean to which it reverts
+L1, L2 = sympy.symbols("L1 L2")  # the sizes of a jump in the driver
+lam, kappa, delta = sympy.symbols("lam kappa delta")
+# The constructor has arguments with the names of these two parameters.
+alpha_symbol, mean_symbol = sympy.symbols("alpha mean")
+
+# Pairs of lam and kappa to start from, in multiples of the speed at which the data revert.
+_SPEED_MULTIPLES = [(1, 3), (3, 1), (0.3, 2), (2, 0.3), (1, 20)]
 
 
 @lru_cache
-def _process(alpha: float | None, mean: bool) -> Process:
+def _process(held_alpha: float | None, has_mean: bool) -> Process:
     params: dict[sympy.Symbol, Limits] = {lam: POSITIVE, kappa: POSITIVE, delta: POSITIVE}
-    params |= {steepness: POSITIVE} if alpha is None else {}
-    params |= {level: REAL} if mean else {}
-    driver = LevyJumps(
-        {m: L1, r: L2}, {(L1, L2): NIG(steepness if alpha is None else alpha, delta)}
-    )
-    return Process(
-        {m: lam * ((level if mean else 0) - m), r: kappa * (m - r)}, jumps=[driver], params=params
-    )
+    if held_alpha is None:
+        params[alpha_symbol] = POSITIVE
+    if has_mean:
+        params[mean_symbol] = REAL
+    steepness = alpha_symbol if held_alpha is None else held_alpha
+    level = mean_symbol if has_mean else 0
+    driver = LevyJumps({m: L1, r: L2}, {(L1, L2): NIG(steepness, delta)})
+    return Process(drift={m: lam * (level - m), r: kappa * (m - r)}, jumps=[driver], params=params)
+
+
+def _variance_of_rate(mean_speed: float, rate_speed: float) -> float:
+    """Return the stationary variance of r at these lam and kappa, for a driver of variance one."""
+    through_mean = rate_speed / (mean_speed * (mean_speed + rate_speed))
+    direct = 1 / rate_speed
+    return (through_mean + direct) / 2
 
 
 @documented
@@ -85,54 +99,61 @@ class TwoFactorOU(PolynomialSSM):
         initial_state: InitialLike | None = None,
         exog: DataLike | None = None,
     ) -> None:
-        self._alpha = alpha
-        observed = [
-            r,
-            *(m for name in observe or () if choice(name, "An entry of observe", ("m",))),
-        ]
+        self._held_alpha = alpha
+        columns = [r]
+        for name in observe or ():
+            choice(name, "An entry of observe", ("m",))
+            columns.append(m)
         if powers is None:
             powers = (1, 2) if alpha is None else (1,)
-        structure = read_structure(_process(alpha, bool(mean)), observed, powers)
+        structure = read_structure(_process(alpha, bool(mean)), columns, powers)
         self._build(structure, endog, exog, dt, initial_state)
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
-        series = values[:, 0]
-        rate, variance = persistence(series) / step, float(np.nanvar(series))
-        alpha = self._alpha or 1 / variance**0.5
+        """Return a start for each pair of speeds, with the mean and variance of the data."""
+        rates = values[:, 0]
+        speed = persistence(rates) / step
+        variance = float(np.nanvar(rates))
+        steepness = self._held_alpha or 1 / variance**0.5
         starts = []
-        for slow, fast in [(1, 3), (3, 1), (0.3, 2), (2, 0.3), (1, 20)]:
-            a, b = slow * rate, fast * rate
-            per_unit = (b / (a * (a + b)) + 1 / b) / 2  # Var r for a driver of variance one
-            starts.append(
-                {
-                    "lam": a,
-                    "kappa": b,
-                    "delta": alpha * variance / per_unit,
-                    "alpha": alpha,
-                    "mean": float(np.nanmean(series)),
-                }
-            )
+        for lam_multiple, kappa_multiple in _SPEED_MULTIPLES:
+            mean_speed = lam_multiple * speed
+            rate_speed = kappa_multiple * speed
+            start = {
+                "lam": mean_speed,
+                "kappa": rate_speed,
+                # The driver has the variance delta / alpha.
+                "delta": steepness * variance / _variance_of_rate(mean_speed, rate_speed),
+                "alpha": steepness,
+                "mean": float(np.nanmean(rates)),
+            }
+            starts.append(start)
         return starts
 
-    def _can_swap(self, structure: Structure) -> bool:
+    def _can_swap_speeds(self, structure: Structure) -> bool:
+        """Tell whether lam and kappa can swap: only r itself is seen, from a stationary start."""
         return structure.powers == ((1,),) and self._initial is None
 
     def _equivalents(self, params: Array, structure: Structure) -> list[Array]:
-        swapped = np.concatenate([params[1::-1], params[2:]])
-        return (
-            sorted([params, swapped], key=lambda p: p[0]) if self._can_swap(structure) else [params]
-        )
+        if not self._can_swap_speeds(structure):
+            return [params]
+        mean_speed, rate_speed = params[:2]
+        swapped = np.concatenate([[rate_speed, mean_speed], params[2:]])
+        return [swapped, params] if rate_speed < mean_speed else [params, swapped]
 
     def _remarks(self) -> list[str]:
-        swap = (
-            "Swapping lam and kappa gives the same quasi-likelihood. The fit reports lam <= kappa "
-            "unless start_params or a held value set the other order."
-        )
-        held = (
-            f"The standard errors rest on alpha = {self._alpha}, which is held; alpha=None "
-            "estimates it."
-        )
-        return [swap] * self._can_swap(self._spec.structure) + [held] * (self._alpha is not None)
+        remarks = []
+        if self._can_swap_speeds(self._spec.structure):
+            remarks.append(
+                "Swapping lam and kappa gives the same quasi-likelihood. The fit reports "
+                "lam <= kappa unless start_params or a held value set the other order."
+            )
+        if self._held_alpha is not None:
+            remarks.append(
+                f"The standard errors rest on alpha = {self._held_alpha}, which is held; "
+                "alpha=None estimates it."
+            )
+        return remarks
 
     def _identification_advice(self) -> str:
         return "W is singular where lam equals kappa, and alpha=None needs powers=(1, 2)."

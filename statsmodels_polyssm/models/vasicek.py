@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from ..processes.equations.process import Process
+from ._bounds import POSITIVE, REAL
 from ._docs import documented
-from ._levels import POSITIVE, REAL, MeanReverting, kappa, sigma, theta, x
+from ._levels import MeanReverting, kappa, sigma, theta, x
 
 
 @documented
@@ -27,5 +28,5 @@ class Vasicek(MeanReverting):
         params={kappa: POSITIVE, theta: REAL, sigma: POSITIVE},
     )
 
-    def _noise_start(self, mean: float, variance: float) -> dict[str, float]:
-        return {"sigma": variance**0.5}
+    def _noise_start(self, level: float, noise_variance: float) -> dict[str, float]:
+        return {"sigma": noise_variance**0.5}
