@@ -1,1 +1,10 @@
-"""Repeated fits: Monte Carlo, the bootstrap, expanding windows and the moment test."""
+"""All that fits a model many times, and the results of that.
+
+- `repeated` runs the fits of a Monte Carlo study, a bootstrap or expanding windows, and `results`
+  reports them.
+- `moment_test` and `cross_section` each hold one further study with its result.
+- `parallel` spreads any of them over joblib's workers.
+
+A study knows a `Problem` and an `Estimator`, but no model or results class. Saved results name the
+module of their class, so do not move these classes.
+"""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._typing import Array, Saved
 from ..data.saved import index_state, restore_index
 from ..estimation.fit import Fit, FitStatistics
 from ..processes.equations.plain import check_format
-from .repeated import WorkerOptions, in_parallel
+from .repeated import WorkerOptions
 
 # Raise this, and migrate in `__setstate__`, when the saved form changes.
 _FORMAT = 1
@@ -22,19 +23,23 @@ Fitter = Callable[[pd.Series, np.random.Generator], tuple[Fit, FitStatistics]]
 
 
 class _ColumnFit(NamedTuple):
-    params: Array
-    errors: Array
+    """The fit of one column. The saved form holds these fields by name."""
+
+    params: Array  # NaN if the fit failed: (parameters,)
+    errors: Array  # the standard errors: (parameters,)
     nobs: int
     llf: float
-    warnings: str
-    failure: str
+    warnings: str  # the texts that the fit would have warned of, or ""
+    failure: str  # why there are no estimates, or ""
 
 
 class CrossSectionResults:
     """The result of ``model.fit_each``. Each table has a row for every column of the data."""
 
     def __init__(self, rows: list[_ColumnFit], labels: pd.Index, names: list[str]) -> None:
-        self._rows, self._labels, self._names = rows, labels, names
+        self._rows = rows
+        self._labels = labels  # of the data's columns
+        self._names = names  # of the parameters
 
     @property
     def params(self) -> pd.DataFrame:
@@ -49,19 +54,20 @@ class CrossSectionResults:
     @property
     def report(self) -> pd.DataFrame:
         """Each fit's "nobs" and "llf", and the texts of its "warnings" and "failure", or ""."""
-        return pd.DataFrame(
-            [row[2:] for row in self._rows], self._labels, list(_ColumnFit._fields[2:])
-        )
+        cells = [(row.nobs, row.llf, row.warnings, row.failure) for row in self._rows]
+        return pd.DataFrame(cells, self._labels, ["nobs", "llf", "warnings", "failure"])
 
     @property
     def warnings(self) -> pd.Series:
         """What a fit of its own would have warned of, for the columns with any warning."""
-        return (texts := self.report["warnings"])[texts != ""]
+        texts = self.report["warnings"]
+        return texts[texts != ""]
 
     @property
     def failures(self) -> pd.Series:
         """Why each column without estimates has none."""
-        return (texts := self.report["failure"])[texts != ""]
+        texts = self.report["failure"]
+        return texts[texts != ""]
 
     def summary(self) -> pd.DataFrame:
         """Return the estimates, their standard errors and the report, side by side."""
@@ -69,53 +75,78 @@ class CrossSectionResults:
 
     def __repr__(self) -> str:
         head = f"{len(self._rows)} fits, {len(self.failures)} failed, {len(self.warnings)} warned"
-        return f"{head}\n{self.params.to_string(float_format='{:.4g}'.format, max_rows=20)}"
+        table = self.params.to_string(float_format="{:.4g}".format, max_rows=20)
+        return f"{head}\n{table}"
 
     def __getstate__(self) -> Saved:
-        rows, labels = [row._asdict() for row in self._rows], index_state(self._labels)
-        return {"format": _FORMAT, "rows": rows, "labels": labels, "names": self._names}
+        return {
+            "format": _FORMAT,
+            "rows": [row._asdict() for row in self._rows],
+            "labels": index_state(self._labels),
+            "names": self._names,
+        }
 
     def __setstate__(self, state: Saved) -> None:
         check_format(state["format"], _FORMAT)
         self._rows = [_ColumnFit(**row) for row in state["rows"]]
-        self._labels, self._names = restore_index(state["labels"]), state["names"]
-
-
-def _one_column(
-    task: tuple[Fitter, int], column: pd.Series, rng: np.random.Generator
-) -> _ColumnFit:
-    fitter, size = task
-    blank = np.full(size, np.nan)
-    with silenced() as caught:
-        try:
-            fit, facts = fitter(column, rng)
-        except (TypeError, ValueError) as error:
-            return _ColumnFit(
-                blank, blank, int(column.count()), np.nan, " ".join(caught), str(error)
-            )
-    if fit.estimate.converged:
-        return _ColumnFit(
-            fit.estimate.params, fit.errors, facts.nobs, facts.llf, " ".join(caught), ""
-        )
-    reasons = [note.text for note in fit.estimate.findings if note.category]
-    others = " ".join(text for text in caught if text not in reasons)
-    return _ColumnFit(blank, blank, facts.nobs, np.nan, others, " ".join(reasons))
+        self._labels = restore_index(state["labels"])
+        self._names = state["names"]
 
 
 def fit_columns(
     fitter: Fitter, frame: pd.DataFrame, names: list[str], pool: WorkerOptions
 ) -> CrossSectionResults:
-    """Fit each column from its first value to its last."""
-    columns = []
-    for _, column in frame.items():
-        held = np.flatnonzero(column.notna())
-        columns.append(column.iloc[held[0] : held[-1] + 1] if len(held) else column)
-    rows = in_parallel(_one_column, (fitter, len(names)), columns, pool)
-    out = CrossSectionResults(rows, frame.columns, names)
-    if len(failures := out.failures):
+    """Fit each column from its first value to its last. ``names`` are those of the parameters."""
+    columns = [_without_outer_gaps(column) for _, column in frame.items()]
+    rows = pool.run(partial(_fit_column, n_params=len(names)), fitter, columns)
+    results = CrossSectionResults(rows, frame.columns, names)
+    failures = results.failures
+    if len(failures):
         text = (
             f"{len(failures)} of {len(rows)} fits failed; see .failures. The first, "
             f"{failures.index[0]!r}: {failures.iloc[0]}"
         )
         warn([finding(ConvergenceWarning, text)])
-    return out
+    return results
+
+
+def _without_outer_gaps(column: pd.Series) -> pd.Series:
+    filled_rows = np.flatnonzero(column.notna())
+    if not len(filled_rows):
+        return column
+    return column.iloc[filled_rows[0] : filled_rows[-1] + 1]
+
+
+def _fit_column(
+    fitter: Fitter, column: pd.Series, rng: np.random.Generator, n_params: int
+) -> _ColumnFit:
+    """Fit one column. Its warnings and errors are recorded, so that the other columns go on."""
+    with silenced() as warnings:
+        try:
+            fit, statistics = fitter(column, rng)
+        except (TypeError, ValueError) as error:
+            return _failed_fit(n_params, int(column.count()), warnings, str(error))
+    if not fit.estimate.converged:
+        reasons = [note.text for note in fit.estimate.findings if note.category]
+        further_warnings = [text for text in warnings if text not in reasons]
+        return _failed_fit(n_params, statistics.nobs, further_warnings, " ".join(reasons))
+    return _ColumnFit(
+        params=fit.estimate.params,
+        errors=fit.errors,
+        nobs=statistics.nobs,
+        llf=statistics.llf,
+        warnings=" ".join(warnings),
+        failure="",
+    )
+
+
+def _failed_fit(n_params: int, nobs: int, warnings: list[str], failure: str) -> _ColumnFit:
+    blank = np.full(n_params, np.nan)
+    return _ColumnFit(
+        params=blank,
+        errors=blank,
+        nobs=nobs,
+        llf=np.nan,
+        warnings=" ".join(warnings),
+        failure=failure,
+    )
