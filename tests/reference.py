@@ -1,23 +1,59 @@
-"""Values from a separate dense implementation in extended precision."""
+"""Numbers that were computed without this package, for the tests to compare against.
 
-# Model, options, parameters, and sqrt(diag V) of the free ones.
+They have two sources. Neither program is in this repository, so the comment above each table says
+how to compute its numbers afresh. Never replace one by this package's own output: the test would
+then compare the package with itself.
+
+- `ASYMPTOTIC_STD`, `LOGLIKE` and `FITS` are of the linear estimator. They come from a separate
+  implementation with dense matrices in extended precision. ``test_reference.py`` checks them.
+- `LIKELIHOOD_FITS` are of maximum likelihood. They come from a separate transform filter.
+  ``estimation/estimators/test_likelihood.py`` checks them.
+
+"The paper" is Kallsen and Richert (2025), arXiv:2503.05590. Symbols and section titles are those of
+``docs/method.md``. The data are named for their fixtures in ``conftest.py``:
+
+- "sp500": the 5,030 log returns of "Adj Close" in ``arch.data.sp500``, 1999 to 2018.
+- "crash_years": the 5,055 log returns of "Close" within 1980 to 1999, from the data set
+  "sp500_1950_2018" of the R package openintro.
+- "tbill": the 203 quarters of "tbilrate" in statsmodels' macrodata, divided by 100.
+- "spy": SPY's log returns and its five-minute realized variance "rv5", 2014 to 2019, from the R
+  package highfrequency. Its licence keeps it out of this repository.
+"""
+
+# Each entry is: model, options, true parameters, and the asymptotic standard deviation of each free
+# parameter. The others are held at the truth. Divide by sqrt(n) for the standard error on n rows.
+#
+# The paper prints five of these, as marked, and four agree in every digit. The other values rest on
+# the separate implementation alone.
+#
+# To recompute them:
+# 1. Build a, A and the stationary C as in "From a process to a state space model".
+# 2. Iterate the Kalman filter's covariance and its derivatives until they no longer change. W is
+#    minus the mean of one row's information, as in "Likelihood and score".
+# 3. U is the long-run covariance of the score. Solve for it as in "U from the Poisson equation".
+#    The score's covariance over many simulated samples, divided by their length, is a rough check.
+# 4. Keep the free parameters' rows and columns of W and U. The values are the square roots of the
+#    diagonal of W^-1 U W^-1.
+# At dt = 1 / 24000 the moments differ by many orders of magnitude. Rescale the state before any
+# solve, or use extended precision.
 ASYMPTOTIC_STD = [
     (
         "Heston",
         {"dt": 1, "drift": "zero"},
         {"kappa": 1, "theta": 0.16, "sigma": 0.3, "rho": -0.5},
-        {"sigma": 3.2871492},
+        {"sigma": 3.2871492},  # the paper prints 3.2871
     ),
     (
         "Heston",
         {"dt": 1 / 24000, "drift": "zero"},
         {"kappa": 1, "theta": 0.16, "sigma": 0.3, "rho": -0.5},
-        {"sigma": 160.07228},
+        {"sigma": 160.07228},  # the paper prints 160.0723
     ),
     (
         "Heston",
         {"dt": 1 / 24000, "powers": [1, 2, 4], "drift": "zero"},
         {"kappa": 1, "theta": 0.16, "sigma": 0.3, "rho": -0.5},
+        # The paper prints 81.8182. Extended precision gives this value, whatever the units.
         {"sigma": 81.717165},
     ),
     (
@@ -74,13 +110,13 @@ ASYMPTOTIC_STD = [
         "TwoFactorOU",
         {"dt": 1, "mean": False},
         {"lam": 1, "kappa": 0.5, "delta": 3},
-        {"delta": 5.2053517},
+        {"delta": 5.2053517},  # the paper prints 5.2054
     ),
     (
         "TwoFactorOU",
         {"dt": 1 / 24000, "mean": False},
         {"lam": 1, "kappa": 0.5, "delta": 3},
-        {"delta": 464.77592},
+        {"delta": 464.77592},  # the paper prints 464.7759
     ),
     (
         "TwoFactorOU",
@@ -120,13 +156,28 @@ ASYMPTOTIC_STD = [
     ),
 ]
 
-# Options and the quasi log-likelihood of Heston(5, 0.04, 0.5, -0.7) on the S&P 500.
+# Each entry is: options, and the quasi log-likelihood of "sp500" under Heston's model with
+# kappa = 5, theta = 0.04, sigma = 0.5 and rho = -0.7.
+#
+# To recompute them, for which double precision is enough:
+# 1. Build B on the monomials v^i r^j with i + j <= 4. Its rows for X = (v, r, r^2) give a and A.
+# 2. Take the moments of v before the first row from its stationary gamma law, or from the point
+#    that initial_state gives. Advance all moments by B in each row, which gives
+#    C(t) = Cov X(t) - A Cov X(t-1) A'.
+# 3. Run a plain Kalman filter that observes r and r^2 without error. Add up the normal log
+#    densities of its innovations, with their terms in 2 pi.
 LOGLIKE = [
     ({"dt": 1 / 252, "drift": "zero"}, 46626.797423),
     ({"dt": 1 / 252, "initial_state": {"v": 0.09}, "drift": "zero"}, 46593.623175),
 ]
 
-# Data, model, options, nobs, estimates, standard errors, quasi log-likelihood.
+# Each entry is: data, model, options, number of rows, estimates, their standard errors, and the
+# quasi log-likelihood at the estimates.
+#
+# To recompute them, build the quasi log-likelihood as for `LOGLIKE`, with the model's own state and
+# a stationary start, and maximize it with any optimizer. The standard errors are the values of
+# `ASYMPTOTIC_STD`'s recipe at the estimates, divided by the square root of the number of rows. They
+# lack the end term that the package adds to U by default, so the test turns that off.
 FITS = [
     (
         "sp500",
@@ -173,7 +224,24 @@ FITS = [
     ),
 ]
 
-# Maximum likelihood from a separate transform filter: the data, the model, estimates, the maximum.
+# Each entry is: data, model, estimates in the order of its param_names, and the log-likelihood at
+# the estimates. All have dt = 1 / 252, a constant drift and a stationary start.
+#
+# To recompute them, filter the variance by its first three cumulants and invert each row's
+# transform, as in "Maximum likelihood", and maximize the sum of the log densities. The search began
+# at textbook values, so a higher peak may exist.
+#
+# The package makes the same approximation by three cumulants, so these values do not test it. For
+# that, a particle filter on substeps computed the log-likelihood, with two seeds:
+#
+#   data         model    this table   particle filter
+#   sp500        Heston   16474.02     16474.1 and 16473.4, at a nearby point
+#   crash_years  Heston   16907.43     none, as its particles cannot reach the crash of 1987
+#   crash_years  Bates    16954.96     16954.7 and 16956.3
+#   crash_years  SVCJ     16973.80     16973.0 and 16973.2
+#
+# That filter is not in this repository either. ``particles.py`` has filters for other models, and
+# its `log_likelihood` would serve for these, given a function that advances the variance by a row.
 LIKELIHOOD_FITS = [
     ("sp500", "Heston", [5.40, 0.0418, 0.609, -0.856, -0.048], 16474.02),
     ("crash_years", "Heston", [6.80, 0.0231, 0.389, -0.443, 0.096], 16907.43),
