@@ -24,9 +24,8 @@ if TYPE_CHECKING:
 
 _PLOTTED_DATES = 4  # by default
 _PLOTTED_POINTS = 100  # along each curve
-# A plotted curve starts no earlier than the first number of years, and reaches at least the second.
-_EARLIEST_START = 1e-3
-_SHORTEST_REACH = 0.1
+_EARLIEST_START = 1e-3  # in years; no plotted curve starts at a shorter maturity
+_SHORTEST_REACH = 0.1  # in years; each plotted curve reaches at least this maturity
 
 
 class CurveResults(PolynomialSSMResults):

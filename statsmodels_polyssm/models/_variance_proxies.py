@@ -23,7 +23,8 @@ _NEARBY_ROWS = 21  # a month of trading days
 _FEWEST_PAIRS = 20  # of a return and a proxy in one row, to compare their levels
 _MOST_MISMATCH = 10  # the factor by which a proxy's level may differ from that of the returns
 _LOWEST_VIX = 1.5  # an index with a lower median was given in decimals
-_PERCENT_RATIO = 1e-3  # a VIX that implies less of the returns' variance meets returns in percent
+# If the VIX implies less than this share of the returns' variance, the returns are in percent.
+_PERCENT_RATIO = 1e-3
 
 _RECENT_VALUES = 20  # a few new values are compared with so many before them
 # New values may differ from the recent ones by these factors.

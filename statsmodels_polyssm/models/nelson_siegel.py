@@ -34,7 +34,7 @@ _SIGMAS = sympy.symbols("sigma_1:4")
 decay = sympy.Symbol("decay")
 
 _HUMP = 1.7932821329  # the z = decay maturity at which the curvature's loading peaks
-_ROUGH_HUMP = 1.8
+_ROUGH_HUMP = 1.8  # close enough for start values
 _DECAY_STARTS = 8  # how many values of decay to try
 
 
