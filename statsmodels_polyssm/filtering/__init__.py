@@ -1,9 +1,10 @@
 """The compiled recursions over rows. They take arrays, and know no equation, labels or estimator.
 
 The linear filter is `gains` with `means`, or `sequential` for wide panels and diffuse starts. The
-conditional filter is `conditional`. The likelihood's filter is `cumulants`, which calls `inversion`
-for each row, on the `contours` that tabulate the transform from `riccati`. Every filter returns
-what `scores` describes.
+conditional filter is `conditional`. Each returns what `scores` describes.
+
+The likelihood's filter is `cumulants`. For each row, `inversion` chooses one of the `contours`,
+which tabulate the transform from `riccati`, and `integration` sums along it.
 
 Shapes are stated with these names:
 

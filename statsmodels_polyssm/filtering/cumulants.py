@@ -1,7 +1,7 @@
-"""The filter that carries three cumulants of a hidden, nonnegative factor from row to row.
+"""The filter that carries three cumulants of a hidden, nonnegative factor v from row to row.
 
-The law with these cumulants that stands in for the factor's is the tempered stable one of
-`inversion.Prior`: ``q = k1 k3 / k2^2``, ``a = (q - 2) / (q - 1)`` and ``s = (q - 1) k2 / k1``.
+For each row it takes the law of `priors` that has these cumulants, inverts the row's transform, and
+reads the density and the new cumulants off the sums of `integration`.
 """
 
 from __future__ import annotations
@@ -12,8 +12,8 @@ import numpy as np
 
 from .._compilation import kernel, routine
 from .._typing import Array
-from .contours import HIGHEST, LOWEST, NO_ROW, Tables, TransformPlan, empty_tables
-from .inversion import (
+from .contours import NO_ROW, Contour, Tables, TransformPlan, empty_tables
+from .integration import (
     BY_LAW,
     BY_PARAMETER,
     BY_VALUE,
@@ -23,148 +23,152 @@ from .inversion import (
     OTHERS,
     TAIL,
     WHOLE,
-    Prior,
     integrate,
-    invert,
 )
+from .inversion import Hints, invert, no_hints
+from .priors import COORDINATES, stand_in
+from .series import TERMS
 
-# No such law has q <= 1. Below the second value, q is bent smoothly towards the first.
-_LEAST_Q, _PLAIN_Q = 1.2, 1.35
+NO_FAILURE = -1
+# The last axis of the cumulants. `RowResults.earlier` has a covariance in the third place.
+MEAN, VARIANCE, THIRD = range(3)
+_COVARIANCE = 2
 
 
 class RowData(NamedTuple):
-    """The data, with NaN for gaps."""
+    """The rows to invert."""
 
-    values: Array
-    slopes: Array  # the values' derivatives in the parameters
-    steps: Array  # each row's length, by number
-    least: Array  # log densities so low that they need no relative accuracy
+    values: Array  # NaN for a gap: (rows,)
+    slopes: Array  # the values' derivatives, which regressors give them: (rows, params)
+    steps: Array  # the number of each row's length: (rows,)
+    least: Array  # a log density so low that it needs no relative accuracy: (rows,)
 
 
-class Inverted(NamedTuple):
+class RowResults(NamedTuple):
     """What each row gives."""
 
-    llf_obs: Array
-    score_obs: Array
-    log_tail: Array  # of the predictive law, beyond the value
-    side: Array  # 1 if that is the upper tail, and else -1
-    earlier: Array  # given the row: v's mean and variance before it, and its covariance with after
-
-
-@routine
-def _stand_in(cumulants: Array, tempered: bool, slopes: Array) -> Prior:
-    """Return the law for a jet of cumulants, and fill in the derivatives of its own parameters."""
-    k1, k2, k3 = cumulants[0, 0], cumulants[0, 1], cumulants[0, 2]
-    if not tempered:
-        for j in range(len(slopes)):
-            slopes[j, 0], slopes[j, 1], slopes[j, 2] = cumulants[j + 1, 0], cumulants[j + 1, 1], 0
-        return Prior(k1, k2, 0.0, 0.0)
-    q, pull = k1 * k3 / k2**2, 1.0
-    if q < _PLAIN_Q:
-        x = (_PLAIN_Q - q) / (_PLAIN_Q - _LEAST_Q)
-        q, pull = (
-            _LEAST_Q + (_PLAIN_Q - _LEAST_Q) / (1 + x + x * x),
-            (1 + 2 * x) / (1 + x + x * x) ** 2,
-        )
-    for j in range(len(slopes)):
-        first, second = cumulants[j + 1, 0] / k1, cumulants[j + 1, 1] / k2
-        of_q = pull * k1 / k2**2 * (k3 * (first - 2 * second) + cumulants[j + 1, 2]) / (q - 1)
-        slopes[j, 0], slopes[j, 1], slopes[j, 2] = first, of_q + second - first, of_q / (q - 1)
-    return Prior(k1, k2, (q - 1) * k2 / k1, (q - 2) / (q - 1))
-
-
-@kernel
-def _run(
-    plan: TransformPlan,
-    tables: Tables,
-    rows: RowData,
-    cumulants: Array,
-    hidden: bool,
-    carry: bool,
-    memory: Array,
-    out: Inverted,
-) -> int:
-    values, data_slopes, steps, least = rows
-    size = len(plan.moves)
-    sums, slopes = np.empty((BY_PARAMETER + size, 4), np.float64), np.empty((size, 3), np.float64)
-    total = np.empty((4,), np.float64)
-    for t in range(len(values)):
-        tempered = cumulants[t, 0, 1] > 0 and (hidden or cumulants[t, 0, 2] > 0)
-        prior, seen = _stand_in(cumulants[t], tempered, slopes), not np.isnan(values[t])
-        if seen:
-            peak, side = invert(
-                plan, tables, prior, values[t], steps[t], least[t], carry, memory, sums
-            )
-            if np.isnan(peak):
-                return t
-            out.llf_obs[t] = peak + np.log(max(sums[WHOLE, 0], 0.0))
-            out.log_tail[t], out.side[t] = peak + np.log(side * sums[OTHERS, TAIL]), side
-        else:
-            integrate(plan, tables, prior, 0.0, steps[t], (1, 0, 0, NO_ROW), 0.0, 0.0, carry, sums)
-        density = sums[WHOLE, 0]
-        m1, m2, m3 = (
-            sums[WHOLE, 1] / density,
-            2 * sums[WHOLE, 2] / density,
-            6 * sums[WHOLE, 3] / density,
-        )
-        for j in range(size):
-            for i in range(4):
-                total[i] = sums[BY_PARAMETER + j, i] + sums[BY_VALUE, i] * data_slopes[t, j]
-                for own in range(3):
-                    total[i] += sums[BY_LAW + own, i] * slopes[j, own]
-                total[i] /= density
-            out.score_obs[t, j] = total[0] * seen
-            if carry:
-                d1, d2, d3 = (
-                    total[1] - m1 * total[0],
-                    2 * total[2] - m2 * total[0],
-                    6 * total[3] - m3 * total[0],
-                )
-                cumulants[t + 1, j + 1, 0], cumulants[t + 1, j + 1, 1] = d1, d2 - 2 * m1 * d1
-                cumulants[t + 1, j + 1, 2] = d3 - 3 * (d1 * m2 + m1 * d2) + 6 * m1 * m1 * d1
-        if carry:
-            cumulants[t + 1, 0, 0], cumulants[t + 1, 0, 1] = prior.mean + m1, m2 - m1 * m1
-            cumulants[t + 1, 0, 2] = m3 - 3 * m1 * m2 + 2 * m1**3
-            if not (cumulants[t + 1, 0, 0] > 0 and cumulants[t + 1, 0, 1] >= 0):
-                return t
-            before = sums[OTHERS, EARLIER] / density
-            out.earlier[t, 0], out.earlier[t, 1] = (
-                before,
-                sums[OTHERS, EARLIER_SQUARE] / density - before**2,
-            )
-            out.earlier[t, 2] = sums[OTHERS, EARLIER_WITH_LATER] / density - before * m1
-    return -1
+    llf_obs: Array  # (rows,)
+    score_obs: Array  # (rows, params)
+    log_tail: Array  # the log of the predicted chance of a value beyond the row's: (rows,)
+    side: Array  # 1 if that is the upper tail, and else -1: (rows,)
+    # Given the row: v's mean and variance before it, and its covariance with v after it: (rows, 3)
+    earlier: Array
 
 
 def invert_rows(
     plan: TransformPlan, rows: RowData, cumulants: Array, hidden: bool, carry: bool
-) -> tuple[Inverted, int]:
-    """Invert each row, and also return the first that fails, or -1.
+) -> tuple[RowResults, int]:
+    """Invert each row. Also return the first row that fails, or NO_FAILURE.
 
-    ``cumulants`` holds the jets of v's three cumulants before each row. With ``carry`` the filter
-    fills in all but the first, and one more. Unless v is ``hidden``, a law without skew is normal.
+    ``cumulants`` holds those of v before each row and after the last: (rows + 1, jet, 3). With
+    ``carry`` the filter fills in all but the first. Unless v is ``hidden``, a law without skew is
+    taken to be normal.
     """
-    count, size = rows.slopes.shape
-    out = Inverted(
-        np.zeros(count),
-        np.zeros((count, size)),
-        np.full(count, np.nan),
-        np.zeros(count),
-        np.zeros((count, 3)),
+    count, params = rows.slopes.shape
+    out = RowResults(
+        llf_obs=np.zeros(count),
+        score_obs=np.zeros((count, params)),
+        log_tail=np.full(count, np.nan),
+        side=np.zeros(count),
+        earlier=np.zeros((count, 3)),
     )
-    memory = np.zeros(4 + (HIGHEST - LOWEST) // 2, np.int64)
-    return out, _run(plan, empty_tables(plan), rows, cumulants, hidden, carry, memory, out)
+    failed = _filter(plan, empty_tables(plan), no_hints(), rows, cumulants, hidden, carry, out)
+    return out, failed
+
+
+@kernel
+def _filter(
+    plan: TransformPlan,
+    tables: Tables,
+    hints: Hints,
+    rows: RowData,
+    cumulants: Array,
+    hidden: bool,
+    carry: bool,
+    out: RowResults,
+) -> int:
+    params = len(plan.moves)
+    sums = np.empty((BY_PARAMETER + params, TERMS), np.float64)
+    prior_slopes = np.empty((params, COORDINATES), np.float64)
+    for t in range(len(rows.values)):
+        y, step = rows.values[t], rows.steps[t]
+        tempered = cumulants[t, 0, VARIANCE] > 0 and (hidden or cumulants[t, 0, THIRD] > 0)
+        prior = stand_in(cumulants[t], tempered, prior_slopes)
+
+        if np.isnan(y):
+            integrate(
+                plan, tables, prior, 0.0, step, Contour(1, 0, 0, NO_ROW), 0.0, 0.0, carry, sums
+            )
+        else:
+            peak, side = invert(plan, tables, prior, y, step, rows.least[t], carry, hints, sums)
+            if np.isnan(peak):
+                return t
+            out.llf_obs[t] = peak + np.log(max(sums[WHOLE, 0], 0.0))
+            out.log_tail[t] = peak + np.log(side * sums[OTHERS, TAIL])
+            out.side[t] = side
+
+        _total_derivatives(sums, prior_slopes, rows.slopes[t])
+        if not np.isnan(y):
+            for j in range(params):
+                out.score_obs[t, j] = sums[BY_PARAMETER + j, 0]
+        if carry:
+            _update(sums, prior.mean, cumulants[t + 1], out.earlier[t])
+            if not (cumulants[t + 1, 0, MEAN] > 0 and cumulants[t + 1, 0, VARIANCE] >= 0):
+                return t
+    return NO_FAILURE
+
+
+@routine
+def _total_derivatives(sums: Array, prior_slopes: Array, value_slopes: Array) -> None:
+    """Add what each parameter does through the value and the prior, and divide by the density."""
+    for j in range(len(value_slopes)):
+        for n in range(TERMS):
+            total = sums[BY_PARAMETER + j, n] + sums[BY_VALUE, n] * value_slopes[j]
+            for i in range(COORDINATES):
+                total += sums[BY_LAW + i, n] * prior_slopes[j, i]
+            sums[BY_PARAMETER + j, n] = total / sums[WHOLE, 0]
+
+
+@routine
+def _update(sums: Array, centre: float, cumulants: Array, earlier: Array) -> None:
+    """Fill in v's cumulants after the row, (jet, 3), and the row's entry of ``earlier``.
+
+    m1, m2 and m3 are the moments of ``v - centre`` given the row, and d1 to d3 their derivatives.
+    """
+    density = sums[WHOLE, 0]
+    m1 = sums[WHOLE, 1] / density
+    m2 = 2 * sums[WHOLE, 2] / density
+    m3 = 6 * sums[WHOLE, 3] / density
+    cumulants[0, MEAN] = centre + m1
+    cumulants[0, VARIANCE] = m2 - m1 * m1
+    cumulants[0, THIRD] = m3 - 3 * m1 * m2 + 2 * m1**3
+
+    for j in range(len(cumulants) - 1):
+        row = BY_PARAMETER + j
+        score = sums[row, 0]
+        d1 = sums[row, 1] - m1 * score
+        d2 = 2 * sums[row, 2] - m2 * score
+        d3 = 6 * sums[row, 3] - m3 * score
+        cumulants[j + 1, MEAN] = d1
+        cumulants[j + 1, VARIANCE] = d2 - 2 * m1 * d1
+        cumulants[j + 1, THIRD] = d3 - 3 * (d1 * m2 + m1 * d2) + 6 * m1 * m1 * d1
+
+    earlier[MEAN] = sums[OTHERS, EARLIER] / density
+    earlier[VARIANCE] = sums[OTHERS, EARLIER_SQUARE] / density - earlier[MEAN] ** 2
+    earlier[_COVARIANCE] = sums[OTHERS, EARLIER_WITH_LATER] / density - earlier[MEAN] * m1
 
 
 @kernel
 def smooth_factor(filtered: Array, earlier: Array, out: Array) -> None:
-    """Fill in v's mean and variance after each row, given all rows.
+    """Fill in v's mean and variance after each row, given all rows: (rows, 2).
 
-    Each step back regresses v before a row on v after it, given the data up to that row.
+    ``filtered`` holds them given the rows so far. Each step back regresses v before a row on v
+    after it, given the data up to that row.
     """
-    mean, variance = filtered[-1, 0], filtered[-1, 1]
+    mean, variance = filtered[-1, MEAN], filtered[-1, VARIANCE]
     for t in range(len(filtered) - 1, -1, -1):
-        out[t, 0], out[t, 1] = mean, variance
-        slope = earlier[t, 2] / filtered[t, 1] if filtered[t, 1] > 0 else 0.0
-        mean = earlier[t, 0] + slope * (mean - filtered[t, 0])
-        variance = max(earlier[t, 1] + slope * slope * (variance - filtered[t, 1]), 0.0)
+        out[t, MEAN], out[t, VARIANCE] = mean, variance
+        known_mean, known_variance = filtered[t, MEAN], filtered[t, VARIANCE]
+        slope = earlier[t, _COVARIANCE] / known_variance if known_variance > 0 else 0.0
+        mean = earlier[t, MEAN] + slope * (mean - known_mean)
+        variance = max(earlier[t, VARIANCE] + slope * slope * (variance - known_variance), 0.0)

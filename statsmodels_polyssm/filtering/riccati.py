@@ -3,9 +3,9 @@
     E[exp(z r + w v(t)) | v(t-1)] = exp(C + D v(t-1)),
     D' = R(z, D),  D(0) = w,      C' = F(z, D),  C(0) = 0.
 
-C and D are *series*: their first four Taylor coefficients in w. The drift and the diffusion make F
-and R quadratic, and that flow is exact however stiff. Jumps that move v act at Gauss-Legendre
-points within the row. A fixed rule keeps the result analytic in z, which the inversion needs.
+C and D are `series` in w. The drift and the diffusion make F and R quadratic, and that flow is
+exact however stiff. Jumps that move v act at Gauss-Legendre points within the row. A fixed rule
+keeps the result analytic in z, which the inversion needs.
 """
 
 from __future__ import annotations
@@ -16,154 +16,52 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._compilation import routine
+from .._compilation import routine, spliced
 from .._typing import Array
+from .series import (
+    ZERO,
+    Series,
+    compose,
+    execute_on_series,
+    load,
+    logarithm,
+    magnitude,
+    plus,
+    reciprocal,
+    store,
+)
 
-Series: TypeAlias = tuple[complex, complex, complex, complex]
-# The instructions of the program that gives the jumps' part of F and R, from z and w.
-OPERATIONS = ("add", "multiply", "power", "exp", "log")
-_ADD, _MULTIPLY, _POWER, _EXP = range(4)
-# How jumps enter: not at all, free of w, through F alone, or through R as well.
-NO_JUMPS, APART, MOVING, EXCITING = range(4)
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
+# How jumps enter F and R.
+NO_JUMPS = 0
+APART = 1  # they leave v alone, so their part is free of w
+MOVING = 2  # they move v, at a constant rate
+EXCITING = 3  # they move v, and their rate depends on v
+
+# The last two axes of `Exponent.quadratic`.
+OF_F, OF_R = range(2)
+OF_Z, OF_W, OF_ZZ, OF_ZW, OF_WW = range(5)
+_Z_REGISTER, _W_REGISTER = range(2)
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)  # on (-1, 1)
+# The classical Runge-Kutta rule: each stage's weight, and how far ahead the next stage looks.
+_STAGE_WEIGHTS = np.array([1, 2, 2, 1]) / 6
+_STAGE_REACHES = np.array([0.5, 0.5, 1.0, 0.0])
+# Below these sizes, a Taylor polynomial replaces a formula that would cancel.
+_SMALL_EXPONENT = 0.03
+_SMALL_POLE = 0.004
+
+# The coefficients of 1, D and D^2.
+Quadratic: TypeAlias = tuple[complex, complex, float]
 
 
 class Exponent(NamedTuple):
-    """F and R. The first axis runs over variants: the parameters, then small moves of each."""
+    """F and R for several *variants* of the parameters: themselves, then small moves of each."""
 
-    quadratic: Array  # for F and R, the coefficients of z, w, z^2, z w and w^2
-    constants: Array  # the program's registers; z and w are the first two
-    code: Array
-    outputs: tuple[int, int]  # the registers of the jumps' F and R
-    jumps: int
-
-
-@routine
-def _compose(value: complex, first: complex, second: complex, third: complex, x: Series) -> Series:
-    """Return the series of f(x), from the Taylor coefficients of f at the constant term of x."""
-    square = x[1] * x[1]
-    return (
-        value,
-        first * x[1],
-        first * x[2] + second * square,
-        first * x[3] + x[1] * (2 * second * x[2] + third * square),
-    )
-
-
-@routine
-def _plus(x: Series, weight: complex, y: Series) -> Series:
-    return x[0] + weight * y[0], x[1] + weight * y[1], x[2] + weight * y[2], x[3] + weight * y[3]
-
-
-@routine
-def _load(registers: Array, i: int) -> Series:
-    return registers[i, 0], registers[i, 1], registers[i, 2], registers[i, 3]
-
-
-@routine
-def _jumps(
-    code: Array, outputs: tuple[int, int], w: Series, registers: Array
-) -> tuple[Series, Series, bool]:
-    """Return the jumps' F and R, and whether real arguments lie inside their domain."""
-    inside = True
-    registers[1, 0], registers[1, 1], registers[1, 2], registers[1, 3] = w
-    for i in range(len(code)):
-        operation, x, y = code[i, 0], _load(registers, code[i, 2]), _load(registers, code[i, 3])
-        if operation == _ADD:
-            out = x[0] + y[0], x[1] + y[1], x[2] + y[2], x[3] + y[3]
-        elif operation == _MULTIPLY:
-            out = (
-                x[0] * y[0],
-                x[0] * y[1] + x[1] * y[0],
-                x[0] * y[2] + x[1] * y[1] + x[2] * y[0],
-                x[0] * y[3] + x[1] * y[2] + x[2] * y[1] + x[3] * y[0],
-            )
-        else:
-            if operation == _EXP:
-                value = first = cmath.exp(x[0])
-                second, third = value * 0.5, value * (1 / 6)
-            else:
-                inside &= x[0].real > 0
-                inverse, power = reciprocal(x[0]), y[0].real
-                if operation == _POWER:
-                    value = inverse if power == -1 else cmath.exp(power * logarithm(x[0]))
-                    first = value * inverse * power
-                else:
-                    value, first, power = logarithm(x[0]), inverse, 0.0
-                second = first * inverse * ((power - 1) / 2)
-                third = second * inverse * ((power - 2) / 3)
-            out = _compose(value, first, second, third, x)
-        target = code[i, 1]
-        registers[target, 0], registers[target, 1], registers[target, 2], registers[target, 3] = out
-    return _load(registers, outputs[0]), _load(registers, outputs[1]), inside
-
-
-@routine
-def reciprocal(x: complex) -> complex:
-    """Return ``1 / x``. Unlike a division it does not raise at zero."""
-    return x.conjugate() * (1 / (x.real * x.real + x.imag * x.imag))
-
-
-@routine
-def logarithm(x: complex) -> complex:
-    """Return the principal logarithm, without the care for overflow that slows `cmath.log`."""
-    return complex(0.5 * math.log(x.real * x.real + x.imag * x.imag), math.atan2(x.imag, x.real))
-
-
-@routine
-def _diffuse(
-    f: tuple[complex, complex, float],
-    r: tuple[complex, complex, float],
-    time: float,
-    c: Series,
-    d: Series,
-) -> tuple[Series, Series, bool]:
-    """Follow ``D' = r0 + r1 D + r2 D^2`` and ``C' = f0 + f1 D + f2 D^2``.
-
-    The flag tells whether a real solution stays finite. With f2, only constant terms are right.
-    """
-    rate = cmath.sqrt(r[1] * r[1] - 4 * r[0] * r[2])
-    # The root that attracts, by whichever formula does not cancel.
-    if (rate * r[1].conjugate()).real <= 0 or r[2] == 0:
-        root = 2 * r[0] * reciprocal(rate - r[1]) if r[0] != 0 else 0j
-    else:
-        root = -(rate + r[1]) * (0.5 / r[2])
-    x = rate * time
-    half = cmath.exp(-0.5 * x)
-    decay = half * half
-    if abs(x.real) + abs(x.imag) < 0.03:
-        span = time * (
-            1
-            - x
-            * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x * (1 / 720 - x * (1 / 5040))))))
-        )
-    else:
-        span = (1 - decay) * reciprocal(rate)
-    gap = d[0] - root
-    y = r[2] * gap * span
-    if abs(y.real) + abs(y.imag) < 0.004:
-        stretch = 1 + y * (1 / 2 + y * (1 / 3 + y * (1 / 4 + y * (1 / 5 + y * (1 / 6)))))
-    else:
-        stretch = -logarithm(1 - y) * reciprocal(y)
-    inverse = reciprocal(1 - y)
-    bend, slope, reach = r[2] * span * inverse, decay * inverse * inverse, span * inverse
-    if x.real > 1:
-        end = root + gap * decay * inverse
-    else:
-        end = d[0] + (r[0] + d[0] * (r[1] + r[2] * d[0])) * reach
-    area = root * time + gap * span * stretch
-    constant = f[0] * time
-    if f[2] != 0 and r[2] != 0:
-        constant += (end - d[0] - r[0] * time - r[1] * area) * (f[2] / r[2])
-    elif f[2] != 0:
-        constant += f[2] * (root * (2 * area - root * time) + gap * gap * span * (1 + decay) * 0.5)
-    areas = _compose(area, reach, reach * bend * 0.5, reach * bend * bend * (1 / 3), d)
-    finite = (
-        abs(x.imag) < 2 * math.pi
-        and (1 - y if x.imag == 0 else (1 - y) * half.conjugate()).real > 0
-    )
-    c = _plus((c[0] + constant, c[1], c[2], c[3]), f[1], areas)
-    return c, _compose(end, slope, slope * bend, slope * bend * bend, d), finite
+    quadratic: Array  # the part of the drift and the diffusion: (variants, 2, 5)
+    constants: Array  # the values with which the program's registers start: (variants, registers)
+    code: Array  # the program that computes the jumps' part from z and w
+    outputs: tuple[int, int]  # the registers in which it leaves that part of F and of R
+    jumps: int  # NO_JUMPS, APART, MOVING or EXCITING
 
 
 @routine
@@ -176,48 +74,151 @@ def transform(
     panels: int,
     registers: Array,
 ) -> tuple[Series, Series, bool]:
-    """Return C and D around w. For real z and w, the flag tells whether the transform is finite."""
+    """Return C and D as series around w, and for real z and w whether the transform is finite.
+
+    The row has the length ``time``. Jumps that move v act at five points in each of its ``panels``.
+    ``registers`` is a work array: (registers, TERMS).
+    """
     quadratic, constants, code, outputs, jumps = exponent
-    of_f, of_r = quadratic[variant, 0], quadratic[variant, 1]
-    f0, r0 = z * (of_f[0] + z * of_f[2]), z * (of_r[0] + z * of_r[2])
-    zero, finite = (0j, 0j, 0j, 0j), True
-    c, d = zero, (w, 1 + 0j, 0j, 0j)
+    of_f, of_r = quadratic[variant, OF_F], quadratic[variant, OF_R]
+    f0 = z * (of_f[OF_Z] + z * of_f[OF_ZZ])
+    r0 = z * (of_r[OF_Z] + z * of_r[OF_ZZ])
+    c = ZERO
+    d = (w, 1 + 0j, 0j, 0j)
+    finite = True
     if jumps != NO_JUMPS:
         for i in range(constants.shape[1]):
-            registers[i, 0], registers[i, 1], registers[i, 2], registers[i, 3] = (
-                constants[variant, i],
-                0,
-                0,
-                0,
-            )
-        registers[0, 0] = z
+            store(registers, i, (complex(constants[variant, i]), 0j, 0j, 0j))
+        registers[_Z_REGISTER, 0] = z
     if jumps == APART:
-        of_c, of_d, finite = _jumps(code, outputs, d, registers)
-        f0, r0 = f0 + of_c[0], r0 + of_d[0]
-    f, r = (f0, of_f[1] + z * of_f[3], of_f[4]), (r0, of_r[1] + z * of_r[3], of_r[4])
-    width, now, points = time / panels, 0.0, panels * len(_POINTS) * (jumps >= MOVING)
+        jumps_f, jumps_r, finite = _jump_rates(code, outputs, d, registers)
+        f0 += jumps_f[0]
+        r0 += jumps_r[0]
+    f = (f0, of_f[OF_W] + z * of_f[OF_ZW], of_f[OF_WW])
+    r = (r0, of_r[OF_W] + z * of_r[OF_ZW], of_r[OF_WW])
+
+    # Follow the quadratic part from one point to the next, and let the jumps act at each.
+    panel_width = time / panels
+    points = panels * len(_POINTS) if jumps >= MOVING else 0
+    now = 0.0
     for i in range(points + 1):
-        later = (
-            width * (i // len(_POINTS) + (1 + _POINTS[i % len(_POINTS)]) / 2)
-            if i < points
-            else time
-        )
-        c, d, inside = _diffuse(f, r, later - now, c, d)
-        now, finite = later, finite and inside
-        if i == points:
-            break
-        # Where the jumps feed on v, a Runge-Kutta step follows them.
-        weight, start, ahead = width * _WEIGHTS[i % len(_POINTS)] / 2, d, d
-        for stage in range(4 if jumps == EXCITING else 1):
-            of_c, of_d, inside = _jumps(code, outputs, ahead, registers)
-            share = weight * ((2 if 0 < stage < 3 else 1) / 6 if jumps == EXCITING else 1.0)
-            c, d, finite = _plus(c, share, of_c), _plus(d, share, of_d), finite and inside
-            ahead = _plus(start, weight if stage == 2 else weight / 2, of_d)
+        panel, point = i // len(_POINTS), i % len(_POINTS)
+        later = panel_width * (panel + (1 + _POINTS[point]) / 2) if i < points else time
+        c, d, inside = _quadratic_flow(f, r, later - now, c, d)
+        finite &= inside
+        now = later
+        if i < points:
+            weight = panel_width * _WEIGHTS[point] / 2
+            c, d, inside = _jump_step(code, outputs, jumps, weight, c, d, registers)
+            finite &= inside
+
     if jumps >= MOVING and z.imag == 0 and w.imag == 0:
         # The points stop short of both ends of the row, where the domain may end sooner.
-        finite = (
-            finite
-            and _jumps(code, outputs, d, registers)[2]
-            and _jumps(code, outputs, (w, 0j, 0j, 0j), registers)[2]
-        )
+        finite &= _jump_rates(code, outputs, d, registers)[2]
+        finite &= _jump_rates(code, outputs, (w, 0j, 0j, 0j), registers)[2]
     return c, d, finite
+
+
+@routine
+def _jump_rates(
+    code: Array, outputs: tuple[int, int], w: Series, registers: Array
+) -> tuple[Series, Series, bool]:
+    """Return the jumps' part of F and of R, and whether real arguments lie inside its domain."""
+    store(registers, _W_REGISTER, w)
+    inside = execute_on_series(code, registers)
+    return load(registers, outputs[OF_F]), load(registers, outputs[OF_R]), inside
+
+
+@spliced
+def _jump_step(
+    code: Array,
+    outputs: tuple[int, int],
+    jumps: int,
+    time: float,
+    c: Series,
+    d: Series,
+    registers: Array,
+) -> tuple[Series, Series, bool]:
+    """Follow the jumps' part of F and R alone, for some time.
+
+    Only exciting jumps change D, and so need the stages of a Runge-Kutta step.
+    """
+    start = ahead = d
+    finite = True
+    for stage in range(len(_STAGE_WEIGHTS) if jumps == EXCITING else 1):
+        jumps_f, jumps_r, inside = _jump_rates(code, outputs, ahead, registers)
+        finite &= inside
+        share = time * _STAGE_WEIGHTS[stage] if jumps == EXCITING else time
+        c = plus(c, share, jumps_f)
+        d = plus(d, share, jumps_r)
+        ahead = plus(start, time * _STAGE_REACHES[stage], jumps_r)
+    return c, d, finite
+
+
+@routine
+def _quadratic_flow(
+    f: Quadratic, r: Quadratic, time: float, c: Series, d: Series
+) -> tuple[Series, Series, bool]:
+    """Follow ``D' = r0 + r1 D + r2 D^2`` and ``C' = f0 + f1 D + f2 D^2`` for some time t.
+
+    With ``rate = sqrt(r1^2 - 4 r0 r2)``, the ``root`` of D' that attracts, and ``gap = D - root``,
+
+        span = (1 - exp(-rate t)) / rate,      pole = r2 gap span,
+        D(t) = root + gap exp(-rate t) / (1 - pole),
+        area = the integral of D = root t - log(1 - pole) / r2.
+
+    The flag tells whether a real solution stays finite. If f2 is not zero, only the values of the
+    series are right, which is all that an observed level needs.
+    """
+    f0, f1, f2 = f
+    r0, r1, r2 = r
+    start = d[0]
+    rate = cmath.sqrt(r1 * r1 - 4 * r0 * r2)
+    # Two formulas give the root. Take the one that does not cancel.
+    if (rate * r1.conjugate()).real <= 0 or r2 == 0:
+        root = 2 * r0 * reciprocal(rate - r1) if r0 != 0 else 0j
+    else:
+        root = -(rate + r1) * (0.5 / r2)
+    gap = start - root
+
+    x = rate * time
+    half_decay = cmath.exp(-0.5 * x)
+    decay = half_decay * half_decay
+    if magnitude(x) < _SMALL_EXPONENT:
+        higher = 1 / 24 - x * (1 / 120 - x * (1 / 720 - x * (1 / 5040)))
+        span = time * (1 - x * (1 / 2 - x * (1 / 6 - x * higher)))
+    else:
+        span = (1 - decay) * reciprocal(rate)
+    pole = r2 * gap * span
+    inverse = reciprocal(1 - pole)
+    reach = span * inverse
+
+    if x.real > 1:
+        end = root + gap * decay * inverse
+    else:  # the same, in a form that holds its digits when the root is far away
+        end = start + (r0 + start * (r1 + r2 * start)) * reach
+    # stretch = -log(1 - pole) / pole
+    if magnitude(pole) < _SMALL_POLE:
+        higher = 1 / 4 + pole * (1 / 5 + pole * (1 / 6))
+        stretch = 1 + pole * (1 / 2 + pole * (1 / 3 + pole * higher))
+    else:
+        stretch = -logarithm(1 - pole) * reciprocal(pole)
+    area = root * time + gap * span * stretch
+
+    # The integral of f0 + f2 D^2. That of r2 D^2 follows from the equation for D.
+    rest = f0 * time
+    if f2 != 0 and r2 != 0:
+        rest += (end - start - r0 * time - r1 * area) * (f2 / r2)
+    elif f2 != 0:
+        rest += f2 * (root * (2 * area - root * time) + gap * gap * span * (1 + decay) * 0.5)
+
+    # The end and the area as functions of the start, by their Taylor coefficients.
+    slope = decay * inverse * inverse
+    bend = r2 * span * inverse
+    ends = compose((end, slope, slope * bend, slope * bend * bend), d)
+    areas = compose((area, reach, reach * bend * 0.5, reach * bend * bend * (1 / 3)), d)
+
+    # A real D explodes when its denominator, a real multiple of 1 - pole, first reaches zero.
+    denominator = 1 - pole if x.imag == 0 else (1 - pole) * half_decay.conjugate()
+    finite = abs(x.imag) < 2 * math.pi and denominator.real > 0
+    return plus((c[0] + rest, c[1], c[2], c[3]), f1, areas), ends, finite

@@ -1,4 +1,4 @@
-"""Expressions as short programs for a compiled interpreter.
+"""Expressions as short programs for a compiled interpreter. `_instructions` has their form.
 
 The simulator is compiled once and cached. Handing it each model's jump sizes as data spares
 every model, and every parallel worker, a compilation of its own.
@@ -13,77 +13,106 @@ import numpy as np
 import sympy
 
 from ..._compilation import routine
+from ..._instructions import (
+    ABS,
+    ADD,
+    EXP,
+    LEFT,
+    LOG,
+    MULTIPLY,
+    OPERATION,
+    POWER,
+    REAL_OPERATIONS,
+    RIGHT,
+    ROOT,
+    TARGET,
+)
 from ..._typing import Array
 
-_OPERATIONS = ("add", "multiply", "root", "power", "abs")
-_ADD, _MULTIPLY, _ROOT, _POWER = range(4)
+_FUNCTIONS = {sympy.Abs: ABS, sympy.exp: EXP, sympy.log: LOG}
 
 
 class Assembler:
-    """Translate expressions into instructions ``(operation, target, left, right)`` on registers.
+    """Translate expressions into the instructions of one program.
 
-    The first registers hold the inputs. A part that is free of the inputs becomes a constant,
-    which the caller evaluates and stores. ``operations`` are those that the interpreter knows, in
-    the order of their numbers.
+    The first registers hold the ``inputs``. A part of an expression that is free of the inputs
+    becomes a constant, which the caller evaluates and stores in its register. ``operations`` are
+    those that the program's interpreter knows.
     """
 
     def __init__(
-        self, inputs: Sequence[sympy.Symbol], operations: Sequence[str] = _OPERATIONS
+        self, inputs: Sequence[sympy.Symbol], operations: frozenset[int] = REAL_OPERATIONS
     ) -> None:
-        self._inputs, self._operations = list(inputs), operations
-        self.size = len(inputs)
-        self.constants: dict[sympy.Expr, int] = {}
+        self._inputs = list(inputs)
+        self._operations = operations
+        self.size = len(inputs)  # the number of registers in use
+        self.constants: dict[sympy.Expr, int] = {}  # the register of each constant
         self.instructions: list[tuple[int, int, int, int]] = []
 
-    def _emit(self, operation: str, left: int, right: int) -> int:
-        self.instructions.append((self._operations.index(operation), self.size, left, right))
-        self.size += 1
-        return self.size - 1
+    @property
+    def code(self) -> Array:
+        """The program: (instructions, 4)."""
+        return np.array(self.instructions, dtype=np.int64).reshape(-1, 4)
 
     def register(self, expr: sympy.Expr) -> int:
         """Add the instructions that compute ``expr``, and return the register of the result."""
         if expr in self._inputs:
             return self._inputs.index(expr)
         if not expr.has(*self._inputs):
-            if expr not in self.constants:
-                self.constants[expr] = self.size
-                self.size += 1
-            return self.constants[expr]
-        if expr.is_Add or expr.is_Mul:
-            result, *others = map(self.register, expr.args)
-            for other in others:
-                result = self._emit("add" if expr.is_Add else "multiply", result, other)
-            return result
-        if (name := type(expr).__name__.lower()) in self._operations:
-            return self._emit(name, self.register(expr.args[0]), 0)
-        if not expr.is_Pow:
-            raise ValueError(f"Cannot simulate {expr}. Use sums, products, powers and Abs only.")
-        base = self.register(expr.base)
-        if expr.exp == 2:
-            return self._emit("multiply", base, base)
-        if expr.exp == sympy.S.Half and "root" in self._operations:
-            return self._emit("root", base, 0)
-        return self._emit("power", base, self.register(expr.exp))
+            return self._constant(expr)
+        if expr.is_Add:
+            return self._chain(ADD, expr.args)
+        if expr.is_Mul:
+            return self._chain(MULTIPLY, expr.args)
+        if expr.is_Pow:
+            return self._power(expr.base, expr.exp)
+        if _FUNCTIONS.get(expr.func) in self._operations:
+            return self._emit(_FUNCTIONS[expr.func], self.register(expr.args[0]))
+        raise ValueError(f"Cannot simulate {expr}. Use sums, products, powers and Abs only.")
 
-    @property
-    def code(self) -> Array:
-        """The instructions as an array."""
-        return np.array(self.instructions, dtype=np.int64).reshape(-1, 4)
+    def _new_register(self) -> int:
+        self.size += 1
+        return self.size - 1
+
+    def _emit(self, operation: int, left: int, right: int = 0) -> int:
+        target = self._new_register()
+        self.instructions.append((operation, target, left, right))
+        return target
+
+    def _constant(self, expr: sympy.Expr) -> int:
+        if expr not in self.constants:
+            self.constants[expr] = self._new_register()
+        return self.constants[expr]
+
+    def _chain(self, operation: int, terms: Sequence[sympy.Expr]) -> int:
+        result, *others = map(self.register, terms)
+        for other in others:
+            result = self._emit(operation, result, other)
+        return result
+
+    def _power(self, base: sympy.Expr, exponent: sympy.Expr) -> int:
+        left = self.register(base)
+        if exponent == 2:
+            return self._emit(MULTIPLY, left, left)
+        if exponent == sympy.S.Half and ROOT in self._operations:
+            return self._emit(ROOT, left)
+        return self._emit(POWER, left, self.register(exponent))
 
 
 @routine
 def execute(code: Array, first: int, last: int, registers: Array) -> None:
-    """Run the instructions ``first`` to ``last``."""
+    """Run the instructions from ``first`` up to ``last`` on real registers: (registers,)."""
     for i in range(first, last):
-        operation, left, right = code[i, 0], registers[code[i, 2]], registers[code[i, 3]]
-        if operation == _ADD:
+        operation = code[i, OPERATION]
+        left, right = registers[code[i, LEFT]], registers[code[i, RIGHT]]
+        if operation == ADD:
             result = left + right
-        elif operation == _MULTIPLY:
+        elif operation == MULTIPLY:
             result = left * right
-        elif operation == _ROOT:
+        elif operation == ROOT:
             result = math.sqrt(left)
-        elif operation == _POWER:
+        elif operation == POWER:
             result = left**right
         else:
             result = abs(left)
-        registers[code[i, 1]] = result
+        registers[code[i, TARGET]] = result

@@ -1,0 +1,127 @@
+"""An affine process with one factor, as the numbers that the likelihood's kernels take."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import NamedTuple, cast
+
+import numpy as np
+import sympy
+
+from ...._instructions import SERIES_OPERATIONS
+from ...._typing import Array
+from ....filtering import riccati
+from ....filtering.riccati import OF_F, OF_R, OF_WW, OF_ZZ
+from ....processes.densities.affine import KEEP, W, Z, affine_exponent
+from ....processes.equations.jumps import Jumps
+from ....processes.equations.process import Process
+from ....processes.errors import NotApplicableError
+from ....processes.moments.structure import Structure
+from ....processes.symbolic.compiled import CompiledExpressions
+from ....processes.symbolic.program import Assembler
+
+_MONOMIALS = (Z, W, Z**2, Z * W, W**2)  # in the order of `riccati.Exponent.quadratic`
+
+
+class _JumpProgram(NamedTuple):
+    """The jumps' part of F and R as a program, and the numbers that go with it."""
+
+    assembler: Assembler
+    outputs: tuple[int, int]
+    numbers: CompiledExpressions  # the quadratic coefficients, and then the program's constants
+
+
+class AffineForm:
+    """A process with at most one level, the *factor* v, and one increment r.
+
+    Its generator maps ``exp(z r + w v)`` to ``F(z, w) + R(z, w) v`` times itself.
+    """
+
+    def __init__(self, structure: Structure) -> None:
+        process = cast("Process", structure.process)
+        levels = _levels(process)
+        # A symbol of its own stands in for a variable that the process lacks.
+        self.factor = levels[0] if levels else sympy.Dummy()
+        self.on_level = structure.columns[0].value == self.factor
+        self.hidden = bool(levels) and not self.on_level
+        increment = sympy.Dummy() if self.on_level else structure.columns[0].value
+
+        self._params = list(structure.params)
+        self._quadratic, self._jump_parts = affine_exponent(process, self.factor, increment)
+        observed_square = OF_WW if self.on_level else OF_ZZ
+        self.diffuses = any(part[observed_square] != 0 for part in self._quadratic)
+        self.gaussian_factor = self._quadratic[OF_F][OF_WW] != 0
+        self.counts_jumps = any(isinstance(source, Jumps) for source in process.jumps)
+        self.jumps = self._kind_of_jumps() if process.jumps else riccati.NO_JUMPS
+
+    def _kind_of_jumps(self) -> int:
+        if not any(part.has(W) for part in self._jump_parts):
+            return riccati.APART
+        return riccati.MOVING if self._jump_parts[OF_R] == 0 else riccati.EXCITING
+
+    @cached_property
+    def _program(self) -> _JumpProgram:
+        assembler = Assembler([Z, W], SERIES_OPERATIONS)
+        of_f, of_r = map(assembler.register, self._jump_parts)
+        numbers = [*self._quadratic[OF_F], *self._quadratic[OF_R], *assembler.constants]
+        compiled = CompiledExpressions(numbers, self._params, [KEEP])
+        return _JumpProgram(assembler, (of_f, of_r), compiled)
+
+    def exponent(self, variants: Array, with_jumps: bool = True) -> riccati.Exponent:
+        """Return F and R for variants of the process's parameters: (variants, params).
+
+        Without ``with_jumps`` they describe only the paths that have no jump.
+        """
+        assembler, outputs, compiled = self._program
+        numbers = np.array([compiled(params, with_jumps) for params in variants])
+        coefficients, constant_values = np.hsplit(numbers, [2 * len(_MONOMIALS)])
+        quadratic = coefficients.reshape(len(variants), 2, len(_MONOMIALS)).copy()
+        constants = np.zeros((len(variants), assembler.size))
+        constants[:, list(assembler.constants.values())] = constant_values
+        return riccati.Exponent(quadratic, constants, assembler.code, outputs, self.jumps)
+
+    @cached_property
+    def _slopes(self) -> Callable[..., list[complex]]:
+        """The derivative of ``F + R v`` in each parameter, given the parameters, z, w and v."""
+        f, r = (
+            sum(c * monomial for c, monomial in zip(coefficients, _MONOMIALS)) + of_jumps
+            for coefficients, of_jumps in zip(self._quadratic, self._jump_parts)
+        )
+        level = sympy.Dummy()
+        total = (f + level * r).xreplace({KEEP: 1})
+        slopes = [total.diff(param) for param in self._params]
+        arguments = [self._params, Z, W, level]
+        return sympy.lambdify(arguments, slopes, ["scipy", "numpy"], dummify=True, cse=True)
+
+    def effects(self, params: Array, z: float, w: float, level: float) -> Array:
+        """Return how far a unit of each parameter moves ``F + R v``, up to frequencies z and w."""
+        shares = 1j * np.array([0.01, 0.1, 1])
+        slopes = self._slopes(params, z * shares, w * shares, level)
+        return np.array([np.abs(slope).max() for slope in slopes])
+
+
+@lru_cache(maxsize=128)
+def affine_form(structure: Structure) -> AffineForm:
+    """Return the process as an `AffineForm`, or raise with the reason why it is none."""
+    process = cast("Process", structure.process)
+    observed = structure.columns[0].value
+    levels = _levels(process)
+    if len(levels) > 1:
+        raise NotApplicableError(f"there is more than one factor: {', '.join(map(str, levels))}")
+    is_one_of_several = observed in process.increments and len(process.increments) > 1
+    if observed not in process.variables or is_one_of_several:
+        raise NotApplicableError("the column is neither the level nor the only increment")
+    if process.period in process.used_symbols:
+        raise NotApplicableError("the equation depends on the length of the period")
+
+    form = AffineForm(structure)
+    if form.hidden and (process.support[form.factor] != (0, np.inf) or form.gaussian_factor):
+        raise NotApplicableError(f"the hidden factor {form.factor} is not a nonnegative one")
+    if not form.diffuses and all(isinstance(source, Jumps) for source in process.moves):
+        raise NotApplicableError(f"{observed} has no density, since it moves by rare jumps alone")
+    return form
+
+
+def _levels(process: Process) -> list[sympy.Symbol]:
+    return [x for x in process.variables if x not in process.increments]

@@ -1,0 +1,122 @@
+"""The law that stands in for that of the factor v before a row.
+
+For a hidden factor it is the tempered stable law with v's first three cumulants k1, k2 and k3. Its
+cumulant function is
+
+    K(w) = k1 (1 - (1 - s w)^a) / (a s),
+    q = k1 k3 / k2^2,      a = (q - 2) / (q - 1),      s = (q - 1) k2 / k1.
+
+At a = 0 that is a gamma law. An observed level is a point, or normal at the start:
+``K(w) = k1 w + k2 w^2 / 2``.
+
+Derivatives are taken in the law's three *coordinates*. They are log k1, log s and a for a tempered
+stable law, and k1, k2 and a third without effect for a normal one.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from typing import NamedTuple, TypeAlias
+
+from .._compilation import inlined, routine
+from .._typing import Array
+from .series import ZERO, Series, logarithm, magnitude, reciprocal
+
+COORDINATES = 3
+# No tempered stable law has q <= 1. Below the second value, q is bent smoothly towards the first.
+_LEAST_Q, _PLAIN_Q = 1.2, 1.35
+_SMALL = 0.02  # below this, a Taylor polynomial replaces a formula that would cancel
+
+# K and its first four derivatives.
+Derivatives: TypeAlias = tuple[complex, complex, complex, complex, complex]
+
+
+class Prior(NamedTuple):
+    """The law of v before a row."""
+
+    mean: float
+    variance: float
+    scale: float  # s, or 0 for a normal law or a point
+    power: float  # a
+
+
+@routine
+def stand_in(cumulants: Array, tempered: bool, slopes: Array) -> Prior:
+    """Return the law that has the given cumulants: (jet, 3).
+
+    ``slopes`` receives the derivatives of its coordinates: (params, COORDINATES).
+    """
+    k1, k2, k3 = cumulants[0, 0], cumulants[0, 1], cumulants[0, 2]
+    if not tempered:
+        for j in range(len(slopes)):
+            slopes[j, 0] = cumulants[j + 1, 0]
+            slopes[j, 1] = cumulants[j + 1, 1]
+            slopes[j, 2] = 0.0
+        return Prior(k1, k2, 0.0, 0.0)
+
+    q = k1 * k3 / k2**2
+    pull = 1.0  # the derivative of the bent q in the plain one
+    if q < _PLAIN_Q:
+        x = (_PLAIN_Q - q) / (_PLAIN_Q - _LEAST_Q)
+        q = _LEAST_Q + (_PLAIN_Q - _LEAST_Q) / (1 + x + x * x)
+        pull = (1 + 2 * x) / (1 + x + x * x) ** 2
+    for j in range(len(slopes)):
+        d_log_k1 = cumulants[j + 1, 0] / k1
+        d_log_k2 = cumulants[j + 1, 1] / k2
+        d_q = pull * k1 / k2**2 * (k3 * (d_log_k1 - 2 * d_log_k2) + cumulants[j + 1, 2])
+        slopes[j, 0] = d_log_k1
+        slopes[j, 1] = d_q / (q - 1) + d_log_k2 - d_log_k1
+        slopes[j, 2] = d_q / (q - 1) / (q - 1)
+    return Prior(k1, k2, (q - 1) * k2 / k1, (q - 2) / (q - 1))
+
+
+@routine
+def real_cumulant_function(prior: Prior, w: float) -> float:
+    """Return K at a real w, or infinity beyond its domain."""
+    mean, variance, s, a = prior
+    if not s * w < 1:
+        return math.inf
+    if s == 0:
+        return w * (mean + w * variance / 2)
+    log = math.log1p(-s * w)
+    return -mean / s * (math.expm1(a * log) / a if a else log)
+
+
+@inlined
+def cumulant_function(prior: Prior, w: complex) -> tuple[Derivatives, Series, Series, Series]:
+    """Return K and its first four derivatives at w.
+
+    Also return, for each coordinate, the derivatives in it of K, K', K'' and K'''.
+    """
+    mean, variance, s, a = prior
+    if s == 0:
+        derivatives = w * (mean + w * (variance / 2)), mean + w * variance, variance + 0j, 0j, 0j
+        return derivatives, (w, 1 + 0j, 0j, 0j), (w * w * 0.5, w, 1 + 0j, 0j), ZERO
+
+    log = logarithm(1 - s * w)
+    inverse = reciprocal(1 - s * w)
+    x = a * log
+    power = cmath.exp(x)  # (1 - s w)^a
+    # ratio = (exp(x) - 1) / x, and rise is its derivative in x.
+    if magnitude(x) < _SMALL:
+        ratio = 1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720)))))
+        rise = 1 / 2 + x * (1 / 3 + x * (1 / 8 + x * (1 / 30 + x * (1 / 144))))
+    else:
+        ratio = (power - 1) * reciprocal(x)
+        rise = (power - ratio) * reciprocal(x)
+    k0 = -mean / s * log * ratio
+    k1 = mean * power * inverse
+    k2 = k1 * inverse * (s * (1 - a))
+    k3 = k2 * inverse * (s * (2 - a))
+    k4 = k3 * inverse * (s * (3 - a))
+
+    by_log_mean = k0, k1, k2, k3
+    by_log_scale = w * k1 - k0, w * k2, k2 + w * k3, 2 * k3 + w * k4
+    by_power = (
+        -mean / s * log * log * rise,
+        k1 * log,
+        k2 * (log - 1 / (1 - a)),
+        k3 * (log - (1 / (1 - a) + 1 / (2 - a))),
+    )
+    return (k0, k1, k2, k3, k4), by_log_mean, by_log_scale, by_power
