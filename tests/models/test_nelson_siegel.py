@@ -14,6 +14,11 @@ LINKS = [0.1, -0.1, 0.2, -0.3, 0.0, 0.2, -0.4, 0.3, 0.2]
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels_polyssm.InfluenceWarning")
 
 
+def true_params(correlated, decay):
+    links = LINKS if correlated else []
+    return [*FACTORS, *links, decay, 0.001]
+
+
 @pytest.mark.parametrize("correlated", [False, True])
 @pytest.mark.parametrize("decay", [1e-5, 0.7, 20])
 def test_arbitrage_free_yields_solve_the_riccati_equations(correlated, decay):
@@ -28,7 +33,7 @@ def test_arbitrage_free_yields_solve_the_riccati_equations(correlated, decay):
     solved = integrate.solve_ivp(
         slopes, (0, 30), np.zeros(4), "DOP853", years, rtol=1e-13, atol=1e-22
     )
-    params = [*FACTORS, *LINKS * correlated, decay, 0.001]
+    params = true_params(correlated, decay)
     free = pssm.NelsonSiegel(None, years, arbitrage_free=True, correlated=correlated)
     assert_allclose(free.loadings(params), (solved.y / years).T, rtol=1e-7)
     plain = pssm.NelsonSiegel(None, years, correlated=correlated).loadings(params)
@@ -38,11 +43,13 @@ def test_arbitrage_free_yields_solve_the_riccati_equations(correlated, decay):
 @pytest.mark.parametrize("arbitrage_free", [False, True])
 @pytest.mark.parametrize("correlated", [False, True])
 def test_recovery_on_a_wide_panel_with_gaps(arbitrage_free, correlated):
-    years, truth = np.geomspace(0.25, 10, 17), [*FACTORS, *LINKS * correlated, 0.7, 0.001]
+    years = np.geomspace(0.25, 10, 17)
+    truth = true_params(correlated, decay=0.7)
     design = pssm.NelsonSiegel(None, years, arbitrage_free, correlated=correlated, dt=1 / 12)
     data = design.simulate(truth, 350, rng=0)
     model = design.clone(data.mask(np.random.default_rng(0).random(data.shape) < 0.03))
-    assert_recovers(res := model.fit(), truth)
+    res = model.fit()
+    assert_recovers(res, truth)
     model.update(res.params)
     assert res.llf == pytest.approx(model.ssm.loglike())
 

@@ -8,8 +8,10 @@ from numpy.testing import assert_allclose
 
 import statsmodels_polyssm as pssm
 
-MONTH, MATURITIES = 1 / 12, [0.25, 1, 3, 5, 10]
+MONTH = 1 / 12
+MATURITIES = [0.25, 1, 3, 5, 10]
 HESTON = [5, 0.04, 0.5, -0.7]
+# Each case is a model without data, its true parameters, and the number of rows to simulate.
 CASES = {
     "Heston": (pssm.Heston(dt=DAY), [*HESTON, 0.05], 10_000),
     "Heston, variance in the drift": (
@@ -66,24 +68,22 @@ def test_a_fit_recovers_the_parameters(design, params, rows):
     assert np.isfinite(loaded.latent()).all(axis=None)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        name
-        if name
-        in (
-            "Jacobi",
-            "Pearson",
-            "GARCH",
-            "Heston, variance",
-            "TwoFactorOU, alpha",
-            "LevyOU, Poisson",
-            "yields, CIR",
-        )
-        else pytest.param(name, marks=pytest.mark.slow)
-        for name in CASES
-    ],
-)
+# The conditional estimator takes long on the other cases.
+QUICK_CASES = [
+    "Jacobi",
+    "Pearson",
+    "GARCH",
+    "Heston, variance",
+    "TwoFactorOU, alpha",
+    "LevyOU, Poisson",
+    "yields, CIR",
+]
+SLOW_CASES = [
+    pytest.param(name, marks=pytest.mark.slow) for name in CASES if name not in QUICK_CASES
+]
+
+
+@pytest.mark.parametrize("name", QUICK_CASES + SLOW_CASES)
 def test_the_conditional_estimator_recovers_them_too(name):
     design, params, rows = CASES[name]
     assert_recovers(
@@ -120,10 +120,8 @@ def test_a_users_recursion_gets_everything():
         shocks={e: pssm.laws.Normal(), u: pssm.laws.Normal()},
         params={phi: (-1, 1), spread: (0, None), size: (0, None)},
     )
-    design, params = (
-        pssm.PolynomialSSM(process=process, observed=[x], powers=(1, 2)),
-        [0.3, 0.25, 2],
-    )
+    design = pssm.PolynomialSSM(process=process, observed=[x], powers=(1, 2))
+    params = [0.3, 0.25, 2]
     model = design.clone(design.simulate(params, 8000, rng=0))
     res = model.fit()
     assert_recovers(res, params)

@@ -11,7 +11,8 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import statsmodels_polyssm as pssm
 
-DT, ROWS = 1 / 52, 150
+DT = 1 / 52
+ROWS = 150
 TRUTH = np.array([1.5, 0.3, 0.15, 0.02, 0.16, 0.01, 0.4, 0.01])
 CONSTANT = np.array([0, 5, 9, 13, 17]) / 12
 WEEKS = pd.date_range("2000-01-07", periods=ROWS + 4, freq="7D")
@@ -49,11 +50,10 @@ def plain_filter(prices, years, params):
     premium = (1 - np.exp(-kappa * years)) * lam / kappa
     ssm.obs_intercept = star * years - premium + cov(years).sum(axis=(0, 1)) / 2
     ssm.obs_cov = error**2 * np.eye(prices.shape[1])
-    ssm.transition, ssm.state_intercept = (
-        np.diag([np.exp(-kappa * DT), 1]),
-        np.array([0, mu])[:, None] * DT,
-    )
-    ssm.selection, ssm.state_cov = np.eye(2), cov(DT)
+    ssm.transition = np.diag([np.exp(-kappa * DT), 1])
+    ssm.state_intercept = np.array([0, mu])[:, None] * DT
+    ssm.selection = np.eye(2)
+    ssm.state_cov = cov(DT)
     ssm.initialization = Initialization(2)
     ssm.initialization.set(0, "stationary")
     ssm.initialization.set(1, "diffuse")
@@ -69,7 +69,8 @@ def contracts():
 def test_it_is_a_plain_statsmodels_filter(maturities):
     prices = simulated(maturities)
     model = pssm.SchwartzSmith(prices, maturities)
-    res, theirs = model.smooth(TRUTH, cov_type="none"), plain_filter(prices, maturities, TRUTH)
+    res = model.smooth(TRUTH, cov_type="none")
+    theirs = plain_filter(prices, maturities, TRUTH)
     assert_allclose(res.llf_obs, theirs.llf_obs, rtol=1e-8)
     assert_allclose(res.latent()[["chi", "xi"]].T, theirs.smoothed_state, atol=1e-8)
     score = numerical_gradient(lambda p: plain_filter(prices, maturities, p).llf, TRUTH)
@@ -80,7 +81,8 @@ def test_it_is_a_plain_statsmodels_filter(maturities):
 
 
 def test_the_curves_are_expected_prices():
-    res = pssm.SchwartzSmith(prices := simulated(CONSTANT), CONSTANT).fit()
+    prices = simulated(CONSTANT)
+    res = pssm.SchwartzSmith(prices, CONSTANT).fit()
     assert np.log(res.futures_curve() / prices.to_numpy()).std(axis=0).max() < 0.012
     paths = res.simulate(26, anchor="end", repetitions=4000, rng=0).iloc[-1].unstack().T
     noise = np.exp(res.params["error"] ** 2 / 2)
@@ -92,7 +94,8 @@ def test_the_curves_are_expected_prices():
 
 
 def test_contracts_in_forecasts_new_data_and_saving(contracts):
-    res, coming = pickle.loads(pickle.dumps(contracts)), left(slice(ROWS, None))
+    res = pickle.loads(pickle.dumps(contracts))
+    coming = left(slice(ROWS, None))
     assert res.llf == contracts.model.loglike(res.params)
     forecast = res.forecast(4, inputs={"maturity": coming})
     assert (forecast.isna().to_numpy() == coming.isna().to_numpy()).all()

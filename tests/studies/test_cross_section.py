@@ -59,7 +59,8 @@ def test_a_bad_column_is_a_row_with_its_reason(stocks):
 
 
 def test_levels_held_values_and_other_estimators(irates):
-    model, rates = pssm.CIR(), irates[["r3", "r60"]] / 100
+    model = pssm.CIR()
+    rates = irates[["r3", "r60"]] / 100
     with model.fix_params({"theta": 0.05}):
         table = model.fit_each(rates, estimator="conditional")
     own = pssm.CIR(rates["r60"]).fit_constrained({"theta": 0.05}, estimator="conditional")
