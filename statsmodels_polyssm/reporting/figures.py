@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,9 +15,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# More panels side by side would be too narrow on a page.
+_MOST_COLUMNS = 3
+
 
 def new_figure(size: tuple[float, float], figure: Figure | None = None) -> Figure:
-    """Return the given figure or a new one."""
+    """Return the given figure, or a new one of this width and height in inches."""
     if figure is not None:
         return figure
     try:
@@ -34,26 +38,41 @@ def panels(
     size: tuple[float, float] | None = None,
     figure: Figure | None = None,
 ) -> tuple[Figure, list[Axes]]:
-    """Return a figure with so many axes. A single column shares its x axis."""
-    columns = columns or (count if count <= 3 else 2 if count == 4 else 3)
-    rows = -(-count // columns)
-    default = (9.0, 1.0 + 2.2 * rows) if columns == 1 else (1.0 + 4.0 * columns, 0.4 + 3.2 * rows)
-    figure = new_figure(size or default, figure)
+    """Return a figure and its ``count`` axes, row by row. A single column shares its x axis."""
+    columns = columns or _default_columns(count)
+    rows = math.ceil(count / columns)
+    figure = new_figure(size or _default_size(rows, columns), figure)
     axes: list[Axes] = []
-    for i in range(count):
-        axes.append(
-            figure.add_subplot(rows, columns, i + 1, sharex=axes[0] if i and columns == 1 else None)
-        )
-        axes[-1].spines[["top", "right"]].set_visible(False)
+    for number in range(1, count + 1):
+        shared = axes[0] if axes and columns == 1 else None
+        ax = figure.add_subplot(rows, columns, number, sharex=shared)
+        ax.spines[["top", "right"]].set_visible(False)
+        axes.append(ax)
     return figure, axes
 
 
+def _default_columns(count: int) -> int:
+    """Return how many of so many panels go side by side."""
+    if count == 4:  # a square, not three and one
+        return 2
+    return min(count, _MOST_COLUMNS)
+
+
+def _default_size(rows: int, columns: int) -> tuple[float, float]:
+    """Return the width and the height in inches: a margin, plus room for each panel."""
+    if columns == 1:  # wide and flat panels, for series over time
+        return 9.0, 1.0 + 2.2 * rows
+    return 1.0 + 4.0 * columns, 0.4 + 3.2 * rows
+
+
 def positions(index: pd.Index) -> Array:
-    """Return labels as values for an x axis."""
+    """Return row labels as values for an x axis: dates, numbers, or else the rows' positions."""
     if is_dated(index):
         stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
         return stamps.tz_localize(None).to_numpy()
-    return index.to_numpy() if pd.api.types.is_numeric_dtype(index) else np.arange(len(index))
+    if pd.api.types.is_numeric_dtype(index):
+        return index.to_numpy()
+    return np.arange(len(index))
 
 
 def tidy_dates(ax: Axes, index: pd.Index) -> None:
@@ -68,5 +87,5 @@ def tidy_dates(ax: Axes, index: pd.Index) -> None:
 
 
 def literal(name: object) -> str:
-    """Keep a name from being read as mathematics."""
+    """Escape a name's dollar signs, between which matplotlib would read mathematics."""
     return str(name).replace("$", r"\$")

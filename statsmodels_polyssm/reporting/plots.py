@@ -1,10 +1,10 @@
-"""The plots of a fit."""
+"""One function for each plot. Each returns a figure, which is ``fig`` if that is given."""
 
 from __future__ import annotations
 
 import numbers
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,31 +17,63 @@ from ..inference.statistics import robust_autocorrelations
 from .figures import literal, panels, positions, tidy_dates
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+# A band takes so many columns: its centre, its lower end and its upper end.
+_COLUMNS_PER_BAND = 3
+# The opacity of a fan's intervals by their level. The widest is drawn first, below the others.
+_FAN_OPACITIES = {0.99: 0.12, 0.95: 0.22, 0.8: 0.35, 0.5: 0.5}
+# Only so many series get a panel of autocorrelations.
+_MOST_CORRELATION_PANELS = 4
+# A histogram of residuals shows so many standard deviations on either side of zero,
+_HISTOGRAM_REACH = 5
+# with so many bins in each.
+_BINS_PER_UNIT = 5
+# A 95% band of a normal law reaches so many standard errors to either side.
+_NORMAL_95 = 1.96
+
+
+# The hidden variables and forecasts.
 
 
 def latent(
     data: pd.DataFrame,
     bands: pd.DataFrame,
-    jumps: Array | None,
+    jump_chances: Array | None,
     kind: str,
     alpha: float,
     fig: Figure | None,
 ) -> Figure:
-    """Plot the data above a panel for each three columns of centre, lower and upper end."""
-    figure, axes = panels(1 + bands.shape[1] // 3 + (jumps is not None), 1, figure=fig)
-    x, single = positions(data.index), data.shape[1] == 1
-    axes[0].plot(x, data.to_numpy(), linewidth=0.6, color="0.3" if single else None)
-    axes[0].set_ylabel(literal(data.columns[0]) if single else "data")
-    for i, ax in enumerate(axes[1 : 1 + bands.shape[1] // 3]):
-        centre, lower, upper = bands.to_numpy()[:, 3 * i : 3 * i + 3].T
+    """Plot the data, below them each hidden variable, and last the chances of jumps, if any.
+
+    ``bands`` has three columns for each variable: its estimate, and the lower and the upper end of
+    a band of level ``1 - alpha``. ``kind`` names the estimate in the legend.
+    """
+    band_count = bands.shape[1] // _COLUMNS_PER_BAND
+    jump_panels = 0 if jump_chances is None else 1
+    figure, axes = panels(1 + band_count + jump_panels, columns=1, figure=fig)
+    data_ax = axes[0]
+    band_axes = axes[1 : 1 + band_count]
+    x = positions(data.index)
+
+    is_single = data.shape[1] == 1
+    data_ax.plot(x, data.to_numpy(), linewidth=0.6, color="0.3" if is_single else None)
+    data_ax.set_ylabel(literal(data.columns[0]) if is_single else "data")
+
+    for i, ax in enumerate(band_axes):
+        band = bands.iloc[:, _COLUMNS_PER_BAND * i : _COLUMNS_PER_BAND * (i + 1)]
+        centre, lower, upper = band.to_numpy().T
         ax.fill_between(x, lower, upper, alpha=0.25, linewidth=0, label=f"{1 - alpha:.0%} band")
         ax.plot(x, centre, linewidth=1, label=kind)
-        ax.set_ylabel(literal(bands.columns[3 * i]))
-    if jumps is not None:
-        axes[-1].vlines(x, 0, jumps, linewidth=0.9, color="C3")
+        ax.set_ylabel(literal(band.columns[0]))
+
+    if jump_chances is not None:
+        axes[-1].vlines(x, 0, jump_chances, linewidth=0.9, color="C3")
         axes[-1].set(ylabel="jump probability", ylim=(0, 1.03))
-    axes[1].legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderpad=0)
+    band_axes[0].legend(
+        frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderpad=0
+    )
     tidy_dates(axes[-1], data.index)
     return figure
 
@@ -49,14 +81,23 @@ def latent(
 def fan(
     past: pd.Series, mean: pd.Series, quantiles: Callable[[Array], Array], fig: Figure | None
 ) -> Figure:
-    """Plot the last rows, and the forecasts with 50% to 99% intervals."""
-    levels = np.array([0.99, 0.95, 0.8, 0.5])
-    ends = quantiles(np.concatenate([(1 - levels) / 2, (1 + levels) / 2]))
+    """Plot the last rows, and the forecasts with 50% to 99% intervals.
+
+    ``quantiles`` takes probabilities, and returns the forecasts' as (probabilities, rows).
+    """
+    levels = np.array(list(_FAN_OPACITIES))
+    # One call gives all ends, since each call simulates the paths anew.
+    probabilities = np.concatenate([(1 - levels) / 2, (1 + levels) / 2])
+    lower_ends, upper_ends = np.split(quantiles(probabilities), 2)
+
     figure, (ax,) = panels(1, size=(9, 4.2), figure=fig)
-    x = positions(mean.index)
     ax.plot(positions(past.index), past.to_numpy(), color="0.3", linewidth=1, label="data")
-    for shade, level, low, high in zip((0.12, 0.22, 0.35, 0.5), levels, ends[:4], ends[4:]):
-        ax.fill_between(x, low, high, color="C0", alpha=shade, linewidth=0, label=f"{level:.0%}")
+    x = positions(mean.index)
+    for level, lower, upper in zip(_FAN_OPACITIES, lower_ends, upper_ends):
+        opacity = _FAN_OPACITIES[level]
+        ax.fill_between(
+            x, lower, upper, color="C0", alpha=opacity, linewidth=0, label=f"{level:.0%}"
+        )
     ax.plot(x, mean.to_numpy(), color="navy", label="mean")
     ax.set_ylabel(literal(past.name))
     ax.legend(frameon=False, ncols=6, loc="lower center", bbox_to_anchor=(0.5, 1))
@@ -64,43 +105,89 @@ def fan(
     return figure
 
 
-def _cross_correlation(earlier: Array, later: Array, lags: int) -> Array:
-    """Return the correlation of ``earlier(t)`` with ``later(t + h)`` for h = 1, ..., lags."""
-    a, b = ((x - np.nanmean(x)) / np.nanstd(x) for x in (earlier, later))
-    sums = [
-        (np.nansum(a[:-h] * b[h:]), np.isfinite(a[:-h] * b[h:]).sum()) for h in range(1, lags + 1)
-    ]
-    return np.array([total / pairs if pairs else np.nan for total, pairs in sums])
+# Correlations over time.
+
+
+class _CorrelationPanel(NamedTuple):
+    """The correlation of one series with later values of another, both given by position."""
+
+    earlier: int
+    later: int
+    title: str
 
 
 def correlations(
     series: pd.DataFrame, implied: Array, leverage: bool, fig: Figure | None
 ) -> Figure:
-    """Plot the sample's correlations against ``implied``, which is (lag, later, earlier)."""
-    names, values, x = series.columns, series.to_numpy(), np.arange(1, len(implied) + 1)
-    pairs = [(i, i, f"Autocorrelation of\n{name}") for i, name in enumerate(names[:4])]
-    if leverage:
-        pairs = [pairs[1], (0, 1, "Leverage: return with later squares")]
-    figure, axes = panels(len(pairs), figure=fig)
-    for ax, (earlier, later, title) in zip(axes, pairs):
-        sample = _cross_correlation(values[:, earlier], values[:, later], len(x))
-        ax.bar(x, sample, 0.8, color="0.7", label="sample")
-        ax.plot(x, implied[:, later, earlier], color="C3", linewidth=2, label="model")
+    """Plot the correlations of the series against the model's.
+
+    ``implied`` holds those as (lag, later series, earlier series), from lag 1 on. ``leverage``
+    tells that the first two series are returns and their squares.
+    """
+    shown = _correlation_panels(series.columns, leverage)
+    values = series.to_numpy()
+    lags = np.arange(1, len(implied) + 1)
+    figure, axes = panels(len(shown), figure=fig)
+    for ax, panel in zip(axes, shown):
+        in_sample = _cross_correlations(values[:, panel.earlier], values[:, panel.later], lags)
+        in_model = implied[:, panel.later, panel.earlier]
+        ax.bar(lags, in_sample, width=0.8, color="0.7", label="sample")
+        ax.plot(lags, in_model, color="C3", linewidth=2, label="model")
         ax.axhline(0, color="black", linewidth=0.6)
-        ax.set(title=literal(title), xlabel="lag in rows")
+        ax.set(title=literal(panel.title), xlabel="lag in rows")
     axes[0].legend(frameon=False)
     return figure
 
 
+def _correlation_panels(names: pd.Index, leverage: bool) -> list[_CorrelationPanel]:
+    """Choose the correlations to show."""
+    autocorrelations = [
+        _CorrelationPanel(earlier=i, later=i, title=f"Autocorrelation of\n{name}")
+        for i, name in enumerate(names[:_MOST_CORRELATION_PANELS])
+    ]
+    if not leverage:
+        return autocorrelations
+    returns, squares = 0, 1
+    title = "Leverage: return with later squares"
+    return [
+        autocorrelations[squares],
+        _CorrelationPanel(earlier=returns, later=squares, title=title),
+    ]
+
+
+def _cross_correlations(earlier: Array, later: Array, lags: Array) -> Array:
+    """Return the correlation of ``earlier(t)`` with ``later(t + h)`` for each h in ``lags``.
+
+    Pairs with a gap are skipped, and a lag without any pair gets NaN.
+    """
+    earlier = _standardized(earlier)
+    later = _standardized(later)
+    by_lag = []
+    for lag in lags:
+        products = earlier[:-lag] * later[lag:]
+        pairs = np.isfinite(products).sum()
+        by_lag.append(np.nansum(products) / pairs if pairs else np.nan)
+    return np.array(by_lag)
+
+
+def _standardized(values: Array) -> Array:
+    return (values - np.nanmean(values)) / np.nanstd(values)
+
+
+# The estimates of one fit.
+
+
 def influence(effects: pd.DataFrame, fig: Figure | None) -> Figure:
-    """Plot each row's effect on each estimate, and label the largest."""
-    figure, axes = panels(effects.shape[1], 1, (9, 1 + 1.4 * effects.shape[1]), fig)
+    """Plot each row's effect on each estimate, and label the largest. A column is an estimate."""
+    estimates = effects.shape[1]
+    figure, axes = panels(estimates, columns=1, size=(9, 1 + 1.4 * estimates), figure=fig)
     x = positions(effects.index)
     for ax, (name, effect) in zip(axes, effects.items()):
         ax.vlines(x, 0, effect, linewidth=0.9)
-        worst = int(np.argmax(effect.abs()))
-        label, point = literal(show(effects.index[worst])), (x[worst], effect.iloc[worst])
-        ax.annotate(label, point, (4, 0), textcoords="offset points", va="center", size=8)
+        largest = int(np.argmax(effect.abs()))
+        label = literal(show(effects.index[largest]))
+        point = (x[largest], effect.iloc[largest])
+        ax.annotate(label, point, xytext=(4, 0), textcoords="offset points", va="center", size=8)
         ax.set_ylabel(literal(name))
         ax.margins(y=0.12)
         ax.label_outer()
@@ -110,59 +197,104 @@ def influence(effects: pd.DataFrame, fig: Figure | None) -> Figure:
 
 
 def profile(
-    losses: pd.Series, cut: float, weight: float, alpha: float, exact: bool, fig: Figure | None
+    losses: pd.Series,
+    cutoff: float,
+    variance_ratio: float,
+    alpha: float,
+    is_likelihood: bool,
+    fig: Figure | None,
 ) -> Figure:
-    """Plot a profile, with a likelihood's cut-off and the sandwich's, ``weight`` times as far."""
+    """Plot the criterion less its maximum against one parameter, with two cut-offs.
+
+    The interval of level ``1 - alpha`` ends where a likelihood has lost ``cutoff``. By the sandwich
+    it ends where the criterion has lost ``variance_ratio`` times as much.
+    """
+    assumption = "the model is right" if is_likelihood else "the data were Gaussian"
+    criterion = "log-likelihood" if is_likelihood else "quasi log-likelihood"
     figure, (ax,) = panels(1, size=(6.5, 4.2), figure=fig)
     ax.plot(losses.index, losses.to_numpy(), marker=".", label="profile")
-    ax.axhline(-cut * weight, color="C3", label=f"{1 - alpha:.0%} cut-off, sandwich")
-    trusted = "the model is right" if exact else "the data were Gaussian"
-    ax.axhline(-cut, color="0.5", linestyle="--", label=f"cut-off if {trusted}")
-    ax.set(
-        xlabel=literal(losses.name),
-        ylabel="quasi " * (not exact) + "log-likelihood, less its maximum",
-    )
+    ax.axhline(-cutoff * variance_ratio, color="C3", label=f"{1 - alpha:.0%} cut-off, sandwich")
+    ax.axhline(-cutoff, color="0.5", linestyle="--", label=f"cut-off if {assumption}")
+    ax.set(xlabel=literal(losses.name), ylabel=f"{criterion}, less its maximum")
     ax.legend(frameon=False, loc="lower center")
     return figure
 
 
+# Residuals.
+
+
 def diagnostics(
-    errors: pd.Series,
-    normal_law: bool,
+    residuals: pd.Series,
+    should_be_normal: bool,
     lags: int,
     size: tuple[float, float] | None,
     fig: Figure | None,
 ) -> Figure:
-    """Plot residuals by date, as a histogram, Q-Q and correlogram."""
-    figure, (path, histogram, quantiles, correlogram) = panels(4, 2, size or (10, 6.5), fig)
-    path.plot(positions(errors.index), errors.to_numpy(), linewidth=0.5)
-    what = "Quantile residuals" if normal_law else "Standardized innovations"
-    path.set_title(f"{what} of {literal(errors.name)}")
-    tidy_dates(path, errors.index)
-    seen, grid = np.sort(errors.dropna()), np.linspace(-5, 5, 201)
-    histogram.hist(seen, grid[::4].tolist(), weights=np.full(len(seen), 5 / len(seen)), alpha=0.6)
-    histogram.plot(
-        grid, stats.norm.pdf(grid), color="C3", label="N(0, 1)" + ", for scale" * (not normal_law)
-    )
-    histogram.set_title("Histogram")
-    histogram.legend(frameon=False)
-    normal = stats.norm.ppf((np.arange(len(seen)) + 0.5) / len(seen))
-    quantiles.plot(normal, seen, ".", markersize=3)
-    quantiles.plot(normal[[0, -1]], normal[[0, -1]], color="C3")
-    quantiles.set(
-        title="Normal Q-Q" + " (the model need not be normal)" * (not normal_law),
-        xlabel="normal quantile",
-    )
-    x, (found, spread) = np.arange(1, lags + 1), robust_autocorrelations(errors.to_numpy(), lags)
-    correlogram.fill_between(x, -1.96 * spread, 1.96 * spread, step="mid", alpha=0.2, linewidth=0)
-    correlogram.bar(x, found, 0.3)
-    correlogram.axhline(0, color="black", linewidth=0.6)
-    correlogram.set(title="Correlogram, with a robust 95% band", xlabel="lag")
+    """Plot residuals by date, as a histogram, against normal quantiles and as a correlogram.
+
+    Quantile residuals should be normal. Standardized innovations need not be.
+    """
+    figure, axes = panels(4, columns=2, size=size or (10, 6.5), figure=fig)
+    path_ax, histogram_ax, quantile_ax, correlogram_ax = axes
+    ordered = np.sort(residuals.dropna())
+    _draw_residual_path(path_ax, residuals, should_be_normal)
+    _draw_residual_histogram(histogram_ax, ordered, should_be_normal)
+    _draw_normal_quantiles(quantile_ax, ordered, should_be_normal)
+    _draw_correlogram(correlogram_ax, residuals.to_numpy(), lags)
     return figure
 
 
+def _draw_residual_path(ax: Axes, residuals: pd.Series, should_be_normal: bool) -> None:
+    ax.plot(positions(residuals.index), residuals.to_numpy(), linewidth=0.5)
+    kind = "Quantile residuals" if should_be_normal else "Standardized innovations"
+    ax.set_title(f"{kind} of {literal(residuals.name)}")
+    tidy_dates(ax, residuals.index)
+
+
+def _draw_residual_histogram(ax: Axes, values: Array, should_be_normal: bool) -> None:
+    bins = 2 * _HISTOGRAM_REACH * _BINS_PER_UNIT
+    points_per_bin = 4  # of the normal density
+    grid = np.linspace(-_HISTOGRAM_REACH, _HISTOGRAM_REACH, bins * points_per_bin + 1)
+    edges = grid[::points_per_bin].tolist()
+    # These weights give a density of all values. density=True would count only those in the bins.
+    weights = np.full(len(values), _BINS_PER_UNIT / len(values))
+    ax.hist(values, edges, weights=weights, alpha=0.6)
+    label = "N(0, 1)" if should_be_normal else "N(0, 1), for scale"
+    ax.plot(grid, stats.norm.pdf(grid), color="C3", label=label)
+    ax.set_title("Histogram")
+    ax.legend(frameon=False)
+
+
+def _draw_normal_quantiles(ax: Axes, ordered: Array, should_be_normal: bool) -> None:
+    """Draw sorted values against the normal law's quantiles, with the line of equality."""
+    probabilities = (np.arange(len(ordered)) + 0.5) / len(ordered)
+    normal = stats.norm.ppf(probabilities)
+    ends = normal[[0, -1]]
+    ax.plot(normal, ordered, ".", markersize=3)
+    ax.plot(ends, ends, color="C3")
+    title = "Normal Q-Q" if should_be_normal else "Normal Q-Q (the model need not be normal)"
+    ax.set(title=title, xlabel="normal quantile")
+
+
+def _draw_correlogram(ax: Axes, values: Array, longest_lag: int) -> None:
+    autocorrelations, errors = robust_autocorrelations(values, longest_lag)
+    lags = np.arange(1, longest_lag + 1)
+    half_width = _NORMAL_95 * errors
+    ax.fill_between(lags, -half_width, half_width, step="mid", alpha=0.2, linewidth=0)
+    ax.bar(lags, autocorrelations, width=0.3)
+    ax.axhline(0, color="black", linewidth=0.6)
+    ax.set(title="Correlogram, with a robust 95% band", xlabel="lag")
+
+
+# The estimates of many fits.
+
+
 def histograms(estimates: pd.DataFrame, truth: pd.Series, errors: Array, bins: int | str) -> Figure:
-    """Plot a histogram per parameter, under a normal density where its error is known."""
+    """Plot a histogram of each column of ``estimates``, which has a row for each fit.
+
+    ``truth`` and ``errors`` give each parameter's asymptotic normal law. Its density is drawn
+    unless the error is NaN.
+    """
     if isinstance(bins, numbers.Integral):
         count(bins, "bins", most=MOST_POINTS)
     check_length(bins, "bins", MOST_POINTS)
@@ -179,7 +311,7 @@ def histograms(estimates: pd.DataFrame, truth: pd.Series, errors: Array, bins: i
 
 
 def estimate_paths(estimates: pd.DataFrame, reach: pd.DataFrame) -> Figure:
-    """Plot each column by date, within ``reach`` on either side."""
+    """Plot each parameter's estimates by date, in a band that extends ``reach`` to either side."""
     figure, axes = panels(estimates.shape[1])
     x = positions(estimates.index)
     for ax, (name, path) in zip(axes, estimates.items()):
@@ -190,14 +322,22 @@ def estimate_paths(estimates: pd.DataFrame, reach: pd.DataFrame) -> Figure:
     return figure
 
 
+# Curves over maturities.
+
+
 def curves(
     fitted: pd.DataFrame, years: Array, quotes: Array, what: str, fig: Figure | None
 ) -> Figure:
-    """Plot each row of fitted values over the maturities, and its quotes as points."""
+    """Plot fitted curves as lines, and the quotes of the same dates as points.
+
+    ``fitted`` has a row for each date and a column for each maturity. ``quotes`` and their
+    maturities ``years`` are (dates, quotes). ``what`` labels the y axis.
+    """
     figure, (ax,) = panels(1, size=(8, 4.5), figure=fig)
-    for (label, curve), x, y in zip(fitted.iterrows(), years, quotes):
-        (line,) = ax.plot(curve.index, curve.to_numpy(), label=literal(show(label)))
-        ax.plot(x, y, "o", markersize=4, color=line.get_color(), markerfacecolor="none")
+    for (date, curve), maturities, quoted_values in zip(fitted.iterrows(), years, quotes):
+        (line,) = ax.plot(curve.index, curve.to_numpy(), label=literal(show(date)))
+        color = line.get_color()
+        ax.plot(maturities, quoted_values, "o", markersize=4, color=color, markerfacecolor="none")
     ax.set(xlabel="maturity in years", ylabel=what, title="Fitted curves and quotes")
     ax.legend(frameon=False)
     return figure

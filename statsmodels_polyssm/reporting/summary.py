@@ -1,8 +1,9 @@
-"""The summary of a fit, as text, HTML and LaTeX."""
+"""The summary of a fit: a table of statistics, a table of estimates, and notes."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import itertools
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,153 +12,261 @@ from ..estimation.diagnostics.intervals import half_lives
 from ..estimation.fit import Fit, FitStatistics, criteria, ratio_law
 from .text import WIDTH, TextSummary, TextTable
 
-Rows = list[list[str]]
+Rows: TypeAlias = list[list[str]]
+# A label and its value, in the table of statistics.
+Entry: TypeAlias = tuple[str, str]
+
+_COLUMN_GAP = "  "
+# Four significant digits, with trailing zeros.
+_SIGNIFICANT = "#.4g"
+
+# Longer texts are cut, so that the table of statistics keeps its width.
+_LONGEST_NAMES = 24
+_LONGEST_DIFFUSE_NAMES = 16
+_LONGEST_ROW_LABEL = len("2000-01-01 00:00:00")
+
+# A dt below this may be written as 1/n. Above it, that would be 1/1.
+_LARGEST_FRACTION = 0.9
+# A dt is 1/n if it is within this relative distance of it.
+_FRACTION_TOLERANCE = 1e-6
 
 
 class SummaryText(NamedTuple):
     """What a model adds to its summary."""
 
     title: str
-    powers: tuple[int, ...]
-    implied: dict[str, float]
-    remarks: list[str]
+    powers: tuple[int, ...]  # the observed powers of the first column
+    implied: dict[str, float]  # quantities that follow from the estimates, by their label
+    remarks: list[str]  # sentences for the notes
 
 
 class FitSummary(TextSummary):
-    """The facts of a fit above its estimates."""
+    """The statistics of a fit above its estimates."""
 
-    def __init__(self, title: str, facts: Rows, estimates: Rows, notes: list[str]) -> None:
-        layout = _layout(facts, "lrlr") | {"table_dec_below": ""}
-        (_, *header), *rows = estimates
-        stubs, cells = [row[0] for row in rows], [row[1:] for row in rows]
-        below = TextTable(cells, header, stubs, txt_fmt=_layout(estimates, "r"))
-        super().__init__([TextTable(facts, title=title, txt_fmt=layout), below], notes)
+    def __init__(self, title: str, statistics: Rows, estimates: Rows, notes: list[str]) -> None:
+        # The line between the two tables is drawn by the lower one only.
+        upper_format = _text_format(statistics, alignments="lrlr") | {"table_dec_below": ""}
+        upper_table = TextTable(statistics, title=title, txt_fmt=upper_format)
+
+        # The first row of the estimates is the header, and their first column holds the names.
+        header = estimates[0][1:]
+        names = [row[0] for row in estimates[1:]]
+        cells = [row[1:] for row in estimates[1:]]
+        lower_format = _text_format(estimates, alignments="r")
+        lower_table = TextTable(cells, header, names, txt_fmt=lower_format)
+        super().__init__([upper_table, lower_table], notes)
 
     def as_text(self) -> str:
         """Return the summary as plain text."""
-        return "\n".join([*(table.as_text() for table in self.tables), "", self.extra_txt or ""])
+        tables = [table.as_text() for table in self.tables]
+        return "\n".join([*tables, "", self.extra_txt or ""])
 
 
-def _layout(rows: Rows, aligns: str) -> dict[str, object]:
-    """Return a text format that spreads the columns over the summary's width."""
-    widths = np.array([max(map(len, column)) for column in zip(*rows)])
-    spare = max(WIDTH - widths.sum() - 2 * (len(widths) - 1), 0)
-    widths += spare // len(widths) + (np.arange(len(widths)) < spare % len(widths))
+def summarize(
+    fit: Fit, statistics: FitStatistics, text: SummaryText, alpha: float, df: int | None
+) -> FitSummary:
+    """Build the summary, with intervals of level ``1 - alpha``.
+
+    They come from a t law with ``df`` degrees of freedom, or with None from the normal law.
+    """
+    notes = _notes(fit, statistics, text)
+    statistics_rows = _statistics_rows(fit, statistics, text)
+    estimate_rows = _estimate_rows(fit, alpha, df)
+    return FitSummary(text.title, statistics_rows, estimate_rows, notes)
+
+
+# The table of statistics.
+
+
+def _statistics_rows(fit: Fit, statistics: FitStatistics, text: SummaryText) -> Rows:
+    """Return rows of four cells: a label and its value on the left, and again on the right."""
+    left = _setting_entries(fit, statistics, text)
+    right = _outcome_entries(fit, statistics, text)
+    rows = []
+    for left_entry, right_entry in itertools.zip_longest(left, right, fillvalue=("", "")):
+        left_label, left_value = left_entry
+        right_label, right_value = right_entry
+        rows.append([left_label, left_value, _COLUMN_GAP + right_label, right_value])
+    return rows
+
+
+def _setting_entries(fit: Fit, statistics: FitStatistics, text: SummaryText) -> list[Entry]:
+    """Return the left half of the table: what was fitted, and how."""
+    dataset = fit.problem.data
+    names = ", ".join(dataset.names)
+    if len(names) > _LONGEST_NAMES:
+        names = names[: _LONGEST_NAMES - len("...")] + "..."
+    first_label, last_label = statistics.span
+    entries = [
+        ("Dep. Variable:", names),
+        ("Estimator:", fit.estimator.name),
+        ("Covariance Type:", fit.covariance.kind),
+        ("Sample:", first_label[:_LONGEST_ROW_LABEL]),
+        ("", "to " + last_label[:_LONGEST_ROW_LABEL]),
+        ("dt:", _spacing_text(dataset, statistics)),
+    ]
+    if not fit.estimator.is_exact:  # a likelihood does not depend on the powers
+        entries.append(("Powers:", ", ".join(str(power) for power in text.powers)))
+    entries.append(("Initial state:", _initial_state_text(fit)))
+    return entries
+
+
+def _outcome_entries(fit: Fit, statistics: FitStatistics, text: SummaryText) -> list[Entry]:
+    """Return the right half of the table: how the fit came out."""
+    entries = [("No. Observations:", str(statistics.nobs))]
+    if statistics.missing:
+        entries.append(("Missing values:", str(statistics.missing)))
+    for name, value in criteria(fit, statistics).items():
+        entries.append((f"{name}:", _number(value, ".3f")))
+    for name, value in text.implied.items():
+        entries.append((f"{name}:", _number(value)))
+    typical_rows = statistics.years / fit.problem.data.step
+    entries.append(("Half-lives in sample:", _number(half_lives(fit, typical_rows), ".1f")))
+    was_searched = fit.estimate.retvals is not None
+    if was_searched:
+        entries.append(("Converged:", "yes" if fit.estimate.converged else "NO"))
+    # A number that is NaN has no text, and its entry is left out.
+    return [(label, shown) for label, shown in entries if shown]
+
+
+def _initial_state_text(fit: Fit) -> str:
+    spec = fit.problem.spec
+    if fit.problem.data.history is not None:
+        return "filtered"
+    if spec.diffuse:
+        variables = spec.structure.process.variables
+        names = ", ".join(variables[position].name for position in spec.diffuse)
+        return f"{names[:_LONGEST_DIFFUSE_NAMES]} diffuse"
+    return "stationary" if spec.initial is None else "given"
+
+
+def _spacing_text(dataset: Dataset, statistics: FitStatistics) -> str:
+    """Return dt with its unit, or its range if the rows are not evenly spaced."""
+    shortest, longest = statistics.steps
+    if dataset.spacing == "none":
+        return "1 row"
+    if shortest < longest:
+        return f"{shortest:.3g} to {longest:.3g} years"
+    unit = "years" if shortest > 1 else "year"
+    return f"{_fraction_or_decimal(shortest)} {unit}"
+
+
+def _fraction_or_decimal(step: float) -> str:
+    """Write a step as "1/252" if a whole number of them make a year, and else as a decimal."""
+    if step < _LARGEST_FRACTION:
+        steps_per_year = round(1 / step)
+        if abs(1 / step - steps_per_year) < _FRACTION_TOLERANCE / step:
+            return f"1/{steps_per_year}"
+    return f"{step:.4g}"
+
+
+# The table of estimates.
+
+
+def _estimate_rows(fit: Fit, alpha: float, df: int | None) -> Rows:
+    """Return the header, followed by a row for each parameter."""
+    space = fit.problem.space
+    params = fit.estimate.params
+    errors = fit.errors
+    # The normal law of z does not hold where zero is a bound or lies outside the bounds.
+    zero_is_inside = (space.lower < 0) & (space.upper > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = np.where(zero_is_inside, params / errors, np.nan)
+    pvalues = 2 * ratio_law(df).sf(np.abs(ratios))
+    lower, upper = fit.intervals(alpha, df=df).T
+
+    letter = "z" if df is None else "t"
+    rows = [
+        ["", "coef", "std err", letter, f"P>|{letter}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    ]
+    for i, label in enumerate(_parameter_labels(fit)):
+        rows.append(
+            [
+                label,
+                _number(params[i]),
+                _number(errors[i]),
+                _number(ratios[i], ".2f"),
+                _number(pvalues[i], ".3f"),
+                _number(lower[i]),
+                _number(upper[i]),
+            ]
+        )
+    return rows
+
+
+def _parameter_labels(fit: Fit) -> list[str]:
+    """Return the parameters' names, each with the reason if it has no standard error."""
+    estimate = fit.estimate
+    unidentified = estimate.free[fit.covariance.identification.unidentified]
+    labels = []
+    for position, label in enumerate(fit.problem.space.names):
+        if position not in estimate.free:
+            label += " (fixed)"
+        if position in unidentified:
+            label += " (not identified)"
+        if estimate.on_bound[position]:
+            label += " (on bound)"
+        labels.append(label)
+    return labels
+
+
+# The notes.
+
+
+def _notes(fit: Fit, statistics: FitStatistics, text: SummaryText) -> list[str]:
+    """Return the notes, the most urgent first."""
+    dataset = fit.problem.data
+    if fit.is_valid:
+        notes = [*fit.notes, fit.covariance.description]
+    else:
+        # The description says that the standard errors do not hold.
+        notes = [fit.covariance.description, *fit.notes]
+    notes.append(fit.estimator.remark(fit.problem, fit.estimate))
+    if fit.applied:
+        notes.append("The estimates and their standard errors come from another sample.")
+    notes.append(_spacing_note(dataset, statistics))
+    notes.extend(dataset.notes)
+    notes.extend(text.remarks)
+    has_tic = not np.isnan(fit.penalty)
+    criteria_note = fit.estimator.on_criteria(fit.problem, has_tic)
+    notes.append(f"{criteria_note} z is omitted where 0 is a bound.")
+    return [note for note in notes if note]
+
+
+def _spacing_note(dataset: Dataset, statistics: FitStatistics) -> str:
+    """Return a note on where dt came from, or "" if it needs none."""
+    if dataset.spacing == "none":
+        return "The data have no dates and dt was not given, so rates are per row, not per year."
+    shortest, longest = statistics.steps
+    # Periods without a trade make some rows longer, but the dates still follow one calendar.
+    follows_calendar = shortest == longest or dataset.thin
+    if dataset.spacing == "dates" and follows_calendar:
+        return f"dt was inferred from the dates: {dataset.calendar.name}."
+    return ""
+
+
+# Formatting.
+
+
+def _number(value: float, number_format: str = _SIGNIFICANT) -> str:
+    """Format a number without a point at its end. NaN gives an empty cell."""
+    return "" if np.isnan(value) else format(value, number_format).rstrip(".")
+
+
+def _text_format(rows: Rows, alignments: str) -> dict[str, object]:
+    """Return statsmodels' format of a text table whose columns fill the summary's width."""
+    widths = np.array([max(len(cell) for cell in column) for column in zip(*rows)])
+    gaps = len(_COLUMN_GAP) * (len(widths) - 1)
+    spare = max(WIDTH - widths.sum() - gaps, 0)
+    share, remainder = divmod(spare, len(widths))
+    widths += share
+    widths[:remainder] += 1
     return {
         "colwidths": widths.tolist(),
-        "colsep": "  ",
-        "data_aligns": aligns,
+        "colsep": _COLUMN_GAP,
+        "data_aligns": alignments,
         "header_align": "r",
         "data_fmts": ["%s"],
         "table_dec_above": "=",
         "table_dec_below": "=",
     }
-
-
-def _number(value: float, layout: str = "#.4g") -> str:
-    return "" if np.isnan(value) else format(value, layout).rstrip(".")
-
-
-def _years(step: float) -> str:
-    return (
-        f"1/{round(1 / step)}"
-        if step < 0.9 and abs(1 / step - round(1 / step)) < 1e-6 / step
-        else f"{step:.4g}"
-    )
-
-
-def _spacing(dataset: Dataset, shortest: float, longest: float) -> tuple[str, str]:
-    """Return dt with its unit, and a note on where it came from."""
-    if dataset.spacing == "none":
-        note = "The data have no dates and dt was not given, so rates are per row, not per year."
-        return "1 row", note
-    source = ""
-    if dataset.spacing == "dates" and (shortest == longest or dataset.thin):
-        source = f"dt was inferred from the dates: {dataset.calendar.name}."
-    if shortest < longest:
-        return f"{shortest:.3g} to {longest:.3g} years", source
-    return f"{_years(shortest)} year{'s' * (shortest > 1)}", source
-
-
-def _statistics(fit: Fit, facts: FitStatistics, words: SummaryText, spacing: str) -> Rows:
-    data, estimate = fit.problem.data, fit.estimate
-    converged = "yes" if estimate.converged else "NO"
-    names = ", ".join(data.names)
-    spec, variables = fit.problem.spec, fit.problem.spec.structure.process.variables
-    initial = "stationary" if spec.initial is None else "given"
-    if spec.diffuse:
-        initial = f"{', '.join(variables[i].name for i in spec.diffuse)[:16]} diffuse"
-    left = [
-        ("Dep. Variable:", names if len(names) <= 24 else names[:21] + "..."),
-        ("Estimator:", fit.estimator.name),
-        ("Covariance Type:", fit.covariance.kind),
-        ("Sample:", facts.span[0][:19]),
-        ("", "to " + facts.span[1][:19]),
-        ("dt:", spacing),
-        *[("Powers:", ", ".join(map(str, words.powers)))] * (not fit.estimator.is_exact),
-        ("Initial state:", initial if data.history is None else "filtered"),
-    ]
-    right = [
-        ("No. Observations:", str(facts.nobs)),
-        ("Missing values:", str(facts.missing) if facts.missing else ""),
-        *((f"{name}:", _number(value, ".3f")) for name, value in criteria(fit, facts).items()),
-        *((f"{name}:", _number(value)) for name, value in words.implied.items()),
-        ("Half-lives in sample:", _number(half_lives(fit, facts.years / data.step), ".1f")),
-        ("Converged:", "" if estimate.retvals is None else converged),
-    ]
-    right = [pair for pair in right if pair[1]]
-    rows = max(len(left), len(right))
-    left, right = (side + [("", "")] * (rows - len(side)) for side in (left, right))
-    return [[a, b, "  " + c, d] for (a, b), (c, d) in zip(left, right)]
-
-
-def _estimates(fit: Fit, alpha: float, df: int | None) -> Rows:
-    space, fitted = fit.problem.space, fit.estimate
-    labels = [name + " (fixed)" * (i not in fitted.free) for i, name in enumerate(space.names)]
-    for i in fitted.free[fit.covariance.identification.unidentified]:
-        labels[i] += " (not identified)"
-    for i in np.flatnonzero(fitted.on_bound):
-        labels[i] += " (on bound)"
-    # The normal law of z does not hold where zero is a bound or lies outside the bounds.
-    testable = np.where((space.lower < 0) & (space.upper > 0), 1, np.nan)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        z = testable * fitted.params / fit.errors
-    columns = [
-        fitted.params,
-        fit.errors,
-        z,
-        2 * ratio_law(df).sf(np.abs(z)),
-        fit.intervals(alpha, df=df),
-    ]
-    letter = "z" if df is None else "t"
-    layouts = ["#.4g", "#.4g", ".2f", ".3f", "#.4g", "#.4g"]
-    rows = [
-        [label, *map(_number, values, layouts)]
-        for label, values in zip(labels, np.column_stack(columns))
-    ]
-    return [
-        ["", "coef", "std err", letter, f"P>|{letter}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"],
-        *rows,
-    ]
-
-
-def summarize(
-    fit: Fit, facts: FitStatistics, words: SummaryText, alpha: float, df: int | None
-) -> FitSummary:
-    """Build the summary, with a t law if it has ``df`` degrees of freedom."""
-    (spacing, source), description = (
-        _spacing(fit.problem.data, *facts.steps),
-        fit.covariance.description,
-    )
-    on_criteria = fit.estimator.on_criteria(fit.problem, not np.isnan(fit.penalty))
-    notes = [
-        *([*fit.notes, description] if fit.is_valid else [description, *fit.notes]),
-        fit.estimator.remark(fit.problem, fit.estimate),
-        "The estimates and their standard errors come from another sample." * fit.applied,
-        source,
-        *fit.problem.data.notes,
-        *words.remarks,
-        f"{on_criteria} z is omitted where 0 is a bound.",
-    ]
-    tables = _statistics(fit, facts, words, spacing), _estimates(fit, alpha, df)
-    return FitSummary(words.title, *tables, [note for note in notes if note])

@@ -1,12 +1,13 @@
-"""Comparing results."""
+"""Comparing the results of several fits."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..reporting.comparison import Comparison, side_by_side
+from ..reporting.comparison import ComparedFit, Comparison, side_by_side
 from .results import PolynomialSSMResults
 
 
@@ -41,15 +42,41 @@ def compare(
     >>> table.loc["AIC"].idxmin(axis=1).item()
     'CIR'
     """
-    listed = list(fits.values() if isinstance(fits, Mapping) else fits) if np.iterable(fits) else []
-    if not listed or not all(isinstance(res, PolynomialSSMResults) for res in listed):
+    results = _listed_results(fits)
+    labels = [str(key) for key in fits] if isinstance(fits, Mapping) else _model_names(results)
+    columns = {
+        label: ComparedFit(fit=result._fit, statistics=result._statistics)
+        for label, result in zip(_numbered_repeats(labels), results)
+    }
+    return side_by_side(columns)
+
+
+def _listed_results(
+    fits: Sequence[PolynomialSSMResults] | Mapping[str, PolynomialSSMResults],
+) -> list[PolynomialSSMResults]:
+    """Return the results as a list, or raise if there are none or ``fits`` holds anything else."""
+    entries = fits.values() if isinstance(fits, Mapping) else fits
+    results = list(entries) if np.iterable(entries) else []
+    if not results or not all(isinstance(result, PolynomialSSMResults) for result in results):
         raise TypeError("fits must be a list or dict of results, such as [model.fit(), ...].")
-    labels = [type(res.model).__name__ for res in listed]
-    if len({res.estimator for res in listed}) > 1:
-        labels = [f"{label} ({res.estimator})" for label, res in zip(labels, listed)]
-    labels = [str(key) for key in fits] if isinstance(fits, Mapping) else labels
-    labels = [
-        f"{x} {labels[: i + 1].count(x)}" if labels.count(x) > 1 else x
-        for i, x in enumerate(labels)
-    ]
-    return side_by_side({label: (res._fit, res._statistics) for label, res in zip(labels, listed)})
+    return results
+
+
+def _model_names(results: list[PolynomialSSMResults]) -> list[str]:
+    """Return the name of each model, followed by its estimator if the estimators differ."""
+    names = [type(result.model).__name__ for result in results]
+    estimators = [result.estimator for result in results]
+    if len(set(estimators)) == 1:
+        return names
+    return [f"{name} ({estimator})" for name, estimator in zip(names, estimators)]
+
+
+def _numbered_repeats(labels: list[str]) -> list[str]:
+    """Number the labels that occur more than once, as in "CIR 1" and "CIR 2"."""
+    totals = Counter(labels)
+    so_far: Counter[str] = Counter()
+    numbered = []
+    for label in labels:
+        so_far[label] += 1
+        numbered.append(f"{label} {so_far[label]}" if totals[label] > 1 else label)
+    return numbered

@@ -1,4 +1,4 @@
-"""Results' predictions, in and beyond the sample."""
+"""The methods of results that predict the observed series, in and beyond the sample."""
 
 from __future__ import annotations
 
@@ -36,20 +36,7 @@ class ForecastOptions(TypedDict, total=False):
 
 
 class ForecastMethods(FitOutput):
-    """Looking ahead."""
-
-    def _quantiles(
-        self,
-        rows: Sample,
-        span: Sequence[int],
-        probabilities: Array,
-        paths: int | None,
-        rng: np.random.Generator,
-    ) -> Array:
-        # Saved predictions refer to this method by name.
-        return simulated_quantiles(
-            self._track, rows, PredictionSpan(*span), probabilities, paths, rng
-        )
+    """Predictions and forecasts. All of them go through `get_prediction`."""
 
     def get_prediction(
         self,
@@ -86,21 +73,59 @@ class ForecastMethods(FitOutput):
         PredictionResults
             With ``predicted_mean``, ``se_mean``, ``conf_int()`` and ``summary_frame()``.
         """
-        track, data, rows = self._track, self._fit.problem.data, self._track.rows
+        track = self._track
+        dataset = self._dataset
         choice(information_set, "information_set", ("predicted", "filtered", "smoothed"))
-        ahead = FutureInputs(exog, dt, inputs)
-        first, last, labels = prediction_range(data, start, end, index, ahead.guide)
-        span = PredictionSpan(first, min(first_unseen(data, first, dynamic), rows), last + 1)
-        structure = track.spec.structure
-        skipped = max(first - rows, 0)
-        beyond = max(span.stop - rows, 0)
-        check_prediction(structure, beyond - skipped, skipped, information_set == "smoothed")
-        data = data.padded(span.stop, ahead).hiding(slice(span.blind, None))
-        mean, cov = predict(track, data, span, information_set, signal_only)
-        quantiles: Quantiles | None = partial(self._quantiles, data.sample, tuple(span))
-        if structure.is_gaussian or information_set != "predicted" or signal_only:
-            quantiles = None if all(row.power == 1 for row in structure.rows) else _no_intervals
+        row_inputs = FutureInputs(exog=exog, dt=dt, inputs=inputs)
+        first, last, labels = prediction_range(dataset, start, end, index, row_inputs.guide)
+        first_ignored = min(first_unseen(dataset, first, dynamic), track.rows)
+        span = PredictionSpan(first=first, blind=first_ignored, stop=last + 1)
+        self._check_prediction_memory(span, information_set)
+
+        # The filter predicts across gaps, so the rows to come and those to ignore become gaps.
+        dataset = dataset.padded(span.stop, row_inputs).hiding(slice(span.blind, None))
+        mean, cov = predict(track, dataset, span, information_set, signal_only)
+        quantiles = self._quantile_function(dataset.sample, span, information_set, signal_only)
         return PredictionResults(mean, cov, labels, track.series_names, quantiles)
+
+    def _check_prediction_memory(
+        self, span: PredictionSpan, information_set: InformationSet
+    ) -> None:
+        """Refuse a span that reaches further beyond the sample than memory allows."""
+        track = self._track
+        rows_beyond = max(span.stop - track.rows, 0)
+        skipped = max(span.first - track.rows, 0)  # between the sample and the span
+        is_smoothed = information_set == "smoothed"
+        check_prediction(track.spec.structure, rows_beyond - skipped, skipped, is_smoothed)
+
+    def _quantile_function(
+        self, rows: Sample, span: PredictionSpan, information_set: InformationSet, signal_only: bool
+    ) -> Quantiles | None:
+        """Return the function that gives a prediction's intervals, or None for Gaussian ones."""
+        structure = self._track.spec.structure
+        can_simulate = information_set == "predicted" and not signal_only
+        if can_simulate and not structure.is_gaussian:
+            # The span is saved with the prediction, so it goes in as a plain tuple.
+            return partial(self._quantiles, rows, tuple(span))
+        if all(series.power == 1 for series in structure.rows):
+            return None
+        return _no_intervals
+
+    def _quantiles(
+        self,
+        rows: Sample,
+        span: Sequence[int],
+        probabilities: Array,
+        paths: int | None,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Return simulated quantiles as (probabilities, rows, series).
+
+        Saved predictions refer to this method by name, and hold its first two arguments.
+        """
+        first, blind, stop = span
+        named_span = PredictionSpan(first=first, blind=blind, stop=stop)
+        return simulated_quantiles(self._track, rows, named_span, probabilities, paths, rng)
 
     def predict(
         self,
@@ -112,9 +137,10 @@ class ForecastMethods(FitOutput):
         **options: Unpack[ForecastOptions],
     ) -> pd.Series | pd.DataFrame:
         """Return the means of `get_prediction`, whose arguments it takes."""
-        return self.get_prediction(
+        prediction = self.get_prediction(
             start, end, dynamic, information_set, signal_only, **options
-        ).predicted_mean
+        )
+        return prediction.predicted_mean
 
     def get_forecast(
         self, steps: RowKey = 1, signal_only: bool = False, **options: Unpack[ForecastOptions]
@@ -135,13 +161,11 @@ class ForecastMethods(FitOutput):
         PredictionResults
             Its intervals come from simulating the process.
         """
-        rows = self._track.rows
-        end = (
-            rows + count(steps, "steps", most=MOST_STEPS) - 1
-            if isinstance(steps, numbers.Number)
-            else steps
-        )
-        return self.get_prediction(rows, end, signal_only=signal_only, **options)
+        start = self._track.rows
+        end = steps  # a date names the last row itself
+        if isinstance(steps, numbers.Number):
+            end = start + count(steps, "steps", most=MOST_STEPS) - 1
+        return self.get_prediction(start, end, signal_only=signal_only, **options)
 
     def forecast(
         self, steps: RowKey = 1, signal_only: bool = False, **options: Unpack[ForecastOptions]

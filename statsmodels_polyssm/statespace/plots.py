@@ -1,8 +1,7 @@
-"""Results' plots."""
+"""The methods of results that plot. They gather the values, and `reporting.plots` draws them."""
 
 from __future__ import annotations
 
-import contextlib
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -10,6 +9,7 @@ from scipy import stats
 from typing_extensions import Unpack
 
 from .._arguments import MOST_POINTS, count, probability
+from .._typing import Array
 from ..data.row_keys import RowKey
 from ..estimation.diagnostics.influence import influence
 from ..estimation.hypotheses.restriction_tests import profile
@@ -24,6 +24,15 @@ from .prediction import series_position
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# By default a forecast is shown after so many rows of data for each row that it predicts,
+_HISTORY_PER_STEP = 3
+# and after no fewer than these.
+_SHORTEST_HISTORY = 20
+# Correlations are shown up to the rows over this, since longer lags rest on too few pairs.
+_ROWS_PER_LAG = 4
+# A profile is so many times as wide as the confidence interval, so that it crosses the cut-off.
+_PROFILE_WIDTH = 1.5
 
 
 class PlotMethods(ForecastMethods):
@@ -49,18 +58,21 @@ class PlotMethods(ForecastMethods):
         -------
         Figure
         """
-        track, data = self._track, self._fit.problem.data
-        returns = track.spec.structure.observes_increment
-        bands = pd.DataFrame(
-            (volatilities if returns else hidden_levels)(track, kind, alpha), data.index
-        )
-        if returns and data.spacing != "none":
-            bands = bands.rename(columns={"volatility": "annualized volatility"})
-        shown = pd.DataFrame(data.sample.values, data.index, data.names)
-        jumps = None
-        with contextlib.suppress(NotApplicableError):
-            jumps = track.criterion.jump_probability(track.params)
-        return plots.latent(shown.iloc[:, :1] if returns else shown, bands, jumps, kind, alpha, fig)
+        track = self._track
+        dataset = self._dataset
+        data = pd.DataFrame(dataset.sample.values, dataset.index, dataset.names)
+        if track.spec.structure.observes_increment:
+            data = data.iloc[:, :1]  # the returns
+            bands = pd.DataFrame(volatilities(track, kind, alpha), dataset.index)
+            if dataset.spacing != "none":
+                bands = bands.rename(columns={"volatility": "annualized volatility"})
+        else:
+            bands = pd.DataFrame(hidden_levels(track, kind, alpha), dataset.index)
+        try:
+            jump_chances = track.criterion.jump_probability(track.params)
+        except NotApplicableError:
+            jump_chances = None
+        return plots.latent(data, bands, jump_chances, kind, alpha, fig)
 
     def plot_forecast(
         self,
@@ -90,12 +102,20 @@ class PlotMethods(ForecastMethods):
         -------
         Figure
         """
-        forecast, names = self.get_forecast(steps, **options), self._track.series_names
-        i, labels = series_position(variable, names), forecast.row_labels
-        shown = max(3 * len(labels), 20) if history is None else count(history, "history")
-        past = pd.Series(self.model.endog[:, i], self._fit.problem.data.index, name=names[i])
-        mean = pd.DataFrame(forecast.predicted_mean).iloc[:, i]
-        return plots.fan(past.iloc[-shown:], mean, lambda p: forecast._at(p)[..., i], fig)
+        forecast = self.get_forecast(steps, **options)
+        names = self._track.series_names
+        series = series_position(variable, names)
+        if history is None:
+            past_rows = max(_HISTORY_PER_STEP * len(forecast.row_labels), _SHORTEST_HISTORY)
+        else:
+            past_rows = count(history, "history")
+        past = pd.Series(self.model.endog[:, series], self._dataset.index, name=names[series])
+        mean = pd.DataFrame(forecast.predicted_mean).iloc[:, series]
+
+        def quantiles(probabilities: Array) -> Array:
+            return forecast._quantiles_at(probabilities)[..., series]
+
+        return plots.fan(past.iloc[-past_rows:], mean, quantiles, fig)
 
     def plot_autocorrelations(self, lags: int = 100, *, fig: Figure | None = None) -> Figure:
         """Plot the sample's correlations over time against the model's.
@@ -114,19 +134,20 @@ class PlotMethods(ForecastMethods):
         -------
         Figure
         """
-        track, structure = self._track, self._track.spec.structure
-        lags = min(count(lags, "lags"), max(track.rows // 4, 1))
-        net = expand(structure, track.spec.net(track.params, track.criterion.sample))
-        implied = lagged_correlations(track.spec, track.params, self._fit.problem.data.step, lags)
-        leverage = structure.observes_increment and structure.powers[0][:2] == (1, 2)
-        return plots.correlations(
-            pd.DataFrame(net, columns=track.series_names), implied, leverage, fig
-        )
+        track = self._track
+        structure = track.spec.structure
+        longest_lag = max(track.rows // _ROWS_PER_LAG, 1)
+        lags = min(count(lags, "lags"), longest_lag)
+        net_of_regressors = track.spec.net(track.params, track.criterion.sample)
+        series = pd.DataFrame(expand(structure, net_of_regressors), columns=track.series_names)
+        implied = lagged_correlations(track.spec, track.params, self._dataset.step, lags)
+        shows_leverage = structure.observes_increment and structure.powers[0][:2] == (1, 2)
+        return plots.correlations(series, implied, shows_leverage, fig)
 
     def plot_influence(self, *, fig: Figure | None = None) -> Figure:
         """Plot `influence` by date, and label the row that moves each estimate most."""
-        fit = self._fit
-        effects = pd.DataFrame(influence(fit), fit.problem.data.index, fit.free_names)
+        effects = pd.DataFrame(influence(self._fit), self._dataset.index, self._fit.free_names)
+        # A parameter without a standard error has a column of NaN.
         return plots.influence(effects.dropna(axis=1), fig)
 
     def plot_profile(
@@ -152,12 +173,16 @@ class PlotMethods(ForecastMethods):
         -------
         Figure
         """
-        self._fit.require_own_data("plot_profile")
-        critical = float(stats.chi2.isf(probability(alpha), 1))
-        losses, weight = profile(
-            self._fit, param, 1.5 * critical**0.5, count(points, "points", 3, MOST_POINTS)
-        )
-        return plots.profile(losses, critical / 2, weight, alpha, self._fit.estimator.is_exact, fig)
+        fit = self._fit
+        fit.require_own_data("plot_profile")
+        # A likelihood ratio test rejects where twice the loss exceeds this value. Its root is the
+        # half width of the interval, in standard errors.
+        critical_value = float(stats.chi2.isf(probability(alpha), df=1))
+        reach = _PROFILE_WIDTH * critical_value**0.5
+        points = count(points, "points", minimum=3, most=MOST_POINTS)
+        losses, variance_ratio = profile(fit, param, reach, points)
+        cutoff = critical_value / 2
+        return plots.profile(losses, cutoff, variance_ratio, alpha, fit.estimator.is_exact, fig)
 
     def plot_diagnostics(
         self,
@@ -187,18 +212,24 @@ class PlotMethods(ForecastMethods):
         -------
         Figure
         """
-        self._track.require_rows("plot_diagnostics")
-        names, index = self._track.series_names, self._fit.problem.data.index
-        i = series_position(variable, names)
-        errors = pd.Series(self.standardized_forecasts_error[i], index, name=names[i], copy=True)
-        exact = (
-            self._fit.estimator.is_exact and (row := self._track.spec.structure.rows[i]).power == 1
-        )
-        if exact:
-            errors[:] = self._track.criterion.quantile_residuals(self._track.params)[:, row.column]
-        if errors.count() <= count(lags, "lags"):
+        track = self._track
+        track.require_rows("plot_diagnostics")
+        names = track.series_names
+        series = series_position(variable, names)
+        innovations = self.standardized_forecasts_error[series]
+        residuals = pd.Series(innovations, self._dataset.index, name=names[series], copy=True)
+
+        # Quantile residuals exist for the raw columns, and not for their powers.
+        observed = track.spec.structure.rows[series]
+        should_be_normal = self._fit.estimator.is_exact and observed.power == 1
+        if should_be_normal:
+            residuals[:] = track.criterion.quantile_residuals(track.params)[:, observed.column]
+
+        if residuals.count() <= count(lags, "lags"):
+            remedy = "Use fewer lags"
+            if len(names) > 1:
+                remedy += ", or choose another variable"
             raise ValueError(
-                f"There are only {errors.count()} observations of {names[i]!r}. Use fewer lags"
-                f"{', or choose another variable' * (len(names) > 1)}."
+                f"There are only {residuals.count()} observations of {names[series]!r}. {remedy}."
             )
-        return plots.diagnostics(errors, exact, lags, figsize, fig)
+        return plots.diagnostics(residuals, should_be_normal, lags, figsize, fig)

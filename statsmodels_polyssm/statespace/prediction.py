@@ -17,8 +17,12 @@ from ..data.saved import index_state, restore_index
 from ..processes.equations.plain import check_format
 from .persistence import FORMAT
 
-# Takes probabilities, the number of paths and a generator; gives (probabilities, rows, series).
+# A function of the probabilities, the number of paths (None for the default) and a generator.
+# It returns quantiles as (probabilities, rows, series).
 Quantiles = Callable[[Array, int | None, np.random.Generator], Array]
+
+# Fewer paths say nothing about a quantile in the tail.
+FEWEST_PATHS = 100
 
 
 class PredictionResults:
@@ -40,8 +44,12 @@ class PredictionResults:
         names: list[str],
         quantiles: Quantiles | None,
     ) -> None:
-        self._mean, self._names, self._quantiles = mean, names, quantiles
-        self._errors = np.sqrt(np.diagonal(cov, axis1=1, axis2=2).clip(min=0))
+        # The attributes are saved under these names.
+        self._mean = mean  # (rows, series)
+        self._names = names  # of the series
+        self._quantiles = quantiles  # None if the intervals are Gaussian
+        variances = np.diagonal(cov, axis1=1, axis2=2)  # cov is (rows, series, series)
+        self._errors = np.sqrt(variances.clip(min=0))  # (rows, series)
         self.row_labels = labels
         self.var_pred_mean = cov[:, 0, 0] if len(names) == 1 else cov
 
@@ -83,9 +91,12 @@ class PredictionResults:
         As in statsmodels the p-value is that of a normal law. `conf_int` has the process's own.
         """
         ratio = (self.predicted_mean - value) / self.se_mean
-        signed = {"two-sided": ratio.abs(), "larger": ratio, "smaller": -ratio}
-        tail = stats.norm.sf(signed[choice(alternative, "alternative", signed)])
-        return ratio, 0 * ratio + tail * (1 + (alternative == "two-sided"))
+        distances = {"two-sided": ratio.abs(), "larger": ratio, "smaller": -ratio}
+        choice(alternative, "alternative", distances)
+        tails = 2 if alternative == "two-sided" else 1
+        pvalues = stats.norm.sf(distances[alternative]) * tails
+        # Adding zeros gives the p-values the ratio's labels, and NaN where that is not finite.
+        return ratio, 0 * ratio + pvalues
 
     def conf_int(
         self, alpha: float = 0.05, *, repetitions: int | None = None, rng: Seed = 0
@@ -115,39 +126,48 @@ class PredictionResults:
             If the process cannot be simulated, or filtered or smoothed powers were predicted.
         """
         tail = probability(alpha) / 2
-        ends = self._at(np.array([tail, 1 - tail]), repetitions, rng)
-        columns = [f"{side} {name}" for side in ("lower", "upper") for name in self._names]
-        return pd.DataFrame(np.hstack(list(ends)), self.row_labels, columns)
+        lower, upper = self._quantiles_at(np.array([tail, 1 - tail]), repetitions, rng)
+        lower_names = [f"lower {name}" for name in self._names]
+        upper_names = [f"upper {name}" for name in self._names]
+        return pd.DataFrame(np.hstack([lower, upper]), self.row_labels, lower_names + upper_names)
 
-    def _at(self, probabilities: Array, repetitions: int | None = None, rng: Seed = 0) -> Array:
+    def _quantiles_at(
+        self, probabilities: Array, repetitions: int | None = None, rng: Seed = 0
+    ) -> Array:
+        """Return the quantiles of the predicted values as (probabilities, rows, series)."""
         if self._quantiles is None:
-            return self._mean + stats.norm.ppf(probabilities)[:, None, None] * self._errors
-        paths = None if repetitions is None else count(repetitions, "repetitions", 100, MOST_DRAWS)
-        return self._quantiles(probabilities, paths, generator(rng))
+            normal_quantiles = stats.norm.ppf(probabilities)[:, None, None]
+            return self._mean + normal_quantiles * self._errors
+        if repetitions is not None:
+            repetitions = count(repetitions, "repetitions", minimum=FEWEST_PATHS, most=MOST_DRAWS)
+        return self._quantiles(probabilities, repetitions, generator(rng))
 
     def summary_frame(self, endog: int | str = 0, alpha: float = 0.05) -> pd.DataFrame:
         """Return the mean, its error and the interval of one series, given by position or name."""
-        i = series_position(endog, self._names)
-        ends = self.conf_int(alpha).to_numpy()[:, i :: len(self._names)]
+        series = series_position(endog, self._names)
+        intervals = self.conf_int(alpha).to_numpy()  # all lower ends, then all upper ends
+        lower = intervals[:, series]
+        upper = intervals[:, len(self._names) + series]
+        table = np.column_stack([self._mean[:, series], self._errors[:, series], lower, upper])
         columns = pd.Index(
-            ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"], name=self._names[i]
+            ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"], name=self._names[series]
         )
-        return pd.DataFrame(
-            np.column_stack([self._mean[:, i], self._errors[:, i], ends]), self.row_labels, columns
-        )
+        return pd.DataFrame(table, self.row_labels, columns)
 
 
 def series_position(key: int | str, names: list[str]) -> int:
-    """Return the position of an observed series."""
-    for i, name in enumerate(names):
-        if key in (i, i - len(names), name):
-            return i
+    """Return the position of an observed series that is given by name or by position."""
+    for position, name in enumerate(names):
+        from_end = position - len(names)
+        if key in (position, from_end, name):
+            return position
     raise ValueError(
         f"{key!r} is not one of the observed series {names}, nor a position among them."
     )
 
 
 def _no_intervals(*_: object) -> Array:
+    """Stand in for `Quantiles` where none exist. Saved predictions refer to this by name."""
     raise ValueError(
         "Gaussian intervals do not suit powers of the data, and only predicted rows can be "
         "simulated. Use latent(alpha=...) or volatility(alpha=...) for bands in the sample."

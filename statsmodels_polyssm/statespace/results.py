@@ -1,4 +1,4 @@
-"""The results class, with what involves its model: the summary, new data and saving."""
+"""The results class, with the methods that need its model: the summary, new data and saving."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import copy
 import os
 import pickle
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, BinaryIO, Literal, cast
+from typing import TYPE_CHECKING, BinaryIO, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -25,14 +25,20 @@ from ..data.row_keys import RowKey, locate
 from ..estimation.diagnostics.assessment import assess_new_rows
 from ..estimation.fit import statistics_of
 from ..estimation.states.forecasts import split_news
+from ..estimation.states.track import Track
 from ..reporting.news import News
 from ..reporting.summary import FitSummary, SummaryText, summarize
-from .inference import InferenceMethods
+from .impulses import ResultsImpulseMethods
 from .inherited import explains_options_of
 from .latent import LatentMethods
 from .output import FitOutput
+from .parameter_tests import ParameterTestMethods
 from .persistence import restore_results, results_state
 from .plots import PlotMethods
+from .resampling import ResamplingMethods
+from .residual_tests import ResidualTestMethods
+from .risk import RiskMethods
+from .simulation import ResultsSimulationMethods
 
 if TYPE_CHECKING:
     from .model import PolynomialSSM
@@ -42,7 +48,16 @@ _SETTINGS = ("use_t", "df_model", "df_resid", "mle_settings")
 
 
 @explains_options_of(MLEResults)
-class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
+class PolynomialSSMResults(
+    ParameterTestMethods,
+    ResidualTestMethods,
+    ResamplingMethods,
+    LatentMethods,
+    RiskMethods,
+    ResultsSimulationMethods,
+    ResultsImpulseMethods,
+    PlotMethods,
+):
     """The results of fitting, filtering or smoothing a `PolynomialSSM`.
 
     Models create these; users do not. Output is labelled with pandas whatever the input was.
@@ -64,6 +79,8 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
 
     model: PolynomialSSM
 
+    # The summary.
+
     def summary(self, alpha: float = 0.05, title: str | None = None) -> FitSummary:
         """Summarize the fit, with notes on whatever limits it.
 
@@ -79,9 +96,13 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         Summary
             With ``as_text()``, ``as_html()`` and ``as_latex()``.
         """
-        title = title or f"{type(self.model).__name__}: {self._fit.estimator.title}"
-        words = SummaryText(title, self.model.powers, self.implied.to_dict(), self.model._remarks())
-        return summarize(self._fit, self._statistics, words, probability(alpha), self._t_df)
+        text = SummaryText(
+            title=title or f"{type(self.model).__name__}: {self._fit.estimator.title}",
+            powers=self.model.powers,
+            implied=self.implied.to_dict(),
+            remarks=self.model._remarks(),
+        )
+        return summarize(self._fit, self._statistics, text, probability(alpha), self._t_df)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())
@@ -92,43 +113,7 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         """Quantities that follow from the estimates, such as the half-life."""
         return pd.Series(self.model._implied(self._track.params), dtype=float)
 
-    def _on(
-        self, model: PolynomialSSM, refit: bool, fit_kwargs: Options | None, shared: int = 0
-    ) -> Self:
-        """Return results for a model of the same kind: fitted again, or with these estimates.
-
-        The model's first ``shared`` rows are those of these results.
-        """
-        options = dict(fit_kwargs or {})
-        if options and not refit:
-            raise ValueError(f"fit_kwargs {list(options)} have no effect without refit=True.")
-        other = self._refitted(model, options) if refit else self._applied(model, shared)
-        other.use_t = self.use_t
-        return other
-
-    def _refitted(self, model: PolynomialSSM, options: Saved) -> Self:
-        fit = self._fit
-        own: Saved = {
-            "estimator": self.estimator,
-            "low_memory": self._track.output == "low_memory",
-            "bias_correction": self._statistics.bias_correction,
-        }
-        if not {"cov_type", "estimator"} & {*options} and fit.cov_request != "custom":
-            own |= {"cov_type": fit.cov_request, "cov_kwds": fit.cov_options}
-        return cast("Self", model.fit_constrained(self._fixed_params, **own | options))
-
-    def _applied(self, model: PolynomialSSM, shared: int) -> Self:
-        estimate = self._fit.estimate._replace(retvals=None)
-        fit = self._fit._replace(problem=model._problem, estimate=estimate, applied=True)
-        track = fit.estimator.track(fit.problem, estimate.params, self._track.output)
-        fitted_rows = min(self._statistics.fitted_rows, shared) if self._fit.applied else shared
-        facts = statistics_of(fit, self._statistics.bias_correction)._replace(
-            fitted_rows=fitted_rows
-        )
-        fit = assess_new_rows(fit, track, fitted_rows, shared)
-        other = type(self)(model, fit, track, facts)
-        other.df_resid_inference = self._df_inference
-        return other
+    # New data.
 
     def append(
         self,
@@ -172,8 +157,9 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         BoundaryWarning
             If the new rows put a hidden variable far outside its support, or keep it outside.
         """
-        dataset = self.model._continued(endog, FutureInputs(exog, dt, inputs))
-        return self._on(self.model._with_data(dataset), refit, fit_kwargs, self._track.rows)
+        longer = self.model._continued(endog, FutureInputs(exog=exog, dt=dt, inputs=inputs))
+        model = self.model._with_data(longer)
+        return self._results_for(model, refit, fit_kwargs, shared_rows=self._track.rows)
 
     def extend(
         self,
@@ -187,10 +173,9 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
 
         The arguments are those of `append`.
         """
-        dataset = self.model._continued(endog, FutureInputs(exog, dt, inputs)).window(
-            self._track.rows
-        )
-        return self._on(self.model._with_data(dataset), False, None)
+        longer = self.model._continued(endog, FutureInputs(exog=exog, dt=dt, inputs=inputs))
+        model = self.model._with_data(longer.window(self._track.rows))
+        return self._results_for(model, refit=False, fit_kwargs=None)
 
     def apply(
         self,
@@ -198,25 +183,76 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         exog: DataLike | None = None,
         refit: bool = False,
         fit_kwargs: Options | None = None,
-        **options: Any,
+        **options: object,
     ) -> Self:
         """Return results for another sample.
 
         The arguments are those of `append`; ``options``, such as ``inputs``, go to ``model.clone``.
         """
-        dataset = self._fit.problem.data
-        endog = self.model._read(endog, "endog")
+        table = self.model._read_same_columns(endog, "endog")
         # Rates per row must stay so, even if the new sample has dates.
-        per_row = dataset.spacing == "none" and not refit and "dt" not in options
-        model = self.model.clone(endog, exog, **options | ({"dt": 1} if per_row else {}))
-        if per_row:
+        stays_per_row = self._dataset.spacing == "none" and not refit and "dt" not in options
+        if stays_per_row:
+            model = self.model.clone(table, exog, **options, dt=1)
             model = model._with_data(model._dataset._replace(spacing="none"))
+        else:
+            model = self.model.clone(table, exog, **options)
         if model.param_names != self.model.param_names:
             raise ValueError(
                 f"The new model has the parameters {model.param_names}, not "
                 f"{self.model.param_names}."
             )
-        return self._on(model, refit, fit_kwargs)
+        return self._results_for(model, refit, fit_kwargs)
+
+    def _results_for(
+        self, model: PolynomialSSM, refit: bool, fit_kwargs: Options | None, shared_rows: int = 0
+    ) -> Self:
+        """Return results for this model on other data: fitted again, or with these estimates.
+
+        The first ``shared_rows`` of those data are the rows of these results.
+        """
+        options = dict(fit_kwargs or {})
+        if options and not refit:
+            raise ValueError(f"fit_kwargs {list(options)} have no effect without refit=True.")
+        results = self._refitted(model, options) if refit else self._applied(model, shared_rows)
+        results.use_t = self.use_t
+        return results
+
+    def _refitted(self, model: PolynomialSSM, changes: Saved) -> Self:
+        """Fit a model as these results were fitted, apart from the ``changes`` to the options."""
+        fit = self._fit
+        options: Saved = {
+            "estimator": self.estimator,
+            "low_memory": self._track.output == "low_memory",
+            "bias_correction": self._statistics.bias_correction,
+        }
+        # Another estimator has other covariance types, and a custom matrix suits only its own data.
+        changes_covariance = "cov_type" in changes or "estimator" in changes
+        if not changes_covariance and fit.cov_request != "custom":
+            options["cov_type"] = fit.cov_request
+            options["cov_kwds"] = fit.cov_options
+        options.update(changes)
+        return cast("Self", model.fit_constrained(self._fixed_params, **options))
+
+    def _applied(self, model: PolynomialSSM, shared_rows: int) -> Self:
+        """Return results for a model's data, with these estimates and their covariance."""
+        estimate = self._fit.estimate._replace(retvals=None)
+        fit = self._fit._replace(problem=model._problem, estimate=estimate, applied=True)
+        track = fit.estimator.track(fit.problem, estimate.params, self._track.output)
+
+        # The shared rows gave the estimates, unless some of them were appended without a refit.
+        fitted_rows = shared_rows
+        if self._fit.applied:
+            fitted_rows = min(self._statistics.fitted_rows, shared_rows)
+        statistics = statistics_of(fit, self._statistics.bias_correction)
+        statistics = statistics._replace(fitted_rows=fitted_rows)
+
+        fit = assess_new_rows(fit, track, fitted_rows, shared_rows)
+        results = type(self)(model, fit, track, statistics)
+        results.df_resid_inference = self._df_inference
+        return results
+
+    # News: what a later vintage of the data changes.
 
     def news(
         self,
@@ -243,37 +279,49 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
             For an estimator whose predictions are not linear in the data.
         """
         self._fit.estimator.require("news")
-        own = self._fit.problem.data
-        if isinstance(comparison, PolynomialSSMResults):
-            other = comparison
-        else:
-            rows = self.model._read(comparison, "comparison")
-            known: Saved = {} if inputs is None else {"inputs": inputs}
-            alike = rows.labelled and rows.index.dtype == own.index.dtype
-            other = (
-                self.append(rows, exog, inputs=inputs)
-                if alike and rows.index[0] > own.index[-1]
-                else self.apply(rows, exog, **known)
-            )
-        if not np.array_equal(other._track.params, self._track.params):
+        if not isinstance(comparison, PolynomialSSMResults):
+            comparison = self._results_for_vintage(comparison, exog, inputs)
+        if not np.array_equal(comparison._track.params, self._track.params):
             raise ValueError(
                 "news compares data, so both results need the same parameters. Use append or apply."
             )
-        newer = is_newer(other._fit.problem.data, own, comparison_type)
-        previous, updated = (self, other) if newer else (other, self)
+        previous, updated = comparison, self
+        if is_newer(comparison._dataset, self._dataset, comparison_type):
+            previous, updated = self, comparison
+
         first, last, labels = get_impact_dates(
             previous.model, updated.model, impact_date, start, end, periods
         )
-        after, details = updated._fit.problem.data, revisions_details_start
-        details = details if isinstance(details, int) else locate(after, details)
-        after = after.padded(
-            last + 1,
-            FutureInputs(exog, None, inputs) if last >= len(after.index) else FutureInputs(),
+        if not isinstance(revisions_details_start, int):
+            revisions_details_start = locate(updated._dataset, revisions_details_start)
+        updated_track = updated._smoothed_through(last, FutureInputs(exog=exog, inputs=inputs))
+        vintages = (previous._track, updated_track)
+        raw_news = split_news(vintages, range(first, last + 1), revisions_details_start)
+        return News(
+            raw_news, self, updated, previous, impacted_variable, tolerance=0.0, row_labels=labels
         )
-        raw = split_news(
-            (previous._track, updated._track.on(after, "smooth")), range(first, last + 1), details
-        )
-        return News(raw, self, updated, previous, impacted_variable, 0.0, labels)
+
+    def _results_for_vintage(
+        self, data: DataLike, exog: DataLike | None, inputs: InputsLike | None
+    ) -> Self:
+        """Return results for raw data, which are appended if they follow the sample."""
+        table = self.model._read_same_columns(data, "comparison")
+        index = self._dataset.index
+        labels_compare = table.labelled and table.index.dtype == index.dtype
+        if labels_compare and table.index[0] > index[-1]:
+            return self.append(table, exog, inputs=inputs)
+        if inputs is None:  # not every model's constructor takes inputs
+            return self.apply(table, exog)
+        return self.apply(table, exog, inputs=inputs)
+
+    def _smoothed_through(self, last_row: int, row_inputs: FutureInputs) -> Track:
+        """Return the smoothed track, continued by empty rows if ``last_row`` lies beyond it."""
+        dataset = self._dataset
+        if last_row < len(dataset.index):
+            row_inputs = FutureInputs()  # no row is added that they could belong to
+        return self._track.on(dataset.padded(last_row + 1, row_inputs), "smooth")
+
+    # Saving.
 
     def remove_data(self) -> None:
         """Drop the data and everything that has a value per row.
@@ -281,13 +329,16 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
         The estimates, their covariance, Wald tests, the summary and settings such as ``use_t``
         remain. The model that was fitted keeps its data.
         """
-        data = self._fit.problem.data
+        dataset = self._dataset
         settings = {name: getattr(self, name) for name in _SETTINGS}
-        options = self.model._options | ({"dt": data.step} if data.spacing == "array" else {})
-        model = self.model._with_data(data.emptied(), _options=options)
+        options = dict(self.model._options)
+        if dataset.spacing == "array":
+            options["dt"] = dataset.step  # the array has a value per row
+        model = self.model._with_data(dataset.emptied(), _options=options)
         fit = self._fit._replace(problem=model._problem)
         track = fit.estimator.track(fit.problem, fit.estimate.params, "low_memory")
-        self.__dict__.pop("llf_obs", None)
+
+        self.__dict__.pop("llf_obs", None)  # a cached property
         FitOutput.__init__(self, model, fit, track, self._statistics)
         for name, value in settings.items():
             setattr(self, name, value)
@@ -311,9 +362,10 @@ class PolynomialSSMResults(InferenceMethods, LatentMethods, PlotMethods):
     def __reduce__(self) -> tuple[object, ...]:
         state = results_state(self._fit, self._track.output, self._statistics, self.mle_settings)
         state["use_t"] = bool(self.use_t)
-        degrees = {
+        # pickle sets these attributes on what restore_results returns.
+        attributes = {
             "df_model": self.df_model,
             "df_resid": self.df_resid,
             "df_resid_inference": self.df_resid_inference,
         }
-        return restore_results, (type(self), self.model, state), degrees
+        return restore_results, (type(self), self.model, state), attributes

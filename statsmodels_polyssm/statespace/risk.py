@@ -1,0 +1,132 @@
+"""Measures of the risk of returns: their predicted variance, and the value at risk."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import MOST_STEPS, count, generator, probability
+from .._memory import check_cells
+from .._typing import Seed
+from ..data.dataset import FutureInputs
+from ..data.inputs import InputsLike
+from ..data.reading.table import DataLike, StepsLike
+from ..data.row_keys import LabelsLike, prediction_range
+from ..estimation.sizes import check_draws
+from ..estimation.states.forecasts import loss_quantiles
+from ..estimation.states.latent import predicted_variances
+from .output import FitOutput
+from .prediction import FEWEST_PATHS
+
+# What a row of a variance forecast takes beside its covariance matrices, counted in numbers.
+_OVERHEAD_CELLS_PER_ROW = 40
+
+
+class RiskMethods(FitOutput):
+    """Risk measures for models of returns."""
+
+    def forecast_variance(
+        self,
+        steps: int = 1,
+        *,
+        dt: StepsLike | None = None,
+        index: LabelsLike | None = None,
+        inputs: InputsLike | None = None,
+    ) -> pd.Series:
+        """Return the variance of each coming return, given the data. It is never negative.
+
+        Parameters
+        ----------
+        steps : int, default 1
+            The number of rows ahead.
+        dt : float or array_like, optional
+            Their spacing. By default the sample's, or its median.
+        index : array_like, optional
+            Their labels. By default the next dates.
+        inputs : DataFrame or dict, optional
+            Their inputs, if the model has any.
+
+        Returns
+        -------
+        Series
+            The variance per row, not annualized.
+        """
+        self._require_returns("forecast_variance")
+        steps = count(steps, "steps", most=MOST_STEPS)
+        self._check_variance_memory(steps)
+        dataset = self._dataset
+        first_row = self._track.rows
+        last_row = first_row + steps - 1
+        row_inputs = FutureInputs(dt=dt, inputs=inputs)
+        _, _, labels = prediction_range(dataset, first_row, last_row, index, row_inputs.guide)
+
+        # Regressors do not move the variance, so the caller need not give their coming values.
+        without_regressors = dataset._replace(exog_names=[], formula=None)
+        coming_rows, _ = without_regressors.future(steps, row_inputs)
+        state_law = self._track.before(first_row)
+        state_cov = np.vstack(list(state_law.state_cov_ahead(coming_rows)))  # (rows, state, state)
+        variances = state_law.variance_of(state_cov, coming_rows)
+        return pd.Series(variances, index=labels, name="variance")
+
+    def _check_variance_memory(self, steps: int) -> None:
+        """Refuse a variance forecast of more rows than memory holds."""
+        states = len(self._track.spec.structure.state)
+        # Each row's covariance matrix exists twice: in a list, and in the array that joins them.
+        cells_per_row = 2 * states**2 + _OVERHEAD_CELLS_PER_ROW
+        request = f"Predicting the variance of {steps:,} rows"
+        check_cells(steps * cells_per_row, request, "Ask for fewer steps.")
+
+    def predict_variance(self) -> pd.Series:
+        """Return the variance of each return in the sample, given the rows before it.
+
+        Returns
+        -------
+        Series
+            What ``forecast_variance(1)`` would have given on the previous row.
+        """
+        self._require_returns("predict_variance")
+        variances = predicted_variances(self._track)
+        return pd.Series(variances, index=self._dataset.index, name="variance")
+
+    def value_at_risk(
+        self,
+        alpha: float = 0.01,
+        steps: int = 1,
+        *,
+        repetitions: int = 50_000,
+        exog: DataLike | None = None,
+        dt: StepsLike | None = None,
+        inputs: InputsLike | None = None,
+        rng: Seed = 0,
+    ) -> pd.Series:
+        """Return the loss that the cumulative log return exceeds with probability ``alpha``.
+
+        It comes from simulating the process onward from the filtered state.
+
+        Parameters
+        ----------
+        alpha : float, default 0.01
+            The probability of a larger loss.
+        steps : int, default 1
+            The longest horizon.
+        repetitions : int, default 50000
+            The number of paths.
+        exog, dt, inputs : optional
+            The regressors, the spacing and the inputs of the coming rows.
+        rng : int or Generator, default 0
+            The seed.
+
+        Returns
+        -------
+        Series
+            The loss, as a positive number, from the end of the sample to each date.
+        """
+        self._require_returns("value_at_risk")
+        alpha = probability(alpha)
+        steps = count(steps, "steps", most=MOST_STEPS)
+        paths = count(repetitions, "repetitions", minimum=FEWEST_PATHS)
+        check_draws(paths, steps)
+        row_inputs = FutureInputs(exog=exog, dt=dt, inputs=inputs)
+        coming_rows, labels = self._dataset.rows_from(self._track.rows, steps, row_inputs)
+        return_quantiles = loss_quantiles(self._track, coming_rows, alpha, paths, generator(rng))
+        return pd.Series(-return_quantiles, index=labels, name="value at risk")

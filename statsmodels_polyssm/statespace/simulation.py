@@ -1,0 +1,176 @@
+"""Drawing data from the process: for a model at given parameters, and for results at theirs."""
+
+from __future__ import annotations
+
+from typing import TypedDict
+
+import pandas as pd
+from typing_extensions import Unpack
+
+from .._arguments import count, generator, refuse_shocks
+from .._typing import Seed
+from ..data.dataset import FutureInputs
+from ..data.inputs import InputsLike
+from ..data.reading.table import DataLike, StepsLike, paths_table
+from ..data.row_keys import RowKey, anchor_row
+from ..estimation.parameters import ParamsLike
+from ..estimation.sizes import check_substeps, path_count
+from ..estimation.states.planning import draw_paths
+from ..processes.moments.initial import InitialLike
+from .output import FitOutput
+from .problem_model import ProblemModel
+
+
+class SimulateOptions(TypedDict, total=False):
+    """The keyword arguments of ``simulate_paths``."""
+
+    initial_state: InitialLike | None
+    anchor: RowKey | None
+    repetitions: int | None
+    exog: DataLike | None
+    dt: StepsLike | None
+    inputs: InputsLike | None
+    rng: Seed
+    random_state: Seed
+
+
+class ModelSimulationMethods(ProblemModel):
+    """A model's simulations, at parameters that the caller gives."""
+
+    def simulate_paths(
+        self,
+        params: ParamsLike,
+        nsimulations: int,
+        *,
+        initial_state: InitialLike | None = None,
+        anchor: RowKey | None = None,
+        repetitions: int | None = None,
+        exog: DataLike | None = None,
+        dt: StepsLike | None = None,
+        inputs: InputsLike | None = None,
+        rng: Seed = None,
+        random_state: Seed = None,
+    ) -> pd.DataFrame:
+        """Draw from the process, and return the hidden variables too.
+
+        Parameters
+        ----------
+        params : array_like, dict or Series
+            The parameters.
+        nsimulations : int
+            The number of rows.
+        initial_state : dict, optional
+            Values or laws of the variables one step before the first row. By default the model's,
+            where a diffuse variable starts as the data suggest, or at 0 without data.
+        anchor : int, date, "start" or "end", optional
+            The row of the model's data whose label, spacing and regressors the first row takes.
+            After the start it needs `initial_state`.
+        repetitions : int, optional
+            The number of paths. If given, the columns have the levels (name, repetition).
+        exog, dt, inputs : optional
+            The regressors, the spacing and the inputs of rows beyond the sample.
+        rng, random_state : int or Generator, optional
+            The seed, under either name.
+
+        Returns
+        -------
+        DataFrame
+            The raw columns, then every variable that is not one of them.
+
+        Raises
+        ------
+        ValueError
+            If a law is known by its moments only, or the process leaves its support.
+        """
+        values = self.handle_params(params)
+        dataset = self._dataset
+        first_row = anchor_row(dataset, anchor)
+        follows_other_rows = first_row != 0 or dataset.history is not None
+        if initial_state is None and follows_other_rows:
+            raise ValueError(
+                "After the start of the sample, give initial_state or use results.simulate."
+            )
+        length = count(nsimulations, "nsimulations")
+        stream = generator(rng, random_state)
+        paths = path_count(self._spec.structure, repetitions, length)
+        row_inputs = FutureInputs(exog=exog, dt=dt, inputs=inputs)
+        rows, labels = dataset.rows_from(first_row, length, row_inputs)
+
+        source = self._estimator.track(self._problem, values, "low_memory").source()
+        check_substeps(source, values, rows, paths)
+        drawn, names = draw_paths(source, dataset, values, rows, initial_state, paths, stream)
+        return pd.DataFrame(paths_table(drawn, labels, names, repetitions))
+
+    def simulate(
+        self, params: ParamsLike, nsimulations: int, **options: Unpack[SimulateOptions]
+    ) -> pd.Series | pd.DataFrame:
+        """Draw raw data, of the kind that the constructor takes, from the real process.
+
+        Parameters
+        ----------
+        params : array_like, dict or Series
+            The parameters.
+        nsimulations : int
+            The number of rows.
+        **options
+            Those of `simulate_paths`, such as ``rng`` and ``repetitions``.
+
+        Returns
+        -------
+        Series or DataFrame
+            A Series for one path of one column.
+        """
+        refuse_shocks(options)
+        paths = self.simulate_paths(params, nsimulations, **options)
+        names = self._dataset.names
+        if len(names) == 1 and options.get("repetitions") is None:
+            return paths[names[0]]
+        return paths[names]
+
+
+class ResultsSimulationMethods(FitOutput):
+    """Simulations at the estimates, which can start from what the data say about the state."""
+
+    def simulate(
+        self,
+        nsimulations: int,
+        *,
+        anchor: RowKey | None = None,
+        initial_state: InitialLike | None = None,
+        repetitions: int | None = None,
+        exog: DataLike | None = None,
+        dt: StepsLike | None = None,
+        inputs: InputsLike | None = None,
+        rng: Seed = None,
+        random_state: Seed = None,
+        **others: object,
+    ) -> pd.Series | pd.DataFrame:
+        """Draw raw data from the fitted process.
+
+        The arguments are those of ``model.simulate_paths``. Without `initial_state`, paths start
+        from the law of the state given the rows before `anchor`, so ``anchor="end"`` continues
+        the sample.
+        """
+        refuse_shocks(others)
+        if others:
+            raise TypeError(f"simulate() has no argument {next(iter(others))!r}.")
+        track = self._track
+        dataset = self._dataset
+        if initial_state is None and anchor is not None:
+            dataset.require()
+        length = count(nsimulations, "nsimulations")
+        stream = generator(rng, random_state)
+        first_row = anchor_row(dataset, anchor)
+        paths = path_count(track.spec.structure, repetitions, length)
+        row_inputs = FutureInputs(exog=exog, dt=dt, inputs=inputs)
+        rows, labels = dataset.rows_from(first_row, length, row_inputs)
+        check_substeps(track.spec, track.params, rows, paths)
+
+        # The draws are (paths, rows, columns), with the raw columns first.
+        if initial_state is None:
+            drawn = track.simulate(first_row, rows, paths, stream)
+        else:
+            source = track.source()
+            drawn, _ = draw_paths(source, dataset, track.params, rows, initial_state, paths, stream)
+        raw_columns = drawn[..., : len(dataset.names)]
+        return paths_table(raw_columns, labels, dataset.names, repetitions)
