@@ -1,4 +1,9 @@
-"""Warnings, and the findings of a fit that are both warned about and noted in its summary."""
+"""The package's warnings, and the findings that give rise to them.
+
+A *finding* is a sentence on something that a check has noticed, such as an estimate on a bound.
+A fit keeps its findings, and its summary prints them as notes. A finding that has a category is
+also issued as a warning.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +16,8 @@ from typing import NamedTuple
 
 from statsmodels.tools import sm_exceptions
 
-_COLLECTOR: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+# Within `silenced`, the list that takes the texts of warnings. Each thread has a value of its own.
+_COLLECTED_TEXTS: ContextVar[list[str] | None] = ContextVar("collected_texts", default=None)
 
 
 class PolySSMWarning(UserWarning):
@@ -43,8 +49,9 @@ class DataWarning(PolySSMWarning):
 
 
 class Finding(NamedTuple):
-    """A note for the summary, with the name of its warning class or "" for a plain note."""
+    """A note for the summary, which may also be a warning."""
 
+    # The name of the warning's class, or "" for a plain note. Unlike a class, a name saves as text.
     category: str
     text: str
 
@@ -56,23 +63,38 @@ def finding(category: type[PolySSMWarning], text: str) -> Finding:
 
 def warn(findings: Iterable[Finding]) -> None:
     """Issue the warnings among the findings, at the user's line of code."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("statsmodels"):
-        frame, level = frame.f_back, level + 1
-    categories = {cls.__name__: cls for cls in PolySSMWarning.__subclasses__()}
+    stacklevel = _users_stacklevel()
+    warning_classes = {cls.__name__: cls for cls in PolySSMWarning.__subclasses__()}
+    collected_texts = _COLLECTED_TEXTS.get()
     for category, text in findings:
-        if category and (texts := _COLLECTOR.get()) is not None:
-            texts.append(text)
-        elif category:
-            warnings.warn(text, categories[category], stacklevel=level)
+        if not category:
+            continue
+        if collected_texts is None:
+            warnings.warn(text, warning_classes[category], stacklevel=stacklevel)
+        else:
+            collected_texts.append(text)
+
+
+def _users_stacklevel() -> int:
+    """Return the ``stacklevel`` with which the caller's warning points at the user's code.
+
+    That code is the nearest in the call stack that is neither statsmodels' nor this package's.
+    The names of both start with "statsmodels".
+    """
+    frame = inspect.currentframe()
+    level = 0  # this function's own frame, since `warnings.warn` counts the caller's as 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("statsmodels"):
+        frame = frame.f_back
+        level += 1
+    return level
 
 
 @contextlib.contextmanager
 def silenced() -> Iterator[list[str]]:
     """Collect the texts of this thread's warnings in a list, instead of issuing them."""
     texts: list[str] = []
-    token = _COLLECTOR.set(texts)
+    token = _COLLECTED_TEXTS.set(texts)
     try:
         yield texts
     finally:
-        _COLLECTOR.reset(token)
+        _COLLECTED_TEXTS.reset(token)

@@ -1,4 +1,8 @@
-"""Linear algebra on tiny matrices, where NumPy's checks would take most of the time."""
+"""Linear algebra on tiny matrices, where NumPy's checks would take most of the time.
+
+Each function calls LAPACK directly. An unusual input, or a failure of LAPACK, goes to NumPy, so
+that its result or its error is the familiar one.
+"""
 
 from __future__ import annotations
 
@@ -9,16 +13,22 @@ from ._typing import Array
 
 
 def eigenvalues(matrix: Array) -> Array:
-    """Return what `numpy.linalg.eigvals` does, for a real matrix."""
+    """Return the n eigenvalues of a real (n, n) matrix, as `numpy.linalg.eigvals` does.
+
+    The array is real if all of them are.
+    """
     if matrix.size and np.isfinite(matrix).all():
-        real, imaginary, _, _, failed = lapack.dgeev(matrix, False, False)
+        real, imaginary, _, _, failed = lapack.dgeev(matrix, compute_vl=False, compute_vr=False)
         if not failed:
             return real + 1j * imaginary if imaginary.any() else real
     return np.linalg.eigvals(matrix)
 
 
 def solve(matrix: Array, right: Array) -> Array:
-    """Return what `numpy.linalg.solve` does, for a real matrix."""
+    """Return x with ``matrix @ x = right``, as `numpy.linalg.solve` does.
+
+    The matrix is real and (n, n). Both ``right`` and x are (n,) or (n, columns).
+    """
     if right.size:
         _, _, solution, failed = lapack.dgesv(matrix, right)
         if not failed:
