@@ -11,60 +11,74 @@ from .._typing import Array
 
 # An eigenvalue of the information's correlation matrix below this counts as zero.
 _RANK_TOLERANCE = 1e-10
+# A parameter with a larger weight in the flat directions takes part in them.
+_FLAT_WEIGHT = 1e-3
+# A negative eigenvalue of a correlation matrix is rounding error up to this size.
+_ROUNDING = 1e-9
 
 
 class Identification(NamedTuple):
-    """Masks over the parameters.
+    """Two masks over the parameters.
 
-    Holding those outside ``kept`` removes every flat direction and changes no parameter outside
-    ``unidentified``.
+    Holding the parameters outside ``kept`` removes every flat direction, and changes no parameter
+    outside ``unidentified``.
     """
 
-    unidentified: Array
-    kept: Array
+    unidentified: Array  # those that have no effect, or move along a flat direction
+    kept: Array  # those on which the information can be inverted
 
 
 def identification(information: Array, idle: Array) -> Identification:
     """Find the flat directions of an information matrix. ``idle`` parameters have no effect."""
     unidentified = idle | ~(information.diagonal() > 0)
-    kept, rest = ~unidentified, np.flatnonzero(~unidentified)
-    scale = np.sqrt(information.diagonal()[rest])
-    values, vectors = np.linalg.eigh(information[np.ix_(rest, rest)] / np.outer(scale, scale))
-    flat = vectors[:, np.abs(values) < _RANK_TOLERANCE]
+    kept = ~unidentified
+    acting = np.flatnonzero(kept)
+    scale = np.sqrt(information.diagonal()[acting])
+    correlation = information[np.ix_(acting, acting)] / np.outer(scale, scale)
+    values, vectors = np.linalg.eigh(correlation)
+    flat = vectors[:, np.abs(values) < _RANK_TOLERANCE]  # (acting parameters, flat directions)
     if flat.size:
-        unidentified[rest] = np.linalg.norm(flat, axis=1) > 1e-3
-        kept[rest[linalg.qr(flat.T, pivoting=True)[2][: flat.shape[1]]]] = False
-    return Identification(unidentified, kept)
+        unidentified[acting] = np.linalg.norm(flat, axis=1) > _FLAT_WEIGHT
+        # For each flat direction, pivoting picks the parameter that best pins it down.
+        _, _, pivots = linalg.qr(flat.T, pivoting=True)
+        kept[acting[pivots[: flat.shape[1]]]] = False
+    return Identification(unidentified=unidentified, kept=kept)
+
+
+def symmetrized(matrices: Array) -> Array:
+    """Return ``(M + M') / 2``, for one matrix or a stack of them."""
+    return (matrices + matrices.swapaxes(-1, -2)) / 2
 
 
 def scaled_inverse(matrix: Array) -> Array:
     """Invert a matrix whose rows and columns are in very different units."""
     scale = np.sqrt(np.abs(matrix.diagonal()))
-    outer = np.outer(scale, scale)
-    return np.linalg.inv(matrix / outer) / outer
+    units = np.outer(scale, scale)
+    return np.linalg.inv(matrix / units) / units
 
 
 def is_semidefinite(matrix: Array) -> bool:
     """Tell whether a symmetric matrix has no negative eigenvalue beyond rounding, in any units."""
-    if not np.isfinite(matrix).all() or np.any(matrix.diagonal() < 0):
+    diagonal = matrix.diagonal()
+    if not np.isfinite(matrix).all() or np.any(diagonal < 0):
         return False
-    scale = np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), 1))
-    return bool(np.linalg.eigvalsh(matrix / np.outer(scale, scale)).min(initial=0) > -1e-9)
+    scale = np.sqrt(np.where(diagonal > 0, diagonal, 1))
+    values = np.linalg.eigvalsh(matrix / np.outer(scale, scale))
+    return bool(values.min(initial=0) > -_ROUNDING)
 
 
 def bread(hessian: Array, kept: Array) -> Array:
     """Return ``-W^-1`` on the kept parameters, with zeros for the others."""
-    out = np.zeros_like(hessian)
+    inverse = np.zeros_like(hessian)
     block = np.ix_(kept, kept)
-    out[block] = -scaled_inverse(hessian[block])
-    return out
+    inverse[block] = -scaled_inverse(hessian[block])
+    return inverse
 
 
 def sandwich(hessian: Array, score_cov: Array, kept: Array) -> Array:
     """Return ``W^-1 U W^-T`` on the kept parameters, with zeros for the others."""
     inverse = bread(hessian, kept)
-    out = inverse @ score_cov @ inverse.T
-    return (out + out.T) / 2
+    return symmetrized(inverse @ score_cov @ inverse.T)
 
 
 def blank(matrix: Array, mask: Array) -> Array:
@@ -79,12 +93,19 @@ def symmetric_power(correlation: Array, power: float) -> Array:
 
 
 def with_block(cov: Array, mask: Array, block: Array) -> Array:
-    """Transform the masked variables linearly so that their covariance becomes ``block``."""
-    inner = np.ix_(mask, mask)
-    old, new = np.sqrt(cov.diagonal()[mask]), np.sqrt(block.diagonal())
-    whiten = symmetric_power(cov[inner] / np.outer(old, old), -0.5) / old
+    """Return the covariance after a linear map that gives the masked variables that of ``block``.
+
+    The map whitens the masked variables, and colours them anew. The others stay as they are.
+    """
+    masked = np.ix_(mask, mask)
+    old_scale = np.sqrt(cov.diagonal()[mask])
+    new_scale = np.sqrt(block.diagonal())
+    old_correlation = cov[masked] / np.outer(old_scale, old_scale)
+    new_correlation = block / np.outer(new_scale, new_scale)
+    whiten = symmetric_power(old_correlation, -0.5) / old_scale
+    colour = new_scale[:, None] * symmetric_power(new_correlation, 0.5)
     change = np.eye(len(cov))
-    change[inner] = new[:, None] * symmetric_power(block / np.outer(new, new), 0.5) @ whiten
+    change[masked] = colour @ whiten
     return change @ cov @ change.T
 
 

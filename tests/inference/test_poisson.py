@@ -4,7 +4,8 @@ import sympy
 from helpers import assert_mean, scaled_difference
 
 import statsmodels_polyssm as pssm
-from statsmodels_polyssm.inference.poisson import SteadyScore, fourth_order
+from statsmodels_polyssm.inference.mixed_moments import fourth_order
+from statsmodels_polyssm.inference.poisson import SteadyScore
 
 MATURITIES = [0.25, 1, 3, 10]
 x, kappa, noise = sympy.symbols("x kappa noise")

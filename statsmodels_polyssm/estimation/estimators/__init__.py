@@ -1,4 +1,9 @@
-"""The table of estimators. No code outside their own packages compares their names."""
+"""The estimators, each in a package of its own, and the table that finds them by name.
+
+Each package holds a criterion, its covariance types, and the `Estimator` that joins them.
+`conditional` builds on `linear`, and `likelihood` on both. No code outside this folder compares
+the estimators' names.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +17,14 @@ from .linear.estimator import LinearEstimator
 
 EstimatorName: TypeAlias = Literal["linear", "conditional", "likelihood"]
 DEFAULT: EstimatorName = "linear"
-_STURDIER = LikelihoodEstimator(), ConditionalEstimator()
-ESTIMATORS = {each.name: each for each in (LinearEstimator(*_STURDIER), *_STURDIER[::-1])}
+
+_LIKELIHOOD = LikelihoodEstimator()
+_CONDITIONAL = ConditionalEstimator()
+# The warnings of a linear fit recommend the two sturdier estimators, in this order.
+_LINEAR = LinearEstimator(_LIKELIHOOD, _CONDITIONAL)
+ESTIMATORS = {each.name: each for each in (_LINEAR, _CONDITIONAL, _LIKELIHOOD)}
 
 
 def estimator_named(name: str) -> Estimator:
-    """Look an estimator up."""
+    """Return the estimator of this name, or raise with the names that exist."""
     return ESTIMATORS[choice(name, "estimator", ESTIMATORS)]

@@ -1,168 +1,165 @@
-"""Start values for any model, by dimensional analysis of its equation.
-
-If a variable has spread s and moves at the rate k, each term of its drift is of the order of
-``k s`` and each term of its variance of ``k s^2``. For terms that are products of parameters that
-is a linear system in logarithms. Its solution, for several rates, centres a fixed scatter.
-"""
+"""Start values for a problem: the model's own, and a scatter that serves any model."""
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
-import sympy
 from scipy import special
 
 from ..._typing import Array
-from ...processes.equations.base import unit
 from ...processes.moments.structure import Structure
-from ...processes.symbolic.expressions import exponents, split
 from ..parameters import ParameterSpace
 from ..problem import Problem
+from .dimensional import log_magnitudes
+
+# The first autocorrelation of a series without two neighbouring values, and its floor otherwise.
+_UNKNOWN_CORRELATION = 0.5
+_LEAST_CORRELATION = 0.05
+# The rate that a level's own data show is scattered around so many times, a guessed rate once.
+_MEASURED_RATE_REPEATS = 3
+# The scatter reaches its full width, of one on the log scale, after so many draws.
+_WIDENING_DRAWS = 4
+# The standard deviation, at that width, of the logit of a parameter with two bounds.
+_LOGIT_SPREAD = 1.5
+# A parameter without bounds is its magnitude times one of these.
+_SIGNS = [-1, 0, 0.1, 1, 1]
+# Magnitudes stay within this logarithm, so that their squares are finite.
+_LARGEST_LOG = 300
+
+
+def start_sources(problem: Problem) -> Iterator[list[Array]]:
+    """Yield the model's own start values, and then those of `generic_starts`.
+
+    The second list is only computed if it is asked for.
+    """
+    structure = problem.spec.structure
+    step = problem.data.step
+    values, coefficients = _net_of_regressors(problem)
+
+    names = [symbol.name for symbol in structure.params]
+    from_model = []
+    for by_name in problem.hooks.starts(values, step):
+        from_model.append(np.append([by_name[name] for name in names], coefficients))
+    yield from_model
+
+    inputs = problem.data.sample.inputs
+    input_sizes = np.zeros(0) if inputs is None else np.nanmean(np.abs(inputs), axis=(0, 1))
+    generic = generic_starts(structure, problem.space, values, step, input_sizes)
+    yield [np.append(params, coefficients) for params in generic]
+
+
+def _net_of_regressors(problem: Problem) -> tuple[Array, Array]:
+    """Return the raw columns, the first less its least-squares regression, and the coefficients."""
+    values, exog = problem.data.sample.values, problem.data.sample.exog
+    rows, regressors = exog.shape
+    if not regressors:
+        return values, np.zeros(0)
+    seen = ~np.isnan(values[:, 0])
+    # An intercept stands in for the process's own mean, if it has one.
+    intercepts = 1 if problem.spec.structure.has_mean(0) else 0
+    design = np.column_stack([exog, np.ones((rows, intercepts))])[seen]
+    norms = np.linalg.norm(design, axis=0)
+    solution = np.linalg.lstsq(design / norms, values[seen, 0], rcond=None)[0] / norms
+    coefficients = solution[:regressors]
+    net = np.column_stack([values[:, 0] - exog @ coefficients, values[:, 1:]])
+    return net, coefficients
 
 
 def persistence(series: Array) -> float:
     """Return the rate of mean reversion per row, from the first autocorrelation."""
     centred = series - np.nanmean(series)
-    pairs = centred[1:] * centred[:-1]
-    correlation = np.nanmean(pairs) / np.nanvar(series) if np.isfinite(pairs).any() else 0.5
-    return -math.log(np.clip(correlation, 0.05, 1 - 1 / len(series)))
+    products = centred[1:] * centred[:-1]
+    correlation = _UNKNOWN_CORRELATION
+    if np.isfinite(products).any():
+        correlation = np.nanmean(products) / np.nanvar(series)
+    return -math.log(np.clip(correlation, _LEAST_CORRELATION, 1 - 1 / len(series)))
 
 
 def memory_grid(rows: int) -> Array:
-    """Return rates per row from the slowest that so many rows can show to the fastest."""
-    return np.geomspace(min(20 / rows, 0.05), 1, 5)
-
-
-def _monomial_terms(
-    expr: sympy.Expr, params: list[sympy.Symbol]
-) -> Iterator[tuple[float, list[float]]]:
-    """Yield the log size and the exponents of each term that is a product of parameters."""
-    for factor, number in split(expr, params).items():
-        powers = {} if factor == 1 else dict(factor.as_powers_dict())
-        own = [sympy.S(powers.pop(p, 0)) for p in params]
-        if not powers and number.is_number and all(p.is_number for p in own):
-            yield math.log(abs(float(number))), [float(p) for p in own]
-
-
-@lru_cache(maxsize=128)
-def _balances(structure: Structure, sizes: tuple[float, ...]) -> tuple[Array, Array]:
-    """Return equations between logarithms, and their weights.
-
-    The columns belong to the parameters, the variables' spreads, their sizes, the columns'
-    spreads, their sizes, the rate, the step, and the constant one.
-    """
-    process, params = structure.process, list(structure.params)
-    size, count = len(process.variables), len(structure.columns)
-    rows, weights, known = [], [], dict(zip(structure.inputs, map(sympy.Float, sizes)))
-
-    def balance(
-        expr: sympy.Expr, spread: Array, level: Array, data: Array, rate: float, weight: float
-    ) -> None:
-        for number, own in _monomial_terms(
-            sympy.S(expr).xreplace(known), [*params, process.period]
-        ):
-            rows.append([*own[:-1], *spread, *level, *data, rate, own[-1], number])
-            weights.append(weight)
-
-    none, zero = np.zeros(2 * count), np.zeros(size)
-    orders = [unit(size, i) for i in range(size)]
-    orders += [
-        unit(size, *pair) for pair in itertools.combinations_with_replacement(range(size), 2)
-    ]
-    for order in orders:
-        is_drift = sum(order) == 1
-        for term, coefficient in process.characteristic(order).terms.items():
-            spread, level = (
-                (zero, np.subtract(term, order))
-                if is_drift
-                else (np.negative(order), np.array(term))
-            )
-            # An increment's drift is usually small, so it only gives its parameters a size.
-            minor = is_drift and not process.is_level[order.index(1)]
-            balance(coefficient, spread, level, none, -1, 0.05 if minor else 1)
-    for c, column in enumerate(structure.columns):
-        spread_of, size_of = np.eye(2 * count)[[c, count + c]]
-        for factor, coefficient in split(
-            column.value.xreplace(column.fixed_inputs), process.variables
-        ).items():
-            powers = np.array(exponents(factor, process.variables))
-            balance(coefficient, zero, powers, -size_of, 0, 3)
-            if powers.any():
-                balance(coefficient, powers, zero, -spread_of, 0, 3)
-        balance(10 * column.error / 3, zero, zero, -spread_of, 0, 1)
-    for i, x in enumerate(process.variables):
-        one = np.eye(size)[i]
-        balance(sympy.S.One, one, -one, none, 0, 0.1)
-        if np.isfinite(process.support[x]).all():
-            balance(1 / sympy.Float(np.abs(process.support[x]).max() / 2), zero, one, none, 0, 1)
-    return np.array(rows), np.array(weights)
+    """Return five rates per row, from the slowest that so many rows can show to the fastest."""
+    # The slowest process forgets its past twenty times in the sample, and takes 20 rows or more.
+    slowest = min(20 / rows, 0.05)
+    return np.geomspace(slowest, 1, 5)
 
 
 def generic_starts(
-    structure: Structure, space: ParameterSpace, values: Array, step: float, sizes: Array
+    structure: Structure, space: ParameterSpace, values: Array, step: float, input_sizes: Array
 ) -> list[Array]:
-    """Return candidates for the structure's parameters.
+    """Return start values for the structure's parameters, scattered around plausible magnitudes.
 
-    They are for raw columns net of regressors, and inputs of these typical sizes.
+    ``values`` are the raw columns net of regressors, and ``input_sizes`` the inputs' typical sizes.
     """
-    process, k = structure.process, len(structure.params)
-    step = 1.0 if process.discrete else step
-    rows, weights = _balances(structure, tuple(map(float, sizes)))
-    values = np.column_stack([c.to_described(raw) for c, raw in zip(structure.columns, values.T)])
-    # A column without values, such as a contract that is not listed yet, counts as the others do.
-    values = np.where(np.isnan(values).all(axis=0), np.nanmean(values), values)
-    spread = np.nanstd(values, axis=0)
-    spread = np.where(spread > 0, spread, 1)
-    size = np.hypot(np.nanmean(values, axis=0), spread)
-    changes = np.array([column.value.has(*process.increments) for column in structure.columns])
-    own = [persistence(values[:, c]) for c in np.flatnonzero(~changes)[:1]]
-    per_row = [*own * 3, *memory_grid(len(values))]
+    if structure.process.discrete:
+        step = 1.0
+    measured = _measured_values(structure, values)
+    spreads = np.nanstd(measured, axis=0)
+    spreads = np.where(spreads > 0, spreads, 1)
+    sizes = np.hypot(np.nanmean(measured, axis=0), spreads)
+    increments = structure.process.increments
+    is_change = np.array([column.value.has(*increments) for column in structure.columns])
 
-    unknown = k + 2 * len(process.variables)
-    lower, upper = space.lower[:k], space.upper[:k]
-    interval, bounded = space.interval[:k], space.bounded[:k]
     # The scatter is part of the algorithm, so that a fit does not depend on any seed.
-    scatter = np.random.default_rng(0)
-    candidates = []
-    for rate in per_row:
-        # An increment's variance grows with the step, as if it reverted once per step.
-        widen = np.where(changes, rate**-0.5, 1)
-        known = np.log([*spread * widen, *size * widen, rate / step, step, math.e])
-        system = np.vstack([rows[:, :unknown] * weights[:, None], 1e-4 * np.eye(unknown)])
-        target = np.append(-rows[:, unknown:] @ known * weights, np.zeros(unknown))
-        centre = np.linalg.lstsq(system, target, rcond=None)[0][:k]
-        for draw in range(4 + 3 * k):
-            width = min(draw / 4, 1)
-            magnitude = np.exp(np.clip(centre + width * scatter.standard_normal(k), -300, 300))
-            sign = scatter.choice([-1, 0, 0.1, 1, 1], k) if draw > 1 else np.full(k, 1.0 - draw)
-            params = np.where(np.isfinite(lower), lower + magnitude, upper - magnitude)
-            params = np.where(bounded, params, sign * magnitude)
-            share = special.expit(1.5 * width * scatter.standard_normal(k))
-            fits = (lower < magnitude) & (magnitude < upper) & (lower >= 0) & (draw % 2 == 0)
-            inner = np.where(interval, lower, 0) + np.where(interval, upper - lower, 0) * share
-            candidates.append(np.where(interval, np.where(fits, magnitude, inner), params))
-    return candidates
+    rng = np.random.default_rng(0)
+    draws_per_rate = _WIDENING_DRAWS + 3 * len(structure.params)
+    starts = []
+    for rate in _rates_to_try(measured, is_change):
+        # An increment's variance grows with time, so take its spread over the process's memory.
+        widening = np.where(is_change, rate**-0.5, 1)
+        centre = log_magnitudes(
+            structure, input_sizes, spreads * widening, sizes * widening, rate / step, step
+        )
+        starts += [_scattered(centre, space, draw, rng) for draw in range(draws_per_rate)]
+    return starts
 
 
-def start_sources(problem: Problem) -> Iterator[list[Array]]:
-    """Yield the model's own candidates, then those of the general search."""
-    structure, step = problem.spec.structure, problem.data.step
-    (values, exog, _, inputs), coefficients = problem.data.sample, np.zeros(0)
-    if exog.shape[1]:
-        seen = ~np.isnan(values[:, 0])
-        design = np.column_stack([exog, np.ones((len(exog), int(structure.has_mean(0))))])[seen]
-        norms = np.linalg.norm(design, axis=0)
-        solution = np.linalg.lstsq(design / norms, values[seen, 0], rcond=None)[0] / norms
-        coefficients = solution[: exog.shape[1]]
-        values = np.column_stack([values[:, 0] - exog @ coefficients, values[:, 1:]])
-    names = [symbol.name for symbol in structure.params]
-    yield [
-        np.append([p[n] for n in names], coefficients) for p in problem.hooks.starts(values, step)
-    ]
-    sizes = np.zeros(0) if inputs is None else np.nanmean(np.abs(inputs), axis=(0, 1))
-    found = generic_starts(structure, problem.space, values, step, sizes)
-    yield [np.append(p, coefficients) for p in found]
+def _measured_values(structure: Structure, values: Array) -> Array:
+    """Return the columns as the measurement equations describe them, such as by their logarithm."""
+    columns = [column.to_described(raw) for column, raw in zip(structure.columns, values.T)]
+    measured = np.column_stack(columns)
+    # A column without values, such as a contract that is not listed yet, counts as the others do.
+    return np.where(np.isnan(measured).all(axis=0), np.nanmean(measured), measured)
+
+
+def _rates_to_try(measured: Array, is_change: Array) -> list[float]:
+    """Return rates of mean reversion per row: that of the first level observed, and a grid."""
+    grid = list(memory_grid(len(measured)))
+    level_columns = np.flatnonzero(~is_change)
+    if not len(level_columns):
+        return grid
+    measured_rate = persistence(measured[:, level_columns[0]])
+    return [measured_rate] * _MEASURED_RATE_REPEATS + grid
+
+
+def _scattered(centre: Array, space: ParameterSpace, draw: int, rng: np.random.Generator) -> Array:
+    """Return the start with the number ``draw`` around these log magnitudes, inside the bounds."""
+    count = len(centre)  # the space goes on with the regressors' coefficients
+    lower, upper = space.lower[:count], space.upper[:count]
+    has_two_bounds = space.interval[:count]
+    width = min(draw / _WIDENING_DRAWS, 1)
+    log_magnitude = centre + width * rng.standard_normal(count)
+    magnitude = np.exp(np.clip(log_magnitude, -_LARGEST_LOG, _LARGEST_LOG))
+
+    # Without a bound, a parameter is positive in the first draw, zero in the second, then random.
+    if draw == 0:
+        sign = np.ones(count)
+    elif draw == 1:
+        sign = np.zeros(count)
+    else:
+        sign = rng.choice(_SIGNS, count)
+    unbounded = sign * magnitude
+
+    # With one bound, the magnitude is the distance from it.
+    off_bound = np.where(np.isfinite(lower), lower + magnitude, upper - magnitude)
+
+    # With two, take a random share of the interval. Every other draw takes a magnitude that fits.
+    share = special.expit(_LOGIT_SPREAD * width * rng.standard_normal(count))
+    interval_start = np.where(has_two_bounds, lower, 0)
+    interval_length = np.where(has_two_bounds, upper - lower, 0)
+    between = interval_start + interval_length * share
+    if draw % 2 == 0:
+        fits = (lower >= 0) & (lower < magnitude) & (magnitude < upper)
+        between = np.where(fits, magnitude, between)
+
+    return np.select([has_two_bounds, space.bounded[:count]], [between, off_bound], unbounded)

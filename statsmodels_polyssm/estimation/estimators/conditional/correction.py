@@ -18,7 +18,7 @@ from ....filtering.scores import Keep
 from ....inference.longrun import kernel_covariance
 from ....inference.sandwich import scaled_inverse
 from ...criterion import UNDEFINED, Criterion
-from ...search.optimize import Objective
+from ...search.objective import Objective
 
 # The path has so many copies of the sample, within these limits on its rows.
 _COPIES, _FEWEST_ROWS, _MOST_ROWS = 40, 40_000, 800_000

@@ -14,8 +14,15 @@ from ...criterion import UNDEFINED, Criterion
 from ...estimator import Estimator
 from ...problem import Problem
 from ...records import Estimate
-from ...search.maximize import SearchOptions, candidates, maximize, multistart, pilot, ranked_starts
-from ...search.optimize import Objective
+from ...search.candidates import (
+    effort_of,
+    multistart,
+    pilot_objective,
+    ranked_starts,
+    start_candidates,
+)
+from ...search.maximize import SearchOptions, maximize
+from ...search.objective import Objective
 from ..linear.estimator import LinearEstimator
 from .borrowing import BorrowedEstimate, borrow, error_directions
 from .correction import correct_bias, first_order_bias
@@ -134,14 +141,15 @@ def _starts_near(
     linear: Array, problem: Problem, criterion: Criterion, maxiter: int
 ) -> list[Array]:
     """Return the better of the linear estimate and the model's own start, and some to spare."""
-    objective, trials = Objective(criterion, problem.space, problem.free), problem.hooks.trials
-    fresh = candidates(problem, pilot(problem, _LINEAR.criterion(problem)))
+    objective = Objective(criterion, problem.space, problem.free)
+    effort = effort_of(problem)
+    fresh = start_candidates(problem, pilot_objective(problem, _LINEAR.criterion(problem))).ranked
     # Where the model has several peaks, this estimator may rank them differently.
-    several = trials > 3
+    several = effort.expects_several_peaks
     rivals = [problem.space.nudged(linear), *fresh[: None if several else 1]]
     starts = ranked_starts(objective, [rivals], problem.held, problem.hooks.advice())
     if several:
-        return [multistart(objective, starts, trials, maxiter).params]
+        return [multistart(objective, starts, effort, maxiter).params]
     return starts + [params for params in fresh[1:3] if criterion.is_defined(params)]
 
 

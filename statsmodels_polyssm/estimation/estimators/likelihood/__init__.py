@@ -1,1 +1,12 @@
-"""Maximum likelihood, for the processes whose density one column's transform or shock gives."""
+"""Maximum likelihood, for the models whose density can be computed row by row.
+
+There are three such kinds of model, each with a criterion. `selection` picks one, or says why none
+applies.
+
+- `gaussian`: a Gaussian process, whose Kalman filter is exact.
+- `affine`: one column of an affine process, whose density is the inverse of a transform.
+- `recursion`: one column of a recursion such as GARCH, which reveals each row's shock.
+
+The last two share `base`, and `track` presents the states that their filters find. `starts` finds
+start values, `covariance` gives standard errors, and `estimator` puts a fit together.
+"""

@@ -1,4 +1,4 @@
-"""What the likelihoods of one column share."""
+"""What the likelihoods of one column share. Their filters give each row's density directly."""
 
 from __future__ import annotations
 
@@ -22,39 +22,61 @@ from ...criterion import CriterionPrecision
 from ...specification import Specification
 from ..conditional.criterion import ConditionalCriterion
 
+# A central difference moves a parameter by this share of its scale.
+_MOVE_SHARE = 3e-5
+
 
 class FilterPass(NamedTuple):
-    """What a filter gives for each row, those of the history included."""
+    """What a filter gives for each row, those of the history included.
 
-    llf_obs: Array
-    score_obs: Array
-    scored: Array
+    The two functions put off work that a search does not need. In the last two fields, the middle
+    axis holds the levels' means and then their variances.
+    """
+
+    llf_obs: Array  # (rows,)
+    score_obs: Array  # (rows, params)
+    scored: Array  # whether a row counts in the likelihood: (rows,)
     normal: Callable[[], Array]  # the predictive distribution function, as a normal quantile
-    filtered: Array  # the levels' means and variances before the first row, and after each
-    smoothed: Callable[[], Array]  # the same after each row, given all
+    filtered: Array  # before the first row, and after each: (1 + rows, 2 or more, levels)
+    smoothed: Callable[[], Array]  # after each row, given all rows: (rows, 2, levels)
+
+
+class _RememberedPass(NamedTuple):
+    """A pass of the filter, with the arguments that gave it."""
+
+    params: bytes
+    wrt: Array
+    output: FilterPass
+
+    def answers(self, params: Array, wrt: Array) -> bool:
+        """Tell whether it has these parameters, and these derivatives if any are wanted."""
+        if params.tobytes() != self.params:
+            return False
+        return not len(wrt) or np.array_equal(self.wrt, wrt)
 
 
 class DensityCriterion(ConditionalCriterion):
-    """The log-likelihood of one column. statsmodels' matrices are the conditional filter's."""
+    """The log-likelihood of one column.
+
+    The state space matrices that statsmodels shows are still those of the conditional filter.
+    """
 
     # A change of contour moves a row by about 1e-7, which differences must stand well above.
     precision = CriterionPrecision(gain=1e-6, noise=1e-9, step=1e-2, centred=False, is_slow=True)
-    _known: tuple[tuple[bytes, Array, FilterPass], ...] = ()
+    # The latest pass and the highest. Threads share them, so the pair is only replaced as a whole.
+    _remembered: tuple[_RememberedPass, ...] = ()
 
     @classmethod
     def adapted(cls, spec: Specification) -> Specification:
         """Track every level. Of an observed level, only the first power tells anything."""
-        own, process = spec.structure, spec.structure.process
-        levels = tuple(
-            unit(len(process.variables), int(i)) for i in np.flatnonzero(process.is_level)
-        )
-        powers = tuple(sorted({1, *own.powers[0]})) if own.observes_increment else (1,)
-        same = (powers,) == own.powers and {*levels} <= {*own.state}
-        return (
-            spec
-            if same
-            else spec._replace(structure=structure_of(process, own.columns, (powers,), levels))
-        )
+        declared = spec.structure
+        process = declared.process
+        size = len(process.variables)
+        levels = tuple(unit(size, int(i)) for i in np.flatnonzero(process.is_level))
+        powers = tuple(sorted({1, *declared.powers[0]})) if declared.observes_increment else (1,)
+        if (powers,) == declared.powers and set(levels) <= set(declared.state):
+            return spec
+        return spec._replace(structure=structure_of(process, declared.columns, (powers,), levels))
 
     @cached_property
     def rows(self) -> Sample:
@@ -64,43 +86,46 @@ class DensityCriterion(ConditionalCriterion):
     @property
     def own(self) -> slice:
         """The sample's part of `rows`."""
-        return slice(len(self.rows.steps) - len(self.sample.steps), None)
+        history_rows = len(self.rows.steps) - len(self.sample.steps)
+        return slice(history_rows, None)
 
     @abstractmethod
     def _pass(self, params: Array, wrt: Array) -> FilterPass:
-        """Run the filter."""
+        """Run the filter over `rows`, with scores in the parameters numbered in ``wrt``."""
 
     def run(self, params: Array, wrt: Array = NO_DERIVATIVES) -> FilterPass:
-        """Run the filter, or recall the last pass or the highest. Results ask several times."""
-        key, known = params.tobytes(), self._known
-        for at, slopes, found in known:
-            if at == key and (not len(wrt) or np.array_equal(slopes, wrt)):
-                return found
+        """Run the filter, or recall a pass. The results ask for the same one several times."""
+        remembered = self._remembered
+        for earlier in remembered:
+            if earlier.answers(params, wrt):
+                return earlier.output
+        # Overflow at wild parameters shows in the output, which `evaluate` checks.
         with np.errstate(all="ignore"):
-            new = key, wrt, self._pass(params, wrt)
-        self._known = new, max([new, *known], key=lambda each: each[2].llf_obs.sum())
-        return new[2]
+            output = self._pass(params, wrt)
+        latest = _RememberedPass(params=params.tobytes(), wrt=wrt, output=output)
+        highest = max([latest, *remembered], key=lambda each: each.output.llf_obs.sum())
+        self._remembered = (latest, highest)
+        return output
 
     def evaluate(
         self, params: Array, wrt: Array = NO_DERIVATIVES, keep: Keep = Keep.SUMS
     ) -> Likelihood:
         """Return the log-likelihood. The outer product of the scores serves as information."""
-        found = self.run(params, wrt)
-        llf_obs, scores = (
-            found.llf_obs[self.own].copy(),
-            found.score_obs[self.own, : len(wrt)].copy(),
-        )
-        if not (np.isfinite(llf_obs).all() and np.isfinite(scores).all()):
-            raise self.failure(
-                int(np.argmin(np.isfinite(found.llf_obs + found.score_obs.sum(axis=1))))
-            )
+        output = self.run(params, wrt)
+        # The pass is remembered, so the caller gets copies.
+        llf_obs = output.llf_obs[self.own].copy()
+        score_obs = output.score_obs[self.own, : len(wrt)].copy()
+        if not (np.isfinite(llf_obs).all() and np.isfinite(score_obs).all()):
+            is_finite = np.isfinite(output.llf_obs + output.score_obs.sum(axis=1))
+            first_failed = int(np.argmin(is_finite))
+            raise self.failure(first_failed)
         return Likelihood(
-            float(llf_obs.sum()),
-            scores.sum(axis=0),
-            scores.T @ scores,
-            llf_obs,
-            scores,
-            np.zeros(0),
+            llf=float(llf_obs.sum()),
+            score=score_obs.sum(axis=0),
+            information=score_obs.T @ score_obs,
+            llf_obs=llf_obs,
+            score_obs=score_obs,
+            states=np.zeros(0),
         )
 
     def failure(self, row: int) -> MomentError:
@@ -113,18 +138,25 @@ class DensityCriterion(ConditionalCriterion):
 
     def quantile_residuals(self, params: Array) -> Array:
         """Return each row's predictive distribution function, as a normal quantile."""
-        found = self.run(params)
-        return np.where(found.scored, found.normal(), np.nan)[self.own, None]
+        output = self.run(params)
+        residuals = np.where(output.scored, output.normal(), np.nan)
+        return residuals[self.own, None]
 
     def moves(self, params: Array, wrt: Array, effects: Array) -> Array:
-        """Return small moves for differences, given each own parameter's effect on a row."""
-        structure, values, exog = self.spec.structure, self.rows.values, self.rows.exog
-        lower, upper = np.array(list(structure.params.values())).T
-        own = params[: len(lower)]
-        scale = np.minimum(np.minimum(own - lower, upper - own), 1 / (effects + 1e-300))
-        # A parameter on its bound, or without any effect, has no scale but its own.
-        scale = np.where((scale > 0) & (scale < 1e100), scale, 1e-3 * np.abs(own) + 1e-9)
-        return 3e-5 * np.append(scale, np.nanstd(values) / np.abs(exog).max(axis=0))[wrt]
+        """Return the step of a central difference in each of the parameters ``wrt``.
+
+        ``effects`` says how much a unit of each of the structure's parameters changes a row. A
+        step is small against both that unit of change and the distance to the nearest bound.
+        """
+        lower, upper = np.array(list(self.spec.structure.params.values())).T
+        values = params[: len(lower)]  # the regressors' coefficients follow
+        room = np.minimum(values - lower, upper - values)
+        scale = np.minimum(room, 1 / (effects + 1e-300))
+        # A parameter on its bound, or without any effect, has no scale but its own value.
+        has_scale = (scale > 0) & (scale < 1e100)
+        scale = np.where(has_scale, scale, 1e-3 * np.abs(values) + 1e-9)
+        coefficient_scale = np.nanstd(self.rows.values) / np.abs(self.rows.exog).max(axis=0)
+        return _MOVE_SHARE * np.append(scale, coefficient_scale)[wrt]
 
 
 def initial_law(spec: Specification, variable: sympy.Symbol) -> sympy.Expr | Law | None:
@@ -135,5 +167,5 @@ def initial_law(spec: Specification, variable: sympy.Symbol) -> sympy.Expr | Law
 def initial_cumulants(start: sympy.Expr | Law) -> list[sympy.Expr]:
     """Return the first three cumulants of a value or a law."""
     if isinstance(start, Law):
-        return [start.joint_cumulant((n,)) for n in (1, 2, 3)]
+        return [start.joint_cumulant((order,)) for order in (1, 2, 3)]
     return [start, sympy.S.Zero, sympy.S.Zero]

@@ -1,13 +1,22 @@
-"""The likelihood of a recursion whose data reveal its shock, from the shock's density."""
+"""The likelihood of a recursion whose data reveal its shock.
+
+Given the past, a row's value is ``y = centre + spread e``. If the shock e has the density p, the
+row's log-likelihood is
+
+    log p((y - centre) / spread) - log |spread|.
+
+The shock then gives the levels after the row, and with them the next centre and spread.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 import sympy
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from ...._typing import Array
@@ -18,6 +27,9 @@ from ....processes.moments.structure import Structure
 from ....processes.symbolic.compiled import CompiledExpressions
 from .base import DensityCriterion, FilterPass
 
+# A recursion counts time in rows.
+_STEP = 1.0
+
 
 @lru_cache(maxsize=128)
 def revealed_form(structure: Structure) -> ShockRecovery:
@@ -27,61 +39,98 @@ def revealed_form(structure: Structure) -> ShockRecovery:
 
 
 @lru_cache(maxsize=128)
-def _start(structure: Structure, given: tuple[sympy.Expr, ...]) -> CompiledExpressions:
+def _compiled_start(structure: Structure, given: tuple[sympy.Expr, ...]) -> CompiledExpressions:
+    """Return the levels' given starts as a function of the parameters."""
     return CompiledExpressions(given, list(structure.params))
 
 
+class _RecursionPath(NamedTuple):
+    """The recursion through the data, at one value of the parameters."""
+
+    llf_obs: Array  # (rows,)
+    normal: Callable[[], Array]  # as in `FilterPass`
+    levels: Array  # before the first row, and after each: (1 + rows, levels)
+
+
 class RecursionCriterion(DensityCriterion):
-    """One column that is linear in the only shock. Without a given start, that is the mean."""
+    """One column that is linear in the only shock.
+
+    Unless a start is given, the levels start at their stationary means.
+    """
+
+    @property
+    def _levels(self) -> list[sympy.Symbol]:
+        process = self.spec.structure.process
+        return [x for x in process.variables if x not in process.increments]
 
     @cached_property
     def scored(self) -> Array:
         """Mark the rows that count. An observed level needs some rows to pin the state down."""
-        process, present = self.spec.structure.process, self.rows.present
-        levels = [x for x in process.variables if x not in process.increments]
-        lags = len(levels) * self.spec.structure.columns[0].value.has(*levels)
-        known = np.append(np.full(lags, self.spec.initial is not None), present)
-        return np.asarray(np.lib.stride_tricks.sliding_window_view(known, lags + 1).all(axis=1))
+        observes_level = self.spec.structure.columns[0].value.has(*self._levels)
+        lags = len(self._levels) if observes_level else 0
+        # A given start stands in for the rows before the first.
+        is_known = np.append(np.full(lags, self.spec.initial is not None), self.rows.present)
+        with_its_lags = sliding_window_view(is_known, lags + 1)  # (rows, lags + 1)
+        return np.asarray(with_its_lags.all(axis=1))
 
     @cached_property
     def nobs(self) -> int:
         """The number of rows that count."""
         return int(self.scored[self.own].sum())
 
-    def _follow(self, params: Array) -> tuple[Array, Callable[[], Array], Array]:
-        structure, process = self.spec.structure, self.spec.structure.process
-        own, form = params[: len(structure.params)], revealed_form(structure)
-        start = structure.frame(params, 1.0).mean[process.is_level]
-        if self.spec.initial is not None:
-            levels = (x for x in process.variables if x not in process.increments)
-            start = _start(structure, tuple(map(self.spec.initial.law_of, levels)))(own)
-        shocks, spreads, states, arguments = form(
-            own, start, self.spec.net(params, self.rows)[:, 0].copy()
+    def _pass(self, params: Array, wrt: Array) -> FilterPass:
+        path = self._follow(params)
+        # The data reveal the levels, so those have no variance, and later rows add nothing.
+        moments = np.stack([path.levels, np.zeros_like(path.levels)], axis=1)
+        return FilterPass(
+            llf_obs=path.llf_obs,
+            score_obs=self._scores(params, wrt, path.llf_obs),
+            scored=self.scored,
+            normal=path.normal,
+            filtered=moments,
+            smoothed=lambda: moments[1:],
         )
-        law, shape = form.law.scipy_form(arguments)
+
+    def _follow(self, params: Array) -> _RecursionPath:
+        """Solve each row for its shock."""
+        structure = self.spec.structure
+        recovery = revealed_form(structure)
+        start = self._start(params)
+        values = self.spec.net(params, self.rows)[:, 0].copy()
+        shocks, spreads, levels, arguments = recovery(
+            params[: len(structure.params)], start, values
+        )
+        law, keywords = recovery.law.scipy_form(arguments)
+        log_densities = law.logpdf(shocks, **keywords) - np.log(np.abs(spreads))
 
         def normal() -> Array:
-            below, above = law.logcdf(shocks, **shape), law.logsf(shocks, **shape)
-            return (
-                np.sign(spreads)
-                * np.sign(below - above)
-                * -special.ndtri_exp(np.minimum(below, above))
-            )
+            # Work from the smaller tail, whose probability does not round to one.
+            log_below = law.logcdf(shocks, **keywords)
+            log_above = law.logsf(shocks, **keywords)
+            distance = -special.ndtri_exp(np.minimum(log_below, log_above))
+            side = np.sign(spreads) * np.sign(log_below - log_above)
+            return side * distance
 
-        return (
-            np.where(self.scored, law.logpdf(shocks, **shape) - np.log(np.abs(spreads)), 0),
-            normal,
-            states,
-        )
+        llf_obs = np.where(self.scored, log_densities, 0)
+        return _RecursionPath(llf_obs=llf_obs, normal=normal, levels=levels)
 
-    def _pass(self, params: Array, wrt: Array) -> FilterPass:
-        llf_obs, normal, states = self._follow(params)
-        scores = np.zeros((len(llf_obs), len(wrt)))
-        if len(wrt):
-            size = len(self.spec.structure.params)
-            effects = self.spec.sensitivity(params, 1.0, np.arange(size))
-            steps = np.zeros(len(params))
-            steps[wrt] = self.moves(params, wrt, effects)
-            scores = jacobian(lambda point: self._follow(point)[0], params, steps, llf_obs)[:, wrt]
-        known = np.stack([states, np.zeros_like(states)], axis=1)
-        return FilterPass(llf_obs, scores, self.scored, normal, known, lambda: known[1:])
+    def _start(self, params: Array) -> Array:
+        """Return the levels before the first row."""
+        structure = self.spec.structure
+        # This raises if the recursion has no mean, whether or not a start is given.
+        frame = structure.frame(params, _STEP)
+        if self.spec.initial is None:
+            return frame.mean[structure.process.is_level]
+        given = tuple(self.spec.initial.law_of(level) for level in self._levels)
+        return _compiled_start(structure, given)(params[: len(structure.params)])
+
+    def _scores(self, params: Array, wrt: Array, llf_obs: Array) -> Array:
+        """Return each row's score by central differences, as (rows, len(wrt))."""
+        if not len(wrt):
+            return np.zeros((len(llf_obs), 0))
+        structure_params = np.arange(len(self.spec.structure.params))
+        effects = self.spec.sensitivity(params, _STEP, structure_params)
+        steps = np.zeros(len(params))
+        steps[wrt] = self.moves(params, wrt, effects)
+        slopes = jacobian(lambda point: self._follow(point).llf_obs, params, steps, llf_obs)
+        return slopes[:, wrt]

@@ -13,7 +13,8 @@ from ...._findings import Finding
 from ...._typing import Array
 from ....filtering.scores import Keep, Likelihood
 from ....inference.longrun import poisson_covariance
-from ....inference.poisson import FourthOrder, SteadyScore, fourth_order
+from ....inference.mixed_moments import FourthOrder, fourth_order
+from ....inference.poisson import SteadyScore
 from ....inference.sandwich import Identification
 from ....processes.errors import MomentError, NotApplicableError, TooLargeError
 from ....processes.moments.generator import NO_DERIVATIVES

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from ...._findings import warn
 from ...._typing import Array
-from ....inference.poisson import SteadyScore, fourth_order
+from ....inference.mixed_moments import fourth_order
+from ....inference.poisson import SteadyScore
 from ....inference.sandwich import blank, sandwich
 from ...criterion import Criterion
 from ...estimator import Estimator
 from ...problem import Problem
 from ...records import Estimate
-from ...search.maximize import SearchOptions, best_start, maximize, pilot, ranked_starts
+from ...search.candidates import best_start, pilot_objective, ranked_starts
+from ...search.maximize import SearchOptions, maximize
 from ...search.starts import start_sources
 from ...uncertainty.covariance import flat_directions, unidentified
 from .covariance import LinearSandwich
@@ -33,11 +35,11 @@ class LinearEstimator(Estimator):
         start = (
             best_start(problem, criterion, search.maxiter) if search.start is None else search.start
         )
-        return maximize(problem, criterion, start, search)[0]
+        return maximize(problem, criterion, start, search).estimate
 
     def start(self, problem: Problem) -> Array:
         """Return the candidate with the highest quasi-likelihood."""
-        objective = pilot(problem, self.criterion(problem))
+        objective = pilot_objective(problem, self.criterion(problem))
         return ranked_starts(objective, start_sources(problem), problem.held)[0]
 
     def limit(self, problem: Problem, params: Array, wrt: Array) -> Array:

@@ -1,0 +1,275 @@
+"""Fisher scoring in a trust region, with quasi-Newton corrections of the information.
+
+Each step d maximizes the quadratic model ``gradient' d - d' curvature d / 2`` of the gain in the
+log-likelihood. The trust region is a box: the *reach* is the longest move of each parameter.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from ..._typing import Array
+from .objective import Objective, SearchCallback, SearchOutcome, SearchPoint, SearchStatus
+
+# A search that can go no further has still converged if it promises less than this gain.
+ACCEPTABLE_GAIN = 1e-4
+# The longest move of a bounded parameter in one step, on its log or logit scale.
+_LONGEST_MOVE = 2.0
+# The reach shrinks by this factor after a failed step, and grows by it after a good one.
+_REACH_FACTOR = 3
+# So many ever shorter steps are tried in one iteration.
+_MOST_TRIES = 12
+# A step is accepted if it gains the first share of what was expected, and good from the second.
+_ACCEPTED_SHARE = 1e-4
+_GOOD_SHARE = 1 / 4
+# A shorter step than this cannot have left a curved ridge.
+_RIDGE_MOVE = 0.02
+# An iteration is idle if it gains less than so many tolerances.
+_IDLE_TOLERANCES = 100
+# The search ends after so many idle iterations in a row.
+_MOST_IDLE = 12
+# From this iteration on, a search is drifting if its last iterations together have gained little.
+_DRIFT_FROM = 150
+_DRIFT_ITERATIONS = 100
+_DRIFT_GAIN = 0.1
+# A secant tells the curvature only over a step that gains and moves less than this.
+_SECANT_GAIN = 3
+_SECANT_MOVE = 0.7
+# It must also show this share of the information's curvature, or else it is mostly noise.
+_SECANT_SHARE = 1e-3
+# A parameter stays put if its curvature, times the square of its reach, is below this.
+_NO_EFFECT = 1e-24
+# This floor on the scaled curvature's eigenvalues keeps rounding errors from moving along a ridge.
+_LEAST_EIGENVALUE = 1e-11
+
+
+def scoring(
+    objective: Objective,
+    point: SearchPoint,
+    maxiter: int,
+    tolerance: float | None = None,
+    callback: SearchCallback | None = None,
+) -> SearchOutcome:
+    """Climb until a further step promises less than ``tolerance``, by default the criterion's."""
+    return _ScoringRun(objective, point, tolerance).run(maxiter, callback)
+
+
+def wanted_step(objective: Objective, point: SearchPoint) -> Array:
+    """Return the move that scoring would like to make."""
+    return _newton_step(point.gradient, point.information, _full_reach(objective))
+
+
+def expected_gain(point: SearchPoint, curvature: Array, step: Array) -> float:
+    """Return what the quadratic model promises for a step."""
+    return float(point.gradient @ step - step @ curvature @ step / 2)
+
+
+class _Secant(NamedTuple):
+    """A step that was taken, and by how much the gradient fell over it."""
+
+    step: Array
+    fall: Array
+
+
+class _Proposal(NamedTuple):
+    """The best step of the quadratic model within the full reach."""
+
+    curvature: Array
+    step: Array
+    gain: float
+    is_leaving: bool  # whether a parameter moves at full speed away from its bounds
+
+
+class _Advance(NamedTuple):
+    """Where an accepted step ended, and what the quadratic model had expected of it."""
+
+    point: SearchPoint
+    expected: float
+
+
+class _ScoringRun:
+    """One climb, with all that it carries from iteration to iteration."""
+
+    def __init__(self, objective: Objective, point: SearchPoint, tolerance: float | None) -> None:
+        criterion = objective.criterion
+        self._objective = objective
+        self._tolerance = tolerance or criterion.precision.gain
+        self._noise = criterion.precision.noise * criterion.sample.values.size  # of the criterion
+        self._full_reach = _full_reach(objective)
+
+        self._point = point
+        self._reach = self._full_reach
+        self._secants: deque[_Secant] = deque(maxlen=2 * len(objective.free))
+        self._heights: list[float] = []  # the criterion before each iteration
+        self._iterations = 0
+        self._idle_iterations = 0
+
+    def run(self, maxiter: int, callback: SearchCallback | None) -> SearchOutcome:
+        """Iterate until there is a reason to stop."""
+        while True:
+            self._heights.append(self._point.llf)
+            proposal = self._propose()
+            status = self._reason_to_stop(proposal, maxiter)
+            if status is not None:
+                break
+            self._iterations += 1
+            advance = self._try_steps(proposal)
+            if advance is not None:
+                self._accept(advance)
+                if callback is not None:
+                    callback(self._point.params)
+            elif self._secants:
+                self._restart_without_secants()
+            else:
+                status = _status_when_stuck(proposal)
+                break
+        return SearchOutcome(
+            point=self._point, status=status, iterations=self._iterations, step=proposal.step
+        )
+
+    def _propose(self) -> _Proposal:
+        point = self._point
+        curvature = _with_secants(point.information, self._secants)
+        step = _newton_step(point.gradient, curvature, self._full_reach)
+        return _Proposal(
+            curvature=curvature,
+            step=step,
+            gain=expected_gain(point, curvature, step),
+            is_leaving=_is_leaving(self._objective, point, step),
+        )
+
+    def _reason_to_stop(self, proposal: _Proposal, maxiter: int) -> SearchStatus | None:
+        # Next to a bound the log scale is flat, so a small gain alone proves no maximum.
+        if proposal.gain < self._tolerance and not proposal.is_leaving:
+            return "converged"
+        if self._idle_iterations >= _MOST_IDLE:
+            return "drifting" if proposal.is_leaving else _status_when_stuck(proposal)
+        if self._iterations >= maxiter:
+            return "maxiter"
+        if self._iterations >= _DRIFT_FROM:
+            recent_gain = self._point.llf - self._heights[-_DRIFT_ITERATIONS]
+            if recent_gain < _DRIFT_GAIN and proposal.gain > ACCEPTABLE_GAIN:
+                return "drifting"
+        return None
+
+    def _try_steps(self, proposal: _Proposal) -> _Advance | None:
+        """Shrink the reach until a step gains something. Return None if no step does."""
+        objective, point = self._objective, self._point
+        for _ in range(_MOST_TRIES):
+            step = proposal.step
+            if not np.all(np.abs(step) <= self._reach):
+                step = _newton_step(point.gradient, proposal.curvature, self._reach)
+            expected = expected_gain(point, proposal.curvature, step)
+            trial = objective.moved(point, step)
+            if trial is not None:
+                if trial.llf - point.llf < _GOOD_SHARE * expected - self._noise:
+                    trial = _back_to_ridge(objective, trial, step)
+                if trial.llf - point.llf > _ACCEPTED_SHARE * expected - self._noise:
+                    return _Advance(point=trial, expected=expected)
+            # A parameter without bounds has no scale but the length of the step that failed.
+            longest = np.abs(step[objective.bounded]).max(initial=1e-12)
+            failed_reach = np.where(objective.bounded, longest, np.abs(step) + 1e-300)
+            self._reach = failed_reach / _REACH_FACTOR
+        return None
+
+    def _accept(self, advance: _Advance) -> None:
+        """Move on, and adapt the reach and the curvature to how the step went."""
+        gained = advance.point.llf - self._point.llf
+        if gained > _GOOD_SHARE * advance.expected - self._noise:
+            wider = np.minimum(_REACH_FACTOR * self._reach, _LONGEST_MOVE)
+            self._reach = np.where(self._objective.bounded, wider, np.inf)
+        self._learn_curvature(advance.point, gained)
+        is_idle = gained < max(self._noise, _IDLE_TOLERANCES * self._tolerance)
+        self._idle_iterations = self._idle_iterations + 1 if is_idle else 0
+        self._point = advance.point
+
+    def _learn_curvature(self, arrival: SearchPoint, gained: float) -> None:
+        """Keep the secant of a short step. After a long one, the earlier secants are stale too."""
+        step = arrival.position - self._point.position
+        if gained > _SECANT_GAIN or _longest_bounded_move(self._objective, step) > _SECANT_MOVE:
+            self._secants.clear()
+            return
+        fall = self._point.gradient - arrival.gradient
+        least_curvature = _SECANT_SHARE * step @ self._point.information @ step
+        if fall @ step > least_curvature > 0:
+            self._secants.append(_Secant(step=step, fall=fall))
+
+    def _restart_without_secants(self) -> None:
+        self._secants.clear()
+        self._reach = self._full_reach
+        self._idle_iterations += 1
+
+
+def _status_when_stuck(proposal: _Proposal) -> SearchStatus:
+    return "converged" if proposal.gain < ACCEPTABLE_GAIN else "stalled"
+
+
+def _full_reach(objective: Objective) -> Array:
+    return np.where(objective.bounded, _LONGEST_MOVE, np.inf)
+
+
+def _longest_bounded_move(objective: Objective, step: Array) -> float:
+    return np.abs(step[objective.bounded]).max(initial=0)
+
+
+def _is_leaving(objective: Objective, point: SearchPoint, step: Array) -> bool:
+    """Tell whether a parameter moves at full speed away from its bounds."""
+    has_two_bounds = objective.space.interval[objective.free]
+    inward = np.where(has_two_bounds, -np.sign(point.position), 1)
+    return bool(np.any(objective.bounded & (step * inward > 0.999 * _LONGEST_MOVE)))
+
+
+def _back_to_ridge(objective: Objective, point: SearchPoint, last_step: Array) -> SearchPoint:
+    """Follow a disappointing step by a short one, since it may only have left a curved ridge."""
+    longest = _longest_bounded_move(objective, last_step)
+    if longest < _RIDGE_MOVE:
+        return point
+    reach = np.where(objective.bounded, longest / 4, np.inf)
+    trial = objective.moved(point, _newton_step(point.gradient, point.information, reach))
+    if trial is not None and trial.llf > point.llf:
+        return trial
+    return point
+
+
+def _with_secants(information: Array, secants: deque[_Secant]) -> Array:
+    """Correct the information by BFGS updates, since heavy tails set the Hessian apart from it.
+
+    A step d over which the gradient fell by y turns C into ``C - C d d' C / d' C d + y y' / y' d``.
+    """
+    curvature = information
+    for step, fall in secants:
+        expected_fall = curvature @ step
+        along_step = step @ expected_fall
+        if along_step > 0:
+            curvature = curvature - np.outer(expected_fall, expected_fall) / along_step
+            curvature = curvature + np.outer(fall, fall) / (fall @ step)
+    return curvature
+
+
+def _newton_step(gradient: Array, curvature: Array, reach: Array) -> Array:
+    """Maximize ``gradient' d - d' curvature d / 2`` over ``|d| <= reach``."""
+    step = np.zeros(len(gradient))
+    diagonal = curvature.diagonal()
+    finite_reach = np.minimum(np.maximum(reach, 1e-100), 1e100)
+    acting = (diagonal > _NO_EFFECT / finite_reach**2).nonzero()[0]
+    if not len(acting):
+        return step
+
+    # With z = scale d, the curvature has a unit diagonal. Write it as V root^2 V'. Then the task
+    # is least squares: minimize |root V' z - target|.
+    scale = np.sqrt(diagonal[acting])
+    correlation = curvature[acting[:, None], acting] / (scale[:, None] * scale)
+    values, vectors = np.linalg.eigh(correlation)
+    root = np.sqrt(np.maximum(np.abs(values), _LEAST_EIGENVALUE))
+    target = vectors.T @ (gradient[acting] / scale) / root
+    scaled_step = vectors @ (target / root)
+    limit = reach[acting] * scale
+    if (np.abs(scaled_step) > limit).any():
+        matrix = root[:, None] * vectors.T
+        scaled_step = optimize.lsq_linear(matrix, target, (-limit, limit), "bvls", tol=1e-14).x
+    step[acting] = scaled_step / scale
+    return step
