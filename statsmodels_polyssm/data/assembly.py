@@ -20,10 +20,12 @@ from .inputs import Inputs, length_of, read_inputs
 from .reading.table import Table
 from .sample import Sample, empty_rows
 from .screens import screen
-from .time.calendar import Calendar, infer_calendar, irregular_error, periods_between
+from .time.calendar import Calendar, irregular_error, periods_between
 from .time.dates import is_dated, show, where
-from .time.elapsed import JudgedCalendar, dt_remarks, gap_notes, judge_calendar, skipped_day_doubts
+from .time.elapsed import JudgedCalendar, judge_calendar
 from .time.future import fill_skipped
+from .time.recognition import infer_calendar
+from .time.remarks import dt_remarks, gap_notes, skipped_day_doubts
 from .time.spans import Spans
 
 
@@ -117,7 +119,7 @@ def _by_span(
     sample, index, notes = spanned(sample, spans, merges and not regressors.names)
     remarks, doubts = dt_remarks(spans.labels, calendar, given)
     if spacing == "dates":
-        remarks += gap_notes(spans.labels, calendar)
+        remarks += tuple(gap_notes(spans.labels, calendar))
     return Dataset(
         sample,
         index,
@@ -162,7 +164,8 @@ def _by_row(table: Table, known: FutureInputs, inputs: Inputs | None, difference
     remarks, doubts = dt_remarks(
         index, calendar, None if dt is None else steps[first:] if steps.ndim else steps
     )
-    notes += judged.notes + remarks
+    notes += [*judged.notes, *remarks]
+    doubts = list(doubts)
     if differenced and not steps.ndim:
         doubts += _spanning(sample.values[:, 0], index, calendar)
     if spacing == "dates":

@@ -11,10 +11,12 @@ from .dataset import Dataset, FutureInputs, completed, later_exog, own_steps, sp
 from .inputs import read_inputs
 from .reading.table import DataLike, Table
 from .sample import Sample
-from .time.calendar import DAY, LONGEST_CLOSURE, check_spacing, gaps_of, infer_calendar
+from .time.calendar import DAY, LONGEST_CLOSURE, check_spacing, gaps_of
 from .time.dates import is_dated, show
-from .time.elapsed import gap_notes, judge_calendar
+from .time.elapsed import judge_calendar
 from .time.future import fill_skipped
+from .time.recognition import infer_calendar
+from .time.remarks import gap_notes
 
 
 def _later_labels(dataset: Dataset, table: Table) -> pd.Index:

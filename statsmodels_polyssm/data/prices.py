@@ -14,10 +14,11 @@ from .dataset import Dataset, own_steps, read_exog
 from .reading.layout import Sheet, is_empty, listed
 from .reading.table import DataLike, StepsLike, Table
 from .screens import missing_codes, screen
-from .time.calendar import Calendar, infer_calendar, periods_between
+from .time.calendar import Calendar, periods_between
 from .time.dates import is_dated, where
 from .time.elapsed import judge_calendar
-from .time.spans import Earlier, find_spans
+from .time.recognition import infer_calendar
+from .time.spans import EarlierPrices, find_spans
 
 # The names of a frame's price, the best first.
 _CLOSES = (
@@ -102,9 +103,9 @@ def _after_last_row(before: Dataset, index: pd.Index) -> pd.Index:
     return last.append(index) if index.dtype == last.dtype else pd.RangeIndex(len(index) + 1)
 
 
-def _earlier(before: Dataset) -> Earlier:
+def _earlier(before: Dataset) -> EarlierPrices:
     has_return = ~np.isnan(before.sample.values[:, 0])
-    return Earlier(before.calendar, before.index[has_return], before.thin)
+    return EarlierPrices(before.calendar, before.index[has_return], before.thin)
 
 
 def log_returns(table: Table, before: Dataset | None = None, timed: bool = False) -> LogReturns:

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
+from ..time.date_layouts import is_ordered
 from ..time.dates import check_unique, is_dated, label_doubts, plain_index, show, unread_error
-from ..time.spellings import as_dates, is_ordered, names_time
+from ..time.spellings import as_dates, names_time
 from .cells import is_blank, is_number
 
 _UNNAMED = re.compile(r"Unnamed: \d+.*|\s*")

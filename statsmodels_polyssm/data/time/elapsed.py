@@ -1,4 +1,8 @@
-"""Judging elapsed time: which empty rows are closures, and whether a given dt suits the dates."""
+"""Judging elapsed time: which empty rows are closures of the market, and so take no time.
+
+In all functions, ``present`` is a mask of the rows that hold a value. ``differenced`` tells that
+the values are changes, such as returns.
+"""
 
 from __future__ import annotations
 
@@ -9,30 +13,47 @@ import pandas as pd
 from scipy import ndimage, stats
 
 from ..._typing import Array
-from .calendar import (
-    DAY,
-    LONGEST_CLOSURE,
-    Calendar,
-    gaps_of,
-    infer_calendar,
-    is_unfinished,
-    periods_between,
-    stamps_of,
-    wall_clock,
-)
-from .dates import counts_time, is_dated, show
-from .holidays import CHANCE, MOST_HOLIDAYS, common_holidays, recurring
-from .idle import skips_open_days
+from .calendar import Calendar, wall_clock
+from .holidays import CHANCE, MOST_HOLIDAYS, TRADING_WEEK, common_holidays, recurring
+from .recognition import infer_calendar
 
-_NOTED_CLOSURE = 7  # days between trading days that earn a note
+# Rows around the clock may hide trading hours, if the values are this many and this sparse.
+_FEWEST_VALUES = 11
+_MOST_PRESENT = 0.9
+# A weekday is closed if it has this little trading, relative to the busiest, in a long sample.
+_QUIET_WEEKDAY = 0.7
+_LONG_SAMPLE = 100  # rows
+_NEARLY_ALL_DAYS = 0.99  # of all weekdays: an index with so many has rows for holidays
+_NEARLY_ALL_RUNS = 0.9
+# Empty weeks are holidays, such as a lunar new year, if there are two, and one in two years.
+_FEWEST_HOLIDAY_WEEKS = 2
+_DAYS_PER_HOLIDAY_WEEK = 500
 
 
 class JudgedCalendar(NamedTuple):
     """A calendar, the rows that take time in it, and notes on the others."""
 
     calendar: Calendar
-    kept: Array
+    kept: Array  # (rows,) a mask of the rows that take time
     notes: list[str]
+
+
+def _holiday_candidates(empty: Array, differenced: bool) -> Array:
+    """Mark the empty days in runs that are short enough for holidays."""
+    run_of_day, _ = ndimage.label(empty)  # runs count from 1, and other days get 0
+    if differenced and np.mean(np.bincount(run_of_day)[1:] > 1) > _NEARLY_ALL_RUNS:
+        # Hardly any empty day stands alone, because diff() loses the change after each holiday.
+        # That day took time.
+        ends_run = empty & ~np.append(empty[1:], False)
+        run_of_day = np.where(ends_run, 0, run_of_day)
+    run_length = np.where(run_of_day > 0, np.bincount(run_of_day)[run_of_day], 0)
+
+    in_short_run = (run_length > 0) & (run_length < TRADING_WEEK)
+    in_empty_week = (run_length >= TRADING_WEEK) & (run_length < 2 * TRADING_WEEK)
+    empty_weeks = len(np.unique(run_of_day[in_empty_week]))
+    if empty_weeks >= max(_FEWEST_HOLIDAY_WEEKS, len(empty) / _DAYS_PER_HOLIDAY_WEEK):
+        return in_short_run | in_empty_week
+    return in_short_run
 
 
 def _holidays(days: pd.DatetimeIndex, empty: Array, differenced: bool) -> Array:
@@ -40,137 +61,69 @@ def _holidays(days: pd.DatetimeIndex, empty: Array, differenced: bool) -> Array:
 
     Values that are missing at random neither recur yearly nor fall on common holidays.
     """
-    runs = ndimage.label(empty)[0]
-    ends = empty & ~np.append(empty[1:], False)
-    if differenced and np.mean(np.bincount(runs)[1:] > 1) > 0.9:
-        runs = runs * ~ends  # diff() loses the change after each holiday, but that day took time
-    lengths = np.bincount(runs)[runs] * (runs > 0)
-    weeks = (lengths >= 5) & (lengths < 10)
-    yearly = len(np.unique(runs[weeks])) >= max(2, len(days) / 500)
-    short = (lengths > 0) & (lengths < 5) | (weeks & yearly)
-    rate, common = short.mean(), common_holidays(days)
-    repeats = recurring(days, short)
-    telling = stats.binom.sf((short & common).sum() - 1, common.sum(), rate) < CHANCE
-    if rate <= MOST_HOLIDAYS and (telling or repeats.any() or common[short].all()):
-        return short
-    return short & (common | repeats) & (telling or repeats.any())
+    candidates = _holiday_candidates(empty, differenced)
+    rate = candidates.mean()
+    common = common_holidays(days)
+    yearly = recurring(days, candidates)
+    # The chance that at least so many common holidays are empty, if days are empty at random.
+    chance = stats.binom.sf((candidates & common).sum() - 1, common.sum(), rate)
+    shows_holidays = chance < CHANCE or yearly.any()
+
+    if rate <= MOST_HOLIDAYS and (shows_holidays or common[candidates].all()):
+        return candidates
+    if shows_holidays:  # but there are too many candidates for all to be holidays
+        return candidates & (common | yearly)
+    return np.zeros(len(days), bool)
 
 
-def _closed(index: pd.Index, present: Array, calendar: Calendar) -> Array:
+def _holiday_rows(index: pd.Index, present: Array, calendar: Calendar, differenced: bool) -> Array:
+    """Mark the empty rows that lie on holidays."""
+    day_of_row, days = pd.factorize(wall_clock(index, calendar).normalize())
+    empty_days = np.bincount(day_of_row, present) == 0
+    all_days = pd.date_range(days[0], days[-1])
+    weekday_count = np.isin(all_days.day_of_week, calendar.weekdays).sum()
+    # Where holidays have no rows, an empty row is a missing value.
+    if not empty_days.any() or len(days) < _NEARLY_ALL_DAYS * weekday_count:
+        return np.zeros(len(index), bool)
+    daily_changes = differenced and calendar.kind == "trading"
+    return _holidays(days, empty_days, daily_changes)[day_of_row]
+
+
+def _outside_trading_hours(index: pd.Index, present: Array, calendar: Calendar) -> Array:
     """Mark the empty rows at night and on days of the week with little or no trading."""
     wall = wall_clock(index, calendar)
-    counts = np.bincount(wall.day_of_week[present], minlength=7)
-    listed = np.bincount(wall.day_of_week, minlength=7)
-    shares = counts / np.maximum(listed, 1)
-    # Sessions are judged by their hours, since a week's first and last can be short.
-    least = 0.7 * shares.max() * (calendar.kind == "trading" and len(index) > 100)
-    closed = ~np.isin(wall.day_of_week, calendar.weekdays) | (shares < least)[wall.day_of_week]
+    weekday = wall.day_of_week
+    closed = ~np.isin(weekday, calendar.weekdays)
+    # Sessions are judged by their hours instead, since a week's first and last can be short.
+    if calendar.kind == "trading" and len(index) > _LONG_SAMPLE:
+        values_by_weekday = np.bincount(weekday[present], minlength=7)
+        rows_by_weekday = np.bincount(weekday, minlength=7)
+        shares = values_by_weekday / np.maximum(rows_by_weekday, 1)
+        closed |= shares[weekday] < _QUIET_WEEKDAY * shares.max()
     if calendar.times:
         closed |= ~np.isin((wall - wall.normalize()).total_seconds(), calendar.times)
     return closed & ~present
 
 
-def _empty_holidays(
-    index: pd.Index, present: Array, calendar: Calendar, differenced: bool
-) -> Array:
-    day, days = pd.factorize(wall_clock(index, calendar).normalize())
-    empty = np.bincount(day, present) == 0
-    # Where holidays have no rows, an empty row is a missing value.
-    every = np.isin(pd.date_range(days[0], days[-1]).day_of_week, calendar.weekdays).sum()
-    if not empty.any() or len(days) < 0.99 * every:
-        return np.zeros(len(index), bool)
-    return _holidays(days, empty, differenced and calendar.kind == "trading")[day]
-
-
 def judge_calendar(index: pd.Index, present: Array, differenced: bool) -> JudgedCalendar:
     """Recognize the calendar, and find the empty rows in which the market was closed."""
-    calendar, kept, notes = infer_calendar(index), np.ones(len(index), bool), []
-    if calendar.kind == "clock" and 10 < present.sum() < 0.9 * len(present):
-        traded = infer_calendar(index[present])
-        if traded.closes and traded.seconds == calendar.seconds:
-            calendar, kept = traded, ~_closed(index, present, traded)
+    calendar = infer_calendar(index)
+    kept = np.ones(len(index), bool)
+    notes = []
+
+    # Resampling gives rows around the clock, also to a market that closes.
+    if calendar.kind == "clock" and _FEWEST_VALUES <= present.sum() < _MOST_PRESENT * len(present):
+        of_values = infer_calendar(index[present])
+        if of_values.closes and of_values.seconds == calendar.seconds:
+            calendar = of_values
+            kept = ~_outside_trading_hours(index, present, calendar)
             notes.append(f"{(~kept).sum()} empty rows outside trading hours were left out.")
+
     if calendar.closes and not present[kept].all():
-        off = _empty_holidays(index[kept], present[kept], calendar, differenced)
-        kept[np.flatnonzero(kept)[off]] = False
-        text = f"{off.sum()} empty rows were left out as holidays, which take no time."
-        notes += [text] * bool(off.any())
-    return JudgedCalendar(calendar, kept, notes)
-
-
-def _long_gaps(index: pd.Index, calendar: Calendar) -> tuple[str, str]:
-    """Name the longest gap that is skipped periods, and the longest closure worth a note."""
-    gaps, skipped = gaps_of(index) / DAY, periods_between(index, calendar) > 1
-    longest = [int(np.argmax(gaps * which)) for which in (skipped, ~skipped)]
-    missing, closure = (
-        f"The gap of {gaps[i]:.0f} days before {show(index[i + 1])}" for i in longest
-    )
-    noted = gaps[~skipped].max(initial=0) > _NOTED_CLOSURE
-    return missing * bool(skipped.any()), closure * bool(noted)
-
-
-def gap_notes(index: pd.Index, calendar: Calendar) -> list[str]:
-    """Say how long gaps and an unfinished period count, when dt comes from the dates."""
-    if is_unfinished(index, calendar):
-        return [
-            f"The last period, to {show(index[-1])}, is unfinished but counts as a whole one. "
-            "Leave it out if that matters."
-        ]
-    if not calendar.closes or len(index) < 2:
-        return []
-    missing, closure = _long_gaps(index, calendar)
-    texts = {
-        missing: "counts as missing rows; only a closure of up to "
-        f"{LONGEST_CLOSURE} days counts as one period.",
-        closure: "counts as one period. If the market was open, put rows of NaN there.",
-    }
-    return [f"{gap} {text}" for gap, text in texts.items() if gap]
-
-
-def skipped_day_doubts(index: pd.Index, calendar: Calendar, differenced: bool) -> list[str]:
-    """Warn of trading days that skip too many weekdays, since those then take no time."""
-    if calendar.kind != "trading":
-        return []
-    if not skips_open_days(wall_clock(index, calendar).normalize(), calendar.weekdays):
-        return []
-    remedy = 'Give them rows of NaN, as with .asfreq("B").'
-    if differenced:
-        remedy = (
-            "If the returns span those days, pass the prices to from_prices. If not, give the days "
-            'rows of NaN, as with .asfreq("B").'
-        )
-    return [
-        "More weekdays lack a row than can be holidays. They take no time here, so yearly rates "
-        f"come out too high. {remedy}"
-    ]
-
-
-def dt_remarks(
-    index: pd.Index, calendar: Calendar, steps: Array | None
-) -> tuple[list[str], list[str]]:
-    """Return notes and warnings on a dt that the labels contradict, or on the lack of one."""
-    if steps is None:
-        text = (
-            f"The labels, from {show(index[0])} to {show(index[-1])}, seem to measure time, but "
-            "are no dates. So dt is 1 and rates are per row. Pass dt, the years per row, or dates."
-        )
-        return [], [text] * counts_time(index)
-    if not is_dated(index) or len(index) < 3:
-        return [], []
-    if steps.ndim == 0 and steps == 1 and calendar.years != 1:
-        return ["dt is 1, so rates are per row, not per year."], []
-    stamps, given = stamps_of(index), float(np.mean(steps[1:] if steps.ndim else steps))
-    elapsed = (stamps[-1] - stamps[0]).total_seconds() / (365.25 * DAY * (len(index) - 1))
-    own = elapsed if steps.ndim or calendar.kind == "irregular" else calendar.years
-    # Within a day, trading time runs up to six times as fast as the clock.
-    above = 6 if calendar.seconds < DAY and not calendar.closes else 1.8
-    if not 1 / 1.8 < given / own < above:
-        text = (
-            f"dt is {given:.4g}{' on average' * steps.ndim}, but the dates ({calendar.name}) imply "
-            f"1/{1 / own:.4g} years per row, so yearly rates are off by a factor of "
-            f"{max(given / own, own / given):,.1f}. Give dt in years, or leave it out."
-        )
-        return [], [text]
-    skipped = 0 if steps.ndim else int((periods_between(index, calendar) - 1).sum())
-    text = f"The dates skip {skipped} periods, which take no time because dt was given."
-    return [text] * bool(skipped), []
+        on_holiday = _holiday_rows(index[kept], present[kept], calendar, differenced)
+        kept[np.flatnonzero(kept)[on_holiday]] = False
+        if on_holiday.any():
+            notes.append(
+                f"{on_holiday.sum()} empty rows were left out as holidays, which take no time."
+            )
+    return JudgedCalendar(calendar=calendar, kept=kept, notes=notes)

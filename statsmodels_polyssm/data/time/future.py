@@ -6,16 +6,31 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
-from .calendar import DAY, MONTH, Calendar, gaps_of, is_unfinished, periods_between
+from .calendar import (
+    DAY,
+    MONTH,
+    Calendar,
+    bars_on,
+    gaps_of,
+    in_zone_of,
+    is_unfinished,
+    periods_between,
+    weekmask,
+)
 from .dates import is_dated
+
+# The last years that dates can reach.
+_LAST_YEAR_IN_NANOSECONDS = 2262
+_LAST_YEAR_BY_MONTHS = 9999  # adding months goes through Python's datetime
+_LAST_YEAR = 200_000
+# Future holidays are not known, so 252 rows of trading days cover only this much of a year.
+_YEAR_WITHOUT_HOLIDAYS = 0.96
 
 
 def _years_per_row(calendar: Calendar) -> float:
-    return (
-        calendar.years
-        if calendar.kind not in ("rows", "irregular")
-        else calendar.seconds / (12 * MONTH)
-    )
+    if calendar.has_period:
+        return calendar.years
+    return calendar.seconds / (12 * MONTH)
 
 
 def rows_until(index: pd.Index, moment: pd.Timestamp | pd.Period, calendar: Calendar) -> int:
@@ -25,38 +40,57 @@ def rows_until(index: pd.Index, moment: pd.Timestamp | pd.Period, calendar: Cale
     return int(max(years, 0) / _years_per_row(calendar))
 
 
+def future_labels(index: pd.Index, count: int, calendar: Calendar) -> pd.Index:
+    """Return the ``count`` labels that follow the last one."""
+    if not is_dated(index):
+        return _future_numbers(index, count, calendar)
+    if isinstance(index, pd.PeriodIndex):
+        return _future_periods(index, count, calendar)
+    return _future_dates(index, count, calendar)
+
+
+def _future_numbers(index: pd.Index, count: int, calendar: Calendar) -> pd.RangeIndex:
+    """Continue whole numbers in their stride, and any other labels by the rows' positions."""
+    if not len(index) or not pd.api.types.is_integer_dtype(index):
+        return pd.RangeIndex(len(index), len(index) + count)
+    stride = int(calendar.seconds)
+    first = int(index.max()) + stride
+    return pd.RangeIndex(first, first + count * stride, stride, name=index.name)
+
+
+def _future_periods(index: pd.PeriodIndex, count: int, calendar: Calendar) -> pd.PeriodIndex:
+    if calendar.closes:
+        return _future_dates(index.to_timestamp(), count, calendar).to_period(index.freq)
+    last = index[-1]
+    stride = 1
+    if calendar.never_closes:  # the rows may be sparser than their periods, as every third month
+        period_seconds = gaps_of(pd.PeriodIndex([last, last + 1]))[0]
+        stride = max(round(calendar.seconds / period_seconds), 1)
+    from_last = pd.period_range(last, periods=count * stride + 1, name=index.name)
+    return from_last[stride::stride]
+
+
 def _check_last_year(index: pd.DatetimeIndex, count: int, calendar: Calendar) -> None:
-    by_month = calendar.kind == "months" and index.freq is None
-    limit = 2262 if index.unit == "ns" else 9999 if by_month else 200_000
-    # A year has at least 252 trading days, and more where holidays are not known.
-    if (year := index[-1].year + 0.96 * count * _years_per_row(calendar)) > limit:
+    """Refuse so many further rows that their dates cannot be held."""
+    if index.unit == "ns":
+        limit = _LAST_YEAR_IN_NANOSECONDS
+    elif calendar.kind == "months" and index.freq is None:
+        limit = _LAST_YEAR_BY_MONTHS
+    else:
+        limit = _LAST_YEAR
+    year = index[-1].year + _YEAR_WITHOUT_HOLIDAYS * count * _years_per_row(calendar)
+    if year > limit:
         raise ValueError(
             f"{count:,} further rows reach the year {year:.0f}, beyond the limit of these dates, "
             f"{limit}. Ask for fewer, or use data without dates."
         )
 
 
-def future_labels(index: pd.Index, count: int, calendar: Calendar) -> pd.Index:
-    """Return the ``count`` labels that follow the last one."""
-    if not is_dated(index):
-        if not len(index) or not pd.api.types.is_integer_dtype(index):
-            return pd.RangeIndex(len(index), len(index) + count)
-        stride = int(calendar.seconds)
-        first = int(index.max()) + stride
-        return pd.RangeIndex(first, first + count * stride, stride, name=index.name)
-    if isinstance(index, pd.PeriodIndex) and calendar.kind not in ("trading", "session"):
-        stride = 1
-        if calendar.kind in ("clock", "months"):
-            own = gaps_of(pd.PeriodIndex([index[-1], index[-1] + 1]))[0]
-            stride = max(round(calendar.seconds / own), 1)
-        return pd.period_range(index[-1], periods=count * stride + 1, name=index.name)[
-            stride::stride
-        ]
-    if isinstance(index, pd.PeriodIndex):
-        return future_labels(index.to_timestamp(), count, calendar).to_period(index.freq)
+def _future_dates(index: pd.DatetimeIndex, count: int, calendar: Calendar) -> pd.DatetimeIndex:
     _check_last_year(index, count, calendar)
-    if is_unfinished(index, calendar):  # the last row stands for the period that was due
-        return future_labels(index[-2:-1], count + 1, calendar)[1:]
+    if is_unfinished(index, calendar):
+        # The last row stands for the period that was due, so count on from the row before it.
+        return _future_dates(index[-2:-1], count + 1, calendar)[1:]
     if index.freq is not None and calendar.kind not in ("session", "irregular"):
         labels = pd.date_range(index[-1], periods=count + 1, freq=index.freq)[1:]
     else:
@@ -65,39 +99,62 @@ def future_labels(index: pd.Index, count: int, calendar: Calendar) -> pd.Index:
 
 
 def _dates_after(last: pd.Timestamp, count: int, calendar: Calendar) -> pd.DatetimeIndex:
-    steps = np.arange(1, count + 1)
-    if calendar.kind in ("clock", "irregular") and calendar.seconds % DAY:
-        return last + pd.to_timedelta(steps * calendar.seconds, unit="s")
+    """Return the dates that follow one in a calendar, without the help of a pandas frequency."""
+    is_whole_days = calendar.seconds % DAY == 0
+    if calendar.kind in ("clock", "irregular") and not is_whole_days:
+        return _even_steps_after(last, count, calendar)
+
+    # All other calendars keep their local time of day when the clocks change.
     shift = pd.Timedelta(seconds=calendar.shift)
     wall = last.tz_localize(None) + shift
-    mask = [day in calendar.weekdays for day in range(7)]
-    if calendar.kind in ("trading", "session"):
-        times = pd.to_timedelta(calendar.times or [(wall - wall.normalize()).total_seconds()], "s")
-        offsets = np.arange(count // len(times) + 2)
-        days = np.busday_offset(np.datetime64(wall.date()), offsets, "backward", weekmask=mask)
-        dates = pd.DatetimeIndex(np.add.outer(days, times.to_numpy()).ravel())
-        dates = dates[dates > wall][:count]
+    if calendar.closes:
+        dates = _open_times_after(wall, count, calendar)
     elif calendar.kind == "months":
-        months = round(calendar.years * 12)
-        dates = pd.DatetimeIndex([wall + pd.DateOffset(months=int(i) * months) for i in steps])
-        if calendar.anchor:
-            first = dates - pd.to_timedelta(dates.day - 1, unit="D")
-            dates = first + getattr(pd.offsets, calendar.anchor)(0)
+        dates = _months_after(wall, count, calendar)
     else:
-        dates = wall + pd.to_timedelta(steps * calendar.seconds, unit="s")
-    return (dates - shift).tz_localize(
-        last.tz, ambiguous=np.ones(count, bool), nonexistent="shift_forward"
+        dates = _even_steps_after(wall, count, calendar)
+    return in_zone_of(dates - shift, last)
+
+
+def _even_steps_after(start: pd.Timestamp, count: int, calendar: Calendar) -> pd.DatetimeIndex:
+    return start + pd.to_timedelta(np.arange(1, count + 1) * calendar.seconds, unit="s")
+
+
+def _open_times_after(wall: pd.Timestamp, count: int, calendar: Calendar) -> pd.DatetimeIndex:
+    """Return the next trading days, or the next bars of a session."""
+    seconds_of_day = calendar.times or [(wall - wall.normalize()).total_seconds()]
+    times = pd.to_timedelta(seconds_of_day, "s")
+    day_count = count // len(times) + 2  # the first and the last day may count only in part
+    days = np.busday_offset(
+        np.datetime64(wall.date()),
+        np.arange(day_count),
+        roll="backward",
+        weekmask=weekmask(calendar.weekdays),
     )
+    dates = bars_on(days, times)
+    return dates[dates > wall][:count]
+
+
+def _months_after(wall: pd.Timestamp, count: int, calendar: Calendar) -> pd.DatetimeIndex:
+    months = round(calendar.years * 12)
+    offsets = [pd.DateOffset(months=step * months) for step in range(1, count + 1)]
+    dates = pd.DatetimeIndex([wall + offset for offset in offsets])
+    if not calendar.anchor:
+        return dates
+    month_starts = dates - pd.to_timedelta(dates.day - 1, unit="D")
+    roll_to_anchor = getattr(pd.offsets, calendar.anchor)(0)
+    return month_starts + roll_to_anchor
 
 
 def fill_skipped(index: pd.Index, calendar: Calendar) -> tuple[pd.Index, Array]:
-    """Return labels that include the skipped periods, and the place of each given row."""
-    between = periods_between(index, calendar)
-    holes = np.flatnonzero(between > 1)
-    if not len(holes):
+    """Return labels that include the skipped periods, and the place of each given row in them."""
+    skipped_counts = periods_between(index, calendar) - 1
+    skipped_labels = []
+    for row in np.flatnonzero(skipped_counts > 0):
+        labels = future_labels(index[[row]], skipped_counts[row], calendar)
+        # Rows off the grid, as after a change of hours, leave room for fewer.
+        skipped_labels.append(labels[labels < index[row + 1]])
+    if not skipped_labels:
         return index, np.arange(len(index))
-    extra = [future_labels(index[[i]], between[i] - 1, calendar) for i in holes]
-    # Rows off the grid, as after a change of hours, leave room for fewer.
-    extra = [labels[labels < index[i + 1]] for i, labels in zip(holes, extra)]
-    full = index.append(extra).sort_values().rename(index.name)
-    return full, full.get_indexer(index)
+    filled = index.append(skipped_labels).sort_values().rename(index.name)
+    return filled, filled.get_indexer(index)
