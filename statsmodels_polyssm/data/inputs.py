@@ -10,7 +10,8 @@ import pandas as pd
 
 from .._typing import Array, Saved
 from .reading.containers import RawData, as_frame, in_pandas, is_real
-from .reading.layout import listed, read_sheet
+from .reading.layout import read_sheet
+from .reading.messages import listed
 from .reading.table import DataLike, Table, aligned, read_table
 from .time.dates import is_dated, where
 

@@ -11,7 +11,8 @@ import pandas as pd
 
 from .._typing import Array, Saved
 from .dataset import Dataset, own_steps, read_exog
-from .reading.layout import Sheet, is_empty, listed
+from .reading.layout import Sheet, is_empty
+from .reading.messages import listed
 from .reading.table import DataLike, StepsLike, Table
 from .screens import missing_codes, screen
 from .time.calendar import Calendar, periods_between

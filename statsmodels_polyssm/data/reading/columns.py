@@ -1,4 +1,8 @@
-"""Telling from their labels which column is which."""
+"""Telling from their labels which column is which.
+
+Throughout, ``wanted`` lists the model's names for its columns, in the model's order. ``patterns``
+has for some of those names a regular expression, which finds the words that users write for it.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .layout import listed
+from .messages import listed
 from .table import Table
 
 
@@ -16,16 +20,23 @@ def _words(label: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced.lower()))
 
 
+def _meaning(label: str, patterns: dict[str, str]) -> str:
+    """Return the first name whose pattern suits the label, or ""."""
+    for name, pattern in patterns.items():
+        if re.search(pattern, _words(label)):
+            return name
+    return ""
+
+
 def _known_places(labels: list[str], wanted: list[str], patterns: dict[str, str]) -> dict[int, int]:
-    """Return the position among the labels for each wanted column that exactly one label names."""
-    for spelling in (str, _words):
-        given, own = ([spelling(name) for name in names] for names in (labels, wanted))
+    """Map the place of each wanted column that exactly one label names to that label's place."""
+    # The labels may be the wanted names themselves: to the letter, or else word for word.
+    for spell in (str, _words):
+        given = [spell(label) for label in labels]
+        own = [spell(name) for name in wanted]
         if sorted(given) == sorted(own) and len(set(own)) == len(own):
             return {place: given.index(name) for place, name in enumerate(own)}
-    meanings = [
-        next((name for name, pattern in patterns.items() if re.search(pattern, _words(label))), "")
-        for label in labels
-    ]
+    meanings = [_meaning(label, patterns) for label in labels]
     return {
         place: meanings.index(name)
         for place, name in enumerate(wanted)
@@ -34,34 +45,32 @@ def _known_places(labels: list[str], wanted: list[str], patterns: dict[str, str]
 
 
 def by_label(table: Table, wanted: list[str], patterns: dict[str, str]) -> Table:
-    """Put the columns whose labels say what they are in their places, and the others in the rest.
-
-    ``patterns`` has a regular expression for the words that stand for a wanted column. A label
-    that suits several counts for the first.
-    """
+    """Move each column whose label says what it is to its place. The others fill the rest."""
     known = _known_places(table.names, wanted, patterns)
-    positions = list(range(len(wanted)))
-    others = (i for i in positions if i not in known.values())
-    order = [known[place] if place in known else next(others) for place in positions]
-    if order == positions:
+    places = list(range(len(wanted)))
+    unknown = (place for place in places if place not in known.values())
+    order = [known[place] if place in known else next(unknown) for place in places]
+    if order == places:
         return table
-    names = [table.names[i] for i in order]
-    note = f"By their labels, the columns {listed(names)} were taken as {listed(wanted)}."
-    return table._replace(values=table.values[:, order], names=names, notes=(*table.notes, note))
+    table = table.reordered(order)
+    note = f"By their labels, the columns {listed(table.names)} were taken as {listed(wanted)}."
+    return table.with_notes(note)
 
 
 @contextmanager
 def doubting_order(
     labels: list[str], wanted: list[str], patterns: dict[str, str]
 ) -> Iterator[None]:
-    """Add to a refusal of the values that the order may be its cause, if the labels leave doubt."""
+    """Name the order of the columns as a possible cause of a ValueError, unless it is clear."""
     try:
         yield
     except ValueError as error:
         known = _known_places(labels, wanted, patterns)
-        is_clear = all(place in known for place in range(1, len(wanted)))
+        # The first column is known once all others are.
+        all_known = all(place in known for place in range(1, len(wanted)))
         # Columns without labels get the wanted names, which then prove nothing.
-        if len(wanted) == 1 or (is_clear and labels != wanted):
+        has_own_labels = labels != wanted
+        if len(wanted) == 1 or (all_known and has_own_labels):
             raise
         raise ValueError(
             f"{error} The order of the columns may also be the cause: they were taken as "

@@ -23,10 +23,12 @@ def is_real(cell: object) -> bool:
 
 
 def _from_cells(cells: list[object]) -> pd.Series:
+    """Return Python objects as a column of the narrowest type that holds them."""
     return pd.Series(cells, dtype=object).infer_objects()
 
 
-def _column(series: nw.Series) -> pd.Series:
+def _pandas_column(series: nw.Series) -> pd.Series:
+    """Convert a column of a library such as polars, which narwhals has wrapped."""
     dtype = series.dtype
     if not (dtype.is_float() or dtype.is_integer() or dtype.is_temporal()):
         # NumPy has no such type, and the conversion to it can turn a null into a value.
@@ -38,7 +40,7 @@ def _column(series: nw.Series) -> pd.Series:
     return column
 
 
-def _is_encoded(column: pd.Series) -> bool:
+def _has_arrow_only_type(column: pd.Series) -> bool:
     """Tell whether pandas holds a column in an Arrow type that NumPy lacks."""
     return isinstance(column.dtype, pd.ArrowDtype) and column.dtype.kind == "O"
 
@@ -51,11 +53,27 @@ def _unmasked(array: np.ma.MaskedArray) -> np.ndarray | pd.DataFrame:
     return np.where(np.ma.getmaskarray(array), np.nan, plain.data)
 
 
+def _from_other_library(data: Data) -> Data | pd.DataFrame | pd.Series | np.ndarray:
+    """Convert the data of polars, Arrow and their like. Anything else is returned as it is."""
+    wrapped: object = nw.from_native(data, pass_through=True, allow_series=True)
+    if isinstance(wrapped, nw.LazyFrame):
+        wrapped = wrapped.collect()
+    if not isinstance(wrapped, (nw.DataFrame, nw.Series)):
+        if hasattr(data, "to_pylist"):  # a single Arrow array, which narwhals does not take
+            return _from_cells(data.to_pylist()).to_numpy()
+        return data
+    if wrapped.implementation.is_pandas_like():
+        return wrapped.to_pandas()  # with its index
+    if isinstance(wrapped, nw.Series):
+        return _pandas_column(wrapped).to_numpy()
+    return pd.DataFrame({series.name: _pandas_column(series) for series in wrapped.iter_columns()})
+
+
 def in_pandas(data: Data) -> Data | pd.DataFrame | pd.Series | np.ndarray:
-    """Return another library's data as pandas' or, for a column without labels, as an array."""
+    """Convert another library's data to pandas. A column without labels becomes an array."""
     if isinstance(data, np.ma.MaskedArray):
         return _unmasked(data)
-    if isinstance(data, pd.Series) and _is_encoded(data):
+    if isinstance(data, pd.Series) and _has_arrow_only_type(data):
         return _from_cells(data.tolist()).set_axis(data.index).rename(data.name)
     if isinstance(data, (pd.DataFrame, pd.Series, np.ndarray, list, tuple, Mapping)):
         return data
@@ -65,21 +83,11 @@ def in_pandas(data: Data) -> Data | pd.DataFrame | pd.Series | np.ndarray:
             return in_pandas(computed)
     if hasattr(data, "coords") and hasattr(data, "to_pandas"):  # xarray
         return data.to_pandas()
-    other: object = nw.from_native(data, pass_through=True, allow_series=True)
-    if isinstance(other, nw.LazyFrame):
-        other = other.collect()
-    if not isinstance(other, (nw.DataFrame, nw.Series)):
-        # A single Arrow array, which narwhals does not take.
-        return _from_cells(data.to_pylist()).to_numpy() if hasattr(data, "to_pylist") else data
-    if other.implementation.is_pandas_like():
-        return other.to_pandas()  # with its index
-    if isinstance(other, nw.Series):
-        return _column(other).to_numpy()
-    return pd.DataFrame({series.name: _column(series) for series in other.iter_columns()})
+    return _from_other_library(data)
 
 
 def as_numbers(values: object) -> np.ndarray:
-    """Return values as an array: of floats with NaN for gaps, if they are numbers of any type."""
+    """Return values as an array. Numbers held as Python objects become floats, and gaps NaN."""
     array = np.asarray(in_pandas(values))
     if array.dtype != object:
         return array
@@ -90,16 +98,17 @@ def as_numbers(values: object) -> np.ndarray:
 
 
 def as_frame(data: RawData, what: str) -> pd.DataFrame:
-    """Return a frame that may share its memory with the data."""
+    """Return the data as a frame, which may share its memory with them."""
     data = in_pandas(data)
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, pd.Series):
         return data.to_frame(0 if data.name is None else data.name)
-    if isinstance(data, (list, tuple)) and np.ndim(data) < 3:
+    if isinstance(data, (list, tuple)) and np.ndim(data) <= 2:
         return pd.DataFrame(data)
-    listed = hasattr(data, "__array__") or isinstance(data, (list, tuple))
-    if not listed or not (array := np.asarray(data)).ndim:
+    is_array_like = hasattr(data, "__array__") or isinstance(data, (list, tuple))
+    array = np.asarray(data) if is_array_like else None
+    if array is None or array.ndim == 0:
         raise TypeError(
             f"{what} must be a Series, DataFrame, array or list, not {type(data).__name__}."
         )

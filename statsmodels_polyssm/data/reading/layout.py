@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,48 +14,62 @@ from ..time.date_layouts import is_ordered
 from ..time.dates import check_unique, is_dated, label_doubts, plain_index, show, unread_error
 from ..time.spellings import as_dates, names_time
 from .cells import is_blank, is_number
+from .messages import listed
 
-_UNNAMED = re.compile(r"Unnamed: \d+.*|\s*")
+_UNNAMED = re.compile(r"Unnamed: \d+.*|\s*")  # what read_csv makes of an empty header
 _CLOCK = re.compile(r"(?i)\s*\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*")
+_ROW_NUMBER_NAMES = ("index", "rownames")  # from pandas' reset_index, and from R
+_SEPARATORS = ";\t|"
+_CELLS_TO_TRY = 20  # that tell what a column holds
 
 
 class Sheet(NamedTuple):
-    """A frame on its way to numbers, with what was done to it and what is doubtful."""
+    """A frame whose cells are not yet read, with what was done to it and what is doubtful."""
 
     frame: pd.DataFrame
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
 
     def with_(self, frame: pd.DataFrame, *notes: str) -> Sheet:
-        """Return another frame, with further notes."""
+        """Return the sheet with another frame, and further notes."""
         return self._replace(frame=frame, notes=(*self.notes, *notes))
 
-    def keeping(self, places: Iterable[int], *notes: str) -> Sheet:
-        """Return the columns at some positions."""
-        return self.with_(self.frame.iloc[:, list(places)], *notes)
+    def with_notes(self, *notes: str) -> Sheet:
+        """Return the sheet with further notes."""
+        return self._replace(notes=(*self.notes, *notes))
 
-    def without(self, places: list[int], why: str) -> Sheet:
-        """Return the other columns, and say why these are gone."""
+    def with_doubts(self, *doubts: str) -> Sheet:
+        """Return the sheet with further doubts."""
+        return self._replace(doubts=(*self.doubts, *doubts))
+
+    def dropping(self, places: list[int]) -> Sheet:
+        """Return the sheet without the columns at these places."""
+        kept = [i for i in range(self.frame.shape[1]) if i not in places]
+        return self.with_(self.frame.iloc[:, kept])
+
+    def leaving_out(self, places: list[int], why: str) -> Sheet:
+        """Drop the columns at these places, with a note that says why."""
         if not places:
             return self
         names = self.frame.columns[places]
-        text = (
-            f"The column {names[0]!r} was"
-            if len(names) == 1
-            else f"The columns {listed(names)} were"
-        )
-        kept = [i for i in range(self.frame.shape[1]) if i not in places]
-        return self.keeping(kept, f"{text} left out: {why}.")
+        if len(names) == 1:
+            note = f"The column {names[0]!r} was left out: {why}."
+        else:
+            note = f"The columns {listed(names)} were left out: {why}."
+        return self.dropping(places).with_notes(note)
 
 
-def listed(names: Iterable[object], most: int = 8) -> str:
-    """Return the first few names, for a message."""
-    items = [repr(name.item() if isinstance(name, np.generic) else name) for name in names]
-    return ", ".join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)
+def has_default_names(frame: pd.DataFrame) -> bool:
+    """Tell whether the columns are called 0, 1, 2 and so on, as those of an array are."""
+    return list(frame.columns) == list(range(frame.shape[1]))
 
 
-def _is_unnamed(name: object) -> bool:
+def _is_unnamed(name: Hashable) -> bool:
     return isinstance(name, str) and bool(_UNNAMED.fullmatch(name))
+
+
+def _has_digit(text: str) -> bool:
+    return re.search(r"\d", text) is not None
 
 
 def _labels_of(frame: pd.DataFrame, place: int) -> pd.Index:
@@ -64,119 +78,182 @@ def _labels_of(frame: pd.DataFrame, place: int) -> pd.Index:
     return labels.rename(None) if _is_unnamed(labels.name) else labels
 
 
-def _holds_clock(column: pd.Series) -> bool:
-    cells = column.dropna().iloc[:20] if column.dtype.kind in "OU" else ()
-    return 2 * sum(bool(_CLOCK.fullmatch(str(cell))) for cell in cells) > len(cells)
+# The dates.
 
 
 def _column_dates(labels: pd.Index, dated: bool) -> pd.Index | None:
-    """Read a column as dates. Numbers must be in order, since most such columns are values."""
-    some = labels[len(labels) // 2 :][:20].dropna()
-    if len(some) and all(map(is_number, some)):
+    """Read a column as dates, or return None.
+
+    Most columns of numbers are values. So numbers must be named as time, or be in strict order.
+    """
+    is_named_time = names_time(labels.name)
+    middle = labels[len(labels) // 2 :][:_CELLS_TO_TRY].dropna()  # far from a header or footer
+    if len(middle) and all(map(is_number, middle)):
         numbers = pd.Index(pd.to_numeric(labels.astype(object), errors="coerce"))
-        if not (names_time(labels.name) or (is_ordered(numbers) and numbers.dropna().is_unique)):
+        if not (is_named_time or (is_ordered(numbers) and numbers.dropna().is_unique)):
             return None
-    return as_dates(labels, dated and names_time(labels.name))
+    return as_dates(labels, dated and is_named_time)
 
 
 def _by_date_column(sheet: Sheet, dated: bool) -> tuple[Sheet, pd.Index | None]:
-    """Make a column of dates the index. Of several, take the first without repeats."""
+    """Make a column of dates the index, and return its dates too, or None if there is none.
+
+    Of several such columns, the first without repeats is taken.
+    """
     frame = sheet.frame
-    columns = {i: _labels_of(frame, i) for i in range(frame.shape[1]) if frame.shape[1] > 1}
-    found = {i: d for i, c in columns.items() if (d := _column_dates(c, dated)) is not None}
+    if frame.shape[1] < 2:
+        return sheet, None
+    columns = [_labels_of(frame, place) for place in range(frame.shape[1])]
+    readings = [_column_dates(labels, dated) for labels in columns]
+    found = {place: dates for place, dates in enumerate(readings) if dates is not None}
     if not found:
         return sheet, None
-    place = next((i for i, dates in found.items() if dates.dropna().is_unique), min(found))
-    notes = [f"The dates are those of the column {columns[place].name!r}."] * (len(found) > 1)
-    sheet = sheet.with_(frame.set_axis(columns[place]), *notes)
-    return sheet.keeping(i for i in columns if i != place), found[place]
+    without_repeats = [place for place, dates in found.items() if dates.dropna().is_unique]
+    place = min(without_repeats or found)
+    if len(found) > 1:
+        sheet = sheet.with_notes(f"The dates are those of the column {columns[place].name!r}.")
+    sheet = sheet.with_(frame.set_axis(columns[place])).dropping([place])
+    return sheet, found[place]
+
+
+def _holds_clock(column: pd.Series) -> bool:
+    """Tell whether most of a column's first cells are times of day."""
+    if column.dtype.kind not in "OU":
+        return False
+    cells = column.dropna().iloc[:_CELLS_TO_TRY]
+    clocks = sum(bool(_CLOCK.fullmatch(str(cell))) for cell in cells)
+    return 2 * clocks > len(cells)
 
 
 def _with_clock_column(sheet: Sheet, dates: pd.Index) -> tuple[Sheet, pd.Index]:
     """Add the times of day from a column of their own, where the dates alone repeat."""
     frame = sheet.frame
-    clocks = [i for i in range(frame.shape[1]) if _holds_clock(frame.iloc[:, i])]
-    if len(clocks) != 1 or not isinstance(dates, pd.DatetimeIndex) or dates.dropna().is_unique:
+    places = [i for i in range(frame.shape[1]) if _holds_clock(frame.iloc[:, i])]
+    if len(places) != 1 or not isinstance(dates, pd.DatetimeIndex) or dates.dropna().is_unique:
         return sheet, dates
-    text = [f"{show(day)} {time}" for day, time in zip(dates, frame.iloc[:, clocks[0]])]
+    times = frame.iloc[:, places[0]]
+    text = [f"{show(day)} {time}" for day, time in zip(dates, times)]
     joined = as_dates(pd.Index(text, name=dates.name))
-    others = (i for i in range(frame.shape[1]) if i != clocks[0])
-    return (sheet, dates) if joined is None else (sheet.keeping(others), joined)
+    if joined is None:
+        return sheet, dates
+    return sheet.dropping(places), joined
 
 
-def _rows_of_data(sheet: Sheet, read: Array) -> Sheet:
-    """Drop the rows without a date, if they hold no number or are words above or below the rest."""
-    frame, inside = sheet.frame, np.flatnonzero(read)
-    if not len(inside):
+# The rows.
+
+
+def _check_undated_rows(frame: pd.DataFrame, has_date: Array) -> None:
+    """Refuse a row that holds a number but no date.
+
+    A row above or below all dates may do so if its label is a word, such as "Total".
+    """
+    dated_rows = np.flatnonzero(has_date)
+    if not len(dated_rows):
         raise unread_error(frame.index, 0)
-    for row in (others := np.flatnonzero(~read)).tolist():
+    for row in np.flatnonzero(~has_date).tolist():
         label = frame.index[row]
-        word = isinstance(label, str) and not is_blank(label) and not re.search(r"\d", label)
-        if any(map(is_number, frame.iloc[row])) and not (word and not inside[0] < row < inside[-1]):
+        is_word = isinstance(label, str) and not is_blank(label) and not _has_digit(label)
+        is_among_data = dated_rows[0] < row < dated_rows[-1]
+        is_header_or_footer = is_word and not is_among_data
+        if not is_header_or_footer and any(map(is_number, frame.iloc[row])):
             raise unread_error(frame.index, row)
-    # Under a title, the real header is the last full row above the data.
-    headers = [row for row in range(inside[0]) if not any(map(is_blank, frame.iloc[row]))]
-    if headers and all(_is_unnamed(name) or isinstance(name, int) for name in frame.columns):
-        frame = frame.set_axis([str(cell).strip() for cell in frame.iloc[headers[-1]]], axis=1)
-    words = [label for label in frame.index[others] if not is_blank(label)]
-    count = (
-        "One header, footer or blank row was"
-        if len(others) == 1
-        else (f"{len(others)} header, footer or blank rows were")
-    )
-    return sheet.with_(frame[read], f"{count} left out{': ' * bool(words)}{listed(words, 3)}.")
+
+
+def _with_real_header(frame: pd.DataFrame, first_data_row: int) -> pd.DataFrame:
+    """Name unnamed columns by the last full row above the data, as in a file with a title."""
+    full_rows = [row for row in range(first_data_row) if not any(map(is_blank, frame.iloc[row]))]
+    has_no_names = all(_is_unnamed(name) or isinstance(name, int) for name in frame.columns)
+    if not (full_rows and has_no_names):
+        return frame
+    return frame.set_axis([str(cell).strip() for cell in frame.iloc[full_rows[-1]]], axis=1)
+
+
+def _dropped_rows_note(labels: pd.Index) -> str:
+    if len(labels) == 1:
+        text = "One header, footer or blank row was left out"
+    else:
+        text = f"{len(labels)} header, footer or blank rows were left out"
+    words = [label for label in labels if not is_blank(label)]
+    return f"{text}: {listed(words, most=3)}." if words else f"{text}."
+
+
+def _rows_of_data(sheet: Sheet, has_date: Array) -> Sheet:
+    """Drop the headers, footers and blank rows, which are those without a date."""
+    _check_undated_rows(sheet.frame, has_date)
+    frame = _with_real_header(sheet.frame, int(np.argmax(has_date)))
+    return sheet.with_(frame[has_date], _dropped_rows_note(frame.index[~has_date]))
 
 
 def _single_level(frame: pd.DataFrame, what: str) -> pd.DataFrame:
     """Drop the levels of the row labels that never change, such as one stock's name."""
     levels = range(frame.index.nlevels)
-    same = [i for i in levels if frame.index.get_level_values(i).nunique() == 1]
-    if len(same) != len(levels) - 1:
+    constant = [i for i in levels if frame.index.get_level_values(i).nunique() == 1]
+    if len(constant) != len(levels) - 1:
         raise ValueError(
             f"{what} has a MultiIndex, {listed(frame.index.names)}. Select one series, as with "
             ".xs(...), and index it by date. If it comes from a file with lines above its header, "
             "use read_csv(..., skiprows=...)."
         )
-    return frame.droplevel(same)
+    return frame.droplevel(constant)
+
+
+def _last_line(frame: pd.DataFrame) -> str:
+    """Return the label and the cells of the last row as one text."""
+    label = frame.index[-1:].to_flat_index().map(str)
+    cells = map(str, frame.iloc[-1])
+    # A label of several levels is a tuple, whose text spells a tab with a backslash.
+    return "".join([*label, *cells]).replace("\\t", "\t")
 
 
 def _check_split(frame: pd.DataFrame, what: str) -> None:
     """Refuse a file that was read with the wrong separator."""
     header = [name for name in (frame.index.name, *frame.columns[:1]) if isinstance(name, str)]
-    for mark in ";\t|":
-        if any(mark in name for name in header):
-            row = [*frame.index[-1:].to_flat_index().map(str), *map(str, frame.iloc[-1])]
-            if mark in "".join(row).replace("\\t", "\t"):
-                raise ValueError(
-                    f"The columns of {what}, {listed(header)}, were not split. Use read_csv(..., "
-                    f"sep={mark!r}), and decimal=',' if the numbers have commas."
-                )
+    for separator in _SEPARATORS:
+        if any(separator in name for name in header) and separator in _last_line(frame):
+            raise ValueError(
+                f"The columns of {what}, {listed(header)}, were not split. Use read_csv(..., "
+                f"sep={separator!r}), and decimal=',' if the numbers have commas."
+            )
+
+
+def _header_doubts(date_name: Hashable, columns: Iterable[Hashable], what: str) -> list[str]:
+    """Warn of a header that consists of a date and numbers."""
+    header = [date_name, *columns]
+    all_have_digits = all(isinstance(name, str) and _has_digit(name) for name in header)
+    if not (all_have_digits and all(map(is_number, header[1:]))):
+        return []
+    return [
+        f"The header of {what}, {listed(header, most=3)}, looks like a row of data. If the file "
+        "has none, read it with read_csv(..., header=None)."
+    ]
 
 
 def read_sheet(frame: pd.DataFrame, what: str, dated: bool = False) -> Sheet:
-    """Return the rows of data, indexed by date if the labels or a column hold dates."""
+    """Return the rows of data, indexed by date if the labels or a column hold dates.
+
+    ``dated`` tells that dates are expected, which settles what a few numbers mean.
+    """
     if not len(frame):
         raise ValueError(f"{what} has no rows. Check how it was selected.")
     _check_split(frame, what)
-    frame = _single_level(frame, what) if frame.index.nlevels > 1 else frame
+    if frame.index.nlevels > 1:
+        frame = _single_level(frame, what)
     sheet = Sheet(frame.set_axis(plain_index(frame.index)))
-    if (dates := as_dates(sheet.frame.index, dated)) is None:
+
+    dates = as_dates(sheet.frame.index, dated)
+    if dates is None:
         sheet, dates = _by_date_column(sheet, dated)
     if dates is None:
         return sheet
     sheet, dates = _with_clock_column(sheet, dates)
     if dates.hasnans:
-        sheet, dates = _rows_of_data(sheet, dates.notna()), dates.dropna()
-    names = [dates.name, *sheet.frame.columns]
-    if all(isinstance(name, str) and re.search(r"\d", name) for name in names) and all(
-        map(is_number, names[1:])
-    ):
-        text = (
-            f"The header of {what}, {listed(names, 3)}, looks like a row of data. If the file has "
-            "none, read it with read_csv(..., header=None)."
-        )
-        sheet = sheet._replace(doubts=(text,))
-    return sheet.with_(sheet.frame.set_axis(dates))
+        sheet = _rows_of_data(sheet, dates.notna())
+        dates = dates.dropna()
+    doubts = _header_doubts(dates.name, sheet.frame.columns, what)
+    return sheet.with_(sheet.frame.set_axis(dates)).with_doubts(*doubts)
+
+
+# The columns.
 
 
 def is_empty(column: pd.Series) -> bool:
@@ -184,39 +261,62 @@ def is_empty(column: pd.Series) -> bool:
     return all(map(is_blank, column.dropna()))
 
 
+def _numbers_the_rows(column: pd.Series) -> bool:
+    has_no_own_name = _is_unnamed(column.name) or column.name in _ROW_NUMBER_NAMES
+    if not has_no_own_name or column.dtype.kind not in "fiu":
+        return False
+    return bool((column.diff()[1:].abs() == 1).all())
+
+
+def _holds_no_number(column: pd.Series) -> bool:
+    return column.dtype.kind not in "fiub" and not any(map(is_number, column))
+
+
+# The kinds of spare column in the order in which they go, each with its reason for the note.
+_SPARE_KINDS = (
+    (is_empty, "nothing is in it"),
+    (_numbers_the_rows, "it numbers the rows"),
+    (_holds_no_number, "it holds no numbers"),
+)
+
+
+def _droppable(frame: pd.DataFrame, spare: list[int], wanted: int | None) -> list[int]:
+    """Return the places of all spare columns, the unnamed ones or none, so that enough remain."""
+    width = frame.shape[1]
+    if wanted is not None and width - len(spare) >= wanted:
+        return spare
+    unnamed = [place for place in spare if _is_unnamed(frame.columns[place])]
+    return unnamed if width - len(unnamed) >= (wanted or 1) else []
+
+
 def without_spare_columns(sheet: Sheet, wanted: int | None) -> Sheet:
-    """Drop columns that cannot be data, as long as the ``wanted`` number remains.
+    """Drop *spare* columns, which cannot be data, as long as the ``wanted`` number remains.
 
-    Without such a number, only those go that have no name either.
+    If ``wanted`` is None, only those spare columns go that have no name.
     """
-
-    def numbers_rows(column: pd.Series) -> bool:
-        unnamed = _is_unnamed(column.name) or column.name in ("index", "rownames")
-        return unnamed and column.dtype.kind in "fiu" and (column.diff()[1:].abs() == 1).all()
-
-    def holds_text(column: pd.Series) -> bool:
-        return column.dtype.kind not in "fiub" and not any(map(is_number, column))
-
-    kinds = {"nothing is in it": is_empty, "it numbers the rows": numbers_rows}
-    for why, spare in (kinds | {"it holds no numbers": holds_text}).items():
+    for is_spare, reason in _SPARE_KINDS:
         frame = sheet.frame
         if frame.shape[1] <= (wanted or 1):
             break
-        places = [i for i in range(frame.shape[1]) if spare(frame.iloc[:, i])]
-        unnamed = [i for i in places if _is_unnamed(frame.columns[i])]
-        if wanted is None or frame.shape[1] - len(places) < wanted:
-            places = unnamed if frame.shape[1] - len(unnamed) >= (wanted or 1) else []
-        sheet = sheet.without(places, why if len(places) == 1 else "they hold no data")
+        spare = [i for i in range(frame.shape[1]) if is_spare(frame.iloc[:, i])]
+        places = _droppable(frame, spare, wanted)
+        sheet = sheet.leaving_out(places, reason if len(places) == 1 else "they hold no data")
     return sheet
 
 
-def checked(sheet: Sheet, before: pd.DataFrame, what: str) -> Sheet:
-    """Check the labels. Without dates, a column that was left out may hold the real ones."""
-    check_unique(index := sheet.frame.index)
+def check_labels(sheet: Sheet, whole: pd.DataFrame, what: str) -> Sheet:
+    """Refuse repeated labels, and return the sheet with any doubts on the order of its rows.
+
+    ``whole`` is the frame before columns were left out. If the sheet has no dates, one of those
+    columns may hold dates that could not be read.
+    """
+    index = sheet.frame.index
+    check_unique(index)
     doubts = label_doubts(index, what)
-    for i, name in enumerate(() if is_dated(index) else before.columns):
-        if name not in sheet.frame.columns and (
-            names_time(name) or before.iloc[:, i].dtype.kind == "O"
-        ):
-            doubts += label_doubts(_labels_of(before, i).dropna(), f"{what} in {name!r}")
-    return sheet._replace(doubts=(*sheet.doubts, *doubts))
+    if not is_dated(index):
+        for place, name in enumerate(whole.columns):
+            if name in sheet.frame.columns:
+                continue
+            if names_time(name) or whole.iloc[:, place].dtype.kind == "O":
+                doubts += label_doubts(_labels_of(whole, place).dropna(), f"{what} in {name!r}")
+    return sheet.with_doubts(*doubts)
