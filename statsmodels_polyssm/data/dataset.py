@@ -2,29 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .._typing import Array
 from .formula import RegressorFormula, tidy
-from .inputs import Inputs, InputsLike, by_name, check_inputs, dated_part, read_inputs
-from .reading.containers import as_frame, as_numbers, in_pandas
+from .inputs import Inputs, InputsLike, check_inputs, dated_part, read_dated_inputs, read_inputs
+from .reading.containers import as_frame, in_pandas
 from .reading.layout import read_sheet
-from .reading.table import DataLike, StepsLike, Table, aligned, in_order, read_table
+from .reading.table import DataLike, StepsLike, in_order, read_table, table_of_rows
+from .regressors import as_rows, read_later_exog
 from .sample import Sample, empty_rows
-from .screens import screen
+from .steps import step_of_each_row
 from .time.calendar import Calendar
-from .time.dates import is_dated, read_labels, where
+from .time.dates import is_dated
 from .time.future import future_labels
-from .time.spans import Spans
-from .time.spellings import as_dates
+
+# Where the time between rows comes from: the dates, one given dt, an array with a dt for each row,
+# or none of these, in which case it is 1.
+Spacing: TypeAlias = Literal["dates", "given", "array", "none"]
 
 
 class FutureInputs(NamedTuple):
-    """What a user tells of rows beyond the sample."""
+    """What a user passes beside the values, for rows that a dataset does not have yet."""
 
     exog: DataLike | None = None
     dt: StepsLike | None = None
@@ -32,26 +34,33 @@ class FutureInputs(NamedTuple):
 
     @property
     def guide(self) -> DataLike | None:
-        """The values whose dates may tell those of the rows."""
+        """The regressors or inputs whose dates may tell the dates of the rows."""
         return dated_part(self.inputs) if self.exog is None else self.exog
 
 
-NOTHING = FutureInputs()
+_NOTHING_GIVEN = FutureInputs()
+
+
+def _are_comparable(dates: pd.Index, other: pd.Index) -> bool:
+    """Tell whether other labels are dates of the same kind, in the same time zone."""
+    if type(other) is not type(dates):
+        return False
+    return isinstance(dates, pd.PeriodIndex) or dates.tz == other.tz
 
 
 class Dataset(NamedTuple):
-    """Rows to be scored, with what is needed to label and continue them."""
+    """The rows that a model is fitted to, with what is needed to label and continue them."""
 
     sample: Sample
-    index: pd.Index
-    names: list[str]
+    index: pd.Index  # a label for each row of the sample
+    names: list[str]  # of the columns of values
     exog_names: list[str]
     calendar: Calendar
-    step: float  # the typical one
-    spacing: str  # "dates", "given", "array", or "none" for neither dates nor dt
+    step: float  # the typical years per row
+    spacing: Spacing
     notes: tuple[str, ...] = ()
     history: Sample | None = None  # earlier rows that the filter has seen but does not score
-    last_price: float | None = None
+    last_price: float | None = None  # if the values are returns that were made from prices
     formula: RegressorFormula | None = None
     has_data: bool = True
     doubts: tuple[str, ...] = ()  # the texts of the warnings on these data
@@ -68,12 +77,22 @@ class Dataset(NamedTuple):
             )
 
     def stand_in(self) -> Sample:
-        """Return the rows or, if there are none, an empty one."""
+        """Return the rows or, if there are none, one empty row with typical step and inputs."""
         if len(self.index):
             return self.sample
         inputs = None if self.inputs is None else self.inputs.typical[None]
         exog = np.zeros((1, len(self.exog_names)))
         return empty_rows(np.array([self.step]), exog, len(self.names), inputs)
+
+    # Changed copies.
+
+    def with_notes(self, *notes: str) -> Dataset:
+        """Return the dataset with further notes."""
+        return self._replace(notes=(*self.notes, *notes))
+
+    def with_doubts(self, *doubts: str) -> Dataset:
+        """Return the dataset with further doubts."""
+        return self._replace(doubts=(*self.doubts, *doubts))
 
     def window(self, first: int, stop: int | None = None) -> Dataset:
         """Return a range of rows, with those before it as history."""
@@ -92,244 +111,135 @@ class Dataset(NamedTuple):
         index = self.index.append(labels).rename(self.index.name) if len(self.index) else labels
         return self._replace(sample=self.sample.then(later), index=index)
 
-    def emptied(self) -> Dataset:
-        """Return the description of the data without any of their values."""
-        return self._replace(
-            sample=self.sample.rows(np.zeros(0, dtype=int)),
-            index=pd.RangeIndex(0),
-            history=None,
-            last_price=self.last_price and np.nan,
-            formula=None,
-            has_data=False,
-        )
-
-    def dates_in(self, exog: DataLike | None) -> pd.Index:
-        """Return the dates of the regressors that follow the last row."""
-        own, exog = self.index, in_pandas(exog)
-        if is_dated(own) and isinstance(exog, (pd.Series, pd.DataFrame)) and len(exog):
-            given = read_sheet(as_frame(exog, "exog"), "exog").frame.index
-            if type(given) is type(own) and getattr(given, "tz", 0) == getattr(own, "tz", 0):
-                later = given[given > own[-1]].sort_values()
-                # Regressors may also have rows that the data would not, such as weekends.
-                due = future_labels(own, len(later), self.calendar)
-                inside = due[due <= later.max()] if len(later) else due
-                return inside if len(inside) and inside.isin(later).all() else later
-        return own[:0]
-
-    def labels_after(self, count: int, exog: DataLike | None = None) -> pd.Index:
-        """Return the labels of the rows that follow. Dated regressors know the holidays."""
-        labels, known = future_labels(self.index, count, self.calendar), self.dates_in(exog)
-        return known[:count] if len(known) >= count and not labels.isin(known).all() else labels
-
-    def regressors(
-        self, exog: DataLike | None, labels: pd.Index, named: bool = False
-    ) -> DataLike | None:
-        """Return ``exog`` for rows with these labels, with a formula's variables evaluated.
-
-        ``named`` also gives the columns the dataset's names and order.
-        """
-        names, formula, single = self.exog_names, self.formula, len(labels) == 1
-        if exog is None:
-            constant = formula is not None and names == ["Intercept"]
-            return pd.DataFrame(1.0, labels, names) if constant else None
-        if isinstance(exog := in_pandas(exog), pd.Series):
-            if single and exog.index.inferred_type == "string" and as_dates(exog.index) is None:
-                exog = pd.DataFrame([exog.to_dict()], labels)  # one row of a frame
-        elif isinstance(exog, Mapping):
-            exog = pd.DataFrame({name: in_pandas(column) for name, column in exog.items()})
-        elif single and not isinstance(exog, Table) and np.asarray(exog).ndim < 2:
-            exog = np.asarray(exog).reshape(1, -1)
-        if formula is not None and isinstance(exog, (pd.DataFrame, pd.Series)):
-            frame = pd.DataFrame(exog)
-            # A column of the data may share its name with a regressor, so the formula comes first.
-            derived = [name for name in names if name not in formula.frame]
-            if not derived or not set(derived) <= set(frame.columns):
-                return formula.exog(tidy(frame))
-        if not (named and names) or isinstance(exog, pd.Series):
-            return exog
-        return in_order(read_table(exog, "exog", names), names)
-
-    def future(self, length: int, ahead: FutureInputs) -> tuple[Sample, pd.Index]:
-        """Return empty rows that follow the sample, with their labels."""
-        exog, dt, inputs = ahead
-        future = self.labels_after(length, ahead.guide)
-        table = Table(np.zeros((length, 0)), future, [], False, False)
-        regressors = later_exog(self, self.regressors(exog, future), table, np.ones(length, bool))
-        known = read_inputs(inputs, self.inputs, table, self.names)
-        check_inputs(known, self.inputs, None, future)
-        later = empty_rows(future_steps(self, length, dt), regressors, len(self.names), known)
-        return later, future
-
-    def rows_from(
-        self, first: int, length: int, ahead: FutureInputs = NOTHING
-    ) -> tuple[Sample, pd.Index]:
-        """Return rows in the sample and empty ones beyond it, with their labels."""
-        which, (exog, dt, inputs) = slice(first, first + length), ahead
-        rows, labels = self.sample.rows(which), self.index[which]
-        if (beyond := length - len(labels)) <= 0:
-            if inputs is not None and not self.has_data:
-                table = Table(rows.values, labels, [], False, False)
-                rows, inputs = (
-                    rows._replace(inputs=read_inputs(inputs, self.inputs, table, self.names)),
-                    None,
-                )
-            if exog is not None or dt is not None or inputs is not None:
-                raise ValueError(
-                    "exog, dt and inputs are for rows beyond the sample, and there are none."
-                )
-            if not self.has_data:
-                check_inputs(rows.inputs, self.inputs, None, labels)
-            return rows, labels
-        later, future = self.future(beyond, ahead)
-        return rows.then(later), labels.append(future) if len(labels) else future
-
-    def padded(self, stop: int, ahead: FutureInputs = NOTHING) -> Dataset:
-        """Return the dataset, continued by empty rows up to ``stop``."""
-        return self.then(*self.rows_from(len(self.index), max(stop - len(self.index), 0), ahead))
-
     def hiding(self, which: slice | Array) -> Dataset:
         """Return the dataset with some rows as gaps."""
         values = self.sample.values.copy()
         values[which] = np.nan
         return self._replace(sample=self.sample._replace(values=values))
 
-
-def read_steps(dt: StepsLike, rows: int | None) -> Array:
-    """Return dt as a number (an array of no dimensions) or with one entry per row."""
-    raw = as_numbers(dt)
-    if raw.dtype.kind not in "fiu" or raw.ndim > 1:
-        raise TypeError(
-            f"dt must be the years per row, as a number such as 1 / 252 or one number per row, "
-            f"not {type(dt).__name__} of {raw.dtype}."
+    def emptied(self) -> Dataset:
+        """Return the description of the data without any of their values."""
+        return self._replace(
+            sample=self.sample.rows(np.zeros(0, dtype=int)),
+            index=pd.RangeIndex(0),
+            history=None,
+            # NaN still tells that the data were prices.
+            last_price=np.nan if self.last_price else self.last_price,
+            formula=None,
+            has_data=False,
         )
-    steps = raw.astype(float)
-    if steps.ndim and rows is not None and len(steps) != rows:
-        raise ValueError(
-            f"dt has {len(steps)} entries for {rows} rows. Give each row, the first too, the "
-            "years since its predecessor."
-        )
-    if (bad := np.flatnonzero(~(np.isfinite(steps) & (steps > 0)))).size:
-        place = f"in row {bad[0]} " if steps.ndim else ""
-        raise ValueError(
-            f"dt {place}is {steps.flat[bad[0]]}, but must be a positive number of years."
-        )
-    return steps
 
+    def with_complete_inputs(self, given: InputsLike | None, first: int) -> Dataset:
+        """Fill in the inputs of rows that were made for skipped periods, and refuse any gap.
 
-def read_exog(exog: DataLike | None, table: Table, needed: Array) -> Table:
-    """Return the regressors in the order of the table's rows. Only ``needed`` rows must be full."""
-    if exog is None:
-        return Table(np.zeros((len(table.index), 0)), table.index, [], table.labelled, False)
-    given = read_table(exog, "exog")
-    values = aligned(given, table, "exog")
-    if (gaps := np.isnan(values) & needed[:, None]).any():
-        row, column = np.argwhere(gaps)[0]
-        raise ValueError(
-            f"exog has no value for {given.names[column]!r} in {where(table.index, row)}. Fill it "
-            "in, or set the data of that row to NaN."
-        )
-    doubts = [
-        text
-        for column, name in zip(np.where(needed[:, None], values, np.nan).T, given.names)
-        for text in screen(column, table.index, name, "other")
-    ]
-    return Table(
-        np.nan_to_num(values), table.index, given.names, table.labelled, False, doubts=(*doubts,)
-    )
+        The user's ``given`` inputs are for the rows from ``first`` on.
+        """
+        if self.sample.inputs is None or self.inputs is None:
+            return self
+        index = self.index[first:]
+        all_inputs = self.sample.inputs.copy()
+        new_inputs = all_inputs[first:]  # a view
+        is_gap = np.isnan(new_inputs)
+        has_row_without_inputs = is_gap.all(axis=(1, 2)).any()
+        if has_row_without_inputs:
+            by_date = read_dated_inputs(given, self.inputs, index, self.names)
+            new_inputs[is_gap] = by_date[is_gap]
+        check_inputs(new_inputs, self.inputs, ~np.isnan(self.sample.values[first:]), index)
+        return self._replace(sample=self.sample._replace(inputs=all_inputs))
 
+    # Rows beyond the sample.
 
-def spread_out(sample: Sample, place: Array, step: float) -> Sample:
-    """Put the rows at their places, with empty ones between."""
-    rows = int(place[-1]) + 1
-    if rows == len(place):
-        return sample
-    inputs = None if sample.inputs is None else np.full((rows, *sample.inputs.shape[1:]), np.nan)
-    exog = np.zeros((rows, sample.exog.shape[1]))
-    out = empty_rows(np.full(rows, step), exog, sample.values.shape[1], inputs)
-    for target, source in zip(out, sample):
-        if target is not None:
-            target[place] = source
-    return out
+    def dates_in(self, exog: DataLike | None) -> pd.Index:
+        """Return the dates of the regressors that follow the last row, if they have any."""
+        no_dates = self.index[:0]
+        exog = in_pandas(exog)
+        if not (is_dated(self.index) and isinstance(exog, (pd.Series, pd.DataFrame)) and len(exog)):
+            return no_dates
+        given = read_sheet(as_frame(exog, "exog"), "exog").frame.index
+        if not _are_comparable(self.index, given):
+            return no_dates
+        later = given[given > self.index[-1]].sort_values()
 
+        # Regressors may also have rows that the data would not, such as weekends. So the
+        # calendar's own dates count, if the regressors have them all.
+        due = future_labels(self.index, len(later), self.calendar)
+        if len(later):
+            due = due[due <= later.max()]
+        return due if len(due) and due.isin(later).all() else later
 
-def spanned(sample: Sample, spans: Spans, merges: bool) -> tuple[Sample, pd.Index, list[str]]:
-    """Give returns the time that they span, and return them with their labels and notes.
+    def labels_after(self, count: int, exog: DataLike | None = None) -> pd.Index:
+        """Return the labels of the rows that follow.
 
-    The steps of ``sample`` are those of one period. If the model ``merges`` periods, a return over
-    several is one row with a longer step. Otherwise each period gets a row, and the return is lost.
-    """
-    periods, values = spans.periods, sample.values.copy()
-    long = (periods > 1) & ~np.isnan(values[:, 0])
-    merged = long & merges
-    values[long & ~merged, 0] = np.nan
-    steps = np.where(merged, periods, 1) * sample.steps
-    has_row = np.repeat(~merged, periods)
-    has_row[spans.ends] = True
-    place = has_row.cumsum()[spans.ends] - 1
-    rows = spread_out(sample._replace(values=values, steps=steps), place, float(sample.steps[0]))
-    if not long.any():
-        return rows, spans.labels[has_row], []
-    note = f"{(periods[long] - 1).sum()} periods without a price are no holidays, and take time. "
-    if merges:
-        note += f"{long.sum()} returns span them, each with a dt of up to {periods[long].max()} "
-        note += "periods."
-    else:
-        note += f"The {long.sum()} returns that span them count as missing, since this model needs "
-        note += "a row for each period."
-    return rows, spans.labels[has_row], [note]
+        The calendar knows no future holidays. So if regressors have enough dates, but skip some of
+        the calendar's, then theirs are taken.
+        """
+        of_calendar = future_labels(self.index, count, self.calendar)
+        of_exog = self.dates_in(exog)
+        if len(of_exog) >= count and not of_calendar.isin(of_exog).all():
+            return of_exog[:count]
+        return of_calendar
 
+    def regressors(
+        self, exog: DataLike | None, labels: pd.Index, named: bool = False
+    ) -> DataLike | None:
+        """Return ``exog`` for rows with these labels, with a formula's terms evaluated.
 
-def completed(dataset: Dataset, given: InputsLike | None, first: int) -> Dataset:
-    """Look up the inputs of periods without a row, from ``first`` on, and refuse gaps."""
-    sample, index = dataset.sample, dataset.index[first:]
-    if sample.inputs is None or dataset.inputs is None:
-        return dataset
-    values = sample.inputs.copy()
-    if (empty := np.isnan(values[first:])).all(axis=(1, 2)).any():
-        dated = {
-            name: value if np.isscalar(value) or dated_part({name: value}) is not None else np.nan
-            for name, value in by_name(given, dataset.inputs).items()
-        }
-        table = Table(sample.values[first:], index, [], True, False)
-        values[first:][empty] = np.asarray(
-            read_inputs(dated, dataset.inputs, table, dataset.names)
-        )[empty]
-    check_inputs(values[first:], dataset.inputs, ~np.isnan(sample.values[first:]), index)
-    return dataset._replace(sample=sample._replace(inputs=values))
+        ``named`` also gives the columns the dataset's names and order.
+        """
+        names = self.exog_names
+        if exog is None:
+            is_only_intercept = self.formula is not None and names == ["Intercept"]
+            return pd.DataFrame(1.0, labels, names) if is_only_intercept else None
+        exog = as_rows(exog, labels)
+        if self.formula is not None and isinstance(exog, (pd.DataFrame, pd.Series)):
+            frame = pd.DataFrame(exog)
+            if not self.formula.is_evaluated_in(frame, names):
+                return self.formula.exog(tidy(frame))
+        if named and names and not isinstance(exog, pd.Series):
+            return in_order(read_table(exog, "exog", names), names)
+        return exog
 
+    def future(self, length: int, ahead: FutureInputs) -> tuple[Sample, pd.Index]:
+        """Return empty rows that follow the sample, with their labels."""
+        labels = self.labels_after(length, ahead.guide)
+        table = table_of_rows(labels)
+        given_exog = self.regressors(ahead.exog, labels)
+        exog = read_later_exog(given_exog, self.exog_names, table, np.ones(length, bool))
+        inputs = read_inputs(ahead.inputs, self.inputs, table, self.names)
+        check_inputs(inputs, self.inputs, None, labels)
+        steps = step_of_each_row(self.step if ahead.dt is None else ahead.dt, length)
+        return empty_rows(steps, exog, len(self.names), inputs), labels
 
-def own_steps(dt: StepsLike, table: Table, unused: int = 0) -> Array:
-    """Return dt in the order of the table's rows. The first ``unused`` ones need no value."""
-    given = in_pandas(dt)
-    if (
-        isinstance(given, pd.Series)
-        and is_dated(table.index)
-        and is_dated(labels := read_labels(given.index))
-    ):
-        dt = as_numbers(given.set_axis(labels).reindex(table.index))
-    elif (steps := as_numbers(given)).ndim:
-        dt = steps[::-1] if table.reversed else steps
-    if np.ndim(dt) == 1 and np.asarray(dt).dtype.kind == "f":
-        dt = np.where(np.arange(np.size(dt)) < unused, 1.0, dt)
-    return read_steps(dt, len(table.index))
+    def _rows_within(self, rows: Sample, labels: pd.Index, ahead: FutureInputs) -> Sample:
+        """Refuse anything given for rows in the sample, but inputs for a model without data."""
+        if not self.has_data and ahead.inputs is not None:
+            inputs = read_inputs(ahead.inputs, self.inputs, table_of_rows(labels), self.names)
+            rows = rows._replace(inputs=inputs)
+            ahead = ahead._replace(inputs=None)
+        if any(part is not None for part in ahead):
+            raise ValueError(
+                "exog, dt and inputs are for rows beyond the sample, and there are none."
+            )
+        if not self.has_data:
+            check_inputs(rows.inputs, self.inputs, None, labels)
+        return rows
 
+    def rows_from(
+        self, first: int, length: int, ahead: FutureInputs = _NOTHING_GIVEN
+    ) -> tuple[Sample, pd.Index]:
+        """Return ``length`` rows and their labels. Any that lie beyond the sample are empty."""
+        which = slice(first, first + length)
+        rows = self.sample.rows(which)
+        labels = self.index[which]
+        beyond = length - len(labels)
+        if beyond <= 0:
+            return self._rows_within(rows, labels, ahead), labels
+        later_rows, later_labels = self.future(beyond, ahead)
+        labels = labels.append(later_labels) if len(labels) else later_labels
+        return rows.then(later_rows), labels
 
-def later_exog(dataset: Dataset, exog: DataLike | None, table: Table, needed: Array) -> Array:
-    """Return the regressors of further rows, in the dataset's order."""
-    if (exog is None) != (not dataset.exog_names):
-        raise ValueError(
-            f"The model has the regressors {dataset.exog_names}: pass exog for the new rows."
-            if exog is None
-            else "exog was given, but the model has no regressors. Leave it out."
-        )
-    values, _, names, *_ = read_exog(exog, table, needed)
-    if sorted(names) == sorted(dataset.exog_names):
-        return values[:, [names.index(name) for name in dataset.exog_names]]
-    if isinstance(in_pandas(exog), pd.DataFrame) or len(names) != len(dataset.exog_names):
-        raise ValueError(f"exog has the columns {names}, but the model needs {dataset.exog_names}.")
-    return values
-
-
-def future_steps(dataset: Dataset, rows: int, dt: StepsLike | None) -> Array:
-    """Return the spacing of rows to forecast: as given, or the typical one."""
-    return np.broadcast_to(read_steps(dataset.step if dt is None else dt, rows), rows).copy()
+    def padded(self, stop: int, ahead: FutureInputs = _NOTHING_GIVEN) -> Dataset:
+        """Return the dataset, continued by empty rows until it has ``stop`` rows."""
+        count = max(stop - len(self.index), 0)
+        rows, labels = self.rows_from(len(self.index), count, ahead)
+        return self.then(rows, labels)

@@ -1,4 +1,9 @@
-"""The values of the symbols that are known in each row."""
+"""Reading a model's *inputs*: the symbols of its equations whose values are known in each row.
+
+An input may differ between the columns of the data, as the maturity of a futures contract does. So
+the values of all inputs form an array (rows, columns, inputs). Throughout, ``given`` is what the
+user passed, and ``columns`` names the columns of the data.
+"""
 
 from __future__ import annotations
 
@@ -8,15 +13,18 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._typing import Array, Saved
+from .._typing import Array
 from .reading.containers import RawData, as_frame, in_pandas, is_real
 from .reading.layout import read_sheet
 from .reading.messages import listed
-from .reading.table import DataLike, Table, aligned, read_table
+from .reading.table import DataLike, Table, aligned, read_table, table_of_rows
 from .time.dates import is_dated, where
 
 InputLike: TypeAlias = DataLike | float | Mapping[Hashable, float]
 InputsLike: TypeAlias = RawData | Mapping[Hashable, InputLike]
+
+# A dict or Series with so many entries for each column is not searched for the columns' names.
+_MOST_ENTRIES_PER_COLUMN = 100
 
 
 def _mean_of_known(values: Array) -> Array:
@@ -26,21 +34,37 @@ def _mean_of_known(values: Array) -> Array:
 
 
 class Inputs(NamedTuple):
-    """A model's inputs. The first ``shared`` drive the process, and every row needs them.
-
-    The two arrays are (columns, inputs).
-    """
+    """Which inputs a model has, and who needs them."""
 
     names: tuple[str, ...]
-    shared: int
-    measured: Array  # whether a column's own formula uses an input
-    typical: Array  # the mean in the sample, or NaN
+    shared: int  # so many of the first inputs drive the process, and every row needs them
+    measured: Array  # whether a column's own formula uses an input: (columns, inputs)
+    typical: Array  # the mean in the sample, or NaN: (columns, inputs)
 
     def with_typical(self, values: Array) -> Inputs:
         """Take the typical values from these. A column without any borrows from the others."""
-        own = _mean_of_known(values)
-        others = _mean_of_known(own)
-        return self._replace(typical=np.where(np.isnan(own), others, own))
+        by_column = _mean_of_known(values)
+        overall = _mean_of_known(by_column)
+        return self._replace(typical=np.where(np.isnan(by_column), overall, by_column))
+
+
+def _entries(given: InputsLike, names: list[str]) -> dict[str, InputLike]:
+    """Return the columns of a frame, or the entries of a dict, by name."""
+    given = in_pandas(given)
+    if isinstance(given, pd.Series) and given.name in names:
+        given = given.to_frame()
+    if isinstance(given, pd.DataFrame):
+        frame = read_sheet(given, "inputs").frame
+        return {str(name): column for name, column in frame.items()}
+    if not isinstance(given, Mapping):
+        raise TypeError(
+            f"inputs must be a DataFrame or a dict by name, as in inputs={{{names[0]!r}: ...}}."
+        )
+    entries = {str(key): in_pandas(value) for key, value in given.items()}
+    unknown = [name for name in entries if name not in names]
+    if unknown:
+        raise ValueError(f"inputs has {unknown[0]!r}, but the model's inputs are {names}.")
+    return entries
 
 
 def by_name(given: InputsLike | None, inputs: Inputs | None) -> dict[str, InputLike]:
@@ -55,107 +79,136 @@ def by_name(given: InputsLike | None, inputs: Inputs | None) -> dict[str, InputL
             f"The model has the inputs {names}: pass their values for these rows, as in "
             f"inputs={{{names[0]!r}: ...}}."
         )
-    if isinstance(given := in_pandas(given), pd.Series) and given.name in names:
-        given = given.to_frame()
-    if isinstance(given, pd.DataFrame):
-        found = {str(k): v for k, v in read_sheet(given, "inputs").frame.items()}
-    elif isinstance(given, Mapping):
-        found = {str(key): in_pandas(value) for key, value in given.items()}
-        if extra := [name for name in found if name not in names]:
-            raise ValueError(f"inputs has {extra[0]!r}, but the model's inputs are {names}.")
-    else:
-        raise TypeError(
-            f"inputs must be a DataFrame or a dict by name, as in inputs={{{names[0]!r}: ...}}."
-        )
-    if missing := [name for name in names if name not in found]:
-        raise ValueError(f"inputs has no values for {missing[0]!r}, only for {listed(found)}.")
-    return {name: found[name] for name in names}
+    entries = _entries(given, names)
+    missing = [name for name in names if name not in entries]
+    if missing:
+        raise ValueError(f"inputs has no values for {missing[0]!r}, only for {listed(entries)}.")
+    return {name: entries[name] for name in names}
 
 
-def _by_column(value: InputLike, columns: list[str]) -> Saved | None:
-    """Return one number for each column, if that is what the value holds."""
-    if isinstance(value, (Mapping, pd.Series)) and len(value) < 100 * len(columns):
-        named = {str(key): item for key, item in value.items()}
-        if {*columns} <= {*named} and all(is_real(named[c]) for c in columns):
-            return None if isinstance(value, pd.Series) and len(columns) == 1 else named
-    return None
+def _constant_by_column(value: InputLike, columns: list[str]) -> Array | None:
+    """Return one number for each column if that is what the value holds, and otherwise None."""
+    if not isinstance(value, (Mapping, pd.Series)):
+        return None
+    if len(value) >= _MOST_ENTRIES_PER_COLUMN * len(columns):
+        return None
+    if isinstance(value, pd.Series) and len(columns) == 1:  # its labels are then those of rows
+        return None
+    by_label: dict[str, object] = {str(key): item for key, item in value.items()}
+    if not all(name in by_label and is_real(by_label[name]) for name in columns):
+        return None
+    return np.array([by_label[name] for name in columns], dtype=float)
 
 
-def _cells(value: InputLike, what: str, table: Table, columns: list[str]) -> Array:
+def _read_one_input(value: InputLike, what: str, table: Table, columns: list[str]) -> Array:
     """Return one input as an array that broadcasts to (rows, columns)."""
     if is_real(value):
         return np.full((1, 1), value, dtype=float)
-    if (named := _by_column(value, columns)) is not None:
-        return np.array([[named[name] for name in columns]], dtype=float)
+    constants = _constant_by_column(value, columns)
+    if constants is not None:
+        return constants[None]
+
     given = read_table(value, what)
     values = aligned(given, table, what)
-    if {*columns} <= {*given.names} and len(given.names) > 1:
+    if len(given.names) == 1:
+        return values
+    if set(columns) <= set(given.names):
         return values[:, [given.names.index(name) for name in columns]]
-    if values.shape[1] not in (1, len(columns)) or (
-        values.shape[1] > 1 and {*columns} & {*given.names}
-    ):
-        raise ValueError(
-            f"{what} has the columns {listed(given.names)}. Give it one, or those of the data: "
-            f"{listed(columns)}."
-        )
-    return values
+    # Columns go by position only if none of them has a name from the data.
+    if len(given.names) == len(columns) and set(columns).isdisjoint(given.names):
+        return values
+    raise ValueError(
+        f"{what} has the columns {listed(given.names)}. Give it one, or those of the data: "
+        f"{listed(columns)}."
+    )
+
+
+def _differs_between_columns(cells: Array) -> bool:
+    filled = np.nan_to_num(cells)
+    return bool(np.any(filled != filled[:, :1]))
 
 
 def read_inputs(
     given: InputsLike | None, inputs: Inputs | None, table: Table, columns: list[str]
 ) -> Array | None:
-    """Return (rows, columns, inputs) for the table's rows, with NaN where a value is missing."""
-    found = by_name(given, inputs)
+    """Return (rows, columns, inputs) for the table's rows, or None if the model has no inputs.
+
+    A missing value is NaN. An input is zero in the columns that do not use it.
+    """
+    entries = by_name(given, inputs)
     if inputs is None:
         return None
-    out = np.zeros((len(table.index), len(columns), len(found)))
-    for i, (name, value) in enumerate(found.items()):
-        cells = _cells(value, f"inputs[{name!r}]", table, columns)
+    values = np.zeros((len(table.index), len(columns), len(entries)))
+    for i, (name, entry) in enumerate(entries.items()):
+        cells = _read_one_input(entry, f"inputs[{name!r}]", table, columns)
         if np.isinf(cells).any():
             raise ValueError(f"inputs[{name!r}] must be finite.")
-        if i < inputs.shared and np.any(np.nan_to_num(cells) != np.nan_to_num(cells[:, :1])):
+        drives_process = i < inputs.shared
+        if drives_process and _differs_between_columns(cells):
             raise ValueError(f"The process depends on {name}, so it needs one value for each row.")
-        out[..., i] = np.where(inputs.measured[:, i] | (i < inputs.shared), cells, 0)
-    return out
+        values[..., i] = np.where(inputs.measured[:, i] | drives_process, cells, 0)
+    return values
 
 
 def dated_part(given: InputsLike | None) -> pd.DataFrame | None:
-    """Return one of the inputs that has dates, if any."""
+    """Return the first of the inputs that has dates, if any."""
     parts = given.values() if isinstance(given, Mapping) else [given]
-    labelled = (x for x in map(in_pandas, parts) if isinstance(x, (pd.Series, pd.DataFrame)))
-    frames = (read_sheet(as_frame(x, "inputs"), "inputs").frame for x in labelled if len(x))
-    return next((frame for frame in frames if is_dated(frame.index)), None)
+    for part in map(in_pandas, parts):
+        if isinstance(part, (pd.Series, pd.DataFrame)) and len(part):
+            frame = read_sheet(as_frame(part, "inputs"), "inputs").frame
+            if is_dated(frame.index):
+                return frame
+    return None
+
+
+def read_dated_inputs(
+    given: InputsLike | None, inputs: Inputs, index: pd.Index, columns: list[str]
+) -> Array:
+    """Return (rows, columns, inputs) for any dates, with NaN for inputs that go by position."""
+    usable: dict[Hashable, InputLike] = {}
+    for name, entry in by_name(given, inputs).items():
+        suits_any_date = np.isscalar(entry) or dated_part({name: entry}) is not None
+        usable[name] = entry if suits_any_date else np.nan
+    return np.asarray(read_inputs(usable, inputs, table_of_rows(index, labelled=True), columns))
 
 
 def length_of(given: InputsLike | None, inputs: Inputs | None, columns: list[str]) -> int:
     """Return the number of rows that the inputs cover, or 1 if they are constants."""
-    rows = (
-        len(read_table(value, f"inputs[{name!r}]").index)
-        for name, value in by_name(given, inputs).items()
-        if not is_real(value) and _by_column(value, columns) is None
-    )
-    return next(rows, 1)
+    for name, entry in by_name(given, inputs).items():
+        is_constant = is_real(entry) or _constant_by_column(entry, columns) is not None
+        if not is_constant:
+            return len(read_table(entry, f"inputs[{name!r}]").index)
+    return 1
+
+
+def _rows_lacking_an_input(gaps: Array, inputs: Inputs) -> Array:
+    """Mark, as (rows, 1), the rows in which some input is missing in every column that uses it."""
+    is_used = np.asarray(inputs.measured.any(axis=0))  # (inputs,)
+    is_known = (~gaps & inputs.measured).any(axis=1)  # (rows, inputs)
+    return np.asarray((is_used & ~is_known).any(axis=1, keepdims=True))
 
 
 def check_inputs(
-    values: Array | None, inputs: Inputs | None, wanted: Array | None, index: pd.Index
+    values: Array | None, inputs: Inputs | None, observed: Array | None, index: pd.Index
 ) -> None:
-    """Refuse a gap in an input of the process, or of a ``wanted`` cell.
+    """Refuse a gap in an input that the process or an observed value needs.
 
-    Rows to predict have no wanted cells. There an input may lack some columns, but not all.
+    ``observed`` is a mask (rows, columns) of the data that are there, or None for rows to predict.
+    In those, an input may lack some of the columns that use it, but not all.
     """
     if values is None or inputs is None:
         return
     gaps = np.isnan(values)
-    if wanted is None:
-        own = np.asarray((gaps | ~inputs.measured).all(axis=1) & inputs.measured.any(axis=0))
-        wanted = np.asarray(own.any(axis=1, keepdims=True))
-    needed = (np.arange(len(inputs.names)) < inputs.shared) | wanted[..., None]
-    if (gaps & needed).any():
-        row, column, i = np.argwhere(gaps & needed)[0]
-        partial = f", column {column + 1}" * (not gaps[row, :, i].all())
-        also = " The process needs it in every row, even one without data." * int(i < inputs.shared)
-        raise ValueError(
-            f"inputs has no value for {inputs.names[i]!r} in {where(index, row)}{partial}. Fill it "
-            f"in.{also}"
-        )
+    needs_all = _rows_lacking_an_input(gaps, inputs) if observed is None else observed
+    drives_process = np.arange(len(inputs.names)) < inputs.shared
+    faults = gaps & (drives_process | needs_all[..., None])
+    if not faults.any():
+        return
+    row, column, i = np.argwhere(faults)[0]
+    place = where(index, row)
+    if not gaps[row, :, i].all():
+        place += f", column {column + 1}"
+    message = f"inputs has no value for {inputs.names[i]!r} in {place}. Fill it in."
+    if drives_process[i]:
+        message += " The process needs it in every row, even one without data."
+    raise ValueError(message)

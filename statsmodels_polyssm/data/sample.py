@@ -10,15 +10,12 @@ from .._typing import Array
 
 
 class Sample(NamedTuple):
-    """Raw columns with NaN for gaps, the regressors, and the years from the previous row.
+    """Rows of data without their labels."""
 
-    ``inputs`` is (rows, columns, inputs), or None for a model without any.
-    """
-
-    values: Array
-    exog: Array
-    steps: Array
-    inputs: Array | None = None
+    values: Array  # (rows, columns), with NaN for gaps
+    exog: Array  # the regressors: (rows, regressors)
+    steps: Array  # the years since the previous row: (rows,)
+    inputs: Array | None = None  # (rows, columns, inputs), or None for a model without any
 
     def rows(self, which: slice | Array) -> Sample:
         """Return some of the rows."""
@@ -27,9 +24,14 @@ class Sample(NamedTuple):
 
     def then(self, later: Sample) -> Sample:
         """Return these rows followed by others."""
-        pairs = zip(self, later)
+        inputs = None
+        if self.inputs is not None and later.inputs is not None:
+            inputs = np.concatenate([self.inputs, later.inputs])
         return Sample(
-            *(np.concatenate([a, b]) for a, b in pairs if a is not None and b is not None)
+            values=np.concatenate([self.values, later.values]),
+            exog=np.concatenate([self.exog, later.exog]),
+            steps=np.concatenate([self.steps, later.steps]),
+            inputs=inputs,
         )
 
     def like(self, values: Array) -> Sample:
@@ -39,7 +41,10 @@ class Sample(NamedTuple):
     def one_more(self, step: float) -> Sample:
         """Return the rows followed by an empty one, which keeps the inputs of the last."""
         last = self.rows(slice(-1, None))
-        return self.then(Sample(last.values * np.nan, 0 * last.exog, np.array([step]), last.inputs))
+        empty = last._replace(
+            values=last.values * np.nan, exog=0 * last.exog, steps=np.array([step])
+        )
+        return self.then(empty)
 
     @property
     def present(self) -> Array:
@@ -53,5 +58,5 @@ class Sample(NamedTuple):
 
 
 def empty_rows(steps: Array, exog: Array, columns: int, inputs: Array | None = None) -> Sample:
-    """Return rows without values."""
+    """Return a row for each step, with NaN in all of its ``columns``."""
     return Sample(np.full((len(steps), columns), np.nan), exog, steps, inputs)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -14,23 +15,63 @@ from .sample import Sample
 from .time.calendar import Calendar
 from .time.dates import frequency_name
 
+# Seconds ahead of UTC, a name such as "Europe/Paris", or the zone itself.
+_SavedZone: TypeAlias = float | str | datetime.tzinfo
 
-def _zone(saved: str | float | datetime.tzinfo) -> str | datetime.tzinfo:
+
+def _zone_state(index: pd.DatetimeIndex) -> _SavedZone:
+    """Return the offset or the name of the time zone or, if it has neither, the zone itself."""
+    fixed_offset = index.tz.utcoffset(None)
+    if fixed_offset is not None:
+        return fixed_offset.total_seconds()
+    # A zone from dateutil prints as tzfile('.../zoneinfo/Europe/Paris').
+    name = str(index.tz).split("zoneinfo/")[-1].rstrip("')")
+    try:
+        local_by_name = index.tz_convert(name).tz_localize(None)
+    except (KeyError, ValueError):
+        return index.tz
+    return name if local_by_name.equals(index.tz_localize(None)) else index.tz
+
+
+def _restore_zone(saved: _SavedZone) -> str | datetime.tzinfo:
     if isinstance(saved, (int, float)):
         return datetime.timezone(datetime.timedelta(seconds=saved))
     return "tzlocal()" if saved == "tzlocal(" else saved  # as format 1 spelled it
 
 
-def _zone_state(index: pd.DatetimeIndex) -> str | float | datetime.tzinfo:
-    """Return the offset or the name of the time zone or, if it has neither, the zone itself."""
-    if (offset := index.tz.utcoffset(None)) is not None:
-        return offset.total_seconds()
-    name = str(index.tz).split("zoneinfo/")[-1].rstrip("')")
-    try:
-        same = index.tz_convert(name).tz_localize(None).equals(index.tz_localize(None))
-    except (KeyError, ValueError):
-        same = False
-    return name if same else index.tz
+def _frequency_state(index: pd.DatetimeIndex) -> str | Saved | None:
+    """Return the name of the frequency or, for business days with holidays, its description."""
+    if not isinstance(index.freq, pd.offsets.CustomBusinessDay):
+        return frequency_name(index)
+    days = index.freq.calendar
+    return {
+        "n": index.freq.n,
+        "weekmask": "".join("1" if is_open else "0" for is_open in days.weekmask),
+        "holidays": days.holidays,
+    }
+
+
+def _restore_frequency(saved: str | Saved | None) -> str | pd.offsets.CustomBusinessDay | None:
+    if not isinstance(saved, dict):
+        return saved
+    return pd.offsets.CustomBusinessDay(
+        saved["n"], weekmask=saved["weekmask"], holidays=list(saved["holidays"])
+    )
+
+
+def _dates_state(index: pd.DatetimeIndex) -> Saved:
+    """Return the saved form of dates. Those with a time zone are saved in UTC."""
+    freq = _frequency_state(index)
+    if index.tz is None:
+        return {"dates": index.to_numpy(), "zone": None, "freq": freq}
+    return {"dates": index.tz_convert(None).to_numpy(), "zone": _zone_state(index), "freq": freq}
+
+
+def _restore_dates(state: Saved) -> pd.DatetimeIndex:
+    dates = pd.DatetimeIndex(state["dates"])
+    if state["zone"] is not None:
+        dates = dates.tz_localize("UTC").tz_convert(_restore_zone(state["zone"]))
+    return pd.DatetimeIndex(dates, freq=_restore_frequency(state["freq"]), name=state["name"])
 
 
 def index_state(index: pd.Index) -> Saved:
@@ -45,19 +86,9 @@ def index_state(index: pd.Index) -> Saved:
     if isinstance(index, pd.IntervalIndex):
         ends = index_state(index.left), index_state(index.right)
         return state | {"ends": ends, "closed": index.closed}
-    if not isinstance(index, pd.DatetimeIndex):
-        return state | {"labels": index.tolist()}
-    zone = None if index.tz is None else _zone_state(index)
-    stamps = (index if zone is None else index.tz_convert(None)).to_numpy()
-    freq: str | Saved | None = frequency_name(index)
-    if isinstance(index.freq, pd.offsets.CustomBusinessDay):
-        days = index.freq.calendar
-        freq = {
-            "n": index.freq.n,
-            "weekmask": "".join(str(int(open_)) for open_ in days.weekmask),
-            "holidays": days.holidays,
-        }
-    return state | {"dates": stamps, "zone": zone, "freq": freq}
+    if isinstance(index, pd.DatetimeIndex):
+        return state | _dates_state(index)
+    return state | {"labels": index.tolist()}
 
 
 def restore_index(state: Saved) -> pd.Index:
@@ -73,15 +104,7 @@ def restore_index(state: Saved) -> pd.Index:
         return pd.IntervalIndex.from_arrays(left, right, state["closed"], state["name"])
     if "labels" in state:
         return pd.Index(state["labels"], name=state["name"])
-    index, zone = pd.DatetimeIndex(state["dates"]), state["zone"]
-    if zone is not None:
-        index = index.tz_localize("UTC").tz_convert(_zone(zone))
-    freq = state["freq"]
-    if isinstance(freq, dict):
-        freq = pd.offsets.CustomBusinessDay(
-            freq["n"], weekmask=freq["weekmask"], holidays=list(freq["holidays"])
-        )
-    return pd.DatetimeIndex(index, freq=freq, name=state["name"])
+    return _restore_dates(state)
 
 
 def _column_state(column: pd.Series) -> Saved:
@@ -90,47 +113,50 @@ def _column_state(column: pd.Series) -> Saved:
             "codes": column.cat.codes.to_numpy(),
             "categories": index_state(column.cat.categories),
         }
-    return {
-        "values": index_state(
-            pd.Index(column.where(column.notna(), None) if column.dtype.kind == "O" else column)
-        )
-    }
+    if column.dtype.kind == "O":
+        column = column.where(column.notna(), None)  # None is a builtin, unlike pandas' NA
+    return {"values": index_state(pd.Index(column))}
 
 
-def _column(state: Saved) -> pd.Categorical | pd.Index:
+def _restore_column(state: Saved) -> pd.Categorical | pd.Index:
     if "codes" in state:
         return pd.Categorical.from_codes(state["codes"], restore_index(state["categories"]))
     return restore_index(state["values"])
 
 
+def _formula_state(formula: RegressorFormula) -> Saved:
+    return {
+        "text": formula.text,
+        "intercept": formula.intercept,
+        "columns": {name: _column_state(column) for name, column in formula.frame.items()},
+    }
+
+
+def _restore_formula(state: Saved) -> RegressorFormula:
+    columns = {name: _restore_column(column) for name, column in state["columns"].items()}
+    return RegressorFormula(state["text"], pd.DataFrame(columns), state["intercept"])
+
+
 def dataset_state(dataset: Dataset) -> Saved:
     """Return the saved form of a dataset."""
-    formula = dataset.formula
     return dataset._asdict() | {
         "sample": dataset.sample._asdict(),
-        "history": dataset.history and dataset.history._asdict(),
+        "history": None if dataset.history is None else dataset.history._asdict(),
         "calendar": dataset.calendar._asdict(),
-        "inputs": dataset.inputs and dataset.inputs._asdict(),
+        "inputs": None if dataset.inputs is None else dataset.inputs._asdict(),
         "index": index_state(dataset.index),
-        "formula": formula
-        and {
-            "text": formula.text,
-            "intercept": formula.intercept,
-            "columns": {name: _column_state(column) for name, column in formula.frame.items()},
-        },
+        "formula": None if dataset.formula is None else _formula_state(dataset.formula),
     }
 
 
 def restore_dataset(state: Saved) -> Dataset:
     """Invert `dataset_state`."""
-    if (formula := state["formula"]) is not None:
-        frame = pd.DataFrame({name: _column(column) for name, column in formula["columns"].items()})
-        formula = RegressorFormula(formula["text"], frame, formula["intercept"])
+    inputs = state.get("inputs")  # older formats have no such entry
     return Dataset(**state)._replace(
         sample=Sample(**state["sample"]),
-        history=state["history"] and Sample(**state["history"]),
+        history=None if state["history"] is None else Sample(**state["history"]),
         calendar=Calendar(**state["calendar"]),
         index=restore_index(state["index"]),
-        formula=formula,
-        inputs=Inputs(**state["inputs"]) if state.get("inputs") else None,
+        formula=None if state["formula"] is None else _restore_formula(state["formula"]),
+        inputs=None if inputs is None else Inputs(**inputs),
     )
