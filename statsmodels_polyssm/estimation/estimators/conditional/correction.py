@@ -2,230 +2,195 @@
 
 Let b maximize the conditional quasi-likelihood of the data. The corrected estimate is the theta
 for which b also maximizes it on a long path simulated at theta: the mean score there,
-``m(theta)``, is zero. All paths use the same random numbers.
+``m(theta)``, is zero.
 """
 
 from __future__ import annotations
 
-from functools import cached_property
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
-from ...._typing import Array
+from ...._findings import ConvergenceWarning, Finding, finding
+from ...._progress import stage
+from ...._typing import Array, Saved
 from ....filtering.scores import Keep
 from ....inference.longrun import kernel_covariance
-from ....inference.sandwich import scaled_inverse
+from ....inference.sandwich import bread, identification, scaled_inverse
 from ...criterion import UNDEFINED, Criterion
+from ...records import Estimate
 from ...search.objective import Objective
+from .borrowing import BorrowedEstimate, error_directions
+from .consistency import steady_level_variances
+from .simulated_score import SimulatedScore, copies_for, jacobian_from
+from .solver import ACCEPTABLE_SIZE, CorrectionSolver, difference_divisor
 
-# The path has so many copies of the sample, within these limits on its rows.
-_COPIES, _FEWEST_ROWS, _MOST_ROWS = 40, 40_000, 800_000
-# A very fast factor needs many substeps in each row, and then gets fewer copies.
-_MOST_SUBSTEPS, _FEWEST_COPIES = 2_000_000, 8
-_TOLERANCE, _MOST_RENEWALS = 0.07, 4
-# A difference covers at most this share of the way to a bound, and bends by at most this share.
-_STEP_SHARE, _BEND = 0.2, 0.02
+# A standard error above this, on the log or logit scale, dwarfs any bias and defeats Newton steps.
+_LOOSE_ERROR = 0.7
+# A bias below so many standard errors costs a 95% interval less than one point of its coverage.
+_NEGLIGIBLE_BIAS = 0.25
+# It can only be that small where the data leave less than this share of the state's variance.
+_NEARLY_SEEN = 0.02
+# A long-run mean lies on its bound if it is within so many standard deviations of it.
+_ON_BOUND = 0.01
+# The Jacobian takes many simulations but needs little precision. Its path is so many times shorter.
+_SHORT_PATH_DIVISOR = 4
 
 
 class Correction(NamedTuple):
-    """The uncorrected estimate, and the parameters that the bias correction moved.
+    """What the standard errors need to know of a correction. Results save it by these names."""
 
-    ``jacobian`` has their mean scores as rows, and all parameters of the simulation as columns.
-    ``score_cov`` is the long-run covariance of those scores on the simulated path.
-    """
-
-    uncorrected: Array
-    moved: Array
-    jacobian: Array
-    score_cov: Array
-    copies: int
+    uncorrected: Array  # b: (params,)
+    moved: Array  # the positions of the corrected parameters: (moved,)
+    jacobian: Array  # of m, per observation: (moved, params)
+    score_cov: Array  # U, from the simulated path: (moved, moved)
+    copies: int  # of the sample in that path
     seed: int
     converged: bool
 
 
-class _Mismatch:
-    """The score of the uncorrected estimate on simulated data, scaled to the sample's size."""
+@stage("correcting the bias")
+def without_bias(
+    objective: Objective,
+    fitted: Estimate,
+    information: Array,
+    borrowed: BorrowedEstimate | None,
+    seed: int,
+) -> Estimate:
+    """Return the corrected estimate, or the fitted one with the reason why it stays.
 
-    def __init__(self, objective: Objective, uncorrected: Array, seed: int, copies: int) -> None:
-        criterion, self._free, self.copies = objective.criterion, objective.free, copies
-        self._criterion, self._uncorrected, self._seed = criterion, uncorrected, seed
-        self._spec, rows = criterion.spec._replace(initial=None), len(criterion.sample.steps)
-        if not self._spec.can_simulate:
-            raise ValueError(
-                "The bias correction needs a simulator, but a law is given by its moments only. "
-                "Give it a law such as Normal or Gamma, or pass bias_correction=False."
-            )
-        self.scores = np.zeros((3, len(self._free)))  # those of the last path
-        self._pattern = criterion.sample.rows(np.tile(np.arange(rows), self.copies))
+    ``objective`` is what was maximized, and ``information`` is that of its positions at the peak.
+    """
+    space, maximized = objective.space, objective.free
+    is_determined = identification(information, fitted.on_bound[maximized]).kept
+    is_imprecise = bread(-information, is_determined).diagonal() > _LOOSE_ERROR**2
+    is_loose = is_determined & space.bounded[maximized] & is_imprecise
+    loose = maximized[is_loose]
+    to_correct = Objective(objective.criterion, space, maximized[is_determined & ~is_loose])
+    if not len(to_correct.free):
+        return fitted
 
-    def __call__(self, theta: Array) -> Array:
-        """Return m, or NaN where the model cannot be simulated."""
-        try:
-            self._criterion.assemble(theta)  # the corrected estimate needs a filter too
-            rng = np.random.default_rng(self._seed)
-            values = self._spec.simulate(theta, self._pattern, 1, rng, self._uncorrected).values[0]
-            path = type(self._criterion)(self._spec, self._pattern.like(values))
-            self.scores = path.evaluate(self._uncorrected, self._free, keep=Keep.ROWS).score_obs
-            return self.scores.sum(axis=0) / self.copies
-        except UNDEFINED:
-            return np.full(len(self._free), np.nan)
+    # Loose and borrowed estimates stay as they are, but their errors pass through the correction.
+    other_moves = np.eye(len(fitted.params))[loose] * space.room(fitted.params)[loose, None]
+    if borrowed is not None:
+        other_moves = np.vstack([other_moves, error_directions(borrowed)])
 
-    def slopes(self, theta: Array, value: Array, moves: Array) -> Array:
-        """Return the change of m for each move: forward, or backward where that fails."""
-        columns = []
-        for move in moves:
-            change = self(theta + move) - value
-            columns.append(value - self(theta - move) if np.isnan(change).any() else change)
-        return np.array(columns).reshape(len(moves), len(value)).T
+    reason = _reason_to_skip(to_correct, fitted.params, seed)
+    if reason is not None:
+        return _with_retvals(fitted, reason)
+    try:
+        params, correction = _solve(to_correct, fitted.params, other_moves, seed)
+    except UNDEFINED as error:
+        return _failed(fitted, str(error))
+    if not correction.converged:
+        return _failed(fitted, "no parameters make the simulated estimate match that of the data.")
 
-
-def _per_parameter(changes: Array, moves: Array) -> Array:
-    """Return the Jacobian that turns each row of ``moves`` into a column of ``changes``."""
-    scale = np.abs(moves).max(axis=0)
-    return np.linalg.solve(moves / scale, changes.T).T / scale
-
-
-class _Solver:
-    """Newton's method for ``m(theta) = 0``, with lengths in standard deviations of the score."""
-
-    def __init__(self, objective: Objective, uncorrected: Array, mismatch: _Mismatch) -> None:
-        self._objective, self._mismatch, self._uncorrected = objective, mismatch, uncorrected
-        self._own = own = objective.criterion.evaluate(uncorrected, objective.free, keep=Keep.ROWS)
-        outer = own.score_obs.T @ own.score_obs
-        self._root = np.linalg.cholesky(outer + 1e-12 * np.diag(outer.diagonal()))
-        self._whitener = linalg.solve_triangular(self._root, np.eye(len(outer)), lower=True)
-        self.theta, self.value = uncorrected, mismatch(uncorrected)
-        self.scores = mismatch.scores
-        # Without a bias the Jacobian would be the information, which serves for a first step.
-        self.jacobian = own.information
-
-    def size(self, value: Array) -> float:
-        return float(np.nan_to_num(np.linalg.norm(self._whitener @ value), nan=np.inf))
-
-    @cached_property
-    def _moves(self) -> Array:
-        """Return directions of one standard error each, cut to where the score is still linear.
-
-        Long differences average over the kinks that jumps and bounds put into m.
-        """
-        objective = self._objective
-        criterion, space, free = objective.criterion, objective.space, objective.free
-        moves = np.zeros((len(free), len(self.theta)))
-        moves[:, free] = (scaled_inverse(self._own.information) @ self._root).T
-        room = np.minimum(space.room(self.theta), space.room(self._uncorrected))[free]
-        for move in moves:
-            length = 1 / max(4, np.max(np.abs(move[free]) / (_STEP_SHARE * room)))
-            for _ in range(3):
-                try:
-                    ends = [
-                        criterion.evaluate(self._uncorrected + s * length * move, free).score
-                        for s in (1, -1)
-                    ]
-                    bend = self.size((ends[0] + ends[1]) / 2 - self._own.score) / length
-                except UNDEFINED:
-                    bend = 4 * _BEND
-                length *= min(_BEND / (bend + 1e-300), 1)
-                if bend < 2 * _BEND:
-                    break
-            move *= length
-        return moves
-
-    def _renew(self) -> None:
-        moves, free = self._moves, self._objective.free
-        changes = self._mismatch.slopes(self.theta, self.value, moves)
-        if not np.isnan(changes).any():
-            self.jacobian = _per_parameter(changes, moves[:, free])
-
-    def _step(self, theta: Array, value: Array, share: float) -> tuple[Array, Array]:
-        space, free = self._objective.space, self._objective.free
-        matrix = self._whitener @ self.jacobian
-        scale = np.linalg.norm(matrix, axis=0)
-        step = np.linalg.lstsq(matrix / scale, -self._whitener @ value, rcond=None)[0]
-        step /= scale * space.slope(theta)[free]
-        step /= max(np.abs(step[self._objective.bounded]).max(initial=0), 1)
-        moved = self._objective.params(theta, space.unconstrain(theta)[free] + share * step)
-        return moved, self._mismatch(moved)
-
-    def _advance(self, shares: tuple[float, ...]) -> None:
-        for share in shares:
-            theta, value = self._step(self.theta, self.value, share)
-            # A step along a curved ridge leaves it, and the next ones come back.
-            for _ in range(3):
-                if not 2 * self.size(self.value) < self.size(value) < np.inf:
-                    break
-                theta, value = self._step(theta, value, 1)
-            if self.size(value) < self.size(self.value):
-                self.theta, self.value, self.scores = theta, value, self._mismatch.scores
-                return
-
-    def approach(self) -> None:
-        """Take a first step, and find the Jacobian there."""
-        if np.isfinite(self.size(self.value)):
-            self._advance((1,))
-            self._renew()
-
-    def finish(self, mismatch: _Mismatch) -> None:
-        """Iterate on another path, and renew the Jacobian only if progress is slow."""
-        self._mismatch, self.value = mismatch, mismatch(self.theta)
-        self.scores, fresh, renewals = mismatch.scores, False, 0
-        while _TOLERANCE < (before := self.size(self.value)) < np.inf:
-            self._advance((1, 0.3, 0.1) if fresh else (1,))
-            after = self.size(self.value)
-            if fresh and after == before:
-                return
-            if fresh := after > before / 2:
-                if renewals == _MOST_RENEWALS or after < 2 * _TOLERANCE:
-                    return
-                self._renew()
-                renewals += 1
+    findings = list(fitted.findings)
+    if len(loose):
+        text = f"{space.listed(loose)}: too imprecise here for a bias correction."
+        findings.append(Finding("", text))
+    return fitted._replace(
+        params=params,
+        uncorrected=fitted.params,
+        findings=tuple(findings),
+        details={**fitted.details, "correction": correction._asdict()},
+    )
 
 
-def _copies(criterion: Criterion, params: Array) -> int:
-    rows = len(criterion.sample.steps)
-    wanted = max(min(_COPIES, _MOST_ROWS // rows), -(-_FEWEST_ROWS // rows), 2)
-    work = rows * criterion.spec.substeps(params, criterion.sample)
-    return min(wanted, max(_MOST_SUBSTEPS // work, _FEWEST_COPIES))
+def _with_retvals(estimate: Estimate, changes: Saved) -> Estimate:
+    return estimate._replace(retvals={**(estimate.retvals or {}), **changes})
 
 
-def first_order_bias(objective: Objective, uncorrected: Array, seed: int) -> tuple[Array, float]:
-    """Return each free parameter's bias in standard errors, or NaN, and the path's own noise."""
-    criterion, free = objective.criterion, objective.free
-    own = criterion.evaluate(uncorrected, free, keep=Keep.ROWS)
-    inverse, rows = scaled_inverse(own.information), len(own.score_obs)
-    errors = np.sqrt((inverse @ kernel_covariance(own.score_obs).cov @ inverse).diagonal() * rows)
-    mismatch = _Mismatch(objective, uncorrected, seed, _copies(criterion, uncorrected))
-    return inverse @ mismatch(uncorrected) / errors, mismatch.copies**-0.5
+def _failed(fitted: Estimate, cause: str) -> Estimate:
+    """Return the uncorrected estimate with a warning. A failed search can stop anywhere."""
+    text = (
+        f"The bias correction did not converge: {cause} These are the uncorrected estimates, "
+        "which bias_correction=False gives at once. The model may not suit the data."
+    )
+    warned = fitted._replace(findings=(*fitted.findings, finding(ConvergenceWarning, text)))
+    return _with_retvals(warned, {"status": "correction", "converged": False})
 
 
-def correct_bias(
-    objective: Objective, uncorrected: Array, moves: Array, seed: int
+def _reason_to_skip(objective: Objective, params: Array, seed: int) -> Saved | None:
+    """Return the entries of ``mle_retvals`` that say why a correction would add nothing, if so."""
+    name = _variable_on_bound(objective.criterion, params)
+    if name is not None:
+        text = f"the long-run mean of {name} lies on its bound, where simulated paths would stay"
+        return {"uncorrected": text}
+
+    variances = steady_level_variances(objective.criterion, params)
+    if variances is None or variances.after[variances.in_noise].max(initial=0) > _NEARLY_SEEN:
+        return None
+    bias, noise = _first_order_bias(objective, params, seed)
+    largest = np.abs(bias).max()
+    if largest < _NEGLIGIBLE_BIAS + noise:
+        text = (
+            f"the bias is negligible: a simulated path puts it at {largest:.2f} standard errors or "
+            f"less, give or take {noise:.2f}"
+        )
+        return {"uncorrected": text, "negligible": True}
+    return None
+
+
+def _variable_on_bound(criterion: Criterion, params: Array) -> str | None:
+    """Return the name of the first variable whose long-run mean lies on a bound, if any does."""
+    spec = criterion.spec
+    process = spec.structure.process
+    frame = spec.frame(params, float(criterion.steps[0]))
+    room = np.abs(spec.support(params) - frame.mean).min(axis=0) / frame.scale
+    stuck = np.flatnonzero((room < _ON_BOUND) & process.settles)
+    return str(process.variables[stuck[0]]) if len(stuck) else None
+
+
+def _first_order_bias(objective: Objective, uncorrected: Array, seed: int) -> tuple[Array, float]:
+    """Return one Newton step, or NaN, and the noise of its path. Both are in standard errors."""
+    on_data = objective.criterion.evaluate(uncorrected, objective.free, keep=Keep.ROWS)
+    inverse = scaled_inverse(on_data.information)
+    score_cov = kernel_covariance(on_data.score_obs).cov
+    rows = len(on_data.score_obs)
+    errors = np.sqrt((inverse @ score_cov @ inverse).diagonal() * rows)
+
+    copies = copies_for(objective.criterion, uncorrected)
+    simulated = SimulatedScore(objective, uncorrected, seed, copies)
+    return inverse @ simulated(uncorrected) / errors, copies**-0.5
+
+
+def _solve(
+    objective: Objective, uncorrected: Array, other_moves: Array, seed: int
 ) -> tuple[Array, Correction]:
     """Solve ``m(theta) = 0`` for the objective's free parameters.
 
-    ``moves`` are rows of changes in other parameters, which belong in the Jacobian too.
+    ``other_moves`` are rows of changes in other parameters, which belong in the Jacobian too.
     """
     criterion, free = objective.criterion, objective.free
-    rows = len(criterion.sample.steps)
-    copies = _copies(criterion, uncorrected)
-    # The Jacobian takes many simulations but needs little precision, so it gets a short path.
-    solver = _Solver(
-        objective, uncorrected, _Mismatch(objective, uncorrected, seed + 1, -(-copies // 4))
-    )
+    copies = copies_for(criterion, uncorrected)
+    short_copies = math.ceil(copies / _SHORT_PATH_DIVISOR)
+    on_short_path = SimulatedScore(objective, uncorrected, seed + 1, short_copies)
+    solver = CorrectionSolver(objective, uncorrected, on_short_path)
     solver.approach()
-    solver.finish(mismatch := _Mismatch(objective, uncorrected, seed, copies))
-    theta, jacobian = solver.theta, np.zeros((len(free), len(uncorrected)))
+    on_long_path = SimulatedScore(objective, uncorrected, seed, copies)
+    solver.finish(on_long_path)
+
+    jacobian = np.zeros((len(free), len(uncorrected)))
     jacobian[:, free] = solver.jacobian
-    if len(moves):
-        others, room = moves.any(axis=0), objective.space.room(theta)
-        reach = np.abs(moves[:, others] / (_STEP_SHARE * room[others])).max(axis=1, initial=4)
-        moves = moves / reach[:, None]
-        changes = np.nan_to_num(mismatch.slopes(theta, solver.value, moves))
-        jacobian[:, others] = _per_parameter(changes, moves[:, others])
-    score_cov = kernel_covariance(solver.scores).cov * rows / criterion.nobs
-    # What is left need only be small against the noise of the simulation itself.
-    converged = solver.size(solver.value) < max(2 * _TOLERANCE, np.sqrt(len(free) / copies) / 2)
-    return theta, Correction(
-        uncorrected, free, jacobian / criterion.nobs, score_cov, copies, seed, converged
+    if len(other_moves):
+        others = other_moves.any(axis=0)
+        room = objective.space.room(solver.theta)[others]
+        moves = np.array([move / difference_divisor(move[others], room) for move in other_moves])
+        changes = np.nan_to_num(on_long_path.changes(solver.theta, solver.value, moves))
+        jacobian[:, others] = jacobian_from(changes, moves[:, others])
+
+    # What is left of m need only be small against the noise of the simulation itself.
+    simulation_noise = np.sqrt(len(free) / copies)
+    converged = solver.size(solver.value) < max(ACCEPTABLE_SIZE, simulation_noise / 2)
+    rows = len(criterion.sample.steps)
+    return solver.theta, Correction(
+        uncorrected=uncorrected,
+        moved=free,
+        jacobian=jacobian / criterion.nobs,
+        score_cov=kernel_covariance(solver.scores).cov * rows / criterion.nobs,
+        copies=copies,
+        seed=seed,
+        converged=converged,
     )

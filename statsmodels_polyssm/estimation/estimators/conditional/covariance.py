@@ -1,7 +1,10 @@
-"""The conditional estimator's covariance types, on its stacked estimating equations.
+"""The conditional estimator's covariance types.
 
-A parameter has one of three equations: its score, the score less its simulated mean where the bias
-was corrected, or the linear estimator's equation where it was borrowed.
+Each estimate solves one equation, and the sandwich is that of all the equations together:
+
+- A parameter that was simply maximized sets its score to zero.
+- A corrected parameter sets the simulated score m to zero. Its row of W is minus m's Jacobian.
+- A borrowed parameter equals its linear estimate. Its row of W is that of minus the identity.
 """
 
 from __future__ import annotations
@@ -12,7 +15,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...._typing import Options, Seed
+from ...._typing import Array, Options, Seed
 from ....filtering.scores import Keep, Likelihood
 from ....inference.sandwich import Identification, bread, identification, with_block
 from ....processes.errors import MomentError
@@ -30,10 +33,12 @@ from ...uncertainty.covariance import (
 )
 from ..linear.criterion import LinearCriterion
 from .borrowing import BorrowedEstimate
+from .consistency import reveals_state
 from .correction import Correction
-from .criterion import reveals_state
 
 BOLLERSLEV_WOOLDRIDGE = "bollerslev-wooldridge"
+# The default simulates so many paths where the bias was too small to correct.
+_PATHS_IF_NEGLIGIBLE = 200
 
 
 class ConditionalSandwich(Sandwich):
@@ -47,11 +52,11 @@ class ConditionalSandwich(Sandwich):
 
     @classmethod
     def check(cls, kind: str | None, options: Options) -> None:
-        """Also say why the linear estimator's own types do not carry over."""
+        """Refuse what does not exist, and say why the linear estimator's own types do not."""
         if kind in ("explicit", "empirical"):
             raise ValueError(
                 f'cov_type="{kind}" solves a Poisson equation for a score that is polynomial in '
-                f"the state, and the conditional estimator's is not. Use one of {(*cls.types,)}."
+                f"the state, and the conditional estimator's is not. Use one of {tuple(cls.types)}."
             )
         super().check(kind, options)
 
@@ -60,14 +65,18 @@ class ConditionalSandwich(Sandwich):
         """The criterion. A borrowed parameter's score is the row's effect on its estimate."""
         value = self.criterion.evaluate(self.params, self.free, keep=Keep.ROWS)
         if self._borrowed is not None:
-            lent = np.isin(self.free, self._borrowed.positions)
-            linear = self.problem.criterion(LinearCriterion).evaluate(
-                self._borrowed.linear, self.free, 1
-            )
-            kept = identification(linear.information, np.zeros(len(lent), dtype=bool)).kept
-            effects = linear.score_obs @ bread(-linear.information, kept)
-            value.score_obs[:, lent] = self.nobs * effects[:, lent]
+            is_borrowed = np.isin(self.free, self._borrowed.positions)
+            effects = self._effects_on_linear_estimate(self._borrowed.linear)
+            value.score_obs[:, is_borrowed] = self.nobs * effects[:, is_borrowed]
         return value
+
+    def _effects_on_linear_estimate(self, linear_params: Array) -> Array:
+        """Return how far each row moves the linear estimate, to first order: (rows, free)."""
+        criterion = self.problem.criterion(LinearCriterion)
+        linear = criterion.evaluate(linear_params, self.free, keep=Keep.ROWS)
+        none_idle = np.zeros(len(self.free), dtype=bool)
+        kept = identification(linear.information, none_idle).kept
+        return linear.score_obs @ bread(-linear.information, kept)
 
     @property
     def _all_corrected(self) -> bool:
@@ -85,13 +94,14 @@ class ConditionalSandwich(Sandwich):
     def _simulated(
         self, repetitions: int | None = None, rng: Seed = None, random_state: Seed = None
     ) -> SandwichTerms:
+        """Return U from the correction's path if that covers all, or else from new paths."""
         if self._borrowed is not None:
             raise ValueError(
                 'cov_type="simulated" does not cover parameters that are taken from the linear '
                 'estimator. Use "hac", or hold them with fit_constrained.'
             )
-        fresh = any(option is not None for option in (repetitions, rng, random_state))
-        if self._correction is None or not self._all_corrected or fresh:
+        wants_new_paths = any(option is not None for option in (repetitions, rng, random_state))
+        if self._correction is None or not self._all_corrected or wants_new_paths:
             return simulated(self, repetitions, rng, random_state)
         text = "Standard errors are the sandwich from the bias correction's simulated path."
         return SandwichTerms(-self.information, self._correction.score_cov, text, expected=True)
@@ -104,15 +114,17 @@ class ConditionalSandwich(Sandwich):
     }
 
     def default(self) -> Covariance:
-        """Trust the model where a correction did or could, and else only the sample."""
+        """Simulate if the bias was corrected or found negligible. Otherwise use the sample."""
         if self._all_corrected:
             return self.compute("simulated")
-        # Such a state is persistent, and a kernel would give its mean too small an error.
-        if (self.estimate.retvals or {}).get("negligible") and self._borrowed is None:
+        has_negligible_bias = (self.estimate.retvals or {}).get("negligible")
+        if has_negligible_bias and self._borrowed is None:
+            # Such a state is persistent, and a kernel would give its mean too small an error.
             with contextlib.suppress(MomentError):
-                return self.compute("simulated", repetitions=200)
-        revealed = reveals_state(self.criterion, self.params)
-        return self.compute(BOLLERSLEV_WOOLDRIDGE if revealed else "hac")
+                return self.compute("simulated", repetitions=_PATHS_IF_NEGLIGIBLE)
+        if reveals_state(self.criterion, self.params):
+            return self.compute(BOLLERSLEV_WOOLDRIDGE)
+        return self.compute("hac")
 
     def seeded(self, kind: str | None, rng: np.random.Generator) -> Options:
         """Ask for no new paths where the correction has drawn its own."""
@@ -120,38 +132,61 @@ class ConditionalSandwich(Sandwich):
 
     def quick_kind(self, kind: str) -> str:
         """Keep "simulated" where the correction's path makes it free."""
-        return kind if kind == "simulated" and self._all_corrected else super().quick_kind(kind)
+        if kind == "simulated" and self._all_corrected:
+            return kind
+        return super().quick_kind(kind)
 
     def equations(
         self, kind: str, parts: SandwichTerms
     ) -> tuple[SandwichTerms, Identification, list[str]]:
-        """Stack the equations of the borrowed and the corrected parameters with the scores."""
+        """Put the equations of the borrowed and the corrected parameters in place of scores."""
         if self._borrowed is None:
-            parts, found, flaws = super().equations(kind, parts)
+            parts, identified, flaws = super().equations(kind, parts)
         else:
-            parts, found, flaws = self._with_borrowed(kind, parts, self._borrowed)
-        if (correction := self._correction) is None:
-            return parts, found, flaws
-        moved, hessian = np.isin(self.free, correction.moved), parts.hessian.copy()
-        hessian[moved] = -correction.jacobian[:, self.free]
-        score_cov = parts.score_cov * (1 + np.outer(moved, moved) / correction.copies)
+            parts, identified, flaws = self._with_borrowed(kind, parts, self._borrowed)
+        if self._correction is not None:
+            parts = self._with_correction(parts, self._correction)
+        return parts, identified, flaws
+
+    def _with_correction(self, parts: SandwichTerms, correction: Correction) -> SandwichTerms:
+        """Put in m's Jacobian, and the noise of a path of c copies, which is U / c."""
+        is_moved = np.isin(self.free, correction.moved)
+        hessian = parts.hessian.copy()
+        hessian[is_moved] = -correction.jacobian[:, self.free]
+        both_moved = np.outer(is_moved, is_moved)
+        score_cov = parts.score_cov * np.where(both_moved, 1 + 1 / correction.copies, 1)
         text = f"{parts.text} They include the Jacobian and the noise of the bias correction."
-        return SandwichTerms(hessian, score_cov, text), found, flaws
+        return SandwichTerms(hessian, score_cov, text)
 
     def _with_borrowed(
         self, kind: str, parts: SandwichTerms, borrowed: BorrowedEstimate
     ) -> tuple[SandwichTerms, Identification, list[str]]:
-        lent, inside = np.isin(self.free, borrowed.positions), ~self.estimate.on_bound[self.free]
-        kept = self.value.score_obs.any(axis=0) & inside
-        flat = ~kept & inside
-        flat[~lent], kept[~lent] = self.identify(parts, ~lent)
-        flat |= np.isin(self.free, borrowed.ridge) & inside
-        flaws = indefinite(kind, parts, kept, kept & ~lent)
+        """Put in the borrowed parameters' rows of W, and their block of U."""
+        is_borrowed = np.isin(self.free, borrowed.positions)
+        is_flat, kept = self._identify_with_borrowed(parts, borrowed)
+        flaws = indefinite(kind, parts, kept, kept & ~is_borrowed)
+
         # Their own covariance is the linear fit's, which sample moments would understate.
-        kept[lent] = known = (borrowed.cov.diagonal() > 0) & kept[lent]
-        block = borrowed.cov[np.ix_(known, known)] * self.nobs
-        hessian = np.where(lent[:, None], -np.eye(len(lent)), parts.hessian)
-        stacked = SandwichTerms(
-            hessian, with_block(parts.score_cov, lent & kept, block), parts.text
-        )
-        return stacked, Identification(flat, kept), flaws
+        has_error = (borrowed.cov.diagonal() > 0) & kept[is_borrowed]
+        kept[is_borrowed] = has_error
+        block = borrowed.cov[np.ix_(has_error, has_error)] * self.nobs
+        score_cov = with_block(parts.score_cov, is_borrowed & kept, block)
+        hessian = np.where(is_borrowed[:, None], -np.eye(len(self.free)), parts.hessian)
+        identified = Identification(unidentified=is_flat, kept=kept)
+        return SandwichTerms(hessian, score_cov, parts.text), identified, flaws
+
+    def _identify_with_borrowed(
+        self, parts: SandwichTerms, borrowed: BorrowedEstimate
+    ) -> Identification:
+        """Judge the borrowed parameters by the linear fit, and the others by this criterion."""
+        is_inside = ~self.estimate.on_bound[self.free]
+        # No row has any effect on a parameter that the linear fit leaves undetermined.
+        kept = self.value.score_obs.any(axis=0) & is_inside
+        is_flat = ~kept & is_inside
+
+        is_maximized = ~np.isin(self.free, borrowed.positions)
+        among_maximized = self.identify(parts, is_maximized)
+        kept[is_maximized] = among_maximized.kept
+        is_flat[is_maximized] = among_maximized.unidentified
+        is_flat |= np.isin(self.free, borrowed.ridge) & is_inside
+        return Identification(unidentified=is_flat, kept=kept)

@@ -1,9 +1,12 @@
-"""The conditional quasi-likelihood, and where its maximum is consistent."""
+"""The conditional quasi-likelihood.
+
+Its filter takes the noise covariance C(t) from the filtered state, where the linear filter takes
+the average. All observed powers update the state, but only the raw columns are scored.
+"""
 
 from __future__ import annotations
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +14,17 @@ from ...._typing import Array
 from ....data.sample import Sample
 from ....filtering.conditional import Innovations, conditional_filter, conditional_likelihood
 from ....filtering.scores import Keep, Likelihood, Observations
-from ....filtering.steady import steady_state
-from ....filtering.support import moments_inside
 from ....processes.errors import MomentError
 from ....processes.moments.generator import NO_DERIVATIVES
 from ....processes.moments.structure import structure_of
-from ...criterion import UNDEFINED, Criterion
+from ...criterion import Criterion
 from ...layout import AssembledSystem
 from ...specification import Specification
+
+# The values of `Criterion.degree`: which stationary moments the filter's start needs.
+_MEAN = 1
+_MEAN_AND_VARIANCE = 2
+_ALL_MOMENTS = None
 
 
 def confines(spec: Specification) -> bool:
@@ -27,10 +33,12 @@ def confines(spec: Specification) -> bool:
     In a panel with errors, the columns outweigh the state equation, and nothing else keeps a
     factor from wherever fits them best.
     """
-    process, columns = spec.structure.process, spec.structure.columns
-    bounded = any(np.isfinite(ends).any() for ends in process.support.values())
-    panel = len(columns) > sum(process.is_level) and all(c.error != 0 for c in columns)
-    return bounded and panel and spec.may_confine and not spec.diffuse
+    process = spec.structure.process
+    columns = spec.structure.columns
+    has_bounds = any(np.isfinite(ends).any() for ends in process.support.values())
+    all_have_errors = all(column.error != 0 for column in columns)
+    is_panel = len(columns) > sum(process.is_level) and all_have_errors
+    return has_bounds and is_panel and spec.may_confine and not spec.diffuse
 
 
 class ConditionalCriterion(Criterion):
@@ -42,7 +50,9 @@ class ConditionalCriterion(Criterion):
             raise ValueError(
                 "The conditional estimator scores the raw data, so powers must include 1."
             )
-        self._order = np.argsort([row.power > 1 for row in spec.structure.rows], kind="stable")
+        # The filter scores the series that come first, so the raw columns go there.
+        is_higher_power = [row.power > 1 for row in spec.structure.rows]
+        self._series_order = np.argsort(is_higher_power, kind="stable")
 
     @classmethod
     def adapted(cls, spec: Specification) -> Specification:
@@ -51,10 +61,15 @@ class ConditionalCriterion(Criterion):
         Where C is constant there is no variance to track, and higher powers would only bias the
         filter.
         """
-        own = spec.structure
-        missing = tuple(m for m in own.phi if sum(m) == 1 and m not in own.state)
-        tracking = structure_of(own.process, own.columns, own.powers, missing) if missing else own
-        return spec._replace(structure=own.constant_noise_form or tracking)
+        structure = spec.structure
+        if structure.constant_noise_form is not None:
+            return spec._replace(structure=structure.constant_noise_form)
+        levels_in_noise = [monomial for monomial in structure.phi if sum(monomial) == 1]
+        untracked = tuple(level for level in levels_in_noise if level not in structure.state)
+        if not untracked:
+            return spec
+        tracking = structure_of(structure.process, structure.columns, structure.powers, untracked)
+        return spec._replace(structure=tracking)
 
     @cached_property
     def degree(self) -> int | None:
@@ -63,126 +78,113 @@ class ConditionalCriterion(Criterion):
         A recursion with hidden levels often has no variance. As is usual for GARCH, its filter
         starts from the mean. Levels that are observed exactly need no more than a variance.
         """
-        structure, process = self.spec.structure, self.spec.structure.process
+        if self.spec.initial is not None:
+            return _MEAN
+        process = self.spec.structure.process
+        columns = self.spec.structure.columns
         levels = [x for x in process.variables if x not in process.increments]
-        if self.spec.initial is not None or (
-            process.discrete and not any(c.value.has(*levels) for c in structure.columns)
-        ):
-            return 1
-        return 2 if {*levels} <= {c.value for c in structure.columns if c.error == 0} else None
+        if process.discrete and not any(column.value.has(*levels) for column in columns):
+            return _MEAN
+        observed_exactly = {column.value for column in columns if column.error == 0}
+        return _MEAN_AND_VARIANCE if set(levels) <= observed_exactly else _ALL_MOMENTS
 
     @cached_property
     def _confines(self) -> bool:
         return confines(self.spec)
 
     def evidence(self, params: Array) -> tuple[Array, Array, Array] | None:
-        """Return the bounds' Gaussian factors, as observations of the levels."""
+        """Return what cutting the state down to its support tells, as observations of the levels.
+
+        Each cut multiplies a level's law by ``exp(shift x - precision x^2 / 2)``. That is the
+        effect of observing ``shift / precision`` with the variance ``1 / precision``.
+        """
         if not self._confines:
             return None
-        assembly, structure = self.assemble(params), self.spec.structure
-        data = self._observations(params, NO_DERIVATIVES)
-        precision, shift, _ = self._filter(assembly, params, data, False).cuts[0, :, :-1].T
+        assembly = self.assemble(params)
+        observations = self._observations(params, NO_DERIVATIVES)
+        cuts = self._filter(assembly, params, observations).cuts
+        # Leave out the derivatives and the log chance. Each of these is (levels, rows).
+        precision, shift, _ = cuts[0, :, :-1].T
         precision = np.where(precision > 0, precision, np.nan)
-        place, level = self.spec.levels(params, assembly.frame).place, structure.process.is_level
-        centre, scale = assembly.frame.centre[level], assembly.frame.scale[level]
-        return place, centre + scale * (shift / precision).T, scale**2 / precision.T
+
+        frame = assembly.frame
+        is_level = self.spec.structure.process.is_level
+        centre, scale = frame.centre[is_level], frame.scale[is_level]
+        values = centre + scale * (shift / precision).T
+        variances = scale**2 / precision.T
+        return self.spec.levels(params, frame).place, values, variances
 
     def _system(self, params: Array, wrt: Array) -> AssembledSystem:
-        try:
-            assembly = self.spec.assemble(params, self.setup, wrt, 1 if self.degree == 1 else None)
-        except MomentError:
-            if self.degree != 2:
-                raise
-            assembly = self.spec.assemble(params, self.setup, wrt, 2)
+        if self.degree == _MEAN_AND_VARIANCE:
+            # All moments make the better start, where they exist.
+            try:
+                assembly = self.spec.assemble(params, self.setup, wrt, _ALL_MOMENTS)
+            except MomentError:
+                assembly = self.spec.assemble(params, self.setup, wrt, _MEAN_AND_VARIANCE)
+        else:
+            assembly = self.spec.assemble(params, self.setup, wrt, self.degree)
         if self._confines and self.spec.initial is None:
-            _keep_open(assembly)
+            _widen_start(assembly)
         return assembly
 
     def _arrange(self, series: Array) -> Array:
-        return np.ascontiguousarray(series[..., self._order])
+        return np.ascontiguousarray(series[..., self._series_order])
 
     def _filter(
         self,
         assembly: AssembledSystem,
         params: Array,
-        data: Observations,
-        keep: bool,
+        observations: Observations,
         wrt: Array = NO_DERIVATIVES,
+        keep_noise: bool = False,
     ) -> Innovations:
         frame, system, start = assembly
-        bounds = self.spec.bound_slopes(params, frame, wrt)
-        rows = self.step_numbers, self._arrange(self.lines), data
-        levels, scored = self.spec.levels(params, frame), self.sample.values.shape[1]
-        return conditional_filter(system, levels, rows, start, scored, keep, self._confines, bounds)
+        bound_slopes = self.spec.bound_slopes(params, frame, wrt)
+        return conditional_filter(
+            system,
+            self.spec.levels(params, frame),
+            (self.step_numbers, self._arrange(self.lines), observations),
+            start,
+            scored=self.sample.values.shape[1],
+            keep_noise=keep_noise,
+            confine=self._confines,
+            bounds=bound_slopes,
+        )
 
     def _run(self, assembly: AssembledSystem, params: Array, wrt: Array, keep: Keep) -> Likelihood:
-        innovations = self._filter(assembly, params, self._observations(params, wrt), False, wrt)
+        innovations = self._filter(assembly, params, self._observations(params, wrt), wrt)
         return conditional_likelihood(innovations, ~np.isnan(self.sample.values))
 
     def _noise(self, assembly: AssembledSystem, params: Array) -> Array:
-        data = self._observations(params, NO_DERIVATIVES)
-        return self._filter(assembly, params, data, True).noise
+        observations = self._observations(params, NO_DERIVATIVES)
+        return self._filter(assembly, params, observations, keep_noise=True).noise
 
 
-def _keep_open(assembly: AssembledSystem) -> None:
-    """Leave the start at least as uncertain as one row's errors leave the state.
+def _widen_start(assembly: AssembledSystem) -> None:
+    """Make the start, in place, at least as uncertain as one row's errors leave the state.
 
     Otherwise a long-run mean on the bound could pin a factor there for the first rows, and the
     search would chase that gain through hundreds of orders of magnitude.
+
+    With the loadings z and the error variances h, one row measures a state with the precision
+    ``sum z^2 / h``. Its inverse is the floor of that state's variance.
     """
-    (_, _, _, design, obs_var), cov = assembly.system, assembly.start.cov
+    obs_var = assembly.system.obs_var  # h: (jet, series)
+    cov = assembly.start.cov  # (jet, states, states)
     for i in range(cov.shape[1]):
-        loading, variance = design[..., 1 + i], cov[:, i, i]
+        loading = assembly.system.design[..., 1 + i]  # z: (jet, series)
         weights = loading[0] / obs_var[0]
-        if (total := weights @ loading[0]) > 0:
-            least = (
-                np.append(total, obs_var[1:] @ weights**2 - 2 * loading[1:] @ weights) / total**2
-            )
-            both = np.array([variance, least])
-            # A smooth maximum, which leaves an ordinary start as it is.
-            cov[:, i, i] = (both[:, 0] / np.linalg.norm(both[:, 0], 4)) ** 3 @ both
+        precision = weights @ loading[0]
+        if precision > 0:
+            minus_d_precision = obs_var[1:] @ weights**2 - 2 * loading[1:] @ weights
+            floor = np.append(precision, minus_d_precision) / precision**2
+            cov[:, i, i] = _smooth_maximum(cov[:, i, i], floor)
 
 
-class LevelVariances(NamedTuple):
-    """The levels' variances before and after a row, where the stationary ones are near one."""
-
-    before: Array
-    after: Array
-    in_noise: Array  # whether a shock's size depends on the level
-
-
-def state_variances(criterion: Criterion, params: Array) -> LevelVariances | None:
-    """Return the filter's long-run variances, or None if it has no such limit."""
-    spec = criterion.spec
-    setup = spec.typical_setup(float(criterion.sample.steps.min()))
-    frame, system, start = spec.assemble(params, setup, degree=1)
-    levels = spec.levels(params, frame)
-    place = levels.place[levels.powers.any(axis=0)]
-    if np.any(place < 0):
-        return None
-    typical = moments_inside(levels, np.zeros_like(start.mean), np.eye(len(start.cov[0]))[None])[0]
-    slope, design = system.transition[0, ..., 1:], system.design[..., 1:]
-    try:
-        steady = steady_state(slope, system.noise[0] @ typical, design, system.obs_var)
-    except UNDEFINED:
-        return None
-    before = steady.cov.diagonal()[place]
-    process, relevant = spec.structure.process, levels.powers.any(axis=0)
-    used = set().union(*process.noise_symbols)
-    in_noise = np.array([x in used for x in process.variables])[process.is_level][relevant]
-    return LevelVariances(before, before - (steady.gain[0, place] ** 2).sum(axis=1), in_noise)
-
-
-def reveals_state(criterion: Criterion, params: Array) -> bool:
-    """Tell whether the data pin down, in the long run, every variable that the noise depends on."""
-    gaps = np.isnan(criterion.sample.values)
-    if np.mean(gaps.any(axis=1) != gaps.all(axis=1)) > 0.01:
-        return False
-    variances = state_variances(criterion, params)
-    return variances is not None and bool(np.all(variances.after <= 1e-6 * variances.before))
-
-
-def is_unbiased(criterion: Criterion, params: Array) -> bool:
-    """Tell whether the conditional estimator is consistent as it stands."""
-    # With a constant C its filter is the linear one, whose innovations have the right moments.
-    return criterion.spec.structure.has_constant_noise or reveals_state(criterion, params)
+def _smooth_maximum(first: Array, second: Array) -> Array:
+    """Return the jet of ``(a^4 + b^4)^(1/4)``, from the jets of a and b."""
+    jets = np.array([first, second])
+    values = jets[:, 0]
+    # These are the partial derivatives. By Euler's theorem, they also combine a and b themselves.
+    slopes = (values / np.linalg.norm(values, 4)) ** 3
+    return slopes @ jets

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ...._findings import ConvergenceWarning, Finding, finding
-from ...._progress import stage
-from ...._typing import Array, Saved
-from ....inference.sandwich import bread, identification
-from ...criterion import UNDEFINED, Criterion
+from ...._findings import ConvergenceWarning, Finding
+from ...._typing import Array
+from ...criterion import Criterion
 from ...estimator import Estimator
 from ...problem import Problem
 from ...records import Estimate
@@ -21,25 +19,32 @@ from ...search.candidates import (
     ranked_starts,
     start_candidates,
 )
-from ...search.maximize import SearchOptions, maximize
+from ...search.maximize import Maximum, SearchOptions, maximize
 from ...search.objective import Objective
 from ..linear.estimator import LinearEstimator
-from .borrowing import BorrowedEstimate, borrow, error_directions
-from .correction import correct_bias, first_order_bias
+from .borrowing import BorrowedEstimate, borrow
+from .consistency import is_unbiased
+from .correction import without_bias
 from .covariance import ConditionalSandwich
-from .criterion import ConditionalCriterion, confines, is_unbiased, state_variances
+from .criterion import ConditionalCriterion, confines
 
-# A standard error above this, on the log or logit scale, dwarfs any bias and defeats Newton steps.
-_LOOSE = 0.7
-# A bias below so many standard errors costs a 95% interval less than one point of its coverage.
-_NEGLIGIBLE = 0.25
-# It can only be that small where the data leave less than this share of the state's variance.
-_NEARLY_SEEN = 0.02
 _LINEAR = LinearEstimator()
+# So many more of the model's start values are kept, for climbs that fail.
+_SPARE_STARTS = 2
 _NO_TEST = (
     "The LM and LR tests need a score that has mean zero at the truth, like the linear "
     "estimator's. For the conditional estimator use wald_test."
 )
+
+
+class _Preparation(NamedTuple):
+    """What is settled before the conditional criterion is climbed."""
+
+    remaining: Problem  # with the borrowed parameters held
+    starts: list[Array]  # the first to climb from, and some to spare
+    borrowed: BorrowedEstimate | None
+    on_bound: Array  # marks the borrowed parameters that lie on a bound: (params,)
+    findings: tuple[Finding, ...]
 
 
 class ConditionalEstimator(Estimator):
@@ -76,43 +81,25 @@ class ConditionalEstimator(Estimator):
         return _LINEAR.start(problem)
 
     def _fit(self, problem: Problem, search: SearchOptions) -> Estimate:
-        criterion, start, rest = self.criterion(problem), search.start, problem
-        borrowed, notes, on_bound = None, [], np.zeros(len(problem.held), dtype=bool)
-        # The linear fit gives start values, and the parameters that this estimator cannot see.
-        has_laws = problem.spec.structure.process.law_params
-        if start is None or (has_laws and _LINEAR.criterion(problem).is_defined(start)):
-            linear = _LINEAR.fit(problem, SearchOptions(start, like=search.like))
-            if (borrowed := borrow(problem, criterion, linear)) is not None:
-                lent = np.isin(np.arange(len(on_bound)), borrowed.positions)
-                rest = problem.holding(np.where(lent, linear.params, problem.held))
-                on_bound = lent & linear.on_bound
-                text = (
-                    f"{problem.space.listed(borrowed.positions)}: taken from the linear estimator, "
-                    "with its uncertainty, since this one sees little of the higher moments."
-                )
-                notes = [Finding("", text), *linear.findings]
-        first, *spare = (
-            _starts_near(linear.params, rest, criterion, search.maxiter)
-            if start is None
-            else [start]
-        )
-        own, point = maximize(rest, criterion, rest.completed(first), search)
-        for other_start in spare:
-            if own.converged:
-                break
-            other = maximize(rest, criterion, rest.completed(other_start), search)
-            own, point = other if other[1].llf > point.llf else (own, point)
-        notes += own.findings
-        converged = all(note.category != ConvergenceWarning.__name__ for note in notes)
-        consistent = is_unbiased(criterion, own.params)
-        retvals = dict(own.retvals or {}, converged=converged, consistent=consistent)
-        details = {} if borrowed is None else {"borrowed": borrowed._asdict()}
+        criterion = self.criterion(problem)
+        prepared = _prepare(problem, criterion, search)
+        climbed, peak = _climb(prepared.remaining, criterion, prepared.starts, search)
+
+        findings = (*prepared.findings, *climbed.findings)
+        converged = all(each.category != ConvergenceWarning.__name__ for each in findings)
+        consistent = is_unbiased(criterion, climbed.params)
+        borrowed = prepared.borrowed
         fitted = Estimate(
-            own.params, problem.free, own.on_bound | on_bound, tuple(notes), retvals, None, details
+            params=climbed.params,
+            free=problem.free,
+            on_bound=climbed.on_bound | prepared.on_bound,
+            findings=findings,
+            retvals=dict(climbed.retvals or {}, converged=converged, consistent=consistent),
+            details={} if borrowed is None else {"borrowed": borrowed._asdict()},
         )
         if search.bias_correction and converged and not consistent:
-            objective = Objective(criterion, problem.space, own.free)
-            return _corrected(objective, fitted, point.information, borrowed, search.seed)
+            objective = Objective(criterion, problem.space, climbed.free)
+            return without_bias(objective, fitted, peak.information, borrowed, search.seed)
         return fitted
 
     def is_maximum(self, estimate: Estimate) -> bool:
@@ -123,12 +110,14 @@ class ConditionalEstimator(Estimator):
         """Say whether the bias was corrected."""
         if estimate.retvals is None:
             return ""
-        if correction := estimate.details.get("correction"):
+        correction = estimate.details.get("correction")
+        if correction:
             return (
                 f"The bias was corrected on a simulated path {correction['copies']} times as long "
                 "as the sample."
             )
-        if reason := estimate.retvals.get("uncorrected"):
+        reason = estimate.retvals.get("uncorrected")
+        if reason:
             return f"No bias correction was made, since {reason}."
         if estimate.retvals.get("consistent", True):
             return (
@@ -137,84 +126,74 @@ class ConditionalEstimator(Estimator):
         return "No bias correction was made, so the estimates keep a small asymptotic bias."
 
 
+def _prepare(problem: Problem, criterion: Criterion, search: SearchOptions) -> _Preparation:
+    """Fit the linear estimator if it is needed: for start values, or for parameters to borrow."""
+    prepared = _Preparation(
+        remaining=problem,
+        starts=[] if search.start is None else [search.start],
+        borrowed=None,
+        on_bound=np.zeros(len(problem.held), dtype=bool),
+        findings=(),
+    )
+    if search.start is not None and not _may_borrow(problem, search.start):
+        return prepared
+
+    linear = _LINEAR.fit(problem, SearchOptions(start=search.start, like=search.like))
+    borrowed = borrow(problem, criterion, linear)
+    if borrowed is not None:
+        is_borrowed = np.isin(np.arange(len(problem.held)), borrowed.positions)
+        text = (
+            f"{problem.space.listed(borrowed.positions)}: taken from the linear estimator, "
+            "with its uncertainty, since this one sees little of the higher moments."
+        )
+        prepared = prepared._replace(
+            remaining=problem.holding(np.where(is_borrowed, linear.params, problem.held)),
+            borrowed=borrowed,
+            on_bound=is_borrowed & linear.on_bound,
+            findings=(Finding("", text), *linear.findings),
+        )
+    if search.start is not None:
+        return prepared
+    starts = _starts_near(linear.params, prepared.remaining, criterion, search.maxiter)
+    return prepared._replace(starts=starts)
+
+
+def _may_borrow(problem: Problem, start: Array) -> bool:
+    """Tell whether jumps or shocks have parameters, and a linear fit can begin at this start."""
+    has_shape_params = bool(problem.spec.structure.process.law_params)
+    return has_shape_params and _LINEAR.criterion(problem).is_defined(start)
+
+
 def _starts_near(
     linear: Array, problem: Problem, criterion: Criterion, maxiter: int
 ) -> list[Array]:
     """Return the better of the linear estimate and the model's own start, and some to spare."""
     objective = Objective(criterion, problem.space, problem.free)
     effort = effort_of(problem)
-    fresh = start_candidates(problem, pilot_objective(problem, _LINEAR.criterion(problem))).ranked
-    # Where the model has several peaks, this estimator may rank them differently.
-    several = effort.expects_several_peaks
-    rivals = [problem.space.nudged(linear), *fresh[: None if several else 1]]
-    starts = ranked_starts(objective, [rivals], problem.held, problem.hooks.advice())
-    if several:
+    advice = problem.hooks.advice()
+    linear_pilot = pilot_objective(problem, _LINEAR.criterion(problem))
+    proposed = start_candidates(problem, linear_pilot).ranked
+    near_linear = problem.space.nudged(linear)
+
+    if effort.expects_several_peaks:
+        # This estimator may rank the peaks differently, so it searches all over again.
+        starts = ranked_starts(objective, [[near_linear, *proposed]], problem.held, advice)
         return [multistart(objective, starts, effort, maxiter).params]
-    return starts + [params for params in fresh[1:3] if criterion.is_defined(params)]
+    best, *others = proposed
+    starts = ranked_starts(objective, [[near_linear, best]], problem.held, advice)
+    return starts + [params for params in others[:_SPARE_STARTS] if criterion.is_defined(params)]
 
 
-def _needless(objective: Objective, params: Array, seed: int) -> Saved | None:
-    """Return the record of why a correction would add nothing, if so."""
-    criterion = objective.criterion
-    spec, frame = criterion.spec, criterion.spec.frame(params, float(criterion.steps[0]))
-    room = np.abs(spec.support(params) - frame.mean).min(axis=0) / frame.scale
-    if (stuck := np.flatnonzero((room < 0.01) & spec.structure.process.settles)).size:
-        name = spec.structure.process.variables[stuck[0]]
-        text = f"the long-run mean of {name} lies on its bound, where simulated paths would stay"
-        return {"uncorrected": text}
-    variances = state_variances(criterion, params)
-    if variances is None or variances.after[variances.in_noise].max(initial=0) > _NEARLY_SEEN:
-        return None
-    bias, noise = first_order_bias(objective, params, seed)
-    largest = np.abs(bias).max()
-    text = (
-        f"the bias is negligible: a simulated path puts it at {largest:.2f} standard errors or "
-        f"less, give or take {noise:.2f}"
-    )
-    return {"uncorrected": text, "negligible": True} if largest < _NEGLIGIBLE + noise else None
-
-
-@stage("correcting the bias")
-def _corrected(
-    objective: Objective,
-    fitted: Estimate,
-    information: Array,
-    borrowed: BorrowedEstimate | None,
-    seed: int,
-) -> Estimate:
-    """Remove the bias of the parameters that were maximized, which have this information."""
-    space, own, params = objective.space, objective.free, fitted.params
-    kept = identification(information, fitted.on_bound[own]).kept
-    loose = kept & space.bounded[own] & (bread(-information, kept).diagonal() > _LOOSE**2)
-    if not (kept & ~loose).any():
-        return fitted
-    # Loose and borrowed estimates stay as they are, but their errors pass through the correction.
-    moves = np.eye(len(params))[own[loose]] * space.room(params)[own[loose], None]
-    if borrowed is not None:
-        moves = np.vstack([moves, error_directions(borrowed)])
-    objective = Objective(objective.criterion, space, own[kept & ~loose])
-    if (skipped := _needless(objective, params, seed)) is not None:
-        return fitted._replace(retvals={**(fitted.retvals or {}), **skipped})
-    notes, retvals = list(fitted.findings), dict(fitted.retvals or {})
-    try:
-        corrected, correction = correct_bias(objective, params, moves, seed)
-        failure = "no parameters make the simulated estimate match that of the data." * (
-            not correction.converged
-        )
-    except UNDEFINED as error:
-        failure = str(error)
-    if failure:
-        # Where the search for a correction stopped can be anywhere.
-        text = (
-            f"The bias correction did not converge: {failure} These are the uncorrected estimates, "
-            "which bias_correction=False gives at once. The model may not suit the data."
-        )
-        retvals |= {"status": "correction", "converged": False}
-        return fitted._replace(
-            findings=(*notes, finding(ConvergenceWarning, text)), retvals=retvals
-        )
-    if loose.any():
-        text = f"{space.listed(own[loose])}: too imprecise here for a bias correction."
-        notes.append(Finding("", text))
-    details = {**fitted.details, "correction": correction._asdict()}
-    return Estimate(corrected, fitted.free, fitted.on_bound, tuple(notes), retvals, params, details)
+def _climb(
+    problem: Problem, criterion: Criterion, starts: list[Array], search: SearchOptions
+) -> Maximum:
+    """Climb from one start after another, until the highest end so far has converged."""
+    first, *spares = starts
+    best = maximize(problem, criterion, problem.completed(first), search)
+    for start in spares:
+        if best.estimate.converged:
+            break
+        other = maximize(problem, criterion, problem.completed(start), search)
+        if other.point.llf > best.point.llf:
+            best = other
+    return best

@@ -1,4 +1,4 @@
-"""The linear estimator."""
+"""The linear estimator: its fit, and its asymptotic covariance at any parameters."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from ...problem import Problem
 from ...records import Estimate
 from ...search.candidates import best_start, pilot_objective, ranked_starts
 from ...search.maximize import SearchOptions, maximize
+from ...search.objective import SearchPoint
 from ...search.starts import start_sources
 from ...uncertainty.covariance import flat_directions, unidentified
 from .covariance import LinearSandwich
@@ -32,9 +33,9 @@ class LinearEstimator(Estimator):
 
     def _fit(self, problem: Problem, search: SearchOptions) -> Estimate:
         criterion = self.criterion(problem)
-        start = (
-            best_start(problem, criterion, search.maxiter) if search.start is None else search.start
-        )
+        start: Array | SearchPoint | None = search.start
+        if start is None:
+            start = best_start(problem, criterion, search.maxiter)
         return maximize(problem, criterion, start, search).estimate
 
     def start(self, problem: Problem) -> Array:
@@ -44,7 +45,8 @@ class LinearEstimator(Estimator):
 
     def limit(self, problem: Problem, params: Array, wrt: Array) -> Array:
         """Return ``W^-1 U W^-1``, with NaN and a warning for what is not identified."""
-        spec, data, names = problem.spec, problem.data, problem.space.names
+        spec = problem.spec
+        data = problem.data
         if data.exog_names or data.inputs or not data.sample.is_even:
             raise ValueError(
                 "The closed form is for evenly spaced rows without regressors or inputs. Build a "
@@ -52,7 +54,10 @@ class LinearEstimator(Estimator):
             )
         score = SteadyScore(spec.structure, params, data.step, wrt)
         hessian = score.hessian()
-        found = flat_directions(spec, params, data.step, wrt, -hessian)
-        warn(unidentified([names[i] for i in wrt[found.unidentified]], problem.hooks.advice()))
+
+        identified = flat_directions(spec, params, data.step, wrt, -hessian)
+        flat_names = [problem.space.names[i] for i in wrt[identified.unidentified]]
+        warn(unidentified(flat_names, problem.hooks.advice()))
+
         score_cov = score.covariance(fourth_order(spec.structure, params, data.step))
-        return blank(sandwich(hessian, score_cov, found.kept), found.unidentified)
+        return blank(sandwich(hessian, score_cov, identified.kept), identified.unidentified)
