@@ -33,7 +33,8 @@ def test_regressors_are_subtracted_before_taking_powers(frame, estimator):
     )
     assert model.loglike(params) == pytest.approx(plain.loglike(HESTON), rel=1e-12)
     assert_allclose(model.score(params), numerical_gradient(model.loglike, params), rtol=1e-4)
-    ours, theirs = model.smooth(params, cov_type="none"), plain.smooth(HESTON, cov_type="none")
+    ours = model.smooth(params, cov_type="none")
+    theirs = plain.smooth(HESTON, cov_type="none")
     assert ours.model.ssm.loglike() == pytest.approx(theirs.model.ssm.loglike(), rel=1e-10)
     assert_allclose(ours.latent(), theirs.latent(), rtol=1e-7)
 
@@ -41,13 +42,15 @@ def test_regressors_are_subtracted_before_taking_powers(frame, estimator):
 def test_regression_with_ar1_errors_is_that_of_statsmodels():
     x = np.random.default_rng(0).standard_normal(400)
     y = pssm.Vasicek().simulate([0.3, 2, 1], 400, rng=0) + 0.7 * x
-    ours, theirs = pssm.Vasicek(y, exog=x).fit(), sm.tsa.ARIMA(y, x, order=(1, 0, 0)).fit()
+    ours = pssm.Vasicek(y, exog=x).fit()
+    theirs = sm.tsa.ARIMA(y, x, order=(1, 0, 0)).fit()
     assert ours.llf == pytest.approx(theirs.llf, abs=1e-5)
     assert_allclose(ours.forecast(3, exog=[1, 2, 3]), theirs.forecast(3, exog=[1, 2, 3]), rtol=1e-3)
 
 
 def test_the_information_is_the_mean_hessian_with_an_uncentred_regressor():
-    design, params = pssm.Heston(dt=0.1, drift="zero"), [2, 0.04, 0.25, -0.8, 0.0]
+    design = pssm.Heston(dt=0.1, drift="zero")
+    params = [2, 0.04, 0.25, -0.8, 0.0]
     model = design.clone(design.simulate(params[:4], 45_000, rng=0), exog=np.full(45_000, 2.0))
     assert (
         scaled_difference(-model.hessian(params), model.observed_information_matrix(params)) < 0.1
@@ -147,10 +150,8 @@ def test_a_dated_hold_out_supplies_its_holidays(frame):
 )
 def test_formulas_see_clean_data(frame, spoil):
     clean = frame[:300].assign(ret=frame["ret"][1:])
-    formula, params = (
-        "ret ~ x + np.nan_to_num(x.shift(1)) + (weekday == 'Monday')",
-        [*HESTON.values(), 0, 0.001, 0.002, 0.003],
-    )
+    formula = "ret ~ x + np.nan_to_num(x.shift(1)) + (weekday == 'Monday')"
+    params = [*HESTON.values(), 0, 0.001, 0.002, 0.003]
     found, expected = (
         pssm.Heston.from_formula(formula, data).loglike(params) for data in (spoil(clean), clean)
     )
