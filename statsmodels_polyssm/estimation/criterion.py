@@ -1,4 +1,7 @@
-"""A criterion: what an estimator maximizes, on one sample."""
+"""A criterion: what an estimator maximizes, on one sample.
+
+Throughout, ``wrt`` holds the positions of the parameters to differentiate in, in increasing order.
+"""
 
 from __future__ import annotations
 
@@ -12,12 +15,12 @@ import numpy as np
 from .._typing import Array
 from ..data.sample import Sample
 from ..filtering.scores import Keep, Likelihood, Observations
-from ..filtering.system import SingularError
+from ..filtering.system import SingularError, State
 from ..inference.statistics import jacobian
 from ..processes.errors import MomentError, NotApplicableError
 from ..processes.moments.frame import Frame
 from ..processes.moments.generator import NO_DERIVATIVES
-from .layout import AssembledSystem, distinct_steps_of
+from .layout import AssembledSystem, layout_of
 from .observed import expand
 from .parameters import ParameterSpace
 from .specification import Specification
@@ -27,60 +30,55 @@ UNDEFINED = (MomentError, SingularError, np.linalg.LinAlgError)
 
 
 class CriterionPrecision(NamedTuple):
-    """How exactly a criterion is known."""
+    """How exactly a criterion is known, and so how to search it and to differentiate its score."""
 
-    gain: float = 1e-9  # the least that is worth another step
-    noise: float = 1e-12  # per value of the data
+    gain: float = 1e-9  # the least rise of the criterion that is worth another step
+    noise: float = 1e-12  # the criterion's numerical error, for each value of the data
     step: float = 1e-4  # of the score's differences, in standard errors
-    centred: bool = True  # whether those are worth taking in both directions
-    is_slow: bool = False  # whether each is worth a thread
+    centred: bool = True  # whether those differences are worth taking in both directions
+    is_slow: bool = False  # whether an evaluation takes long enough to be worth a thread
 
 
 class Criterion(ABC):
-    """A log-likelihood, or a stand-in for one, of a sample given earlier rows."""
+    """A log-likelihood of a sample, or a stand-in for one.
+
+    The ``history`` holds earlier rows. They are filtered before the sample, but not scored.
+    ``setup``, ``step_numbers`` and ``lines`` are the three parts of the sample's `SampleLayout`.
+    """
 
     precision = CriterionPrecision()
 
     def __init__(self, spec: Specification, sample: Sample, history: Sample | None = None) -> None:
-        self.spec, self.sample, self.history = spec, sample, history
-        both = sample if history is None else history.then(sample)
-        wanted = None if both.inputs is None else ~np.isnan(both.values)
-        self.setup, self.step_numbers, self.lines = distinct_steps_of(spec.structure, both, wanted)
-        self._earlier = None
-        if history is not None:
-            # The two share one system.
-            self._earlier = earlier = type(self)(spec, history)
-            cut, earlier.setup = len(history.steps), self.setup
-            earlier.step_numbers, self.step_numbers = np.split(self.step_numbers, [cut])
-            if self.setup.lines is not None:
-                earlier.lines, self.lines = np.split(self.lines, [cut])
+        self.spec = spec
+        self.sample = sample
+        self.history = history
 
-    @property
-    def steps(self) -> Array:
-        """The lengths of the distinct rows."""
-        return self.setup.steps
+        all_rows = sample if history is None else history.then(sample)
+        observed_cells = None if all_rows.inputs is None else ~np.isnan(all_rows.values)
+        layout = layout_of(spec.structure, all_rows, wanted=observed_cells)
+        self.setup = layout.distinct
+        self.step_numbers = layout.step_numbers
+        self.lines = layout.line_numbers
+        self._earlier = None if history is None else self._split_off(history)
 
-    @classmethod
-    def adapted(cls, spec: Specification) -> Specification:
-        """Return the specification that this criterion runs on, given the declared one."""
-        return spec
+    def _split_off(self, history: Sample) -> Criterion:
+        """Hand the history's rows of the layout to a criterion of their own, and return that.
 
-    def on(self, sample: Sample, history: Sample | None = None) -> Criterion:
-        """Return the same criterion for other rows."""
-        return type(self)(self.spec, sample, history)
+        The two criteria share their distinct steps and lines, and so run on one system.
+        """
+        earlier = type(self)(self.spec, history)
+        earlier.setup = self.setup
+        cut = len(history.steps)
+        earlier.step_numbers, self.step_numbers = np.split(self.step_numbers, [cut])
+        if self.setup.lines is not None:
+            earlier.lines, self.lines = np.split(self.lines, [cut])
+        return earlier
 
-    @cached_property
-    def nobs(self) -> int:
-        """The number of rows that hold a value."""
-        return int(self.sample.present.sum())
-
-    @cached_property
-    def _plain_series(self) -> Array:
-        return self._arrange(expand(self.spec.structure, self.sample.values))
+    # What each estimator's criterion supplies.
 
     @abstractmethod
     def _arrange(self, series: Array) -> Array:
-        """Put the observed series in the form that the filter takes."""
+        """Put an array with the series on its last axis in the form that the filter takes."""
 
     @abstractmethod
     def _system(self, params: Array, wrt: Array) -> AssembledSystem:
@@ -92,63 +90,19 @@ class Criterion(ABC):
 
     @abstractmethod
     def _noise(self, assembly: AssembledSystem, params: Array) -> Array:
-        """Filter the sample, and return each row's C(t)."""
+        """Filter the sample, and return each row's C(t) as (rows, states, states)."""
 
-    def _observations(self, params: Array, wrt: Array, values: Array | None = None) -> Observations:
-        """Return the powers of ``y - x'b``, with their derivatives in b."""
-        structure, exog = self.spec.structure, self.sample.exog
-        shifting = wrt[wrt >= len(structure.params)] - len(structure.params)
-        derivatives = np.zeros((len(exog), len(shifting), len(structure.rows)))
-        if values is None and not exog.shape[1]:
-            return Observations(self._plain_series, derivatives)
-        net = self.spec.net(
-            params, self.sample if values is None else self.sample._replace(values=values)
-        )
-        for i, (column, power) in enumerate(structure.rows):
-            if column == 0 and len(shifting):
-                slope = np.where(np.isnan(net[:, 0]), 0, power * net[:, 0] ** (power - 1))
-                derivatives[..., i] = -slope[:, None] * exog[:, shifting]
-        return Observations(self._arrange(expand(structure, net)), self._arrange(derivatives))
+    # What it may override.
 
-    def assemble(self, params: Array, wrt: Array = NO_DERIVATIVES) -> AssembledSystem:
-        """Return the system, with the state advanced through the history."""
-        assembly = self._system(params, wrt)
-        if self._earlier is not None:
-            self._earlier._run(assembly, params, wrt, Keep.SUMS)
-        return assembly
-
-    def evaluate(
-        self, params: Array, wrt: Array = NO_DERIVATIVES, keep: Keep = Keep.SUMS
-    ) -> Likelihood:
-        """Return the quasi-likelihood with its derivatives; ``keep`` says what else."""
-        # Overflow at wild parameters is caught below, by its result.
-        with np.errstate(all="ignore"):
-            out = self._run(self.assemble(params, wrt), params, wrt, keep)
-        if not (np.isfinite(out.llf) and np.isfinite(out.information).all()):
-            raise MomentError(
-                "The quasi-likelihood overflows at these parameters. Rescale the data."
-            )
-        return out
+    @classmethod
+    def adapted(cls, spec: Specification) -> Specification:
+        """Return the specification that this criterion runs on, given the declared one."""
+        return spec
 
     @cached_property
     def degree(self) -> int | None:
         """The highest order of the stationary moments that the start needs, or None for all."""
         return None if self.spec.initial is None else 1
-
-    def margin(self, params: Array) -> float:
-        """Return the share by which the slowest moment that the filter needs reverts in a row."""
-        structure, step = self.spec.structure, float(self.steps[0])
-        own, generator = params[: len(structure.process.params)], structure.generator
-
-        def slowest(rates: Array) -> float:
-            shares = 1 - np.abs(1 + rates) if structure.process.discrete else -step * rates.real
-            return float(shares.min(initial=1))
-
-        margin = slowest(structure.frame_finder.rates(own, step, self.spec.shared_inputs))
-        if margin > 0 and self.degree != 1:
-            jet = generator.matrix(own, self.spec.frame(params, step), step, NO_DERIVATIVES)
-            margin = min(margin, slowest(generator.eigenvalues(jet, self.degree)))
-        return margin
 
     def quantile_residuals(self, params: Array) -> Array:
         """Return each value's predictive distribution function, as a normal quantile."""
@@ -165,15 +119,94 @@ class Criterion(ABC):
         )
 
     def filtered(self, params: Array) -> tuple[Frame, Array, Array] | None:
-        """Return the filtered mean and covariance of X's lasting part by row, if that is cheap."""
+        """Return the filtered law of the carried entries of X, or None if that is not cheap.
+
+        The three parts are the working coordinates, the means as (rows, carried), and the
+        covariances as (rows, carried, carried).
+        """
         return None
 
     def evidence(self, params: Array) -> tuple[Array, Array, Array] | None:
-        """Return what the filter knows beside the data, if anything.
+        """Return what the filter knows beside the data, as noisy observations of some states.
 
-        That is places in the state, and by row their raw values with the variances, or NaN.
+        The three parts are the places of those states in X, their raw values as (rows, places),
+        and the variances of the values. A row without evidence has NaN. Most filters have none.
         """
         return None
+
+    # What all criteria share.
+
+    @property
+    def steps(self) -> Array:
+        """The lengths of the distinct steps."""
+        return self.setup.steps
+
+    @cached_property
+    def nobs(self) -> int:
+        """The number of rows that hold a value."""
+        return int(self.sample.present.sum())
+
+    def on(self, sample: Sample, history: Sample | None = None) -> Criterion:
+        """Return the same criterion for other rows."""
+        return type(self)(self.spec, sample, history)
+
+    @cached_property
+    def _plain_series(self) -> Array:
+        """The observed series of a sample without regressors, which no parameter changes."""
+        return self._arrange(expand(self.spec.structure, self.sample.values))
+
+    def _observations(self, params: Array, wrt: Array, values: Array | None = None) -> Observations:
+        """Return the powers of ``y - x'b``, with their derivatives in the b that are in ``wrt``.
+
+        ``values`` are raw columns y to use in place of the sample's.
+        """
+        structure = self.spec.structure
+        exog = self.sample.exog
+        first_coefficient = len(structure.params)
+        regressors = wrt[wrt >= first_coefficient] - first_coefficient
+        derivatives = np.zeros((len(exog), len(regressors), len(structure.rows)))
+        if values is None and not exog.shape[1]:
+            return Observations(values=self._plain_series, derivatives=derivatives)
+
+        sample = self.sample if values is None else self.sample._replace(values=values)
+        net = self.spec.net(params, sample)
+        # Regressors act on the first column:  d (y - x'b)^p / db = -p (y - x'b)^(p - 1) x.
+        residual = net[:, 0]
+        for i, series in enumerate(structure.rows):
+            if series.column == 0 and len(regressors):
+                slope = series.power * residual ** (series.power - 1)
+                slope = np.where(np.isnan(residual), 0, slope)
+                derivatives[..., i] = -slope[:, None] * exog[:, regressors]
+        return Observations(
+            values=self._arrange(expand(structure, net)), derivatives=self._arrange(derivatives)
+        )
+
+    def assemble(self, params: Array, wrt: Array = NO_DERIVATIVES) -> AssembledSystem:
+        """Return the system, with the state advanced through the history."""
+        assembly = self._system(params, wrt)
+        if self._earlier is not None:
+            self._earlier._run(assembly, params, wrt, Keep.SUMS)
+        return assembly
+
+    def evaluate(
+        self, params: Array, wrt: Array = NO_DERIVATIVES, keep: Keep = Keep.SUMS
+    ) -> Likelihood:
+        """Return the quasi-likelihood with its derivatives. ``keep`` says what else to return."""
+        # Overflow at wild parameters is caught below, by its result.
+        with np.errstate(all="ignore"):
+            value = self._run(self.assemble(params, wrt), params, wrt, keep)
+        if not (np.isfinite(value.llf) and np.isfinite(value.information).all()):
+            raise MomentError(
+                "The quasi-likelihood overflows at these parameters. Rescale the data."
+            )
+        return value
+
+    def evaluate_each(
+        self, params: Array, wrt: Array, datasets: Iterable[Array]
+    ) -> Iterator[Likelihood]:
+        """Evaluate on other raw columns, each (rows, columns), with this sample's gaps."""
+        for values in datasets:
+            yield self.on(self.sample.like(values)).evaluate(params, wrt, Keep.ROWS)
 
     def is_defined(self, params: Array) -> bool:
         """Tell whether the criterion has a value at these parameters."""
@@ -183,35 +216,59 @@ class Criterion(ABC):
             return False
         return True
 
-    def evaluate_each(
-        self, params: Array, wrt: Array, datasets: Iterable[Array]
-    ) -> Iterator[Likelihood]:
-        """Evaluate on other raw values with this sample's gaps."""
-        return (
-            self.on(self.sample.like(values)).evaluate(params, wrt, Keep.ROWS)
-            for values in datasets
-        )
+    def margin(self, params: Array) -> float:
+        """Return the share by which the slowest moment that the filter needs reverts in a row.
+
+        It is at most 1, and falls to zero on the edge of stationarity.
+        """
+        structure = self.spec.structure
+        is_discrete = structure.process.discrete
+        step = float(self.steps[0])
+        process_params = params[: len(structure.process.params)]
+
+        drift_rates = structure.frame_finder.rates(process_params, step, self.spec.shared_inputs)
+        margin = _slowest_reversion(drift_rates, step, is_discrete)
+        # The higher moments have working coordinates only if the means revert.
+        if margin > 0 and self.degree != 1:
+            frame = self.spec.frame(params, step)
+            generator = structure.generator.matrix(process_params, frame, step, NO_DERIVATIVES)
+            moment_rates = structure.generator.eigenvalues(generator, self.degree)
+            margin = min(margin, _slowest_reversion(moment_rates, step, is_discrete))
+        return margin
 
     def noise_path(self, params: Array, next_step: float) -> tuple[AssembledSystem, Array, Array]:
-        """Return the system as at the first row, and each row's step number and C(t).
+        """Return the system with its state before the first row, the step numbers, and C(t).
 
-        One more row, of length ``next_step``, ends both. If nothing varies they have one row.
+        The step numbers are (rows + 1,), and C(t) is (rows + 1, states, states). The extra row
+        follows the sample after ``next_step``. A criterion in which nothing varies may return one
+        row for all.
         """
         longer = self.on(self.sample.one_more(next_step), self.history)
         assembly = longer.assemble(params)
-        moving = assembly._replace(start=type(assembly.start)(*(x.copy() for x in assembly.start)))
-        return assembly, longer.step_numbers, longer._noise(moving, params)
+        # The filter advances its state in place, so it gets a copy.
+        running_state = State._make(array.copy() for array in assembly.start)
+        noise = longer._noise(assembly._replace(start=running_state), params)
+        return assembly, longer.step_numbers, noise
+
+
+def _slowest_reversion(rates: Array, step: float, is_discrete: bool) -> float:
+    """Return the least share by which a moment reverts in a row, from eigenvalues of G."""
+    shares = 1 - np.abs(1 + rates) if is_discrete else -step * rates.real
+    return float(shares.min(initial=1))
 
 
 def observed_hessian(
     criterion: Criterion, space: ParameterSpace, params: Array, wrt: Array
 ) -> Array:
-    """Return the Hessian of the quasi-likelihood, by central differences of its exact score."""
+    """Return the Hessian of the criterion as (wrt, wrt), by differences of its exact score."""
+    precision = criterion.precision
     value = criterion.evaluate(params, wrt)
-    diagonal = np.abs(value.information.diagonal())
-    errors = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
+
+    # A step is a small share of a rough standard error, or of the distance to a bound if less.
+    curvatures = np.abs(value.information.diagonal())
+    rough_errors = np.where(curvatures > 0, curvatures, np.inf) ** -0.5
     steps = np.zeros(len(params))
-    steps[wrt] = criterion.precision.step * np.minimum(errors, space.room(params)[wrt])
+    steps[wrt] = precision.step * np.minimum(rough_errors, space.room(params)[wrt])
 
     def score(point: Array) -> Array:
         try:
@@ -219,8 +276,10 @@ def observed_hessian(
         except UNDEFINED:
             return np.full(len(wrt), np.nan)
 
-    precision = criterion.precision
-    out = jacobian(score, params, steps, value.score, precision.centred, precision.is_slow)[:, wrt]
+    slopes = jacobian(
+        score, params, steps, value.score, centred=precision.centred, threads=precision.is_slow
+    )
+    hessian = slopes[:, wrt]
     # At an edge there is no room for a difference, and the information stands in.
-    stuck = (steps[wrt] == 0) | np.isnan(out).any(axis=0)
-    return np.where(stuck[:, None] | stuck, -value.information, (out + out.T) / 2)
+    at_edge = (steps[wrt] == 0) | np.isnan(hessian).any(axis=0)
+    return np.where(at_edge[:, None] | at_edge, -value.information, (hessian + hessian.T) / 2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
@@ -18,19 +19,30 @@ from .specification import Specification
 from .states.track import Output, Track
 from .uncertainty.covariance import Sandwich
 
+# A sample needs so many rows, and so many cells for each free parameter.
+_FEWEST_ROWS = 20
+_CELLS_PER_PARAMETER = 5
+# A column is constant if its range is below this share of its size.
+_CONSTANT = 1e-12
+
 
 class Estimator(ABC):
-    """A way to estimate any problem. It keeps no state."""
+    """A way to estimate any problem. It keeps nothing of one fit for the next.
 
+    ``sturdier`` are the estimators to recommend where this one has trouble, in order of preference.
+    """
+
+    # The value of fit's argument ``estimator``.
     name: ClassVar[str]
+    # The class that holds its covariance types.
     sandwich_type: ClassVar[type[Sandwich]]
-    # Why it lacks a feature: "lm", "lr", "news" or "decomposition".
+    # The error message for each feature that it lacks: "lm", "lr", "news" or "decomposition".
     refusals: ClassVar[Mapping[str, str]] = {}
     # Whether its filter knows only the average uncertainty of the state; see `StateLaws.draw`.
     averages_uncertainty: ClassVar[bool] = False
     # Whether its criterion is the log-likelihood itself, and not a stand-in.
     is_exact: ClassVar[bool] = False
-    # Its words in the summary.
+    # The title of the summary.
     title: ClassVar[str] = "Quasi-Maximum Likelihood Results"
 
     def __init__(self, *sturdier: Estimator) -> None:
@@ -41,25 +53,29 @@ class Estimator(ABC):
         """Return the kind of criterion for a problem, or raise if it does not apply."""
 
     def specification(self, problem: Problem) -> Specification:
-        """Return the specification that its filter runs on."""
+        """Return the specification that the estimator's filter runs on."""
         return self.criterion_type(problem).adapted(problem.spec)
 
     def criterion(self, problem: Problem) -> Criterion:
-        """Return what it maximizes."""
+        """Return what the estimator maximizes."""
         return problem.criterion(self.criterion_type(problem))
 
     def sandwich(self, problem: Problem, estimate: Estimate) -> Sandwich:
-        """Return its covariance types at an estimate."""
+        """Return the estimator's covariance types at an estimate."""
         return self.sandwich_type(problem, self.criterion(problem), estimate)
 
     def track(self, problem: Problem, params: Array, output: Output) -> Track:
-        """Return its law of the hidden state, row by row."""
+        """Return the estimator's law of the hidden state, row by row."""
         return Track(
-            problem, self.criterion_type(problem), params, output, self.averages_uncertainty
+            problem=problem,
+            criterion_type=self.criterion_type(problem),
+            params=params,
+            output=output,
+            averages_uncertainty=self.averages_uncertainty,
         )
 
     def require(self, feature: str) -> None:
-        """Raise if it lacks a feature."""
+        """Raise if the estimator lacks a feature; see ``refusals``."""
         if feature in self.refusals:
             raise ValueError(self.refusals[feature])
 
@@ -67,13 +83,12 @@ class Estimator(ABC):
     def fit(self, problem: Problem, search: SearchOptions) -> Estimate:
         """Estimate the problem's free parameters."""
         if not len(problem.free):
-            retvals = {"converged": True, "iterations": 0, "fcalls": 0, "status": "converged"}
-            return given(problem.space.check(problem.held), problem.free)._replace(retvals=retvals)
-        _check_sample(problem, self.criterion(problem).nobs)
+            return _all_held(problem)
+        _check_length(problem, self.criterion(problem).nobs)
+        _check_variation(problem)
         if search.start is not None:
-            search = search._replace(
-                start=problem.space.check(problem.completed(search.start), problem.free)
-            )
+            start = problem.space.check(problem.completed(search.start), strict=problem.free)
+            search = search._replace(start=start)
         return self._fit(problem, search)
 
     @abstractmethod
@@ -89,7 +104,11 @@ class Estimator(ABC):
         raise ValueError(f"The {self.name} estimator's covariance has no closed form.")
 
     def parts(self, problem: Problem, params: Array) -> int:
-        """Return into how many parts a simulated row must be cut, lest it notice the substeps."""
+        """Return into how many parts each simulated row must be cut.
+
+        An estimator that reads the fine shape of a row's law needs more than one. Otherwise it
+        would notice that the simulator's substeps only approximate that law.
+        """
         return 1
 
     def is_maximum(self, estimate: Estimate) -> bool:
@@ -101,7 +120,7 @@ class Estimator(ABC):
         return ""
 
     def on_criteria(self, problem: Problem, has_tic: bool) -> str:
-        """Return what the summary should say about its likelihood and information criteria."""
+        """Return what the summary should say about the likelihood and information criteria."""
         if self.specification(problem).is_gaussian:
             exact = "The model is Gaussian, so the quasi-likelihood is exact and AIC is valid."
             return f"{exact} {limits_of_comparison(problem)}".strip()
@@ -116,29 +135,33 @@ class Estimator(ABC):
         )
 
     def recommendation(self, problem: Problem, decisive: bool) -> str:
-        """Return why to try it where a few rows weigh on, or even decide, another's fit."""
+        """Return why to try this estimator where a few rows weigh on the fit of another, or "".
+
+        With ``decisive``, those rows even decide the fit.
+        """
         return ""
 
     def remedy_for_outliers(self, problem: Problem, decisive: bool) -> str:
-        """Return what the sturdier estimators say for themselves."""
-        return " ".join(filter(None, (e.recommendation(problem, decisive) for e in self._sturdier)))
+        """Return the recommendations of the sturdier estimators."""
+        texts = [estimator.recommendation(problem, decisive) for estimator in self._sturdier]
+        return " ".join(text for text in texts if text)
 
     def keeps_support(self, problem: Problem) -> bool:
-        """Tell whether its filter holds the state inside the support."""
+        """Tell whether the estimator's filter holds the state inside the support."""
         return False
 
     def nears_support(self, problem: Problem) -> bool:
-        """Tell whether its filter at least leaves the support less often than the linear one."""
+        """Tell whether the estimator's filter leaves the support less often than the linear one."""
         return False
 
     def remedy_for_support(self, problem: Problem) -> str:
         """Return the words that name the sturdier estimator whose filter does best, or ""."""
-        for other in self._sturdier:
-            if other.keeps_support(problem):
-                return f'estimator="{other.name}", which keeps it inside'
-        for other in self._sturdier:
-            if other.nears_support(problem):
-                return f'estimator="{other.name}", whose filter leaves it less often'
+        for estimator in self._sturdier:
+            if estimator.keeps_support(problem):
+                return f'estimator="{estimator.name}", which keeps it inside'
+        for estimator in self._sturdier:
+            if estimator.nears_support(problem):
+                return f'estimator="{estimator.name}", whose filter leaves it less often'
         return ""
 
 
@@ -162,20 +185,38 @@ def limits_of_comparison(problem: Problem) -> str:
     )
 
 
-def _check_sample(problem: Problem, nobs: int) -> None:
-    values, size = problem.data.sample.values, len(problem.free)
-    needed = max(20, -(-5 * size // values.shape[1]))
+def _all_held(problem: Problem) -> Estimate:
+    """Return the estimate of a problem without free parameters, whose search ends at once."""
+    params = problem.space.check(problem.held)
+    retvals = {"converged": True, "iterations": 0, "fcalls": 0, "status": "converged"}
+    return given(params, problem.free)._replace(retvals=retvals)
+
+
+def _check_length(problem: Problem, nobs: int) -> None:
+    """Refuse a sample with too few rows for its free parameters."""
+    free_count = len(problem.free)
+    columns = problem.data.sample.values.shape[1]
+    needed = max(_FEWEST_ROWS, math.ceil(_CELLS_PER_PARAMETER * free_count / columns))
     if nobs < needed:
         raise ValueError(
-            f"Too few observations: {nobs} rows cannot determine {size} parameters. Use at least "
-            f"{needed}, and preferably hundreds."
+            f"Too few observations: {nobs} rows cannot determine {free_count} parameters. Use at "
+            f"least {needed}, and preferably hundreds."
         )
-    # A contract with a single quote still tells of the curve that all share.
-    shared = any(c.inputs and c.error != 0 for c in problem.spec.structure.columns[1:])
-    for name, column in zip(problem.data.names, values.reshape(1, -1) if shared else values.T):
-        seen = column[~np.isnan(column)]
-        if len(seen) < 2 or np.ptp(seen) <= 1e-12 * np.abs(seen).max():
+
+
+def _check_variation(problem: Problem) -> None:
+    """Refuse a column that is constant or empty."""
+    values = problem.data.sample.values
+    # Where noisy columns have inputs, as futures have maturities, even a column with a single
+    # quote tells of the curve that all share. Such columns are judged together.
+    later_columns = problem.spec.structure.columns[1:]
+    share_a_curve = any(column.inputs and column.error != 0 for column in later_columns)
+    groups = values.reshape(1, -1) if share_a_curve else values.T
+    for name, group in zip(problem.data.names, groups):
+        seen = group[~np.isnan(group)]
+        if len(seen) < 2 or np.ptp(seen) <= _CONSTANT * np.abs(seen).max():
+            fault = "constant" if len(seen) else "empty"
             raise ValueError(
-                f"The column {name!r} is {'constant' if len(seen) else 'empty'}, so there is "
-                "nothing to estimate from it. Check the data."
+                f"The column {name!r} is {fault}, so there is nothing to estimate from it. Check "
+                "the data."
             )

@@ -19,14 +19,14 @@ from .uncertainty.covariance import GAUSSIAN, Sandwich
 
 
 class Fit(NamedTuple):
-    """What inference starts from."""
+    """An estimate with all that tests, intervals and summaries need of it."""
 
     problem: Problem
     estimator: Estimator
     estimate: Estimate
     covariance: Covariance
-    cov_request: str | None = None  # the type that was asked for
-    cov_options: Mapping[str, int] = {}
+    cov_request: str | None = None  # the cov_type that was asked for, or None for the default
+    cov_options: Mapping[str, int] = {}  # the options of that type, as far as they can be saved
     applied: bool = False  # whether the estimate comes from other data than the problem's
 
     @property
@@ -36,34 +36,41 @@ class Fit(NamedTuple):
 
     @property
     def notes(self) -> list[str]:
-        """The findings' texts, warnings first."""
+        """The summary's notes: the doubts about the data, the warnings, and then plain notes."""
         findings = [*self.estimate.findings, *self.covariance.findings]
-        texts = [note.text for note in sorted(findings, key=lambda note: not note.category)]
-        return [*self.problem.data.doubts, *texts]
+        warnings = [note.text for note in findings if note.category]
+        plain_notes = [note.text for note in findings if not note.category]
+        return [*self.problem.data.doubts, *warnings, *plain_notes]
 
     @property
     def is_valid(self) -> bool:
-        """False for those of statsmodels' covariance types that do not hold for the estimator."""
+        """Whether the covariance type holds for this estimator.
+
+        statsmodels' Gaussian types hold only for an estimator that lists them among its own.
+        """
         kind = self.covariance.kind
         return kind not in GAUSSIAN or kind in self.estimator.sandwich_type.types
 
     @property
     def errors(self) -> Array:
-        """The standard error of each parameter, or NaN."""
+        """The standard error of each parameter, or NaN where it has none: (params,)."""
         return np.sqrt(self.padded(self.covariance.matrix).diagonal())
 
     @property
     def penalty(self) -> float:
-        """``tr(-W^-1 U)``, or NaN without a valid U or a maximum on these data."""
-        covariance, maximum = self.covariance, self.estimator.is_maximum(self.estimate)
-        unknown = not self.is_valid or np.isnan(covariance.hessian).any()
-        if self.applied or unknown or not maximum:
+        """The penalty ``tr(-W^-1 U)`` of Takeuchi's information criterion, TIC.
+
+        It is NaN without a valid W and U, and unless the estimate is a maximum on these data.
+        """
+        has_sandwich = self.is_valid and not np.isnan(self.covariance.hessian).any()
+        is_maximum = not self.applied and self.estimator.is_maximum(self.estimate)
+        if not (has_sandwich and is_maximum):
             return np.nan
-        return float(np.sum(self.bread * covariance.score_cov))
+        return float(np.sum(self.bread * self.covariance.score_cov))
 
     @property
     def bread(self) -> Array:
-        """``-W^-1`` on the parameters that are determined."""
+        """``-W^-1`` on the parameters that the data determine: (free, free)."""
         return bread(self.covariance.hessian, self.covariance.identification.kept)
 
     def criterion(self) -> Criterion:
@@ -75,30 +82,45 @@ class Fit(NamedTuple):
         return self.estimator.sandwich(self.problem, self.estimate)
 
     def padded(self, matrix: Array) -> Array:
-        """Return a matrix on the free parameters with NaN for the fixed ones."""
-        out = np.full((len(self.estimate.params),) * 2, np.nan)
-        out[np.ix_(self.estimate.free, self.estimate.free)] = matrix
-        return out
+        """Widen a (free, free) matrix to (params, params), with NaN for the held parameters."""
+        size = len(self.estimate.params)
+        free = self.estimate.free
+        widened = np.full((size, size), np.nan)
+        widened[np.ix_(free, free)] = matrix
+        return widened
 
     def usable(self, slopes: Array) -> Array:
-        """Return the covariance with zeros for NaN, if the slopes avoid those free parameters."""
+        """Return the covariance V with zeros for NaN, to form ``R V R'``.
+
+        ``slopes`` is R, as (combinations, free). Raise if it involves a parameter without an error.
+        """
         matrix = self.covariance.matrix
-        if (bad := np.flatnonzero(np.isnan(matrix.diagonal()) & slopes.any(axis=0))).size:
+        is_involved = slopes.any(axis=0)
+        lacking = np.flatnonzero(np.isnan(matrix.diagonal()) & is_involved)
+        if lacking.size:
             raise ValueError(
-                f"{self.free_names[bad[0]]} has no standard error, so nothing can be inferred "
+                f"{self.free_names[lacking[0]]} has no standard error, so nothing can be inferred "
                 "about it. See the notes in the summary."
             )
         return np.nan_to_num(matrix)
 
     def intervals(self, alpha: float, respect_bounds: bool = False, df: int | None = None) -> Array:
-        """Return the ends of each parameter's interval, as (parameters, 2). See `ratio_law`."""
-        space, params = self.problem.space, self.estimate.params
-        reach = ratio_law(df).isf(alpha / 2) * self.errors
+        """Return the ends of each parameter's interval, as (params, 2). For df see `ratio_law`.
+
+        With ``respect_bounds`` the interval is symmetric on the log or logit scale.
+        """
+        space = self.problem.space
+        params = self.estimate.params
+        half_width = ratio_law(df).isf(alpha / 2) * self.errors
         if not respect_bounds:
-            return np.column_stack([params - reach, params + reach])
-        centre, slope = space.unconstrain(params), space.slope(params)
-        reach = reach / np.where(slope != 0, slope, np.nan)
-        return np.column_stack([space.constrain(centre - reach), space.constrain(centre + reach)])
+            return np.column_stack([params - half_width, params + half_width])
+
+        centre = space.unconstrain(params)
+        slope = space.slope(params)  # zero on a bound, where there is no interval
+        unconstrained_half_width = half_width / np.where(slope != 0, slope, np.nan)
+        lower = space.constrain(centre - unconstrained_half_width)
+        upper = space.constrain(centre + unconstrained_half_width)
+        return np.column_stack([lower, upper])
 
     def require_own_data(self, what: str) -> None:
         """Raise unless the problem still holds the data that gave the estimate."""
@@ -117,10 +139,10 @@ def ratio_law(df: int | None) -> stats.distributions.rv_frozen:
 class FitStatistics(NamedTuple):
     """What results still report of a fit once its data are gone."""
 
-    llf: float
-    nobs: int
-    missing: int
-    span: tuple[str, str]
+    llf: float  # the criterion at the estimate
+    nobs: int  # the rows that hold a value
+    missing: int  # the cells without one
+    span: tuple[str, str]  # the labels of the first and the last row
     steps: tuple[float, float]  # the shortest and the longest
     bias_correction: bool  # what a refit should ask for
     years: float  # from one step before the first row to the last
@@ -129,30 +151,28 @@ class FitStatistics(NamedTuple):
 
 def statistics_of(fit: Fit, bias_correction: bool) -> FitStatistics:
     """Measure a fit on its data."""
-    criterion, index, (values, _, steps, _) = (
-        fit.criterion(),
-        fit.problem.data.index,
-        fit.problem.data.sample,
-    )
-    llf, missing = criterion.evaluate(fit.estimate.params).llf, int(np.isnan(values).sum())
-    span, extremes = (show(index[0]), show(index[-1])), (float(steps.min()), float(steps.max()))
+    criterion = fit.criterion()
+    index = fit.problem.data.index
+    sample = fit.problem.data.sample
     return FitStatistics(
-        llf, criterion.nobs, missing, span, extremes, bool(bias_correction), float(steps.sum())
+        llf=criterion.evaluate(fit.estimate.params).llf,
+        nobs=criterion.nobs,
+        missing=int(np.isnan(sample.values).sum()),
+        span=(show(index[0]), show(index[-1])),
+        steps=(float(sample.steps.min()), float(sample.steps.max())),
+        bias_correction=bool(bias_correction),
+        years=float(sample.steps.sum()),
     )
 
 
 def criteria(fit: Fit, facts: FitStatistics) -> dict[str, float]:
     """Return the criterion's value and the information criteria that go with it, by name."""
+    llf = facts.llf
     # As in statsmodels, a diffuse start counts as a parameter.
-    llf, size = facts.llf, len(fit.estimate.free) + len(fit.problem.spec.diffuse)
+    param_count = len(fit.estimate.free) + len(fit.problem.spec.diffuse)
+    aic = 2 * (param_count - llf)
     if fit.estimator.is_exact:
-        return {
-            "Log-likelihood": llf,
-            "AIC": 2 * (size - llf),
-            "BIC": size * np.log(facts.nobs) - 2 * llf,
-        }
-    return {
-        "Quasi log-likelihood": llf,
-        "TIC": 2 * (fit.penalty - llf),
-        "AIC (Gaussian)": 2 * (size - llf),
-    }
+        bic = param_count * np.log(facts.nobs) - 2 * llf
+        return {"Log-likelihood": llf, "AIC": aic, "BIC": bic}
+    tic = 2 * (fit.penalty - llf)
+    return {"Quasi log-likelihood": llf, "TIC": tic, "AIC (Gaussian)": aic}

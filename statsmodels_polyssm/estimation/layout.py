@@ -1,4 +1,10 @@
-"""How a model is laid out for the filters: its distinct rows and lines, and its coordinates."""
+"""How a model is laid out for the filters: its distinct steps and lines, and its coordinates.
+
+A *step* is the move of the state from one row to the next. Its matrices depend on its length and
+on the inputs of the process. A *line* is one row of ``[d | Z]`` and H: it says how a series is
+measured, at some inputs. Most samples have few distinct steps and lines, so the system holds each
+of them once, and the rows of the data refer to them by number.
+"""
 
 from __future__ import annotations
 
@@ -15,72 +21,106 @@ from ..processes.symbolic.formulas import FormulaLines, distinct_rows
 
 
 class DistinctSteps(NamedTuple):
-    """The distinct rows of a sample, each a step length with its inputs, and the distinct lines."""
+    """The distinct steps and lines of a sample, for which the system must have matrices."""
 
-    steps: Array
-    inputs: Array | None  # of the process
+    steps: Array  # the length of each step: (steps,)
+    inputs: Array | None  # those of the process, if it has any: (steps, inputs)
     lines: FormulaLines | None  # None if each series is one line
-    first: int = 0  # which of them the first row is
+    first: int = 0  # the number of the first row's step
 
 
-def distinct_steps_of(
-    structure: Structure, sample: Sample, wanted: Array | None
-) -> tuple[DistinctSteps, Array, Array]:
-    """Return the setup, each row's place in it, and each series' line.
+class SampleLayout(NamedTuple):
+    """The distinct steps and lines of a sample, and which of them each row uses."""
 
-    The lines are one row for all, or a row each with -1 outside the ``wanted`` cells.
+    distinct: DistinctSteps
+    step_numbers: Array  # (rows,)
+    # (rows, series), with -1 for a cell that has no line. It is (1, series) if all rows are alike.
+    line_numbers: Array
+
+
+def layout_of(structure: Structure, sample: Sample, wanted: Array | None = None) -> SampleLayout:
+    """Find the distinct steps and lines of a sample.
+
+    ``wanted`` marks the cells that need a line, as (rows, columns). By default those are all cells
+    whose inputs are known.
     """
-    steps, inputs, lines = sample.steps, None, None
-    index = np.arange(len(structure.rows))[None]
     if sample.inputs is not None and structure.process.inputs:
-        shared = sample.inputs[:, 0, : len(structure.process.inputs)]
-        table, numbers = distinct_rows(np.column_stack([steps, shared]))
-        distinct, inputs = table[:, 0].copy(), table[:, 1:]
+        row_inputs = sample.inputs[:, 0, : len(structure.process.inputs)]
+        table, step_numbers = distinct_rows(np.column_stack([sample.steps, row_inputs]))
+        lengths = table[:, 0].copy()
+        inputs = table[:, 1:]
     else:
-        distinct = steps[:1] if steps.min() == steps.max() else np.unique(steps)
-        numbers = np.searchsorted(distinct, steps).astype(np.int64)
-    if sample.inputs is not None and structure.measured_inputs:
-        columns = [row.column for row in structure.rows]
-        cells = np.where(structure.input_uses, sample.inputs, 0)[:, columns]
-        known = np.asarray(~np.isnan(cells).any(axis=2))
-        lines, index = structure.series.lines(
-            cells, known if wanted is None else wanted[:, columns]
-        )
-    return DistinctSteps(distinct, inputs, lines, int(numbers[0])), numbers, index
+        is_even = sample.steps.min() == sample.steps.max()
+        lengths = sample.steps[:1] if is_even else np.unique(sample.steps)
+        step_numbers = np.searchsorted(lengths, sample.steps).astype(np.int64)
+        inputs = None
+
+    lines, line_numbers = _distinct_lines(structure, sample, wanted)
+    distinct = DistinctSteps(steps=lengths, inputs=inputs, lines=lines, first=int(step_numbers[0]))
+    return SampleLayout(distinct=distinct, step_numbers=step_numbers, line_numbers=line_numbers)
+
+
+def _distinct_lines(
+    structure: Structure, sample: Sample, wanted: Array | None
+) -> tuple[FormulaLines | None, Array]:
+    """Return the ``lines`` of `DistinctSteps`, and the ``line_numbers`` of `SampleLayout`."""
+    if sample.inputs is None or not structure.measured_inputs:
+        return None, np.arange(len(structure.rows))[None]
+    columns = [series.column for series in structure.rows]
+    # An input that a column does not use must not make its lines differ.
+    cell_inputs = np.where(structure.input_uses, sample.inputs, 0)[:, columns]
+    if wanted is None:
+        needs_line = np.asarray(~np.isnan(cell_inputs).any(axis=2))
+    else:
+        needs_line = wanted[:, columns]
+    return structure.series.lines(cell_inputs, needs_line)
 
 
 class AssembledSystem(NamedTuple):
-    """The system, and the law of the state one step before the first row."""
+    """A model at given parameters, ready for a filter."""
 
-    frame: Frame
+    frame: Frame  # the working coordinates, in which the other two are written
     system: System
-    start: State
+    start: State  # the law of the state one step before the first row
 
     def settled(self) -> AssembledSystem:
-        """Form C once, from starting moments that are stationary and so never change."""
-        noise, moments = self.system.noise, self.start.moments
-        constant = noise @ moments[0]
-        constant[:, 1:] += (noise[:, 0] @ moments[1:].T).transpose(0, 3, 1, 2)
-        one = np.ascontiguousarray(moments[:, :1])
-        carry = one[None, ..., None].repeat(len(noise), axis=0)
-        system = self.system._replace(noise=constant[..., None], carry=carry)
-        return AssembledSystem(self.frame, system, self.start._replace(moments=one))
+        """Return the same model with a constant C, given that it starts from stationary moments.
+
+        Those moments mu never change. So ``C = Gamma mu`` takes the place of Gamma, and the
+        constant 1 is the only moment left to carry.
+        """
+        gamma = self.system.noise
+        moments = self.start.moments
+        # The product rule along the jet: d(Gamma mu) = dGamma mu + Gamma dmu.
+        noise_cov = gamma @ moments[0]
+        noise_cov[:, 1:] += (gamma[:, 0] @ moments[1:].T).transpose(0, 3, 1, 2)
+
+        one = np.ascontiguousarray(moments[:, :1])  # the jet of the constant: (jet, 1)
+        carry = one[None, ..., None].repeat(len(gamma), axis=0)
+        return AssembledSystem(
+            frame=self.frame,
+            system=self.system._replace(noise=noise_cov[..., None], carry=carry),
+            start=self.start._replace(moments=one),
+        )
 
 
 class Coordinates(NamedTuple):
     """The affine map from the working state to the raw one: ``raw = shift + matrix working``."""
 
-    shift: Array
-    matrix: Array
-    inverse: Array
+    shift: Array  # (states,)
+    matrix: Array  # (states, states)
+    inverse: Array  # of the matrix
 
     def to_working(self, mean: Array, cov: Array) -> tuple[Array, Array]:
-        """Convert rows of means and covariances."""
-        return (mean - self.shift) @ self.inverse.T, self.inverse @ cov @ self.inverse.T
+        """Convert raw means (..., states) and covariances (..., states, states)."""
+        working_mean = (mean - self.shift) @ self.inverse.T
+        working_cov = self.inverse @ cov @ self.inverse.T
+        return working_mean, working_cov
 
 
 def coordinates(structure: Structure, frame: Frame) -> Coordinates:
-    """Return the change of coordinates of the state."""
+    """Return the map between the working state of a frame and the raw state."""
+    # Both matrices act on (1, X).
     forward = structure.to_raw(frame.centre, frame.scale)
     backward = structure.to_raw(-frame.centre / frame.scale, 1 / frame.scale)
-    return Coordinates(forward[1:, 0], forward[1:, 1:], backward[1:, 1:])
+    return Coordinates(shift=forward[1:, 0], matrix=forward[1:, 1:], inverse=backward[1:, 1:])

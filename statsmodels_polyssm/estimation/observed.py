@@ -1,4 +1,8 @@
-"""The `observed` and `powers` arguments, and checks of data against what they describe."""
+"""The `observed` and `powers` arguments, and checks of data against what they describe.
+
+A *column* is one column of the user's data. A *series* is one power of a column, and the series
+are what the filters observe.
+"""
 
 from __future__ import annotations
 
@@ -19,16 +23,11 @@ from ..processes.moments.structure import Structure, structure_of
 
 PowersLike: TypeAlias = Sequence[int] | Mapping[sympy.Expr, Sequence[int]]
 
-
-def _powers(value: Sequence[int]) -> tuple[int, ...]:
-    items = list(value) if np.iterable(value) and not isinstance(value, str) else []
-    if not items or not all(
-        isinstance(p, numbers.Integral) and not isinstance(p, bool) for p in items
-    ):
-        raise TypeError(f"powers must be a sequence of integers such as (1, 2), not {value!r}.")
-    if min(items) < 1 or len(set(items)) < len(items):
-        raise ValueError(f"powers is {value!r}, but must hold distinct positive integers.")
-    return tuple(sorted(map(int, items)))
+_FIRST_POWER = (1,)
+_WITH_SQUARES = (1, 2)
+# A regressor of unit length is collinear if the earlier ones leave less than this of it.
+_COLLINEAR = 1e-9
+_TINY = 1e-300  # keeps a divisor from being zero
 
 
 def read_structure(
@@ -42,116 +41,205 @@ def read_structure(
             "observed must be a list with one entry per column of the data, such as "
             f"[{process.variables[-1]}]."
         )
-    columns = tuple(c if isinstance(c, Measurement) else Measurement(c) for c in observed)
-    exact = [c.error == 0 and c.is_raw for c in columns]
-    plain = [
-        (c.value, *c.fixed_inputs.items()) for c, e in zip(columns, exact) if e and not c.inputs
+    columns = tuple(
+        entry if isinstance(entry, Measurement) else Measurement(entry) for entry in observed
+    )
+    _refuse_repeated_columns(columns)
+    return structure_of(process, columns, _powers_by_column(process, columns, powers))
+
+
+def is_exact(column: Measurement) -> bool:
+    """Tell whether a column shows its quantity as it is, with no error and no transformation."""
+    return column.error == 0 and column.is_raw
+
+
+def _refuse_repeated_columns(columns: Sequence[Measurement]) -> None:
+    quantities = [
+        (column.value, *column.fixed_inputs.items())
+        for column in columns
+        if is_exact(column) and not column.inputs
     ]
-    if len({*plain}) < len(plain):
+    if len(set(quantities)) < len(quantities):
         raise ValueError("observed lists the same quantity twice without an error. Remove one.")
-    chosen: list[tuple[int, ...]] = [
-        (1, 2) if e and c.value.has(*process.increments) else (1,) for c, e in zip(columns, exact)
-    ]
-    if isinstance(powers, Mapping):
-        values = [c.value for c in columns]
-        for key, own in powers.items():
-            if not isinstance(key, sympy.Expr) or Measurement(key).value not in values:
-                raise ValueError(f"powers has the key {key!r}, but the observed are {values}.")
-            chosen[values.index(Measurement(key).value)] = _powers(own)
-    elif powers is not None:
-        chosen = [_powers(powers) if e or not any(exact) else (1,) for e in exact]
-    return structure_of(process, columns, tuple(chosen))
+
+
+def _powers_by_column(
+    process: BaseProcess, columns: Sequence[Measurement], powers: PowersLike | None
+) -> tuple[tuple[int, ...], ...]:
+    """Return the observed powers of each column."""
+    if powers is not None and not isinstance(powers, Mapping):
+        # One sequence is meant for the exact columns or, if there are none, for all.
+        shared = _read_powers(powers)
+        is_for_all = not any(map(is_exact, columns))
+        return tuple(
+            shared if is_for_all or is_exact(column) else _FIRST_POWER for column in columns
+        )
+
+    chosen = [_default_powers(process, column) for column in columns]
+    if powers is not None:
+        quantities = [column.value for column in columns]
+        for key, column_powers in powers.items():
+            if not isinstance(key, sympy.Expr) or Measurement(key).value not in quantities:
+                raise ValueError(f"powers has the key {key!r}, but the observed are {quantities}.")
+            chosen[quantities.index(Measurement(key).value)] = _read_powers(column_powers)
+    return tuple(chosen)
+
+
+def _default_powers(process: BaseProcess, column: Measurement) -> tuple[int, ...]:
+    """Add the squares of an exact increment, such as a return, since they show its variance."""
+    if is_exact(column) and column.value.has(*process.increments):
+        return _WITH_SQUARES
+    return _FIRST_POWER
+
+
+def _read_powers(given: Sequence[int]) -> tuple[int, ...]:
+    """Check the powers that the user gave for a column, and sort them."""
+    is_sequence = np.iterable(given) and not isinstance(given, str)
+    powers = list(given) if is_sequence else []
+    if not powers or not all(map(_is_integer, powers)):
+        raise TypeError(f"powers must be a sequence of integers such as (1, 2), not {given!r}.")
+    if min(powers) < 1 or len(set(powers)) < len(powers):
+        raise ValueError(f"powers is {given!r}, but must hold distinct positive integers.")
+    return tuple(sorted(map(int, powers)))
+
+
+def _is_integer(value: object) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
 
 
 def column_names(structure: Structure) -> list[str]:
-    """Return names for columns that come without."""
-    names = [c.value.name if c.value.is_Symbol else "" for c in structure.columns]
-    return [
-        name if name and names.count(name) == 1 else f"y{i + 1}" for i, name in enumerate(names)
-    ]
+    """Return names for unlabelled columns: the variable's if that is unique, or else y1, y2, ..."""
+    symbols = [column.value.name if column.value.is_Symbol else "" for column in structure.columns]
+    names = []
+    for number, symbol in enumerate(symbols, start=1):
+        is_unique = symbol != "" and symbols.count(symbol) == 1
+        names.append(symbol if is_unique else f"y{number}")
+    return names
+
+
+def series_names(structure: Structure, names: list[str]) -> list[str]:
+    """Return the names of the observed series, given those of the columns."""
+    labels = []
+    for series in structure.rows:
+        column = structure.columns[series.column]
+        label = names[series.column]
+        if column.log:
+            label = f"log {label}"
+        power = 2 if column.squared else series.power
+        if power > 1:
+            label = f"{label}^{power}"
+        labels.append(label)
+    return labels
+
+
+def expand(structure: Structure, values: Array) -> Array:
+    """Turn raw columns (..., columns) into the observed series (..., series)."""
+    if structure.one_kind is not None:
+        return structure.one_kind.to_described(values).copy()
+    expanded = np.empty((*values.shape[:-1], len(structure.rows)))
+    for i, series in enumerate(structure.rows):
+        column = structure.columns[series.column]
+        expanded[..., i] = column.to_described(values[..., series.column]) ** series.power
+    return expanded
 
 
 def inputs_of(structure: Structure) -> Inputs | None:
-    """Return what the data must supply beside the columns."""
+    """Return the inputs that the data must supply beside the columns, if there are any."""
     if not structure.inputs:
         return None
-    names, uses = tuple(u.name for u in structure.inputs), structure.input_uses
-    return Inputs(names, len(structure.process.inputs), uses, np.full(uses.shape, np.nan))
+    return Inputs(
+        names=tuple(symbol.name for symbol in structure.inputs),
+        shared=len(structure.process.inputs),
+        measured=structure.input_uses,
+        typical=np.full(structure.input_uses.shape, np.nan),
+    )
 
 
 def column_kinds(structure: Structure) -> list[str]:
-    """Return how to screen each column. A variance may spike and fall back."""
+    """Return how to screen each column for errors: as "changes", as a "level" or as "other".
+
+    A column beside an increment is often a variance. That may rightly spike and fall back, so it
+    is not screened as a level.
+    """
     process = structure.process
-    changes = [column.value.has(*process.increments) for column in structure.columns]
-    others = "other" if any(changes) or process.discrete else "level"
-    return ["changes" if own and not i else others for i, own in enumerate(changes)]
+    is_increment = [column.value.has(*process.increments) for column in structure.columns]
+    usual_kind = "other" if any(is_increment) or process.discrete else "level"
+    kinds = [usual_kind] * len(structure.columns)
+    if is_increment[0]:
+        kinds[0] = "changes"
+    return kinds
 
 
 def check_support(structure: Structure, dataset: Dataset) -> None:
     """Refuse data that the process cannot produce."""
     for i, column in enumerate(structure.columns):
-        if column.log and (outside := np.flatnonzero(dataset.sample.values[:, i] <= 0)).size:
-            raise ValueError(
-                f"Column {dataset.names[i]!r} is {dataset.sample.values[outside[0], i]:g} in "
-                f"{where(dataset.index, outside[0])}, but the model takes its logarithm. Pass "
-                "positive values, such as prices, and NaN where there is none."
-            )
-        if (
-            column.value in structure.process.support
-            and column.error == 0
-            and (i or not dataset.exog_names)
-        ):
-            lower, upper = structure.process.support[column.value]
-            values = dataset.sample.values[:, i]
-            values = values**2 if column.squared else column.to_described(values)
-            if (outside := np.flatnonzero((values < lower) | (values > upper))).size:
-                raise ValueError(
-                    f"Column {dataset.names[i]!r} is {values[outside[0]]:g} in "
-                    f"{where(dataset.index, outside[0])}, outside the support [{lower:g}, "
-                    f"{upper:g}] of {column.value}. Check the units, or choose another model."
-                )
+        if column.log:
+            _check_positive(dataset, i)
+        shows_bounded_variable = column.value in structure.process.support and column.error == 0
+        # Regressors shift the first column, so that it may lie anywhere.
+        is_shifted = i == 0 and len(dataset.exog_names) > 0
+        if shows_bounded_variable and not is_shifted:
+            _check_within_support(structure, dataset, i)
+
+
+def _check_positive(dataset: Dataset, position: int) -> None:
+    values = dataset.sample.values[:, position]
+    bad_rows = np.flatnonzero(values <= 0)
+    if bad_rows.size:
+        row = bad_rows[0]
+        raise ValueError(
+            f"Column {dataset.names[position]!r} is {values[row]:g} in "
+            f"{where(dataset.index, row)}, but the model takes its logarithm. Pass "
+            "positive values, such as prices, and NaN where there is none."
+        )
+
+
+def _check_within_support(structure: Structure, dataset: Dataset, position: int) -> None:
+    column = structure.columns[position]
+    lower, upper = structure.process.support[column.value]
+    raw = dataset.sample.values[:, position]
+    values = raw**2 if column.squared else column.to_described(raw)
+    bad_rows = np.flatnonzero((values < lower) | (values > upper))
+    if bad_rows.size:
+        row = bad_rows[0]
+        raise ValueError(
+            f"Column {dataset.names[position]!r} is {values[row]:g} in "
+            f"{where(dataset.index, row)}, outside the support [{lower:g}, "
+            f"{upper:g}] of {column.value}. Check the units, or choose another model."
+        )
 
 
 def check_regressors(structure: Structure, dataset: Dataset) -> None:
-    """Refuse regressors that this model cannot take."""
-    names, powers = dataset.exog_names, structure.powers[0]
-    if powers != tuple(range(1, len(powers) + 1)) or not structure.columns[0].is_raw:
+    """Refuse regressors that this model cannot take. They act on the first column."""
+    powers = structure.powers[0]
+    has_gap = powers != tuple(range(1, len(powers) + 1))
+    if has_gap or not structure.columns[0].is_raw:
         raise ValueError(
             f"Regressors need powers without a gap, such as (1, 2) or (1, 2, 3, 4), but they are "
             f"{powers}. With a gap, subtracting x'b changes the likelihood by more than a shift."
         )
-    if clash := [name for name in names if name in map(str, structure.params)]:
-        raise ValueError(f"The regressor {clash[0]!r} has the name of a parameter. Rename it.")
+    param_names = [str(param) for param in structure.params]
+    for name in dataset.exog_names:
+        if name in param_names:
+            raise ValueError(f"The regressor {name!r} has the name of a parameter. Rename it.")
 
 
 def check_collinearity(structure: Structure, dataset: Dataset) -> None:
     """Refuse regressors whose coefficients cannot be told apart."""
-    exog = dataset.sample.exog[~np.isnan(dataset.sample.values[:, 0])]
-    own_mean = structure.has_mean(0)
-    design = np.column_stack([np.ones((len(exog), int(own_mean))), exog])
-    triangle = np.linalg.qr(design / np.maximum(np.linalg.norm(design, axis=0), 1e-300), mode="r")
-    if (dependent := np.flatnonzero(np.abs(np.diagonal(triangle)) < 1e-9)).size:
-        also = " and a constant, which the model's own mean already is" if own_mean else ""
+    is_observed = ~np.isnan(dataset.sample.values[:, 0])
+    exog = dataset.sample.exog[is_observed]
+    # A model with a mean of its own acts like a constant ahead of the regressors.
+    has_mean = structure.has_mean(0)
+    constants = 1 if has_mean else 0
+    design = np.column_stack([np.ones((len(exog), constants)), exog])
+
+    # The diagonal of R in QR is what the earlier columns leave of each column.
+    lengths = np.maximum(np.linalg.norm(design, axis=0), _TINY)
+    remainders = np.abs(np.diagonal(np.linalg.qr(design / lengths, mode="r")))
+    dependent = np.flatnonzero(remainders < _COLLINEAR)
+    if dependent.size:
+        also = " and a constant, which the model's own mean already is" if has_mean else ""
         raise ValueError(
-            f"The regressor {dataset.exog_names[dependent[0] - own_mean]!r} is a combination of "
+            f"The regressor {dataset.exog_names[dependent[0] - constants]!r} is a combination of "
             f"the earlier ones{also}. Leave it out."
         )
-
-
-def expand(structure: Structure, values: Array) -> Array:
-    """Return the observed series: the powers of the raw columns, on the last axis."""
-    if (column_kind := structure.one_kind) is not None:
-        return column_kind.to_described(values).copy()
-    out = np.empty((*values.shape[:-1], len(structure.rows)))
-    for i, (column, power) in enumerate(structure.rows):
-        out[..., i] = structure.columns[column].to_described(values[..., column]) ** power
-    return out
-
-
-def series_names(structure: Structure, names: list[str]) -> list[str]:
-    """Return the names of the observed series."""
-    powers = [2 if structure.columns[column].squared else p for column, p in structure.rows]
-    return [
-        "log " * structure.columns[row.column].log + names[row.column] + f"^{p}" * (p > 1)
-        for row, p in zip(structure.rows, powers)
-    ]

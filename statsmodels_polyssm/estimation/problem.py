@@ -19,10 +19,14 @@ from .specification import Specification
 class ModelHooks(NamedTuple):
     """What a model knows beyond its equation."""
 
-    starts: Callable[[Array, float], list[dict[str, float]]]  # from the raw columns and the step
-    equivalents: Callable[[Array, Structure], list[Array]]  # with the same criterion
-    advice: Callable[[], str]  # on what identifies more parameters
-    trials: int  # how many of the start values to climb from
+    # From the raw columns and the typical step to start values, each by name.
+    starts: Callable[[Array, float], list[dict[str, float]]]
+    # From parameters to others at which the criterion has the same value.
+    equivalents: Callable[[Array, Structure], list[Array]]
+    # Returns a sentence on what would identify more parameters, or "".
+    advice: Callable[[], str]
+    # How many of the start values to climb from.
+    trials: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +37,8 @@ class Problem:
     data: Dataset
     space: ParameterSpace
     hooks: ModelHooks
-    held: Array  # NaN for the free parameters
-    # Criteria arrange the data once, and keep nothing else between calls.
+    held: Array  # each parameter's fixed value, or NaN if it is free: (params,)
+    # The criteria built so far. Each arranges the data once, and keeps nothing else between calls.
     _criteria: dict[type[Criterion], Criterion] = field(default_factory=dict, repr=False)
 
     @property
@@ -52,21 +56,25 @@ class Problem:
 
     def fixing(self, values: NamedValues) -> Problem:
         """Return the problem with further values held, by name."""
-        space, named = self.space, {str(name): float(value) for name, value in values.items()}
-        space.positions(named)
-        middle = space.constrain(np.zeros(len(space.names)))
-        space.check(np.array(list((space.named(middle) | named).values())))
-        return self.holding(np.array(list((space.named(self.held) | named).values())))
+        space = self.space
+        fixed = {str(name): float(value) for name, value in values.items()}
+        space.positions(fixed)  # refuses unknown names
+        # The bounds are checked on all parameters at once, so valid values stand in for the rest.
+        valid = space.named(space.constrain(np.zeros(len(space.names))))
+        space.check(np.array(list((valid | fixed).values())))
+        held = space.named(self.held) | fixed
+        return self.holding(np.array(list(held.values())))
 
     def on(self, data: Dataset) -> Problem:
         """Return the same problem for other data."""
-        return Problem(self.spec, data, self.space, self.hooks, self.held)
+        return Problem(
+            spec=self.spec, data=data, space=self.space, hooks=self.hooks, held=self.held
+        )
 
     def criterion(self, kind: type[Criterion]) -> Criterion:
-        """Return a criterion on the data."""
+        """Return the criterion of this kind on the data. Raise if there are no data."""
         self.data.require()
         if kind not in self._criteria:
-            self._criteria[kind] = kind(
-                kind.adapted(self.spec), self.data.sample, self.data.history
-            )
+            spec = kind.adapted(self.spec)
+            self._criteria[kind] = kind(spec, self.data.sample, self.data.history)
         return self._criteria[kind]

@@ -23,25 +23,31 @@ MOST_NEWS_STEPS = 10**8  # from each new value to each row that it moves
 
 def check_prediction(structure: Structure, ahead: int, skipped: int, smoothed: bool) -> None:
     """Refuse to predict too many rows beyond the sample, after ``skipped`` that are not wanted."""
-    series, states = len(structure.rows), len(structure.state)
+    series = len(structure.rows)
+    states = len(structure.state)
     # statsmodels' filter keeps several covariance matrices for every row.
-    per_row = 7 * series**2 + 4 * series * states + 6 * states**2 + 25
+    per_predicted_row = 7 * series**2 + 4 * series * states + 6 * states**2 + 25
     if not structure.has_constant_noise:
-        per_row += 30  # the covariance given the data comes as an array for each row
+        per_predicted_row += 30  # the covariance given the data comes as an array for each row
     if smoothed:
-        per_row *= 2
+        per_predicted_row *= 2
+    per_skipped_row = 3 * series + 30
     check_cells(
-        ahead * per_row + skipped * (3 * series + 30),
+        ahead * per_predicted_row + skipped * per_skipped_row,
         f"Predicting {series:,} series {ahead + skipped:,} rows ahead",
         "Ask for fewer rows.",
     )
 
 
 def check_news(structure: Structure, impacts: range, known: int, updates: int) -> None:
-    """Refuse to follow ``updates`` new values, which come after ``known`` rows, too far."""
-    check_prediction(structure, max(impacts.stop - known, 0), skipped=0, smoothed=True)
+    """Refuse news whose impacts lie too far from the new values.
+
+    ``updates`` new values come after the ``known`` first rows, and move the rows ``impacts``.
+    """
+    check_prediction(structure, ahead=max(impacts.stop - known, 0), skipped=0, smoothed=True)
     # statsmodels walks row by row from each new value to each impact.
-    steps = updates * int(np.abs(np.arange(impacts.start, impacts.stop) - known).sum())
+    distances = np.abs(np.arange(impacts.start, impacts.stop) - known)
+    steps = updates * int(distances.sum())
     if steps > MOST_NEWS_STEPS:
         raise ValueError(
             f"Following {updates:,} new values to {len(impacts):,} rows takes {steps:,} steps, "
@@ -51,9 +57,11 @@ def check_news(structure: Structure, impacts: range, known: int, updates: int) -
 
 def check_decomposition(structure: Structure, rows: int) -> None:
     """Refuse a decomposition of the smoothed state, which has weights for each pair of rows."""
-    series, states = len(structure.rows), len(structure.state)
+    series = len(structure.rows)
+    states = len(structure.state)
+    per_pair_of_rows = 3 * states * (series + states)
     check_cells(
-        3 * rows**2 * states * (series + states),
+        rows**2 * per_pair_of_rows,
         f"The decomposition of {rows:,} rows",
         "Use apply to get results for a shorter sample.",
     )
@@ -69,15 +77,16 @@ def check_draws(paths: int, rows: int) -> None:
 
 
 def path_count(structure: Structure, repetitions: int | None, rows: int) -> int:
-    """Return the number of paths of so many rows, if they can all be held in memory."""
+    """Return the number of paths that ``repetitions`` asks for. Raise unless they fit in memory."""
     paths = 1 if repetitions is None else count(repetitions, "repetitions")
     check_draws(paths, rows)
-    variables, columns = len(structure.process.variables), len(structure.columns)
-    drawn = paths * rows * (2 * variables + 3 * columns)
-    starts = paths * 3 * variables
-    blank_rows = rows * (columns + 4)
+    variables = len(structure.process.variables)
+    columns = len(structure.columns)
+    path_cells = paths * rows * (2 * variables + 3 * columns)
+    start_cells = paths * 3 * variables
+    template_cells = rows * (columns + 4)  # the empty rows that give the steps and regressors
     check_cells(
-        drawn + starts + blank_rows,
+        path_cells + start_cells + template_cells,
         f"Simulating {paths * rows:,} rows in all",
         "Ask for fewer repetitions or rows.",
     )
@@ -87,12 +96,13 @@ def path_count(structure: Structure, repetitions: int | None, rows: int) -> int:
 def check_substeps(spec: Specification, params: Array, rows: Sample, paths: int) -> None:
     """Refuse a simulation of a process so fast that its rows split into too many steps."""
     try:
-        each = spec.substeps(params, rows)
+        per_row = spec.substeps(params, rows)
     except MomentError:
-        return  # this counts an average row; the simulation judges the real ones, and says why
-    if paths * len(rows.steps) * each > MOST_SUBSTEPS:
+        # The count is for an average row. The simulation judges the real ones, and says why.
+        return
+    if paths * len(rows.steps) * per_row > MOST_SUBSTEPS:
         raise ValueError(
-            f"At these parameters a row takes {each:,} substeps, so {paths:,} paths of "
+            f"At these parameters a row takes {per_row:,} substeps, so {paths:,} paths of "
             f"{len(rows.steps):,} rows are above the limit of {MOST_SUBSTEPS:,} substeps in one "
             "simulation. Ask for fewer repetitions or rows, or check dt."
         )

@@ -1,4 +1,9 @@
-"""The filter's mean and covariance of the state, turned into laws on the support."""
+"""The filter's mean and covariance of the state, turned into laws on the support.
+
+A Kalman filter knows no bounds, so its mean of a variance can be negative. Such a mean is
+*floored*: `filtering.support.inside` moves it smoothly into the support. phi is the vector of the
+levels' monomials, whose expectation sets the covariance of the next row's noise.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +11,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._typing import Array
 from ...data.sample import Sample
@@ -17,27 +21,35 @@ from ...processes.moments.generator import NO_DERIVATIVES
 from ...processes.moments.state import Dynamics
 from ...processes.moments.structure import Structure
 from ...processes.symbolic.expressions import Monomial
-from ..layout import distinct_steps_of
+from ..layout import layout_of
 from ..specification import Specification
+from .margins import correlated_normals, from_normal
 
 # So many standard deviations outside the support, no point inside agrees with the data.
 FAR_OUTSIDE = 4
+# In working coordinates: the variance below which a level counts as known, and the rounding error
+# of a mean and of its square.
+_KNOWN = 1e-12
+_ROUNDING = 1e-9
+_SQUARED_ROUNDING = 1e-18
+# A count this close to a whole number is always rounded to that number.
+_NEARLY_WHOLE = 1e-6
 
 
 class StateLaws(NamedTuple):
-    """Rows of means and covariances of the state in working coordinates."""
+    """The law of the state in each of some rows, in working coordinates.
+
+    It may cover only the first entries of the state, which are those carried to the next row.
+    """
 
     spec: Specification
     params: Array
     frame: Frame
-    mean: Array
-    cov: Array
+    mean: Array  # (rows, states)
+    cov: Array  # (rows, states, states)
     skewed: bool = False  # whether a level with a lower bound has a gamma law
 
-    @property
-    def levels(self) -> Levels:
-        """The levels with their bounds."""
-        return self.spec.levels(self.params, self.frame)
+    # Choosing rows.
 
     def rows(self, which: slice | Array) -> StateLaws:
         """Return some of the rows."""
@@ -46,210 +58,269 @@ class StateLaws(NamedTuple):
     def then(self, later: StateLaws) -> StateLaws:
         """Return these rows followed by others, for the part of the state that both have."""
         size = self.mean.shape[1]
-        mean, cov = later.mean[:, :size], later.cov[:, :size, :size]
-        return self._replace(mean=np.vstack([self.mean, mean]), cov=np.vstack([self.cov, cov]))
+        mean = np.vstack([self.mean, later.mean[:, :size]])
+        cov = np.vstack([self.cov, later.cov[:, :size, :size]])
+        return self._replace(mean=mean, cov=cov)
 
-    def of_levels(self) -> tuple[Array, Array]:
-        """Return the levels' means and covariances. An untracked one has its stationary ones."""
+    # The levels.
+
+    @property
+    def levels(self) -> Levels:
+        """The levels with their bounds."""
+        return self.spec.levels(self.params, self.frame)
+
+    @property
+    def _level_variables(self) -> Array:
+        """The position of each level among the variables of the process."""
+        return np.flatnonzero(self.spec.structure.process.is_level)
+
+    @property
+    def _long_run_means(self) -> Array:
+        """The long-run mean of each variable, in working coordinates."""
+        return (self.frame.mean - self.frame.centre) / self.frame.scale
+
+    def _of_levels(self) -> tuple[Array, Array]:
+        """Return the levels' means as (rows, levels), and covariances as (rows, levels, levels).
+
+        A level that the state does not hold has its stationary mean 0 and variance 1.
+        """
         place = self.levels.place
-        tracked = place >= 0
-        if not tracked.any():
-            shape = len(self.mean), len(place)
-            return np.zeros(shape), np.tile(np.eye(len(place)), (len(self.mean), 1, 1))
-        cov = np.where(
-            np.outer(tracked, tracked), self.cov[:, place[:, None], place], np.eye(len(place))
-        )
-        return np.where(tracked, self.mean[:, place], 0.0), cov
+        is_tracked = place >= 0
+        identity = np.eye(len(place))
+        if not is_tracked.any():
+            rows = len(self.mean)
+            return np.zeros((rows, len(place))), np.tile(identity, (rows, 1, 1))
+        both_tracked = np.outer(is_tracked, is_tracked)
+        mean = np.where(is_tracked, self.mean[:, place], 0.0)
+        cov = np.where(both_tracked, self.cov[:, place[:, None], place], identity)
+        return mean, cov
 
     def excess(self) -> dict[str, Array]:
         """Return by how many standard deviations each level's mean lies outside its support."""
-        levels, (mean, cov), process = self.levels, self.of_levels(), self.spec.structure.process
-        distance = np.maximum(levels.lower - mean, mean - levels.upper) - 1e-9
-        excess = distance / np.sqrt(np.diagonal(cov, axis1=1, axis2=2).clip(min=1e-18))
-        return dict(
-            zip((x.name for x in process.variables if x not in process.increments), excess.T)
-        )
+        levels = self.levels
+        mean, cov = self._of_levels()
+        distance = np.maximum(levels.lower - mean, mean - levels.upper) - _ROUNDING
+        excess = distance / np.sqrt(_variances(cov, least=_SQUARED_ROUNDING))
+        variables = self.spec.structure.process.variables
+        names = [variables[i].name for i in self._level_variables]
+        return dict(zip(names, excess.T))
 
-    def shifted(self, shift: float) -> StateLaws:
-        """Move the state to where a normal law has it ``shift`` standard deviations out."""
-        variance = np.diagonal(self.cov, axis1=1, axis2=2).clip(min=0)
-        mean, levels = self.mean + shift * np.sqrt(variance), self.levels
-        if not (self.skewed and shift):
+    def _shifted(self, shift: float) -> StateLaws:
+        """Move the mean to the quantile that a normal law has ``shift`` standard deviations out."""
+        variance = _variances(self.cov)
+        mean = self.mean + shift * np.sqrt(variance)
+        if not self.skewed or shift == 0:
             return self._replace(mean=mean)
+
+        levels = self.levels
         for place, lower, upper in zip(levels.place, levels.lower, levels.upper):
-            unsure = variance[:, place] > 1e-12
+            unsure = variance[:, place] > _KNOWN
             normal = np.full(unsure.sum(), shift)
-            mean[unsure, place] = _margin(
-                normal, self.mean[unsure, place], variance[unsure, place], (lower, upper), None
+            mean[unsure, place] = from_normal(
+                normal, self.mean[unsure, place], variance[unsure, place], (lower, upper)
             )
+        # These quantiles lie inside the support. Without a variance, no floor moves them.
         return self._replace(mean=mean, cov=0 * self.cov)
 
     def level(self, i: int, shift: float = 0.0) -> Array:
-        """Return level i in raw units and in its support, ``shift`` deviations off its mean."""
-        levels, variable = self.levels, np.flatnonzero(self.spec.structure.process.is_level)[i]
-        place, there = levels.place[i], self.shifted(shift)
-        mean, variance = there.mean[:, place].copy(), there.cov[:, place, place].clip(min=0)
-        moved = inside(mean, variance, levels.lower[i], levels.upper[i])
-        raw = self.frame.centre[variable] + self.frame.scale[variable] * moved
-        return np.clip(raw, *self.spec.support(self.params)[:, variable])
+        """Return level i in each row, floored and in raw units.
+
+        With ``shift``, it is taken so many standard deviations from its mean.
+        """
+        levels = self.levels
+        place = levels.place[i]
+        shifted = self._shifted(shift)
+        mean = shifted.mean[:, place].copy()
+        variance = shifted.cov[:, place, place].clip(min=0)
+        floored = inside(mean, variance, levels.lower[i], levels.upper[i])
+
+        variable = self._level_variables[i]
+        raw = self.frame.centre[variable] + self.frame.scale[variable] * floored
+        lower, upper = self.spec.support(self.params)[:, variable]
+        return np.clip(raw, lower, upper)
 
     def moments(self) -> Array:
-        """Return ``E[phi]`` for each row."""
+        """Return ``E[phi]`` under the floored laws, as (rows, moments)."""
         return moments_inside(
             self.levels, np.ascontiguousarray(self.mean), np.ascontiguousarray(self.cov)
         )
 
+    def proportional(self) -> StateLaws:
+        """Floor each reverting level that has one bound, and scale its variance as `draw` does."""
+        levels = self.levels
+        settles = self.spec.structure.process.settles
+        mean = self.mean.copy()
+        factors = np.ones_like(self.mean)  # of the standard deviations
+        for i, variable in enumerate(self._level_variables):
+            place = levels.place[i]
+            lower, upper = levels.lower[i], levels.upper[i]
+            has_one_bound = np.isinf(lower) != np.isinf(upper)
+            if place < 0 or not has_one_bound or not settles[variable]:
+                continue
+            variance = self.cov[:, place, place].clip(min=0)
+            mean[:, place] = inside(mean[:, place].copy(), variance, lower, upper)
+            bound = upper if np.isinf(lower) else lower
+            typical_distance = self._long_run_means[variable] - bound
+            factors[:, place] = np.sqrt(np.abs((mean[:, place] - bound) / typical_distance))
+        return self._replace(mean=mean, cov=self.cov * factors[:, None] * factors[:, :, None])
+
+    # The rows that follow.
+
     def _dynamics(self, rows: Sample) -> tuple[Dynamics, Array]:
-        """Return the state equation of the distinct rows, and each row's place in it."""
+        """Return the state equation of the distinct steps, and the number of each row's step."""
         structure = self.spec.structure
-        (steps, inputs, _, _), numbers, _ = distinct_steps_of(structure, rows, None)
-        return structure.dynamics(
-            self.params, self.frame, steps, NO_DERIVATIVES, None, inputs
-        ), numbers
+        layout = layout_of(structure, rows)
+        distinct = layout.distinct
+        dynamics = structure.dynamics(
+            self.params, self.frame, distinct.steps, NO_DERIVATIVES, None, distinct.inputs
+        )
+        return dynamics, layout.step_numbers
+
+    def one_step(self, rows: Sample) -> tuple[Array, Array]:
+        """Return the mean and covariance of X in these rows, each one step after its own law."""
+        dynamics, step_numbers = self._dynamics(rows)
+        if len(dynamics.noise) == 1:  # one step serves all rows
+            step_numbers = step_numbers[:1]
+        transition = dynamics.transition[step_numbers, 0]
+        noise = dynamics.noise[step_numbers, 0]
+        return _advanced(self.spec.structure, transition, noise, self.moments())
+
+    def state_cov_ahead(self, rows: Sample) -> Iterator[Array]:
+        """Yield the covariance of X in each coming row, as (laws, states, states)."""
+        dynamics, step_numbers = self._dynamics(rows)
+        moments = self.moments()
+        for number in step_numbers:
+            transition = dynamics.transition[number, 0]
+            noise = dynamics.noise[number, 0]
+            _, cov = _advanced(self.spec.structure, transition, noise, moments)
+            yield cov
+            moments = moments @ dynamics.carry[number, 0].T
 
     def variance_of(self, cov: Array, rows: Sample) -> Array:
-        """Return the variance of the first column, from the covariance of X in these rows."""
+        """Return the variance ``z cov z' + h`` of the first column, from that of X in these rows.
+
+        It is NaN in a row that lacks the inputs of that column.
+        """
         structure = self.spec.structure
         if 1 not in structure.powers[0]:
             raise ValueError("The variance of the data needs their mean, so powers must include 1.")
-        setup, _, index = distinct_steps_of(structure, rows, None)
-        design, obs_var = (jet[0] for jet in structure.measurement(self.params, lines=setup.lines))
-        line = index[:, 0]
-        column = (design[line] @ structure.to_raw(self.frame.centre, self.frame.scale))[:, 1:]
-        variance = (column[:, None] @ cov @ column[..., None])[:, 0, 0] + obs_var[line]
+        layout = layout_of(structure, rows)
+        design_jet, obs_var_jet = structure.measurement(self.params, lines=layout.distinct.lines)
+        line = layout.line_numbers[:, 0]
+        design = design_jet[0][line] @ structure.to_raw(self.frame.centre, self.frame.scale)
+        loadings = design[:, 1:]
+        variance = (loadings[:, None] @ cov @ loadings[..., None])[:, 0, 0] + obs_var_jet[0][line]
         # Only rounding can make this sum of variances negative.
         return np.where(line < 0, np.nan, variance.clip(min=0))
 
-    def state_cov_ahead(self, rows: Sample) -> Iterator[Array]:
-        """Yield the covariance of X in each coming row, for each row of beliefs."""
-        structure, (dynamics, numbers) = self.spec.structure, self._dynamics(rows)
-        moments = self.moments()
-        for s in numbers:
-            yield _advanced(structure, dynamics.transition[s, 0], dynamics.noise[s, 0], moments)[1]
-            moments = moments @ dynamics.carry[s, 0].T
+    def _generators(self, rows: Sample, step: float) -> tuple[Array, Array]:
+        """Return the generator's matrix for each distinct input, and the number of each row's."""
+        structure = self.spec.structure
+        generator = structure.generator
+        process_params = self.params[: len(structure.process.params)]
+        if not structure.process.inputs:
+            jet = generator.matrix(process_params, self.frame, step, NO_DERIVATIVES)
+            return jet, np.zeros(1, int)  # the jet holds only the value, which serves all rows
 
-    def one_step(self, rows: Sample) -> tuple[Array, Array]:
-        """Return the mean and covariance of X in these rows, each after its row of beliefs."""
-        dynamics, which = self._dynamics(rows)
-        which = which if len(dynamics.noise) > 1 else which[:1]
-        transition, noise = dynamics.transition[which, 0], dynamics.noise[which, 0]
-        return _advanced(self.spec.structure, transition, noise, self.moments())
-
-    def proportional(self) -> StateLaws:
-        """Floor each level with one bound, and scale its variance as `draw` does."""
-        levels, mean, weights = self.levels, self.mean.copy(), np.ones_like(self.mean)
-        typical = ((self.frame.mean - self.frame.centre) / self.frame.scale)[
-            self.spec.structure.process.is_level
-        ]
-        process = self.spec.structure.process
-        settling = np.array(process.settles)[process.is_level]
-        for place, lower, upper, usual, settles in zip(*levels[:3], typical, settling):
-            if place >= 0 and np.isinf(lower) != np.isinf(upper) and settles:
-                variance, bound = self.cov[:, place, place].clip(min=0), min(lower, upper, key=abs)
-                mean[:, place] = inside(mean[:, place].copy(), variance, lower, upper)
-                weights[:, place] = np.sqrt(np.abs((mean[:, place] - bound) / (usual - bound)))
-        return self._replace(mean=mean, cov=self.cov * weights[:, None] * weights[:, :, None])
+        layout = layout_of(structure, rows)
+        steps = np.full(len(layout.distinct.steps), step, dtype=float)
+        inputs = np.asarray(layout.distinct.inputs)
+        jets = generator.matrices(process_params, self.frame, steps, inputs, NO_DERIVATIVES)
+        return jets[:, 0], layout.step_numbers
 
     def variance_rate(self, rows: Sample, step: float, shift: float = 0.0) -> Array:
-        """Return the variance per year of the first column, an increment, in each row's state.
+        """Return the variance per year of the first column, an increment r, in each row's state.
 
-        ``shift`` moves every level by so many standard deviations first.
+        With the generator G, that is ``E[G r^2]``. In discrete time it is
+        ``(E[G r^2] - E[G r]^2) / step``. ``shift`` first moves every level by so many standard
+        deviations.
         """
         structure = self.spec.structure
-        process, generator = structure.process, structure.generator
-        size, i = len(process.variables), process.variables.index(structure.columns[0].value)
-        own, moments = self.params[: len(process.params)], self.shifted(shift).moments()
-        if process.inputs:
-            (steps, inputs, _, _), which, _ = distinct_steps_of(structure, rows, None)
-            matrices = generator.matrices(
-                own, self.frame, 0 * steps + step, np.asarray(inputs), NO_DERIVATIVES
-            )[:, 0]
-        else:
-            matrices, which = (
-                generator.matrix(own, self.frame, step, NO_DERIVATIVES),
-                np.zeros(1, int),
-            )
+        process = structure.process
+        generator = structure.generator
+        moments = self._shifted(shift).moments()
+        matrices, numbers = self._generators(rows, step)
 
         def expected(monomial: Monomial) -> Array:
+            """Return ``E[G monomial]`` at the start of a row, where the increments are zero."""
             weights = matrices[:, generator.position[monomial], generator.free]
-            return (moments * weights[which]).sum(axis=1)
+            return (moments * weights[numbers]).sum(axis=1)
 
-        rate = expected(unit(size, i, i))
+        variable = process.variables.index(structure.columns[0].value)
+        increment = unit(len(process.variables), variable)
+        square = unit(len(process.variables), variable, variable)
+        rate = expected(square)
         if process.discrete:
-            drift = expected(unit(size, i)) if unit(size, i) in generator.position else 0
+            drift = expected(increment) if increment in generator.position else 0
             rate = (rate - drift**2) / step
-        return rate.clip(min=0) * self.frame.scale[i] ** 2
+        return rate.clip(min=0) * self.frame.scale[variable] ** 2
+
+    # Random draws.
 
     def draw(self, paths: int, proportional: bool, rng: np.random.Generator) -> Array:
-        """Draw ``paths`` values of the variables for each row, as (rows * paths, variables).
+        """Draw ``paths`` raw values of the variables for each row, as (rows * paths, variables).
 
-        Margins are normal, gamma or beta according to the bounds, with the floored mean, joined
-        by a Gaussian copula. With ``proportional``, a bounded level's variance grows with its
-        distance from the bound, since the linear filter knows only its average.
+        The levels have the laws of `margins`, with the floored means, and the increments are zero.
+        With ``proportional``, a bounded level's variance grows with its distance from the bound,
+        since the linear filter knows only the average of that variance.
         """
-        if outside := [
-            name for name, excess in self.excess().items() if excess.max() > FAR_OUTSIDE
-        ]:
-            raise ValueError(
-                f"The data put {outside[0]} far outside its support, where no path can start. Use "
-                "the forecasts' means and se_mean, or a model with an unbounded variable."
-            )
-        levels, (mean, cov) = self.levels, self.of_levels()
-        variance = np.diagonal(cov, axis1=1, axis2=2).clip(min=0)
-        known = variance < 1e-12
-        spread = np.sqrt(np.where(known, 1, variance))
-        values, vectors = np.linalg.eigh(cov / (spread[:, :, None] * spread[:, None]))
-        # Unlike the eigenvectors, the symmetric root moves only a little with the parameters.
-        root = vectors * np.sqrt(values.clip(min=0))[:, None] @ vectors.swapaxes(1, 2)
-        normal = rng.standard_normal((len(mean), paths, mean.shape[1])) @ root.swapaxes(1, 2)
-        out = np.zeros((len(mean), paths, len(self.frame.scale)))
-        for i, variable in enumerate(np.flatnonzero(self.spec.structure.process.is_level)):
+        for name, excess in self.excess().items():
+            if excess.max() > FAR_OUTSIDE:
+                raise ValueError(
+                    f"The data put {name} far outside its support, where no path can start. Use "
+                    "the forecasts' means and se_mean, or a model with an unbounded variable."
+                )
+        raw = self.frame.centre + self.frame.scale * self._draw_working(paths, proportional, rng)
+
+        is_count = self.spec.simulator.whole
+        if is_count.any():  # round at random, which keeps the mean
+            counts = raw[..., is_count]
+            offsets = rng.uniform(_NEARLY_WHOLE, 1 - _NEARLY_WHOLE, counts.shape)
+            raw[..., is_count] = np.floor(counts + offsets)
+        lower, upper = self.spec.support(self.params)
+        return np.clip(raw, lower, upper).reshape(-1, raw.shape[2])
+
+    def _draw_working(self, paths: int, proportional: bool, rng: np.random.Generator) -> Array:
+        """Draw the variables in working coordinates, as (rows, paths, variables)."""
+        levels = self.levels
+        settles = self.spec.structure.process.settles
+        mean, cov = self._of_levels()
+        variance = _variances(cov)
+        is_known = variance < _KNOWN
+        spread = np.sqrt(np.where(is_known, 1, variance))
+        normal = correlated_normals(cov / (spread[:, :, None] * spread[:, None]), paths, rng)
+
+        working = np.zeros((len(mean), paths, len(self.frame.scale)))
+        for i, variable in enumerate(self._level_variables):
             lower, upper = levels.lower[i], levels.upper[i]
-            centre = inside(mean[:, i].copy(), variance[:, i].copy(), lower, upper)[:, None]
-            typical = (self.frame.mean - self.frame.centre)[variable] / self.frame.scale[variable]
-            drawn = _margin(
-                normal[..., i],
-                centre,
-                spread[:, i, None] ** 2,
-                (lower, upper),
-                typical if proportional and self.spec.structure.process.settles[variable] else None,
+            floored = inside(mean[:, i].copy(), variance[:, i].copy(), lower, upper)[:, None]
+            typical = self._long_run_means[variable] if proportional and settles[variable] else None
+            drawn = from_normal(
+                normal[..., i], floored, spread[:, i, None] ** 2, (lower, upper), typical
             )
-            out[..., variable] = np.where(known[:, i, None], centre, drawn)
-        raw = self.frame.centre + self.frame.scale * out
-        if (whole := self.spec.simulator.whole).any():  # round at random, which keeps the mean
-            raw[..., whole] = np.floor(
-                raw[..., whole] + rng.uniform(1e-6, 1 - 1e-6, raw[..., whole].shape)
-            )
-        return np.clip(raw, *self.spec.support(self.params)).reshape(-1, out.shape[2])
+            working[..., variable] = np.where(is_known[:, i, None], floored, drawn)
+        return working
+
+
+def _variances(cov: Array, least: float = 0) -> Array:
+    """Return the diagonals of (rows, size, size) covariances, raised to ``least``."""
+    return np.diagonal(cov, axis1=1, axis2=2).clip(min=least)
 
 
 def _advanced(
     structure: Structure, transition: Array, noise: Array, moments: Array
 ) -> tuple[Array, Array]:
-    """Return the mean and covariance of X from rows of ``E[phi]``, one step before."""
-    slope, second = transition[..., structure.lasting], moments[:, structure.lasting_pairs]
-    spread = second - second[:, 0, :, None] * second[:, None, 0]
-    cov = slope @ spread @ slope.swapaxes(-1, -2) + (noise @ moments[:, None, :, None])[..., 0]
-    return (slope @ second[:, 0, :, None])[..., 0], cov
+    """Return the mean and covariance of X, from rows of ``E[phi]`` one step before.
 
+    With s = (1, carried entries of X) before the step, and B the columns of ``[a | A]`` for s,
 
-def _margin(
-    normal: Array, mean: Array, variance: Array, bounds: tuple[float, float], typical: float | None
-) -> Array:
-    """Turn standard normal draws into draws with this mean and variance inside the bounds."""
-    lower, upper = bounds
-    if np.isinf(lower) and np.isinf(upper):
-        return mean + np.sqrt(variance) * normal
-    if np.isinf(lower):
-        return -_margin(
-            -normal, -mean, variance, (-upper, np.inf), None if typical is None else -typical
-        )
-    distance, uniform = np.maximum(mean - lower, 1e-12), special.ndtr(normal)
-    if np.isinf(upper):
-        scale = variance / (distance if typical is None else typical - lower)
-        return lower + scale * special.gammaincinv(distance / scale, uniform)
-    share = np.minimum(distance / (upper - lower), 1 - 1e-12)
-    weight = np.maximum(share * (1 - share) * (upper - lower) ** 2 / variance - 1, 0.1)
-    return lower + (upper - lower) * special.betaincinv(
-        share * weight, (1 - share) * weight, uniform
-    )
+        E X = B E s,    Cov X = B Cov(s) B' + Gamma E phi.
+    """
+    slope = transition[..., structure.lasting]
+    second_moments = moments[:, structure.lasting_pairs]  # E[s s']
+    prior_mean = second_moments[:, 0]
+    prior_cov = second_moments - prior_mean[:, :, None] * prior_mean[:, None]
+    noise_cov = (noise @ moments[:, None, :, None])[..., 0]
+    mean = (slope @ prior_mean[:, :, None])[..., 0]
+    cov = slope @ prior_cov @ slope.swapaxes(-1, -2) + noise_cov
+    return mean, cov

@@ -1,4 +1,7 @@
-"""Hidden variables and the variance of returns, from a filter's track."""
+"""Hidden variables and the variance of returns, from a filter's track.
+
+With ``alpha``, a quantity comes with a *band* that holds it with the probability ``1 - alpha``.
+"""
 
 from __future__ import annotations
 
@@ -7,49 +10,68 @@ from scipy import stats
 
 from ..._arguments import probability
 from ..._typing import Array
+from .beliefs import StateLaws
 from .track import Kind, Track
 
 
-def _shifts(alpha: float | None) -> dict[str, float]:
-    """Return the shifts, in standard deviations, of the centre and the ends of a band."""
+def _band_shifts(alpha: float | None) -> dict[str, float]:
+    """Return how many standard deviations the ends of the band lie from the mean, by name."""
     if alpha is None:
-        return {"": 0.0}
+        return {}
     reach = float(stats.norm.isf(probability(alpha) / 2))
-    return {"": 0.0, "lower": -reach, "upper": reach}
+    return {"lower": -reach, "upper": reach}
+
+
+def _one_row_earlier(track: Track, laws: StateLaws) -> StateLaws:
+    """Turn the laws at the end of each row into those at its start."""
+    return track.before(0).then(laws.rows(slice(-1)))
 
 
 def hidden_levels(track: Track, kind: Kind, alpha: float | None) -> dict[str, Array]:
-    """Return the hidden levels, or else the observed ones, each followed by its band."""
-    beliefs, structure = track.beliefs(kind), track.spec.structure
+    """Return the hidden levels by name, or else the observed ones, each followed by its band."""
+    laws = track.beliefs(kind)
+    structure = track.spec.structure
     levels = [x for x in structure.process.variables if x not in structure.process.increments]
-    tracked = [i for i, place in enumerate(beliefs.levels.place) if place >= 0]
+    places = laws.levels.place
+    tracked = [i for i, place in enumerate(places) if place >= 0]
     if not tracked:
         raise ValueError(
             "The observed powers say nothing about a hidden variable. Use powers=(1, 2)."
         )
-    exact = [column.value for column in structure.columns if column.error == 0]
-    unknown = track.undetermined(kind)[:, beliefs.levels.place]
-    return {
-        f"{prefix} {levels[i]}".strip(): np.where(unknown[:, i], np.nan, beliefs.level(i, shift))
-        for i in [i for i in tracked if levels[i] not in exact] or tracked
-        for prefix, shift in _shifts(alpha).items()
-    }
+    observed = [column.value for column in structure.columns if column.error == 0]
+    hidden = [i for i in tracked if levels[i] not in observed]
+
+    is_diffuse = track.undetermined(kind)[:, places]
+    shifts = _band_shifts(alpha)
+    columns = {}
+    for i in hidden or tracked:
+        columns[str(levels[i])] = np.where(is_diffuse[:, i], np.nan, laws.level(i))
+        for end, shift in shifts.items():
+            columns[f"{end} {levels[i]}"] = np.where(is_diffuse[:, i], np.nan, laws.level(i, shift))
+    return columns
 
 
 def volatilities(track: Track, kind: Kind, alpha: float | None) -> dict[str, Array]:
-    """Return the annualized volatility, followed by its band."""
-    beliefs, data, shifts = track.beliefs(kind), track.problem.data, _shifts(alpha)
-    if track.spec.structure.process.discrete:
-        beliefs = track.before(0).then(beliefs.rows(slice(-1)))
-    rates = np.column_stack(
-        [beliefs.variance_rate(data.sample, data.step, s) for s in shifts.values()]
-    )
-    rates[:, 1:] = np.column_stack([rates.min(axis=1), rates.max(axis=1)])[:, : len(shifts) - 1]
-    return {name or "volatility": column for name, column in zip(shifts, np.sqrt(rates).T)}
+    """Return the annualized volatility in each row, followed by its band."""
+    laws = track.beliefs(kind)
+    shifts = _band_shifts(alpha)
+    if track.spec.structure.process.discrete:  # the row before sets a row's variance
+        laws = _one_row_earlier(track, laws)
+
+    data = track.problem.data
+    rate = laws.variance_rate(data.sample, data.step)
+    columns = {"volatility": np.sqrt(rate)}
+    if shifts:
+        # The variance need not rise with the levels, so either shift can give either end.
+        shifted = [laws.variance_rate(data.sample, data.step, shift) for shift in shifts.values()]
+        columns["lower"] = np.sqrt(np.min([rate, *shifted], axis=0))
+        columns["upper"] = np.sqrt(np.max([rate, *shifted], axis=0))
+    return columns
 
 
 def predicted_variances(track: Track) -> Array:
     """Return the variance of each return, given the rows before it."""
-    rows, beliefs = track.criterion.sample, track.beliefs("filtered")
-    before = track.before(0).then(beliefs.rows(slice(-1)))
-    return before.variance_of(before.one_step(rows)[1], rows)
+    rows = track.criterion.sample
+    before = _one_row_earlier(track, track.beliefs("filtered"))
+    _, state_cov = before.one_step(rows)
+    return before.variance_of(state_cov, rows)

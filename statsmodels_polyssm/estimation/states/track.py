@@ -28,13 +28,13 @@ Kind: TypeAlias = Literal["smoothed", "filtered"]
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """The state at given parameters. ``output`` says how much is kept of each row."""
+    """A filter at given parameters. It runs when its output is first read."""
 
     problem: Problem
     criterion_type: type[Criterion]
     params: Array
-    output: Output
-    averages_uncertainty: bool
+    output: Output  # how much is kept of each row
+    averages_uncertainty: bool  # see `Estimator`
     keeps_inside: ClassVar = False  # whether the filtered mean cannot leave the support
 
     @property
@@ -62,7 +62,7 @@ class Track:
         """Statsmodels' output. Where none is to be kept, one empty row stands in for the data."""
         data = self.problem.data.emptied() if self.output == "low_memory" else self.problem.data
         criterion = self.criterion_type(self.spec, data.stand_in(), data.history)
-        return run_kalman(criterion, self.params, data.step, self.output == "smooth")
+        return run_kalman(criterion, self.params, data.step, smooth=self.output == "smooth")
 
     def on(self, data: Dataset, output: Output) -> Track:
         """Return the same filter on other data."""
@@ -75,25 +75,32 @@ class Track:
             raise ValueError(f"{what} needs the filter's output. Fit without low_memory=True.")
 
     def moments(self, kind: str) -> tuple[Array, Array]:
-        """Return each row's "predicted", "filtered" or "smoothed" raw state: mean, covariance."""
+        """Return each row's "predicted", "filtered" or "smoothed" raw state.
+
+        The means are (rows, states), and the covariances (rows, states, states).
+        """
         self.require_rows("The hidden state")
-        out = self.kalman
-        if kind == "predicted":
-            return out.predicted_state.T[:-1], out.predicted_state_cov.T[:-1]
+        kalman = self.kalman
+        if kind == "predicted":  # statsmodels also predicts the row after the last
+            return kalman.predicted_state.T[:-1], kalman.predicted_state_cov.T[:-1]
         if kind == "filtered":
-            return out.filtered_state.T, out.filtered_state_cov.T
+            return kalman.filtered_state.T, kalman.filtered_state_cov.T
         if self.output != "smooth":
             raise ValueError(
                 'These results are only filtered. Use kind="filtered", or model.smooth.'
             )
-        return out.smoothed_state.T, out.smoothed_state_cov.T
+        return kalman.smoothed_state.T, kalman.smoothed_state_cov.T
 
     def undetermined(self, kind: str) -> Array:
-        """Mark by row the entries of the state that are still diffuse."""
-        return undetermined(self.kalman, kind, np.eye(len(self.spec.structure.state))[None])
+        """Mark the entries of the state that are still diffuse, as (rows, states)."""
+        each_entry = np.eye(len(self.spec.structure.state))[None]
+        return undetermined(self.kalman, kind, loadings=each_entry)
 
     def source(self) -> Specification:
-        """Return the specification for paths from the start, which no diffuse law can give."""
+        """Return the specification for paths from the start of the sample.
+
+        A diffuse law cannot be sampled, so its variables start where the data seem to have.
+        """
         if not (self.spec.diffuse and self.problem.data.has_data):
             return self.spec
         origin = start_like_data(self.criterion, self.params, self.problem.data.step).origin
@@ -101,26 +108,27 @@ class Track:
 
     def beliefs(self, kind: Kind) -> StateLaws:
         """Return the law of the state at the end of each row."""
-        mean, cov = self.moments(choice(kind, "kind", ("smoothed", "filtered")))
+        raw_mean, raw_cov = self.moments(choice(kind, "kind", ("smoothed", "filtered")))
         frame = self.spec.frame(self.params, self.problem.data.step)
-        working = coordinates(self.spec.structure, frame).to_working(mean, cov)
-        return StateLaws(self.spec, self.params, frame, *working)
+        mean, cov = coordinates(self.spec.structure, frame).to_working(raw_mean, raw_cov)
+        return StateLaws(self.spec, self.params, frame, mean, cov)
 
-    def _start(self, row: int) -> AssembledSystem:
-        data = self.problem.data
-        after = self.criterion.sample.rows(slice(1))
-        return self.criterion.on(after, data.window(row).history).assemble(self.params)
+    def _filtered_up_to(self, row: int) -> AssembledSystem:
+        """Return the system with its state advanced through all rows before this one."""
+        placeholder = self.criterion.sample.rows(slice(1))  # a criterion needs a row to score
+        earlier_rows = self.problem.data.window(row).history
+        return self.criterion.on(placeholder, earlier_rows).assemble(self.params)
 
     def before(self, row: int) -> StateLaws:
         """Return the law of the state one step before a row, given the rows before it."""
-        frame, _, start = self._start(row)
+        frame, _, start = self._filtered_up_to(row)
         return StateLaws(self.spec, self.params, frame, start.mean, start.cov)
 
     def simulate(self, row: int, rows: Sample, paths: int, rng: np.random.Generator) -> Array:
         """Return raw columns as (paths, rows, columns), given the data before ``row``."""
         if row == 0 and self.problem.data.history is None:
             return self.source().simulate(self.params, rows, paths, rng).values
-        if self.spec.diffuse and self._start(row).start.diffuse.any():
+        if self.spec.diffuse and self._filtered_up_to(row).start.diffuse.any():
             raise ValueError(
                 "The rows before this one leave a diffuse variable undetermined, so no path can "
                 "start there. Start later, or give initial_state."
@@ -130,6 +138,6 @@ class Track:
     def simulate_from(
         self, beliefs: StateLaws, rows: Sample, paths: int, rng: np.random.Generator
     ) -> Array:
-        """Return raw columns as (paths, rows, columns), from one row of beliefs."""
+        """Return raw columns as (paths, rows, columns), from the law of the state in one row."""
         start = beliefs.draw(paths, self.averages_uncertainty, rng)
         return self.spec.simulate(self.params, rows, start, rng).values

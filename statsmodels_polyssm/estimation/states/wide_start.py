@@ -1,4 +1,8 @@
-"""Where simulated samples start, if the model's start only stands for ignorance."""
+"""Where simulated samples start, if the model's start only stands for ignorance.
+
+Samples that start all over a wide law tell far more about mean reversion than the data do. So they
+start where the data seem to have started.
+"""
 
 from __future__ import annotations
 
@@ -15,62 +19,99 @@ from .kalman import run_kalman
 
 # An initial law is wide if its variance is so many times the stationary one.
 _WIDE = 2
-_LEADING_ROWS = 5000
-
-
-def _smoothed_start(leading: Criterion, params: Array, step: float) -> StateLaws:
-    """Return the mean of the state one step before the first row, given all rows."""
-    frame, system, start = leading.assemble(params)
-    output = run_kalman(leading, params, step, True)
-    change = coordinates(leading.spec.structure, frame)
-    smoothed = change.to_working(output.smoothed_state[:, 0], output.smoothed_state_cov[..., 0])[0]
-    transition = system.transition[leading.step_numbers[0], 0, :, : 1 + start.mean.shape[1]]
-    slope, diffuse = transition[:, 1:], start.diffuse[0]
-    noise = system.noise[leading.step_numbers[0], 0] @ start.moments[0]
-    spread = slope @ start.cov[0] @ slope.T + noise
-    # One more step of the smoother, in which moves along the diffuse directions are free.
-    scale = np.sqrt(np.where(spread.diagonal() > 0, spread.diagonal(), 1))
-    diffuse = diffuse / np.linalg.norm(slope @ diffuse / scale[:, None], axis=0).clip(min=1e-300)
-    free, surprise = (
-        slope @ diffuse / scale[:, None],
-        smoothed - transition @ np.append(1, start.mean),
-    )
-    matrix = np.block([[spread / np.outer(scale, scale), free], [free.T, 0 * free.T @ free]])
-    target = np.append(surprise / scale, np.zeros(free.shape[1]))
-    weights, moves = np.split(np.linalg.lstsq(matrix, target, rcond=None)[0], [len(scale)])
-    mean = start.mean + start.cov[0] @ slope.T @ (weights / scale) + diffuse @ moves
-    return StateLaws(leading.spec, params, frame, mean, 0 * start.cov)
+# The start is inferred from the first rows. The smoother keeps a (series, series) matrix for each,
+# so their number is what fits in so many cells, within two limits.
+_CELLS = 2**20
+_FEWEST_ROWS = 100
+_MOST_ROWS = 5000
+_TINY = 1e-300  # keeps a divisor from being zero
 
 
 def start_like_data(criterion: Criterion, params: Array, step: float) -> Specification:
-    """Return the specification or, if its start is wide or diffuse, one with the data's start.
-
-    Samples that start all over a wide law tell far more about mean reversion than the data do.
-    """
-    spec, process = criterion.spec, criterion.spec.structure.process
+    """Return the specification or, if its start is wide or diffuse, one with the data's start."""
+    spec = criterion.spec
+    process = spec.structure.process
     given = {} if spec.initial is None else spec.initial.values
-    if not (spec.diffuse or any(isinstance(value, Law) for value in given.values())):
+    has_law = any(isinstance(value, Law) for value in given.values())
+    if not (spec.diffuse or has_law):
         return spec
-    # The smoother keeps a matrix of all series for each row, and a wide panel needs few rows.
-    first = int(np.argmax(criterion.sample.present))
-    rows = np.clip(2**20 // len(spec.structure.rows) ** 2, 100, _LEADING_ROWS)
-    leading = criterion.on(criterion.sample.rows(slice(first + rows)))
-    # The stationary variances are near one in working coordinates.
-    wide = bool(given) and np.any(leading.assemble(params).start.cov[0].diagonal() > _WIDE)
-    if not (wide or spec.diffuse):
+
+    leading = _on_first_rows(criterion)
+    is_wide = bool(given) and _starts_wide(leading, params)
+    if not (is_wide or spec.diffuse):
         return spec
     # Under the wide law a hidden variable's start is mostly noise. The stationary one reins it in.
-    settled = type(leading)(spec._replace(initial=None), leading.sample)
-    if wide and not any(process.wanders) and settled.is_defined(params):
-        leading = settled
-    beliefs, levels = _smoothed_start(leading, params, step), np.flatnonzero(process.is_level)
-    known = {
-        int(x): float(beliefs.level(i)[0])
-        for i, x in enumerate(levels)
-        if beliefs.levels.place[i] >= 0
+    if is_wide and not any(process.wanders):
+        stationary = type(leading)(spec._replace(initial=None), leading.sample)
+        if stationary.is_defined(params):
+            leading = stationary
+
+    starts = _level_values(_smoothed_start(leading, params, step))
+    spec = spec._replace(origin=tuple(starts.get(i, 0.0) for i in spec.diffuse))
+    if not is_wide:
+        return spec
+    by_name = {process.variables[i].name: value for i, value in starts.items()}
+    return spec._replace(initial=InitialState({**given, **by_name}))
+
+
+def _on_first_rows(criterion: Criterion) -> Criterion:
+    """Return the criterion on enough rows to tell where the sample started."""
+    first = int(np.argmax(criterion.sample.present))
+    series = len(criterion.spec.structure.rows)
+    rows = np.clip(_CELLS // series**2, _FEWEST_ROWS, _MOST_ROWS)
+    return criterion.on(criterion.sample.rows(slice(first + rows)))
+
+
+def _starts_wide(criterion: Criterion, params: Array) -> bool:
+    # The stationary variances are near one in working coordinates.
+    variances = criterion.assemble(params).start.cov[0].diagonal()
+    return bool(np.any(variances > _WIDE))
+
+
+def _level_values(law: StateLaws) -> dict[int, float]:
+    """Return the raw value of each level that the state holds, by its place among the variables."""
+    level_variables = np.flatnonzero(law.spec.structure.process.is_level)
+    return {
+        int(variable): float(law.level(i)[0])
+        for i, variable in enumerate(level_variables)
+        if law.levels.place[i] >= 0
     }
-    named = {process.variables[i].name: value for i, value in known.items()}
-    return spec._replace(
-        initial=InitialState({**given, **named}) if wide else spec.initial,
-        origin=tuple(known.get(i, 0.0) for i in spec.diffuse),
+
+
+def _smoothed_start(criterion: Criterion, params: Array, step: float) -> StateLaws:
+    """Return the mean of the state one step before the first row, given all rows.
+
+    This is one more step of the smoother. Let the start have the mean m, the covariance P and the
+    diffuse directions D, and let x be the first row's smoothed state. The result is
+    ``m + P A' w + D v``, where
+
+        (A P A' + C) w + A D v = x - a - A m,    (A D)' w = 0.
+    """
+    frame, system, start = criterion.assemble(params)
+    output = run_kalman(criterion, params, step, smooth=True)
+    smoothed, _ = coordinates(criterion.spec.structure, frame).to_working(
+        output.smoothed_state[:, 0], output.smoothed_state_cov[..., 0]
     )
+
+    first_step = criterion.step_numbers[0]
+    transition = system.transition[first_step, 0, :, : 1 + start.mean.shape[1]]  # [a | A]
+    slope = transition[:, 1:]
+    noise = system.noise[first_step, 0] @ start.moments[0]
+    predicted_cov = slope @ start.cov[0] @ slope.T + noise
+    surprise = smoothed - transition @ np.append(1, start.mean)
+
+    # The equations are scaled so that A P A' + C has a unit diagonal, and A D unit columns.
+    scale = np.sqrt(np.where(predicted_cov.diagonal() > 0, predicted_cov.diagonal(), 1))
+    lengths = np.linalg.norm(slope @ start.diffuse[0] / scale[:, None], axis=0)
+    directions = start.diffuse[0] / lengths.clip(min=_TINY)
+    reached = slope @ directions / scale[:, None]
+    size = directions.shape[1]
+    matrix = np.block(
+        [[predicted_cov / np.outer(scale, scale), reached], [reached.T, np.zeros((size, size))]]
+    )
+    target = np.append(surprise / scale, np.zeros(size))
+    solution = np.linalg.lstsq(matrix, target, rcond=None)[0]
+    weights, moves = np.split(solution, [len(scale)])
+
+    mean = start.mean + start.cov[0] @ slope.T @ (weights / scale) + directions @ moves
+    return StateLaws(criterion.spec, params, frame, mean, np.zeros_like(start.cov))
