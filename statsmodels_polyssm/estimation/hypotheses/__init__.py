@@ -1,4 +1,8 @@
-"""Tests of restrictions on the parameters: reading a null hypothesis, and its three tests."""
+"""Tests of restrictions on the parameters.
+
+`restrictions` reads a null hypothesis, `constrained` estimates under it, and `restriction_tests`
+holds the three tests.
+"""
 
 from .restriction_tests import HypothesisTest
 

@@ -1,11 +1,16 @@
-"""Restrictions on the parameters, from text, dicts, matrices or functions."""
+"""Restrictions on the parameters, from text, dicts, matrices or functions.
+
+A linear restriction is ``R params = q``. Here its *matrix* is ``[R | q]``, with a row for each
+equation. patsy reads the text. A regressor can have a name such as "5" or "a-b" that is also a
+number or a formula, and such a name is called *ambiguous*.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import itertools
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -20,60 +25,84 @@ from ..parameters import NamedValues
 
 ParamFunction: TypeAlias = Callable[[pd.Series], ArrayLike | Mapping[str, float]]
 NullLike: TypeAlias = str | NamedValues | ArrayLike | tuple[ArrayLike, ArrayLike] | ParamFunction
-# More names than this with a second reading are not worth telling apart.
+
+# Each ambiguous name doubles the readings of a text, and more than so many are not tried.
 _MOST_AMBIGUOUS = 8
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+# A function is differentiated over this share of a standard error.
+_RELATIVE_STEP = 1e-4
+_SIZE_OF_ZERO = 1e-8  # lets a parameter at zero move too, if it has no standard error
 
 
 def _parse(restriction: NullLike, names: list[str], hidden: Collection[str] = ()) -> Array:
-    """Return ``[R | q]``. The hidden names are not recognized."""
+    """Return the matrix of a restriction, in which the ``hidden`` names are not recognized."""
+    # No text holds a null character, so these labels match nothing.
     labels = [f"\0{i}" if name in hidden else name for i, name in enumerate(names)]
     parsed = DesignInfo(labels).linear_constraint(restriction)
     return np.hstack([parsed.coefs, parsed.constants])
 
 
 def _readings(text: str, names: list[str], choices: Iterable[Collection[str]]) -> list[Array]:
-    """Return the distinct meanings that the text has with each choice of names hidden."""
-    found = {}
+    """Return the distinct matrices that the text gives, with each choice of names hidden."""
+    matrices = {}
     for hidden in choices:
         with contextlib.suppress(PatsyError, ValueError):
             matrix = _parse(text, names, hidden)
-            found[matrix.tobytes()] = matrix
-    return list(found.values())
+            matrices[matrix.tobytes()] = matrix
+    return list(matrices.values())
+
+
+def _is_ambiguous(name: str, names: list[str]) -> bool:
+    """Tell whether a name still means something when it is not recognized as a name."""
+    extra = "\0extra"  # patsy refuses a restriction without a parameter
+    return bool(_readings(f"{name} + {extra}", [*names, extra], choices=[[name]]))
+
+
+def _subsets(names: list[str]) -> Iterator[tuple[str, ...]]:
+    for size in range(len(names) + 1):
+        yield from itertools.combinations(names, size)
 
 
 def _from_text(text: str, names: list[str]) -> Array:
-    """Read text in which a name, such as "5" or "a-b", may also be a number or a formula."""
-    anchor = "\0anchor"
-    doubtful = [
-        name
-        for name in names
-        if name in text and _readings(f"{name} + {anchor}", [*names, anchor], [[name]])
-    ]
-    if not doubtful:
+    """Return the matrix of a text. Raise if ambiguous names give it several meanings."""
+    ambiguous = [name for name in names if name in text and _is_ambiguous(name, names)]
+    if not ambiguous:
         return _parse(text, names)
+
     # A number is a number, unless that leaves a restriction without a parameter.
-    if all(map(_NUMBER.fullmatch, doubtful)) and (plain := _readings(text, names, [doubtful])):
-        return plain[0]
-    if len(doubtful) <= _MOST_AMBIGUOUS:
-        subsets = (c for n in range(len(doubtful) + 1) for c in itertools.combinations(doubtful, n))
-        if len(found := _readings(text, names, subsets)) < 2:
-            return found[0] if found else _parse(text, names)
+    if all(map(_NUMBER.fullmatch, ambiguous)):
+        as_numbers = _readings(text, names, choices=[ambiguous])
+        if as_numbers:
+            return as_numbers[0]
+
+    if len(ambiguous) <= _MOST_AMBIGUOUS:
+        readings = _readings(text, names, choices=_subsets(ambiguous))
+        if not readings:
+            return _parse(text, names)  # raises patsy's own error
+        if len(readings) == 1:
+            return readings[0]
     raise ValueError(
-        f"in {text!r}, {max(doubtful, key=len)!r} may be the regressor of that name or a value; "
+        f"in {text!r}, {max(ambiguous, key=len)!r} may be the regressor of that name or a value; "
         "write numbers with a decimal point, give a dict by name, or rename the regressor"
     )
 
 
+def _refuse_ambiguous_keys(keys: Iterable[object], names: list[str]) -> None:
+    """Refuse a key such as 5 beside a regressor "5", since patsy takes it for a position."""
+    for key in keys:
+        if not isinstance(key, str) and str(key) in names:
+            raise ValueError(
+                f"The key {key} counts parameters, but also names a regressor. Give names as text."
+            )
+
+
 def linear_restriction(restriction: NullLike, names: list[str]) -> tuple[Array, Array]:
-    """Return R and q of ``R params = q`` from text, a dict, a matrix or a pair."""
+    """Return R as (equations, params) and q as (equations,), from any form but a function."""
     if isinstance(restriction, pd.Series) and restriction.index.inferred_type == "string":
         restriction = restriction.to_dict()
-    keys = restriction if isinstance(restriction, Mapping) else ()
-    if clash := [key for key in keys if not isinstance(key, str) and str(key) in names]:
-        raise ValueError(
-            f"The key {clash[0]} counts parameters, but also names a regressor. Give names as text."
-        )
+    if isinstance(restriction, Mapping):
+        _refuse_ambiguous_keys(restriction, names)
+
     texts = [restriction] if isinstance(restriction, str) else restriction
     try:
         if isinstance(texts, list) and texts and all(isinstance(text, str) for text in texts):
@@ -89,39 +118,50 @@ def linear_restriction(restriction: NullLike, names: list[str]) -> tuple[Array, 
 
 
 class Restriction:
-    """A function of the parameters that is zero under the null."""
+    """A function r of the parameters that is zero under the null hypothesis."""
 
     def __init__(self, restriction: NullLike, fit: Fit) -> None:
-        self._space, self._free = fit.problem.space, fit.estimate.free
+        self._space = fit.problem.space
+        self._free = fit.estimate.free
         self._errors = fit.errors[self._free]
         self._function = cast("ParamFunction", restriction)
-        self.linear = (
-            None if callable(restriction) else linear_restriction(restriction, self._space.names)
-        )
+        self._linear: tuple[Array, Array] | None = None  # R and q, unless a function was given
+        if not callable(restriction):
+            self._linear = linear_restriction(restriction, self._space.names)
 
     def __call__(self, params: Array) -> Array:
-        """Return the values."""
-        if self.linear is not None:
-            return self.linear[0] @ params - self.linear[1]
-        values = self._function(pd.Series(params, self._space.names))
-        out = np.asarray(
-            [*values.values()] if isinstance(values, Mapping) else values, dtype=float
-        ).ravel()
-        if not np.isfinite(out).all():
-            raise ValueError(f"The function gives {out} at {params}, but must be finite there.")
-        return out
+        """Return r, as (equations,)."""
+        if self._linear is not None:
+            weights, targets = self._linear
+            return weights @ params - targets
+
+        returned = self._function(pd.Series(params, self._space.names))
+        if isinstance(returned, Mapping):
+            returned = list(returned.values())
+        values = np.asarray(returned, dtype=float).ravel()
+        if not np.isfinite(values).all():
+            raise ValueError(f"The function gives {values} at {params}, but must be finite there.")
+        return values
 
     def jacobian(self, params: Array) -> Array:
-        """Return the derivatives in the free parameters, whose standard errors set the steps."""
-        free, steps = self._free, np.zeros(len(params))
-        if self.linear is not None:
-            return self.linear[0][:, free]
-        scale = np.where(self._errors > 0, self._errors, np.abs(params[free]) + 1e-8)
-        steps[free] = 1e-4 * np.minimum(scale, self._space.room(params)[free])
+        """Return R, the derivatives of r, as (equations, free)."""
+        free = self._free
+        if self._linear is not None:
+            weights, _ = self._linear
+            return weights[:, free]
+
+        scale = np.where(self._errors > 0, self._errors, np.abs(params[free]) + _SIZE_OF_ZERO)
+        steps = np.zeros(len(params))
+        steps[free] = _RELATIVE_STEP * np.minimum(scale, self._space.room(params)[free])
         return jacobian(self, params, steps)[:, free]
 
     def pinned(self) -> dict[int, float] | None:
-        """Return the values of single parameters, if that is all that the null states."""
-        if self.linear is None or np.any(np.count_nonzero(self.linear[0], axis=1) != 1):
+        """Return values by position if each equation fixes one parameter, and otherwise None."""
+        if self._linear is None:
             return None
-        return {int(np.argmax(row != 0)): q / row.sum() for row, q in zip(*self.linear)}
+        weights, targets = self._linear
+        if np.any(np.count_nonzero(weights, axis=1) != 1):
+            return None
+        return {
+            int(np.argmax(row != 0)): target / row.sum() for row, target in zip(weights, targets)
+        }

@@ -1,0 +1,101 @@
+"""The estimate under a null hypothesis."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import optimize
+
+from ..._findings import warn
+from ..._typing import Array
+from ...inference.statistics import jacobian
+from ..fit import Fit
+from ..records import Estimate
+from ..search.maximize import SearchOptions
+from ..search.optimize import Objective, WhitenedObjective
+from .restrictions import Restriction
+
+# A search that has converged is preferred to one whose criterion is higher by less than this.
+_BONUS_FOR_CONVERGENCE = 1e-3
+# In whitened coordinates, whose unit is about a standard error: the step of the differences, and
+# how far from the null a search may end.
+_STEP = 1e-4
+_LARGEST_VIOLATION = 1e-4
+_SLSQP_OPTIONS = {"ftol": 1e-9, "maxiter": 300}
+
+
+def constrained_estimate(fit: Fit, null: Restriction, slopes: Array) -> Array:
+    """Return all parameters, estimated under the null. ``slopes`` is R at the free estimate."""
+    pinned = null.pinned()
+    if pinned is None:
+        return _along_null(fit, null, slopes)
+    return _with_pinned(fit, pinned)
+
+
+def _with_pinned(fit: Fit, pinned: dict[int, float]) -> Array:
+    """Fit again with some parameters held, from the model's start values and from the estimate."""
+    space = fit.problem.space
+    params = fit.estimate.params
+    by_name = {space.names[i]: value for i, value in pinned.items()}
+    problem = fit.problem.holding(fit.estimate.held).fixing(by_name)
+    for i in pinned:
+        if space.room(problem.held)[i] == 0:
+            raise ValueError(
+                f"The null puts {space.names[i]} on its bound, where the test has another "
+                "law. Test a value inside the bounds."
+            )
+
+    criterion = fit.criterion()
+
+    def merit(estimate: Estimate) -> float:
+        bonus = _BONUS_FOR_CONVERGENCE if estimate.converged else 0.0
+        return criterion.evaluate(estimate.params).llf + bonus
+
+    best = fit.estimator.fit(problem, SearchOptions(like=params))
+    near_estimate = problem.completed(space.nudged(params))
+    if len(problem.free) and criterion.is_defined(near_estimate):
+        other = fit.estimator.fit(problem, SearchOptions(start=near_estimate))
+        best = max(best, other, key=merit)
+    warn(note._replace(text=f"Under the null: {note.text}") for note in best.findings)
+    return best.params
+
+
+def _along_null(fit: Fit, null: Restriction, slopes: Array) -> Array:
+    """Maximize under general restrictions, by sequential quadratic programming."""
+    space = fit.problem.space
+    params = fit.estimate.params
+    free = fit.estimate.free
+    objective = Objective(fit.criterion(), space, free)
+    whitened = WhitenedObjective(objective, objective.at(params))
+    # Each equation is scaled so that its gradient in the whitened coordinates x has length one.
+    gradients = slopes * space.slope(params)[free] @ whitened.basis
+    scale = np.linalg.norm(gradients, axis=1)
+
+    def violation(x: Array) -> Array:
+        try:
+            return null(whitened.params(x)) / scale
+        except (ValueError, ArithmeticError) as error:
+            # Where nothing satisfies the null, the search can run off to any value, even NaN.
+            raise _no_fit("its search left the parameters where the null is defined") from error
+
+    def violation_slopes(x: Array) -> Array:
+        return jacobian(violation, x, np.full(len(x), _STEP))
+
+    found = optimize.minimize(
+        lambda x: -whitened.loglike(x),
+        whitened.start,
+        jac=lambda x: -whitened.score(x),
+        method="SLSQP",
+        constraints=[{"type": "eq", "fun": violation, "jac": violation_slopes}],
+        options=_SLSQP_OPTIONS,
+    )
+    has_failed = not found.success or whitened.point(found.x) is None
+    if has_failed or np.abs(violation(found.x)).max() > _LARGEST_VIOLATION:
+        raise _no_fit(found.message)
+    return whitened.params(found.x)
+
+
+def _no_fit(cause: str) -> ValueError:
+    return ValueError(
+        f"The fit under the null failed ({cause}). Check that parameters inside the bounds satisfy "
+        "it and give a stationary process, or use wald_test."
+    )
