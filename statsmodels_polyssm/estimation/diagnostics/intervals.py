@@ -1,9 +1,11 @@
-"""Where the estimate itself implies that an interval does not hold its level.
+"""The checks for an estimate which itself implies that an interval does not hold its level.
 
 The thresholds come from the coverage of the built-in models, in the manual's page on inference.
 """
 
 from __future__ import annotations
+
+from functools import partial
 
 import numpy as np
 
@@ -13,13 +15,25 @@ from ...inference.statistics import jacobian
 from ...processes.errors import MomentError
 from ...processes.moments.frame import decay_rates
 from ..fit import Fit
+from ..problem import Problem
 
 _FEW_HALF_LIVES = 50
-# Standard errors as shares of the distance to a bound: of a rate of mean reversion that is in
-# doubt, of a long-run mean whose estimate is skewed, and of any estimate that is.
-_UNSURE_RATE, _SKEWED_MEAN, _LOOSE = 0.15, 0.14, 0.5
-# An estimate shares the fate of a quantity with which it has this correlation.
+# Thresholds for a standard error, as a share of the distance to a bound. Above them a rate of mean
+# reversion is in doubt, the estimate of a long-run mean is skewed, and any estimate is skewed.
+_UNSURE_RATE = 0.15
+_SKEWED_MEAN = 0.14
+_SKEWED = 0.5
+# An estimate is *tied* to a quantity with which it has this correlation, and shares its fate.
 _TIED = 0.7
+_RELATIVE_STEP = 1e-5  # of differences, in standard errors
+_TINY = 1e-300  # keeps a covariance of zero from counting as a tie
+
+
+def doubtful_intervals(fit: Fit) -> list[Finding]:
+    """Return notes that name the parameters whose intervals are in doubt, and what to use."""
+    if not fit.is_valid:
+        return []
+    return _short_sample(fit) + _near_bound(fit)
 
 
 def half_lives(fit: Fit, rows: float) -> float:
@@ -28,69 +42,92 @@ def half_lives(fit: Fit, rows: float) -> float:
     return rows / (np.log(2) * memory) if memory else np.nan
 
 
-def _tied(fit: Fit, slopes: Array) -> tuple[Array, Array]:
-    """Return the errors of combinations of the estimates, and mark the estimates tied to each."""
+def _errors_and_ties(fit: Fit, slopes: Array) -> tuple[Array, Array]:
+    """Return the standard errors of some quantities, and mark the estimates tied to each.
+
+    The quantities' derivatives ``slopes`` and the marks are (quantities, free).
+    """
     cov = np.nan_to_num(fit.covariance.matrix)
     errors = np.sqrt(np.einsum("ij,jk,ik->i", slopes, cov, slopes).clip(min=0))
-    return errors, np.abs(slopes @ cov) > _TIED * np.outer(errors, np.sqrt(cov.diagonal())) + 1e-300
+    threshold = _TIED * np.outer(errors, np.sqrt(cov.diagonal())) + _TINY
+    return errors, np.abs(slopes @ cov) > threshold
+
+
+def _long_run(problem: Problem, params: Array) -> Array:
+    """Return minus the log of the slowest rate of reversion, and then the long-run means."""
+    structure = problem.spec.structure
+    process = structure.process
+    means, rates = structure.frame_finder.long_run(
+        params[: len(process.params)], problem.data.step, problem.spec.shared_inputs
+    )
+    slowest = decay_rates(rates, process.discrete).min()
+    return np.append(-np.log(slowest), means[process.settles])
 
 
 def _short_sample(fit: Fit) -> list[Finding]:
-    problem, params, free = fit.problem, fit.estimate.params, fit.estimate.free
-    spec, step = problem.spec, problem.data.step
-    levels, span = (
-        spec.structure.process.settles,
-        half_lives(fit, problem.data.sample.steps.sum() / step),
-    )
+    """Note a sample that spans too few half-lives to pin down a mean or a rate of reversion."""
+    problem = fit.problem
+    params = fit.estimate.params
+    settles = problem.spec.structure.process.settles
+    if not any(settles):
+        return []
+    span = half_lives(fit, problem.data.sample.steps.sum() / problem.data.step)
 
-    def long_run(point: Array) -> Array:
-        process, finder = spec.structure.process, spec.structure.frame_finder
-        mean, rates = finder.long_run(point[: len(process.params)], step, spec.shared_inputs)
-        return np.append(-np.log(decay_rates(rates, process.discrete).min()), mean[levels])
-
-    steps = 1e-5 * np.minimum(np.nan_to_num(fit.errors), problem.space.room(params))
+    steps = _RELATIVE_STEP * np.minimum(np.nan_to_num(fit.errors), problem.space.room(params))
     try:
-        errors, tied = _tied(fit, jacobian(long_run, params, steps)[:, free])
+        slopes = jacobian(partial(_long_run, problem), params, steps)[:, fit.estimate.free]
     except MomentError:  # on the edge of stationarity, which has its own warning
         return []
-    room = np.abs(spec.support(params)[:, levels] - long_run(params)[1:]).min(axis=0)
-    short = span < _FEW_HALF_LIVES and errors[0] > _UNSURE_RATE
-    means = tied[1:][short | (errors[1:] > _SKEWED_MEAN * room)].any(axis=0)
-    rates = tied[0] & ~means & (errors[0] > _UNSURE_RATE) & (short or means.any())
-    claims = [
-        f"that of {problem.space.listed(free[mask])} {claim}"
-        for mask, claim in ((means, "can be too short"), (rates, "can be off centre"))
-        if mask.any()
-    ]
-    # The bootstrap covers a mean better, but not a rate.
+    errors, ties = _errors_and_ties(fit, slopes)
+    rate_error, mean_errors = errors[0], errors[1:]
+    tied_to_rate, tied_to_means = ties[0], ties[1:]
+
+    means = _long_run(problem, params)[1:]
+    room = np.abs(problem.spec.support(params)[:, settles] - means).min(axis=0)
+    rate_is_unsure = rate_error > _UNSURE_RATE
+    is_short = span < _FEW_HALF_LIVES and rate_is_unsure
+    mean_is_doubtful = is_short | (mean_errors > _SKEWED_MEAN * room)
+    too_short = tied_to_means[mean_is_doubtful].any(axis=0)
+    rate_is_doubtful = rate_is_unsure and (is_short or too_short.any())
+    off_centre = tied_to_rate & ~too_short & rate_is_doubtful
+    if not (too_short.any() or off_centre.any()):
+        return []
+    return [_short_sample_note(fit, span, too_short, off_centre)]
+
+
+def _short_sample_note(fit: Fit, span: float, too_short: Array, off_centre: Array) -> Finding:
+    """Word the note. The masks mark the free parameters whose intervals have each fault."""
+    space = fit.problem.space
+    free = fit.estimate.free
+    claims = []
     remedy = "monte_carlo() to see by how much"
-    if means.any():
-        remedy = (
-            f'bootstrap().conf_int(method="studentized") for {problem.space.listed(free[means])}'
-        )
-    length = f"{span:.0f} half-lives" if span >= 1.5 else f"{span:.1f} half-lives"
+    if too_short.any():
+        names = space.listed(free[too_short])
+        claims.append(f"that of {names} can be too short")
+        # The bootstrap covers a mean better, but not a rate.
+        remedy = f'bootstrap().conf_int(method="studentized") for {names}'
+    if off_centre.any():
+        claims.append(f"that of {space.listed(free[off_centre])} can be off centre")
+    length = f"{span:.0f}" if span >= 1.5 else f"{span:.1f}"
     text = (
-        f"The sample spans {length}, too few for every interval to hold its level: "
+        f"The sample spans {length} half-lives, too few for every interval to hold its level: "
         f"{', and '.join(claims)}. Use {remedy}."
     )
-    return [Finding("", text)] * bool(claims)
+    return Finding("", text)
 
 
-def _skewed(fit: Fit) -> list[Finding]:
-    space, free = fit.problem.space, fit.estimate.free
-    loose = (fit.errors > _LOOSE * space.room(fit.estimate.params))[free]
-    tied = _tied(fit, np.eye(len(free))[loose])[1].any(axis=0)
+def _near_bound(fit: Fit) -> list[Finding]:
+    """Note estimates that are skewed by a nearby bound, and those that are tied to them."""
+    space = fit.problem.space
+    free = fit.estimate.free
+    is_near = (fit.errors > _SKEWED * space.room(fit.estimate.params))[free]
+    if not is_near.any():
+        return []
+    _, ties = _errors_and_ties(fit, np.eye(len(free))[is_near])
+    affected = space.listed(free[ties.any(axis=0)])
     text = (
-        f"The intervals of {space.listed(free[tied])} may not hold their level, since the estimate "
-        f"of {space.listed(free[loose])} lies within two standard errors of a bound. Use "
+        f"The intervals of {affected} may not hold their level, since the estimate "
+        f"of {space.listed(free[is_near])} lies within two standard errors of a bound. Use "
         "bootstrap(), or hold a parameter with fit_constrained."
     )
-    return [Finding("", text)] * bool(loose.any())
-
-
-def cautions(fit: Fit) -> list[Finding]:
-    """Return notes that name the parameters whose intervals are in doubt, and what to use."""
-    if not fit.is_valid:
-        return []
-    reverts = any(fit.problem.spec.structure.process.settles)
-    return (_short_sample(fit) if reverts else []) + _skewed(fit)
+    return [Finding("", text)]

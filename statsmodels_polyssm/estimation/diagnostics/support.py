@@ -1,4 +1,9 @@
-"""The check that the filter keeps the hidden variables in their support, in old and new rows."""
+"""The check that the filter keeps the hidden variables in their support, in old and new rows.
+
+The *support* of a variable is the range of its possible values, such as the positive numbers for a
+variance. A filtered mean's *excess* is how many standard deviations it lies outside that range. It
+is negative inside.
+"""
 
 from __future__ import annotations
 
@@ -18,12 +23,14 @@ from ..states.track import Track
 _FEW = 0.01
 # The linear filter of a correct model also leaves the support in calm spells, but hardly ever for
 # most of a stretch of so many rows. A sample below the shorter length can be one such spell.
-_STRETCH, _SHORTEST_STRETCH = 250, 20
+_STRETCH = 250
+_SHORTEST_STRETCH = 20
 _MOST = 0.5
 
 # With low_memory, more new rows than this go unchecked, like those of the fit.
 _MOST_ROWS = 100_000
 
+# The reasons for a warning.
 _FAR = "It lies outside beyond doubt, so the model does not suit these data."
 _LAST = "In that row, from which forecasts start, it lies outside beyond doubt."
 _MOSTLY = "For a long stretch a floor, and not the data, sets its value and its forecasts."
@@ -35,11 +42,12 @@ def _can_leave(track: Track) -> bool:
 
 
 def _excess(track: Track) -> dict[str, Array]:
-    """Return by variable and row how many standard deviations it lies outside its support."""
-    quick = track.criterion.filtered(track.params)
-    if quick is not None:
-        return StateLaws(track.spec, track.params, *quick).excess()
-    return track.on(track.problem.data, "filter").beliefs("filtered").excess()
+    """Return the excess of each level by name, as (rows,)."""
+    filtered = track.criterion.filtered(track.params)
+    if filtered is None:
+        return track.on(track.problem.data, "filter").beliefs("filtered").excess()
+    frame, mean, cov = filtered
+    return StateLaws(track.spec, track.params, frame, mean, cov).excess()
 
 
 def _with_earlier_rows(track: Track) -> Track:
@@ -64,11 +72,14 @@ def _floor_note(where: str) -> Finding:
     return Finding("", f"{where}; latent() and volatility() put a floor under it.")
 
 
-def _warning(problem: str, estimator: Estimator, track: Track) -> Finding:
-    remedies = [estimator.remedy_for_support(track.problem), "a model with an unbounded variable"]
+def _warning(where: str, why: str, estimator: Estimator, track: Track) -> Finding:
+    remedy = "a model with an unbounded variable"
+    other_estimator = estimator.remedy_for_support(track.problem)
+    if other_estimator:
+        remedy = f"{other_estimator}, or {remedy}"
     text = (
-        f"{problem} latent() moves it inside, where it does not give the fitted values. "
-        f"Use {', or '.join(filter(None, remedies))}."
+        f"{where}. {why} latent() moves it inside, where it does not give the fitted values. "
+        f"Use {remedy}."
     )
     return finding(BoundaryWarning, text)
 
@@ -82,9 +93,9 @@ def outside_support(estimator: Estimator, track: Track) -> list[Finding]:
         outside = excess > 0
         where = f"The filter puts {name} outside its support in {outside.sum()} rows"
         if np.mean(excess > FAR_OUTSIDE) > _FEW:
-            findings.append(_warning(f"{where}. {_FAR}", estimator, track))
+            findings.append(_warning(where, _FAR, estimator, track))
         elif outside.mean() > _MOST:
-            findings.append(_warning(f"{where}. {_MOSTLY}", estimator, track))
+            findings.append(_warning(where, _MOSTLY, estimator, track))
         elif outside.mean() > _FEW:
             findings.append(_floor_note(where))
     return findings
@@ -98,7 +109,8 @@ class NewRows:
         self._excess: dict[str, Array] = {}
         too_many = track.output == "low_memory" and track.rows - fitted > _MOST_ROWS
         if _can_leave(track) and track.rows > fitted and not too_many:
-            track = track.on(track.problem.data.window(fitted), "filter") if fitted else track
+            if fitted:
+                track = track.on(track.problem.data.window(fitted), "filter")
             self._excess = _excess(track)
         self._track = track
 
@@ -109,10 +121,13 @@ class NewRows:
 
     @cached_property
     def _longer_excess(self) -> dict[str, Array]:
+        """The excess in the new rows and in the stretch before them."""
         return _excess(_with_earlier_rows(self._track))
 
     def _judge(self, name: str, excess: Array) -> Finding | None:
-        outside, rows = excess > 0, len(excess)
+        """Report on one level, given its excess in the last rows."""
+        outside = excess > 0
+        rows = len(excess)
         if not outside.any():
             return None
         labels = self._track.problem.data.index[-rows:][outside]
@@ -126,11 +141,13 @@ class NewRows:
             why = _LAST
         elif _ends_a_stretch_outside(self._longer_excess[name] > 0)[-rows:].any():
             why = _MOSTLY
+        elif outside.mean() > _FEW:
+            return _floor_note(where)
         else:
-            return _floor_note(where) if outside.mean() > _FEW else None
-        return _warning(f"{where}. {why}", self._estimator, self._track)
+            return None
+        return _warning(where, why, self._estimator, self._track)
 
 
 def is_about_new_rows(note: Finding) -> bool:
-    """Tell whether a finding comes from `NewRows`."""
+    """Tell whether a finding comes from `NewRows`. A saved finding has only its text to tell by."""
     return note.text.startswith("The filter puts") and " new rows, last in " in note.text

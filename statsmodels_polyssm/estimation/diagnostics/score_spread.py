@@ -1,4 +1,8 @@
-"""The check that the sample's scores vary no more than the standard errors assume."""
+"""The check that the sample's scores vary no more than the standard errors assume.
+
+It compares the fit's standard errors with those from other estimates of U. A *panel* is several
+levels with measurement errors, such as yields, and has stricter checks than other data.
+"""
 
 from __future__ import annotations
 
@@ -14,9 +18,11 @@ from ..uncertainty.covariance import PERSISTENT, Sandwich
 
 # A shorter sample says too little about the spread of its own scores, and in a longer one the
 # kernel would cost much of the fit's time.
-_FEWEST_ROWS, _MOST_ROWS = 250, 100_000
+_FEWEST_ROWS = 250
+_MOST_ROWS = 100_000
 # The scores of a panel have light tails, so that fewer rows will do.
 _FEWEST_PANEL_ROWS = 50
+# Outside panels, standard errors must be too small by this factor to earn a note.
 _FAR_WIDER = 2
 # Standard errors that are too small by this factor leave a 95% interval a coverage of 81%.
 _WIDER = 1.5
@@ -27,8 +33,8 @@ _ADVICE = f'Use cov_type="{PERSISTENT}", or get_robustcov_results("{PERSISTENT}"
 
 
 def _is_panel(spec: Specification) -> bool:
-    """Tell whether the data are several levels, such as yields, with measurement errors."""
-    columns, increments = spec.structure.columns, spec.structure.process.increments
+    columns = spec.structure.columns
+    increments = spec.structure.process.increments
     has_errors = any(column.error != 0 for column in columns)
     has_changes = any(column.value.has(*increments) for column in columns)
     return len(columns) > 1 and has_errors and not has_changes
@@ -37,10 +43,9 @@ def _is_panel(spec: Specification) -> bool:
 def _ratios(larger: Array, smaller: Array) -> Array:
     """Return the ratios of the standard errors of two covariances, or 0 where one is missing."""
     known = (larger.diagonal() > 0) & (smaller.diagonal() > 0)
-    variances = np.divide(
-        larger.diagonal(), smaller.diagonal(), out=np.zeros(len(known)), where=known
-    )
-    return np.sqrt(variances)
+    ratios = np.zeros(len(known))
+    ratios[known] = np.sqrt(larger.diagonal()[known] / smaller.diagonal()[known])
+    return ratios
 
 
 def _with_score_cov(fit: Fit, source: Sandwich, score_cov: Array) -> Array:
@@ -52,7 +57,13 @@ def _with_score_cov(fit: Fit, source: Sandwich, score_cov: Array) -> Array:
 def _from_own_scores(fit: Fit, source: Sandwich) -> Array:
     """Return the fit's covariance with a kernel estimate of U."""
     scores = source.value.score_obs
-    return _with_score_cov(fit, source, kernel_covariance(scores).cov * len(scores) / source.nobs)
+    score_cov = kernel_covariance(scores).cov * len(scores) / source.nobs
+    return _with_score_cov(fit, source, score_cov)
+
+
+def _if_uncorrelated(fit: Fit, source: Sandwich) -> Array:
+    """Return the fit's covariance with the U of scores that are not correlated over time."""
+    return _with_score_cov(fit, source, source.outer_product)
 
 
 def _threshold(rows: int) -> float:
@@ -62,8 +73,8 @@ def _threshold(rows: int) -> float:
 
 def _hac_in_panel(fit: Fit, source: Sandwich) -> list[Finding]:
     """Report scores that persist, for which "hac" is too small."""
-    uncorrelated = _with_score_cov(fit, source, source.outer_product)
-    if _ratios(fit.covariance.matrix, uncorrelated).max() < _threshold(source.nobs):
+    persistence = _ratios(fit.covariance.matrix, _if_uncorrelated(fit, source))
+    if persistence.max() < _threshold(source.nobs):
         return []
     text = (
         "The sample's own scores are correlated over time, as they are when pricing errors "
@@ -80,7 +91,7 @@ def _in_panel(fit: Fit, source: Sandwich) -> list[Finding]:
     # The plain kernel decides, since the persistent type is wider than it even by chance.
     own = _from_own_scores(fit, source)
     wider = _ratios(own, fit.covariance.matrix)
-    persistence = _ratios(own, _with_score_cov(fit, source, source.outer_product))
+    persistence = _ratios(own, _if_uncorrelated(fit, source))
     # The scores of a correct model can cancel over longer spans than a kernel sees. So without
     # persistence, only a much larger ratio counts.
     needed = np.where(persistence < threshold, 2 * threshold, threshold)
@@ -120,4 +131,6 @@ def wider_in_sample(fit: Fit, source: Sandwich) -> list[Finding]:
         return _in_series(fit, source)
     if source.nobs < _FEWEST_PANEL_ROWS:
         return []
-    return _hac_in_panel(fit, source) if fit.covariance.kind == "hac" else _in_panel(fit, source)
+    if fit.covariance.kind == "hac":
+        return _hac_in_panel(fit, source)
+    return _in_panel(fit, source)
