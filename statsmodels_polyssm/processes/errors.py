@@ -1,6 +1,6 @@
 """The errors that callers tell apart from other bad input."""
 
-# The verdict on an equation that breaks the rules.
+# The end of each message about an equation that is not polynomial. It follows the word "the".
 OUTSIDE = (
     "model lies outside the polynomial class, as do all with a threshold or an exponential in a "
     "variance, such as GJR and EGARCH. No estimator of this package applies to it."

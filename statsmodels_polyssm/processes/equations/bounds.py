@@ -3,72 +3,66 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import sympy
 
-from ..symbolic.expressions import Bounds, ExprLike, as_bounds, as_expression, symbol_items
+from ..symbolic.expressions import Bounds, ExprLike
+from ..symbolic.reading import as_expression, as_interval, symbol_items
 
-# An end is a float, or an expression in the parameters.
+# The lower and the upper end of a support. Each is a float, or an expression in the parameters.
 Ends: TypeAlias = tuple[float | sympy.Expr, float | sympy.Expr]
 SupportLike: TypeAlias = Mapping[sympy.Symbol, tuple[ExprLike | None, ExprLike | None] | None]
 WHOLE_LINE = (-math.inf, math.inf)
+
+
+class _HalfLine(NamedTuple):
+    """The condition that a variable stays on one side of an edge."""
+
+    variable: sympy.Symbol
+    edge: sympy.Expr
+    is_lower_bound: bool
 
 
 def read_support(
     support: object, params: Mapping[sympy.Symbol, Bounds]
 ) -> dict[sympy.Symbol, Ends]:
     """Read ``{variable: (lower, upper)}``."""
-    out: dict[sympy.Symbol, Ends] = {}
+    ends_by_variable = {}
     for x, pair in symbol_items(support, "support"):
-        ends = list(pair) if isinstance(pair, (tuple, list)) else []
-        moving = {i: e for i, e in enumerate(ends) if getattr(e, "free_symbols", None)}
-        plain = [None if i in moving else end for i, end in enumerate(ends)] if moving else pair
-        lower, upper = (
-            as_expression(moving[i], f"support[{x}]") if i in moving else end
-            for i, end in enumerate(as_bounds({x: plain}, "support")[x])
-        )
-        if stray := sympy.Tuple(lower, upper).free_symbols - {*params}:
+        ends = _read_ends(pair, f"support[{x}]")
+        if stray := sympy.Tuple(*ends).free_symbols - set(params):
             raise ValueError(
                 f"support[{x}] uses {min(stray, key=str)}, but may depend on parameters only."
             )
-        out[x] = lower, upper
-    return out
+        ends_by_variable[x] = ends
+    return ends_by_variable
+
+
+def _read_ends(pair: object, what: str) -> Ends:
+    """Read ``(lower, upper)``, where an end may be an expression."""
+    if not isinstance(pair, (tuple, list)) or not any(map(_has_symbols, pair)):
+        return as_interval(pair, what)
+    lower, upper = as_interval([None if _has_symbols(end) else end for end in pair], what)
+    if _has_symbols(pair[0]):
+        lower = as_expression(pair[0], what)
+    if _has_symbols(pair[1]):
+        upper = as_expression(pair[1], what)
+    return lower, upper
+
+
+def _has_symbols(end: object) -> bool:
+    return bool(getattr(end, "free_symbols", None))
 
 
 def fixed_part(ends: Ends) -> Bounds:
     """Return the ends that are numbers, and no bound in place of the others."""
-    lower, upper = (end if isinstance(end, float) else far for end, far in zip(ends, WHOLE_LINE))
-    return lower, upper
-
-
-def _sign(factor: sympy.Expr, params: Mapping[sympy.Symbol, Bounds]) -> int:
-    """Return -1 for a factor that is always negative. Any other has to be positive."""
-    return -1 if factor.is_negative or params.get(factor, WHOLE_LINE)[1] <= 0 else 1
-
-
-def _half_lines(
-    base: sympy.Expr, variables: Sequence[sympy.Symbol], params: Mapping[sympy.Symbol, Bounds]
-) -> Iterator[tuple[sympy.Symbol, sympy.Expr, bool]]:
-    """Yield each variable that a root of ``base`` bounds, the edge, and whether it is below."""
-    factors = sympy.Mul.make_args(base)
-    sign = math.prod(_sign(f, params) for f in factors if not f.has(*variables))
-    found = []
-    for factor in factors:
-        among = factor.free_symbols - {*params}
-        if len(among) == 1 and (x := among.pop()) in variables:
-            slope = factor.diff(x)
-            if slope.is_number and slope != 0:
-                found.append((x, -factor.subs(x, 0) / slope, bool(slope > 0)))
-    if sign > 0:
-        yield from found
-    elif len(found) == sum(f.has(*variables) for f in factors) == 1:
-        yield found[0][0], found[0][1], not found[0][2]
-    elif len(found) == 2 and found[0][::2] == found[1][::2]:  # as in -x (x - 1)
-        (x, one, _), (_, other, _) = found
-        if (one - other).is_number:
-            yield from ((x, sympy.Min(one, other), True), (x, sympy.Max(one, other), False))
+    lower, upper = ends
+    return (
+        lower if isinstance(lower, float) else -math.inf,
+        upper if isinstance(upper, float) else math.inf,
+    )
 
 
 def implied_support(
@@ -76,13 +70,76 @@ def implied_support(
     variables: Sequence[sympy.Symbol],
     params: Mapping[sympy.Symbol, Bounds],
 ) -> dict[sympy.Symbol, Ends]:
-    """Bound the variables by the roots that are taken of them."""
-    roots = {p.base for e in expressions for p in e.atoms(sympy.Pow) if not p.exp.is_integer}
-    edges = [edge for base in roots for edge in _half_lines(base, variables, params)]
-    out: dict[sympy.Symbol, Ends] = {}
-    for x in {x for x, _, _ in edges}:
-        lower = sympy.Max(-sympy.oo, *(edge for y, edge, below in edges if y == x and below))
-        upper = sympy.Min(sympy.oo, *(edge for y, edge, below in edges if y == x and not below))
-        lower, upper = (float(end) if end.is_number else end for end in (lower, upper))
-        out[x] = lower, upper
-    return out
+    """Bound the variables so that nothing under a root is negative."""
+    radicands: set[sympy.Expr] = set()
+    for expr in expressions:
+        radicands |= {power.base for power in expr.atoms(sympy.Pow) if not power.exp.is_integer}
+    by_variable: dict[sympy.Symbol, list[_HalfLine]] = {}
+    for radicand in radicands:
+        for half_line in _half_lines(radicand, variables, params):
+            by_variable.setdefault(half_line.variable, []).append(half_line)
+    return {x: _intersection(half_lines) for x, half_lines in by_variable.items()}
+
+
+def _intersection(half_lines: Sequence[_HalfLine]) -> Ends:
+    """Return the interval in which a variable meets all its conditions."""
+    lower = sympy.Max(-sympy.oo, *(line.edge for line in half_lines if line.is_lower_bound))
+    upper = sympy.Min(sympy.oo, *(line.edge for line in half_lines if not line.is_lower_bound))
+    return (
+        float(lower) if lower.is_number else lower,
+        float(upper) if upper.is_number else upper,
+    )
+
+
+def _half_lines(
+    radicand: sympy.Expr, variables: Sequence[sympy.Symbol], params: Mapping[sympy.Symbol, Bounds]
+) -> list[_HalfLine]:
+    """Return the conditions that keep a product positive, as far as its factors tell."""
+    factors = sympy.Mul.make_args(radicand)
+    varying = [factor for factor in factors if factor.has(*variables)]
+    constant = [factor for factor in factors if not factor.has(*variables)]
+    candidates = (_where_positive(factor, variables, params) for factor in varying)
+    half_lines = [line for line in candidates if line is not None]
+    if math.prod(_sign(factor, params) for factor in constant) > 0:
+        return half_lines
+
+    # The constant factors are negative, so the product of the others has to be negative too.
+    if len(half_lines) == len(varying) == 1:
+        (line,) = half_lines
+        return [line._replace(is_lower_bound=not line.is_lower_bound)]
+    if len(half_lines) == 2:
+        return _between_edges(*half_lines)
+    return []
+
+
+def _between_edges(first: _HalfLine, second: _HalfLine) -> list[_HalfLine]:
+    """Return where exactly one of two factors is positive, as ``0 < x < 1`` for ``x (x - 1)``."""
+    are_alike = first.variable == second.variable and first.is_lower_bound == second.is_lower_bound
+    if not are_alike or not (first.edge - second.edge).is_number:
+        return []
+    return [
+        first._replace(edge=sympy.Min(first.edge, second.edge), is_lower_bound=True),
+        first._replace(edge=sympy.Max(first.edge, second.edge), is_lower_bound=False),
+    ]
+
+
+def _where_positive(
+    factor: sympy.Expr, variables: Sequence[sympy.Symbol], params: Mapping[sympy.Symbol, Bounds]
+) -> _HalfLine | None:
+    """Return where a factor is positive, if it is linear in one variable with a numeric slope."""
+    symbols = factor.free_symbols - set(params)
+    if len(symbols) != 1:
+        return None
+    (x,) = symbols
+    if x not in variables:
+        return None
+    slope = factor.diff(x)
+    if not slope.is_number or slope == 0:
+        return None
+    return _HalfLine(variable=x, edge=-factor.subs(x, 0) / slope, is_lower_bound=bool(slope > 0))
+
+
+def _sign(factor: sympy.Expr, params: Mapping[sympy.Symbol, Bounds]) -> int:
+    """Return -1 for a factor that is always negative. Any other is taken to be positive."""
+    _, upper = params.get(factor, WHOLE_LINE)
+    return -1 if factor.is_negative or upper <= 0 else 1

@@ -1,116 +1,184 @@
-"""Random moves of the variables: jumps in continuous time, and the steps of a recursion."""
+"""Random moves of the variables: jumps in continuous time, and the steps of a recursion.
+
+The random terms of a move, such as the size of a jump or a shock, are its *marks*.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
+import operator
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import sympy
 from sympy.ntheory import multinomial_coefficients
 
 from ..errors import OUTSIDE
-from ..symbolic.expressions import (
-    MAX_DEGREE,
-    ExprLike,
-    Monomial,
-    as_expression,
-    as_symbol,
-    exponents,
-    product,
-    split,
-    symbol_items,
-)
+from ..symbolic.expressions import MAX_DEGREE, ExprLike, Monomial, exponents, product, split
+from ..symbolic.reading import as_expression, as_symbol, symbol_items
 from .laws import NIG, Law, LawLike, as_law
 from .plain import Definition
 
 LawsLike: TypeAlias = Mapping[sympy.Symbol | tuple[sympy.Symbol, ...], LawLike]
 
 
-def _read_laws(laws: object, what: str) -> dict[tuple[sympy.Symbol, ...], Law]:
-    if laws is None:
-        return {}
-    if not isinstance(laws, Mapping):
-        raise TypeError(f"{what} must be a dict such as {{J: pssm.laws.Normal(0, 1)}}.")
-    out = {}
-    for key, value in laws.items():
-        names = key if isinstance(key, tuple) else (key,)
-        marks = tuple(as_symbol(name, f"Each key of {what}") for name in names)
-        law = as_law(value, f"{what}[{key}]")
-        if len(marks) > 1 and not (isinstance(law, NIG) and law._values[2] == 0):
-            raise ValueError(
-                f"Only the symmetric NIG law is multivariate. Give each of {marks} its own law."
-            )
-        out[marks] = law
-    return out
+class MovePiece(NamedTuple):
+    """One term ``coefficient * marks^orders`` of a polynomial in the marks."""
+
+    orders: Monomial  # the power of each mark
+    coefficient: sympy.Expr  # free of the marks
+
+    @property
+    def is_random(self) -> bool:
+        """Whether the term holds a mark."""
+        return any(self.orders)
+
+
+class MoveMoment(NamedTuple):
+    """What a move adds to a characteristic c_l."""
+
+    expression: sympy.Expr  # intensity * E[size^l]
+    conditions: set[sympy.Expr]  # what must be positive for it to exist
 
 
 class Move(Definition):
-    """A random change of the variables, polynomial in independent random marks."""
+    """A random change of the variables, polynomial in independent random marks.
+
+    Parameters
+    ----------
+    size : dict
+        The change of each variable that moves.
+    law : dict or None
+        The law of each mark, or of a tuple of marks.
+    names : tuple of str, optional
+        What the user calls these two arguments, for error messages.
+
+    Attributes
+    ----------
+    size : dict
+        The change of each variable that moves, as an expression.
+    law : dict
+        The laws. Each key is the tuple of the marks that the law describes.
+    marks : list of sympy.Symbol
+        All marks, in the order of `law`.
+    intensity : sympy.Expr
+        The expected number of moves per unit of time. It is 1 except for `Jumps`.
+    compensated : bool
+        Whether the mean of the moves is taken off the drift.
+    """
 
     intensity: sympy.Expr = sympy.S.One
     compensated = False
 
     def __init__(self, size: object, law: object, names: tuple[str, str] = ("size", "law")) -> None:
+        size_name, law_name = names
         self.size = {
-            x: as_expression(value, f"{names[0]}[{x}]") for x, value in symbol_items(size, names[0])
+            x: as_expression(value, f"{size_name}[{x}]")
+            for x, value in symbol_items(size, size_name)
         }
-        self.law = _read_laws(law, names[1])
-        self._marks = [mark for marks in self.law for mark in marks]
+        self.law = _read_laws(law, law_name)
+        self.marks = list(itertools.chain.from_iterable(self.law))
         self._arguments = {"size": self.size, "law": self.law}
 
     def expressions(self) -> list[sympy.Expr]:
-        values = [value for law in self.law.values() for value in law._values]
-        return [*self.size.values(), self.intensity, *values]
+        """Return all expressions that define the move.
 
-    def _of_law(self, law: Law, orders: Monomial) -> sympy.Expr:
-        return law._joint_moment(orders)
+        Returns
+        -------
+        list of sympy.Expr
+            The sizes, then the intensity, then the arguments of the laws.
+        """
+        return [*self.size.values(), self.intensity, *self.law_arguments()]
 
-    def _pieces(self, variable: sympy.Symbol) -> list[tuple[Monomial, sympy.Expr]]:
-        """Split one variable's move by the monomials of the marks."""
+    def law_arguments(self) -> list[sympy.Expr]:
+        """Return the arguments of all the laws."""
+        arguments: list[sympy.Expr] = []
+        for law in self.law.values():
+            arguments += law.argument_values
+        return arguments
+
+    def pieces(self, variable: sympy.Symbol) -> list[MovePiece]:
+        """Return one variable's change as a polynomial in the marks. It may have no terms."""
+        size = self.size.get(variable, sympy.S.Zero)
         pieces = []
-        for factor, rest in split(self.size.get(variable, sympy.S.Zero), self._marks).items():
-            orders = exponents(factor, self._marks)
+        for factor, coefficient in split(size, self.marks).items():
+            orders = exponents(factor, self.marks)
             if orders is None or sum(orders) > MAX_DEGREE:
                 raise ValueError(
                     f"The move of {variable} contains {factor}, which is not a polynomial in the "
-                    f"random terms {self._marks}, or not of low degree. If nothing else uses those "
+                    f"random terms {self.marks}, or not of low degree. If nothing else uses those "
                     f"terms, give that quantity a law of its own. Otherwise the {OUTSIDE}"
                 )
-            pieces.append((orders, rest))
+            pieces.append(MovePiece(orders=orders, coefficient=coefficient))
         return pieces
 
-    def _moment(
-        self, variables: Sequence[sympy.Symbol], order: Monomial
-    ) -> tuple[sympy.Expr, set[sympy.Expr]]:
-        """Return ``intensity * E[size^order]``, and what must be positive for it to exist."""
-        expansions = []
+    def moment(self, variables: Sequence[sympy.Symbol], order: Monomial) -> MoveMoment:
+        """Return ``intensity * E[size^order]``, where ``order`` has a power for each variable."""
+        powers_of_sizes = []
         for variable, power in zip(variables, order):
             if power:
-                pieces = self._pieces(variable)
-                if not pieces:
-                    return sympy.S.Zero, set()
-                marks, rests = zip(*pieces)
-                expansions.append(
-                    [
-                        (
-                            [sum(c * m for c, m in zip(counts, column)) for column in zip(*marks)],
-                            weight * product(rests, counts),
-                        )
-                        for counts, weight in multinomial_coefficients(len(pieces), power).items()
-                    ]
-                )
-        terms, conditions = [], set()
-        for choice in itertools.product(*expansions):
-            orders = iter([sum(column) for column in zip(*(marks for marks, _ in choice))])
-            term = math.prod(rest for _, rest in choice)
+                pieces = self.pieces(variable)
+                if not pieces:  # the variable does not move
+                    return MoveMoment(expression=sympy.S.Zero, conditions=set())
+                powers_of_sizes.append(_raise_to(pieces, power))
+
+        terms = []
+        conditions: set[sympy.Expr] = set()
+        for factors in itertools.product(*powers_of_sizes):
+            piece = _multiply(factors)
+            # The laws are independent, so the moment of the marks is a product over the laws.
+            term = piece.coefficient
+            remaining_orders = iter(piece.orders)
             for marks, law in self.law.items():
-                own = tuple(itertools.islice(orders, len(marks)))
-                conditions.update(law._conditions(sum(own)))
-                term *= self._of_law(law, own)
+                orders = tuple(itertools.islice(remaining_orders, len(marks)))
+                conditions.update(law.conditions(sum(orders)))
+                term *= self._moment_of_marks(law, orders)
             terms.append(term)
-        return self.intensity * sympy.Add(*terms), conditions
+        return MoveMoment(expression=self.intensity * sympy.Add(*terms), conditions=conditions)
+
+    def _moment_of_marks(self, law: Law, orders: Monomial) -> sympy.Expr:
+        return law.joint_moment(orders)
+
+
+def _raise_to(pieces: Sequence[MovePiece], power: int) -> list[MovePiece]:
+    """Return the terms of ``(sum of the pieces)^power``, by the multinomial theorem."""
+    coefficients = [piece.coefficient for piece in pieces]
+    orders_by_mark = list(zip(*(piece.orders for piece in pieces)))
+    terms = []
+    for counts, weight in multinomial_coefficients(len(pieces), power).items():
+        # This term takes piece i counts[i] times.
+        orders = tuple(sum(map(operator.mul, counts, of_mark)) for of_mark in orders_by_mark)
+        terms.append(MovePiece(orders=orders, coefficient=weight * product(coefficients, counts)))
+    return terms
+
+
+def _multiply(pieces: Sequence[MovePiece]) -> MovePiece:
+    orders_by_mark = zip(*(piece.orders for piece in pieces))
+    return MovePiece(
+        orders=tuple(map(sum, orders_by_mark)),
+        coefficient=math.prod(piece.coefficient for piece in pieces),
+    )
+
+
+def _read_laws(laws: object, what: str) -> dict[tuple[sympy.Symbol, ...], Law]:
+    """Read ``{mark or tuple of marks: law}``. None counts as an empty dict."""
+    if laws is None:
+        return {}
+    if not isinstance(laws, Mapping):
+        raise TypeError(f"{what} must be a dict such as {{J: pssm.laws.Normal(0, 1)}}.")
+    by_marks = {}
+    for key, value in laws.items():
+        symbols = key if isinstance(key, tuple) else (key,)
+        marks = tuple(as_symbol(symbol, f"Each key of {what}") for symbol in symbols)
+        law = as_law(value, f"{what}[{key}]")
+        can_be_multivariate = isinstance(law, NIG) and law.is_symmetric
+        if len(marks) > 1 and not can_be_multivariate:
+            raise ValueError(
+                f"Only the symmetric NIG law is multivariate. Give each of {marks} its own law."
+            )
+        by_marks[marks] = law
+    return by_marks
 
 
 class Jumps(Move):
@@ -184,19 +252,21 @@ class LevyJumps(Move):
         self, size: Mapping[sympy.Symbol, ExprLike], law: LawsLike, *, compensated: bool = False
     ) -> None:
         super().__init__(size, law)
-        if len(self.law) != 1 or not next(iter(self.law.values()))._is_levy:
+        laws = list(self.law.values())
+        if len(laws) != 1 or not laws[0].is_levy:
             raise ValueError(
                 "LevyJumps takes exactly one law: Gamma, Exponential, NIG or Moments. Put a "
                 "Brownian motion in diffusion, and jumps of another law in Jumps."
             )
-        for variable, move in self.size.items():
-            if any(sum(orders) != 1 for orders, _ in self._pieces(variable)):
+        for variable, change in self.size.items():
+            if any(sum(piece.orders) != 1 for piece in self.pieces(variable)):
                 raise ValueError(
-                    f"size[{variable}] is {move}, but must be linear in {self._marks}. For other "
+                    f"size[{variable}] is {change}, but must be linear in {self.marks}. For other "
                     "sizes use Jumps with a finite intensity."
                 )
         self.compensated = bool(compensated)
-        self._arguments |= {"compensated": self.compensated}
+        self._arguments["compensated"] = self.compensated
 
-    def _of_law(self, law: Law, orders: Monomial) -> sympy.Expr:
+    def _moment_of_marks(self, law: Law, orders: Monomial) -> sympy.Expr:
+        # The moments of the Levy measure are the cumulants of the law at time 1.
         return law.joint_cumulant(orders)

@@ -10,7 +10,8 @@ import numpy as np
 import sympy
 
 from ..._typing import Array
-from ..symbolic.expressions import ExprLike, as_bounds, as_expression, as_symbols, symbol_items
+from ..symbolic.expressions import ExprLike
+from ..symbolic.reading import as_bounds, as_expression, as_symbols, symbol_items
 from .base import BoundsLike
 from .plain import Definition
 
@@ -36,6 +37,13 @@ class Measurement(Definition):
         Symbols whose value is known in each row, such as a maturity or an error bar. The model
         takes the values. A dict gives each a number that never changes, or None.
 
+    Attributes
+    ----------
+    is_raw : bool
+        Whether the equation describes the column itself, and not its square or logarithm.
+    fixed_inputs : dict
+        The inputs that were given a number, with that number.
+
     Raises
     ------
     TypeError
@@ -60,41 +68,82 @@ class Measurement(Definition):
         self.value = as_expression(value, "An observed quantity")
         self.error = as_expression(error, "error")
         self.params = as_bounds(params, "params")
-        self.squared, self.log = bool(squared), bool(log)
+        self.squared = bool(squared)
+        self.log = bool(log)
         if squared and log:
             raise ValueError("A column is observed as its square or its logarithm. Choose one.")
         self.is_raw = not (squared or log)
-        listed = (
-            inputs if isinstance(inputs, Mapping) else dict.fromkeys(as_symbols(inputs, "inputs"))
-        )
-        known: dict[sympy.Symbol, float | None] = {}
-        for symbol, number in symbol_items(listed, "inputs"):
-            if number is not None and not (
-                isinstance(number, numbers.Real) and math.isfinite(number)
-            ):
-                raise TypeError(
-                    f"inputs[{symbol}] must be a finite number or None, not {number!r}. Values "
-                    "that change go to the model's inputs."
-                )
-            known[symbol] = None if number is None else float(number)
-        self.inputs = tuple(symbol for symbol, number in known.items() if number is None)
+
+        all_inputs = _read_inputs(inputs)
+        self.inputs = tuple(symbol for symbol, number in all_inputs.items() if number is None)
         self.fixed_inputs = {
-            symbol: number for symbol, number in known.items() if number is not None
+            symbol: number for symbol, number in all_inputs.items() if number is not None
         }
+
         self._arguments = {
             "value": self.value,
             "error": self.error,
             "params": self.params,
             "squared": self.squared,
-        } | {key: given for key, given in (("log", self.log), ("inputs", known)) if given}
+        }
+        if self.log:
+            self._arguments["log"] = self.log
+        if all_inputs:
+            self._arguments["inputs"] = all_inputs
 
     def to_described(self, raw: Array) -> Array:
-        """Return what the equation describes."""
-        # Keeping the sign makes a simulated error that turns the square negative reversible.
-        return np.log(raw) if self.log else raw * np.abs(raw) if self.squared else raw
+        """Turn values of the column into the quantity that the equation describes.
+
+        Parameters
+        ----------
+        raw : ndarray
+            Values as they stand in the data.
+
+        Returns
+        -------
+        ndarray
+            Their logarithms, their squares with the sign kept, or the values themselves.
+        """
+        if self.log:
+            return np.log(raw)
+        if self.squared:
+            # A simulated error can turn the square negative. The sign makes that reversible.
+            return raw * np.abs(raw)
+        return raw
 
     def to_raw(self, described: Array) -> Array:
-        """Invert `to_described`."""
+        """Invert `to_described`.
+
+        Parameters
+        ----------
+        described : ndarray
+            Values of the quantity that the equation describes.
+
+        Returns
+        -------
+        ndarray
+            The values as they would stand in the data.
+        """
+        if self.log:
+            return np.exp(described)
         if self.squared:
             return np.sign(described) * np.sqrt(np.abs(described))
-        return np.exp(described) if self.log else described
+        return described
+
+
+def _read_inputs(inputs: object) -> dict[sympy.Symbol, float | None]:
+    """Return each input with its fixed number, or with None if the model takes its values."""
+    if not isinstance(inputs, Mapping):
+        return dict.fromkeys(as_symbols(inputs, "inputs"))
+    fixed_numbers: dict[sympy.Symbol, float | None] = {}
+    for symbol, number in symbol_items(inputs, "inputs"):
+        if number is None:
+            fixed_numbers[symbol] = None
+        elif isinstance(number, numbers.Real) and math.isfinite(number):
+            fixed_numbers[symbol] = float(number)
+        else:
+            raise TypeError(
+                f"inputs[{symbol}] must be a finite number or None, not {number!r}. Values "
+                "that change go to the model's inputs."
+            )
+    return fixed_numbers

@@ -10,14 +10,14 @@ from typing import Any
 import sympy
 
 from ..._typing import Saved
-from ..symbolic.expressions import decode, encode
+from ..symbolic.encoding import decode, encode
 
 # Raise this, and migrate in `__setstate__`, when a stored argument changes its meaning.
 FORMAT = 1
 
 
 def pack(value: object) -> tuple[str, object]:
-    """Return nested tuples in which expressions are plain data."""
+    """Return nested pairs ``(kind, content)``, which are hashable and hold no SymPy object."""
     if isinstance(value, sympy.Expr):
         return ("expression", encode(value))
     if isinstance(value, dict):
@@ -29,12 +29,14 @@ def pack(value: object) -> tuple[str, object]:
 
 def unpack(packed: Any) -> Any:
     """Invert `pack`."""
-    kind, value = packed
+    kind, content = packed
     if kind == "expression":
-        return decode(value)
+        return decode(content)
     if kind == "dict":
-        return {unpack(key): unpack(item) for key, item in value}
-    return tuple(map(unpack, value)) if kind == "tuple" else value
+        return {unpack(key): unpack(item) for key, item in content}
+    if kind == "tuple":
+        return tuple(map(unpack, content))
+    return content
 
 
 def check_format(found: int, supported: int) -> None:
@@ -59,7 +61,11 @@ def check_loads(saved: object, load: Callable[[], object]) -> None:
 
 
 class Definition:
-    """Base class of objects that are determined by their constructor's arguments."""
+    """Base class of objects that are determined by their constructor's arguments.
+
+    A subclass stores them by name in ``_arguments``. Only they are saved, and loading calls the
+    constructor again. So the other attributes are free to change from release to release.
+    """
 
     _arguments: Saved
 
@@ -78,12 +84,17 @@ class Definition:
         return isinstance(other, type(self)) and self._key == other._key
 
     def __repr__(self) -> str:
-        given = {k: v for k, v in self._arguments.items() if v not in (None, (), {})}
-        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given.items())})"
+        shown = [
+            f"{name}={value!r}"
+            for name, value in self._arguments.items()
+            if value not in (None, (), {})
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"
 
     def __getstate__(self) -> Saved:
         state = {"format": FORMAT, "arguments": self._key}
-        check_loads(self, lambda: object.__new__(type(self)).__setstate__(state))
+        blank = object.__new__(type(self))
+        check_loads(self, lambda: blank.__setstate__(state))
         return state
 
     def __setstate__(self, state: Saved) -> None:

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 
 import sympy
 
-from ..symbolic.expressions import ExprLike, Monomial, as_expression, as_symbol, symbol_items
+from ..symbolic.expressions import ExprLike, Monomial
+from ..symbolic.reading import as_expression, as_symbol, symbol_items
 from . import display
-from .base import BaseProcess, BoundsLike
+from .base import DIFFUSION_DEGREE, BaseProcess, BoundsLike
 from .bounds import SupportLike
 from .jumps import Jumps, LawsLike, LevyJumps, Move
 
@@ -47,6 +48,21 @@ class Process(BaseProcess):
     ----------
     variables : tuple of sympy.Symbol
         The variables, in order of appearance.
+    drift, diffusion : dict
+        The arguments as SymPy expressions. A variable that an argument leaves out has no entry.
+    jumps : tuple of Jumps or LevyJumps
+        The sources of jumps.
+    params : dict
+        The lower and the upper bound of each parameter, as floats that may be infinite.
+    support : dict
+        The same for each variable. An end that depends on the parameters counts as infinite.
+    is_level : list of bool
+        Whether each variable is a level, that is, not an increment.
+    wanders : list of bool
+        Whether each variable is a level that has no stationary law at any parameters, such as a
+        random walk.
+    settles : list of bool
+        Whether each variable is a level that does not wander.
 
     Raises
     ------
@@ -79,46 +95,75 @@ class Process(BaseProcess):
         period: sympy.Symbol | None = None,
         inputs: Sequence[sympy.Symbol] = (),
     ) -> None:
-        self.drift = {x: as_expression(b, f"drift[{x}]") for x, b in symbol_items(drift, "drift")}
-        self.diffusion = {}
-        for x, row in symbol_items(diffusion, "diffusion"):
-            if not isinstance(row, (list, tuple)):
-                raise TypeError(
-                    f"diffusion[{x}] must be a list with a loading per Brownian motion: "
-                    f"write [{row}]."
-                )
-            self.diffusion[x] = tuple(as_expression(s, f"diffusion[{x}]") for s in row)
-        if len({len(row) for row in self.diffusion.values()}) > 1:
-            raise ValueError(
-                "The lists in diffusion differ in length. Give every variable one loading per "
-                "Brownian motion, with 0 where it has none."
-            )
-        if not isinstance(jumps, (list, tuple)) or not all(
-            isinstance(source, (Jumps, LevyJumps)) for source in jumps
-        ):
-            raise TypeError("jumps must be a list of pssm.Jumps or pssm.LevyJumps objects.")
-        self.jumps = self.moves = tuple(jumps)
+        self.drift = {
+            x: as_expression(value, f"drift[{x}]") for x, value in symbol_items(drift, "drift")
+        }
+        self.diffusion = _read_diffusion(diffusion)
+        self.jumps = _read_jumps(jumps)
+        self.moves = self.jumps
         if period is not None:
-            self.period = period = as_symbol(period, "period")
-        jumping = [x for source in jumps for x in source.size]
-        self._declare([*self.drift, *self.diffusion, *jumping], params, support, increments, inputs)
-        own = {"drift": self.drift, "diffusion": self.diffusion}
-        self._arguments = own | self._arguments | {"jumps": self.jumps, "period": period}
-        self._validate([*self.drift.values(), *(s for r in self.diffusion.values() for s in r)])
+            period = as_symbol(period, "period")
+            self.period = period
 
-    def _continuous(self, order: Monomial) -> sympy.Expr:
-        moved = [x for x, power in zip(self.variables, order) for _ in range(power)]
+        variables = [*self.drift, *self.diffusion]
+        for source in self.jumps:
+            variables += source.size
+        self._declare(variables, params, support, increments, inputs)
+        self._arguments = {
+            "drift": self.drift,
+            "diffusion": self.diffusion,
+            **self._arguments,
+            "jumps": self.jumps,
+            "period": period,
+        }
+
+        drift_and_diffusion = list(self.drift.values())
+        for loadings in self.diffusion.values():
+            drift_and_diffusion += loadings
+        self._validate(drift_and_diffusion)
+
+    def continuous_part(self, order: Monomial) -> sympy.Expr:
+        """Return a drift for an order of degree 1, a covariance for degree 2, and else zero."""
+        if sum(order) > DIFFUSION_DEGREE:
+            return sympy.S.Zero
+        moved: list[sympy.Symbol] = []
+        for x, power in zip(self.variables, order):
+            moved += [x] * power
         if len(moved) == 1:
             return self.drift.get(moved[0], sympy.S.Zero)
-        if len(moved) > 2:
-            return sympy.S.Zero
-        left, right = (self.diffusion.get(x, ()) for x in moved)
-        return sympy.Add(*(a * b for a, b in zip(left, right)))
+        first, second = moved
+        loadings = zip(self.diffusion.get(first, ()), self.diffusion.get(second, ()))
+        return sympy.Add(*(of_first * of_second for of_first, of_second in loadings))
 
     def _repr_latex_(self) -> str:
         return display.stochastic_differentials(
             self.variables, self.drift, self.diffusion, self.jumps
         )
+
+
+def _read_diffusion(diffusion: object) -> dict[sympy.Symbol, tuple[sympy.Expr, ...]]:
+    """Read ``{variable: [loading on each Brownian motion]}``."""
+    loadings = {}
+    for x, row in symbol_items(diffusion, "diffusion"):
+        if not isinstance(row, (list, tuple)):
+            raise TypeError(
+                f"diffusion[{x}] must be a list with a loading per Brownian motion: write [{row}]."
+            )
+        loadings[x] = tuple(as_expression(loading, f"diffusion[{x}]") for loading in row)
+    lengths = {len(row) for row in loadings.values()}
+    if len(lengths) > 1:
+        raise ValueError(
+            "The lists in diffusion differ in length. Give every variable one loading per "
+            "Brownian motion, with 0 where it has none."
+        )
+    return loadings
+
+
+def _read_jumps(jumps: Sequence[Jumps | LevyJumps]) -> tuple[Jumps | LevyJumps, ...]:
+    is_list = isinstance(jumps, (list, tuple))
+    if not is_list or not all(isinstance(source, (Jumps, LevyJumps)) for source in jumps):
+        raise TypeError("jumps must be a list of pssm.Jumps or pssm.LevyJumps objects.")
+    return tuple(jumps)
 
 
 class DiscreteProcess(BaseProcess):
@@ -150,6 +195,21 @@ class DiscreteProcess(BaseProcess):
     ----------
     variables : tuple of sympy.Symbol
         The variables, in the order of `update`.
+    update : dict
+        The new value of each variable, as a SymPy expression.
+    shocks : dict
+        The laws. Each key is the tuple of the shocks that the law describes.
+    params : dict
+        The lower and the upper bound of each parameter, as floats that may be infinite.
+    support : dict
+        The same for each variable. An end that depends on the parameters counts as infinite.
+    is_level : list of bool
+        Whether each variable is a level, that is, not an increment.
+    wanders : list of bool
+        Whether each variable is a level that has no stationary law at any parameters, such as a
+        random walk.
+    settles : list of bool
+        Whether each variable is a level that does not wander.
 
     Raises
     ------
@@ -183,13 +243,20 @@ class DiscreteProcess(BaseProcess):
         increments: Sequence[sympy.Symbol] = (),
         inputs: Sequence[sympy.Symbol] = (),
     ) -> None:
-        given = Move(update, shocks, ("update", "shocks"))
-        self.update, self.shocks = given.size, given.law
+        # An update is written like a move, so `Move` can read it.
+        written = Move(update, shocks, names=("update", "shocks"))
+        self.update = written.size
+        self.shocks = written.law
         self._declare(self.update, params, support, increments, inputs)
-        change = {x: new if x in self.increments else new - x for x, new in self.update.items()}
+        self._arguments = {"update": self.update, "shocks": self.shocks, **self._arguments}
+
+        # A level changes from its old value, and an increment from zero.
+        change = {
+            x: new_value if x in self.increments else new_value - x
+            for x, new_value in self.update.items()
+        }
         self.moves = (Move(change, self.shocks),)
-        self._arguments = {"update": self.update, "shocks": self.shocks} | self._arguments
-        self._validate([])
+        self._validate(drift_and_diffusion=[])
 
     def _repr_latex_(self) -> str:
         return display.recursion(self.update, self.shocks)

@@ -11,19 +11,21 @@ class Kummer(sympy.Function):
     """The confluent hypergeometric function ``1F1(a; b; z)``."""
 
     def fdiff(self, argindex: int = 3) -> sympy.Expr:
-        """Return the derivative in z."""
+        """Return the derivative in z, the last argument. SymPy counts arguments from 1."""
+        if argindex != len(self.args):
+            return super().fdiff(argindex)
         a, b, z = self.args
-        return a / b * Kummer(a + 1, b + 1, z) if argindex == 3 else super().fdiff(argindex)
+        return a / b * Kummer(a + 1, b + 1, z)
 
 
 class Gauss(sympy.Function):
     """The hypergeometric function ``2F1(a, b; c; z)``."""
 
     def fdiff(self, argindex: int = 4) -> sympy.Expr:
-        """Return the derivative in z."""
-        a, b, c, z = self.args
-        if argindex != 4:
+        """Return the derivative in z, the last argument. SymPy counts arguments from 1."""
+        if argindex != len(self.args):
             return super().fdiff(argindex)
+        a, b, c, z = self.args
         return a * b / c * Gauss(a + 1, b + 1, c + 1, z)
 
 

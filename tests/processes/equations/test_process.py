@@ -116,7 +116,7 @@ def test_large_monomial_sets_are_refused_at_once():
 def test_moments_of_laws(law, frozen):
     orders = range(1, 7)
     expected = [frozen.expect(lambda x, n=n: x**n) for n in orders]
-    assert_allclose([float(law._moment(n)) for n in orders], expected, rtol=1e-6, atol=1e-9)
+    assert_allclose([float(law.raw_moment(n)) for n in orders], expected, rtol=1e-6, atol=1e-9)
 
 
 def test_definitions_pickle_without_sympy_and_show_their_equation():
@@ -155,9 +155,9 @@ def test_columns_named_after_the_variables_are_matched_by_name():
 )  # fmt: skip
 def test_scipy_laws_have_only_the_moments_that_exist(law, highest):
     ours = as_law(law, "law")
-    assert float(ours._moment(highest)) == pytest.approx(law.moment(highest))
+    assert float(ours.raw_moment(highest)) == pytest.approx(law.moment(highest))
     with pytest.raises(ValueError, match=f"no moment of order {highest + 1}"):
-        ours._moment(highest + 1)
+        ours.raw_moment(highest + 1)
 
 
 @pytest.mark.parametrize(
