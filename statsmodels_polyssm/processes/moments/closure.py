@@ -1,4 +1,9 @@
-"""The smallest sets of monomials that a process maps into themselves."""
+"""The smallest sets of monomials that a process maps into themselves.
+
+A monomial is the tuple of its exponents: in the variables (v, r), ``v r^2`` is (1, 2). A set of
+monomials is *closed* if the generator G turns each of them into a linear combination of the set.
+Their expectations then follow from each other, without any further moment.
+"""
 
 from __future__ import annotations
 
@@ -16,23 +21,26 @@ MAX_MONOMIALS = 2500
 
 
 def add(left: Monomial, right: Monomial) -> Monomial:
-    """Return the product of two monomials."""
+    """Add the exponents, which multiplies two monomials."""
     return tuple(a + b for a, b in zip(left, right))
 
 
 def subtract(left: Monomial, right: Monomial) -> Monomial:
-    """Return the quotient of two monomials."""
+    """Subtract the exponents, which divides two monomials."""
     return tuple(a - b for a, b in zip(left, right))
 
 
 def binomial(top: Monomial, bottom: Monomial) -> int:
-    """Return the multi-index binomial coefficient."""
+    """Return the product of the binomial coefficients of the exponents."""
     return math.prod(map(math.comb, top, bottom))
 
 
 def divisors(monomial: Monomial, among: Sequence[bool]) -> Iterator[Monomial]:
     """Yield the monomials that arise by lowering the exponents of the marked variables."""
-    return itertools.product(*(range(p + 1) if low else (p,) for p, low in zip(monomial, among)))
+    choices = [
+        range(power + 1) if is_marked else [power] for power, is_marked in zip(monomial, among)
+    ]
+    return itertools.product(*choices)
 
 
 def products(left: Iterable[Monomial], right: Sequence[Monomial]) -> set[Monomial]:
@@ -42,7 +50,7 @@ def products(left: Iterable[Monomial], right: Sequence[Monomial]) -> set[Monomia
 
 def increment_degree(process: BaseProcess, monomial: Monomial) -> int:
     """Return the monomial's degree in the increments."""
-    return sum(p for x, p in zip(process.variables, monomial) if x in process.increments)
+    return sum(power for x, power in zip(process.variables, monomial) if x in process.increments)
 
 
 def closure(
@@ -51,10 +59,28 @@ def closure(
     lowered: Sequence[bool] | None = None,
     limit: int = MAX_MONOMIALS,
 ) -> list[Monomial]:
-    """Return the smallest set with the seeds that is closed under G, by the symbolic structure.
+    """Return the smallest closed set that holds the seeds.
 
-    It is also closed under division by the variables marked in ``lowered``. The order makes G
-    block lower triangular, with the constant first.
+    Parameters
+    ----------
+    process : BaseProcess
+        The process. Only the form of its equations counts, and no value of a parameter.
+    seeds : iterable of tuple
+        The monomials to start from.
+    lowered : sequence of bool, optional
+        Marks variables. With each monomial, the set also holds its divisors in these variables.
+    limit : int, optional
+        The most monomials that the set may have.
+
+    Returns
+    -------
+    list of tuple
+        The monomials by rising degree. That order makes G block lower triangular.
+
+    Raises
+    ------
+    TooLargeError
+        If the set exceeds the limit.
     """
     among = lowered or [False] * len(process.variables)
     found: set[Monomial] = set()
@@ -63,9 +89,7 @@ def closure(
         monomial = pending.pop()
         found.add(monomial)
         reached = set(divisors(monomial, among))
-        for order in process._orders(monomial):
-            rest = subtract(monomial, order)
-            reached.update(add(rest, term) for term in process.characteristic(order).terms)
+        reached.update(_image(process, monomial))
         pending |= reached - found
         if len(found) + len(pending) > limit:
             raise TooLargeError(
@@ -73,3 +97,11 @@ def closure(
                 "lower powers or fewer variables."
             )
     return sorted(found, key=lambda m: (sum(m), increment_degree(process, m), m[::-1]))
+
+
+def _image(process: BaseProcess, monomial: Monomial) -> Iterator[Monomial]:
+    """Yield the monomials of ``G z^m``, which are those of each ``c_l(z) z^(m-l)``."""
+    for order in process.orders(monomial):
+        rest = subtract(monomial, order)
+        for term in process.characteristic(order).terms:
+            yield add(rest, term)

@@ -1,7 +1,10 @@
 """Working coordinates ``u = (z - centre) / scale``, in which every moment is of order one.
 
 Raw moments span dozens of orders of magnitude, and raw variances cancel when the mean is large.
-The frame is only a change of basis, so derivatives treat it as constant.
+The *frame* holds a centre and a scale near each variable's mean and standard deviation. It is only
+a change of basis, so it need not be exact, and derivatives treat it as constant.
+
+In this file "settled" is short for the levels that have a stationary law.
 """
 
 from __future__ import annotations
@@ -18,124 +21,171 @@ from ..._typing import Array
 from ..equations.base import BaseProcess, unit
 from ..errors import MomentError
 from ..symbolic.compiled import CompiledExpressions
-from ..symbolic.expressions import Monomial
-from .closure import binomial, divisors, subtract
+
+# A sum is negative, or differs from zero, only beyond these shares of the size of its terms.
+_NEGATIVE_SHARE = 1e-12
+_CANCELLED_SHARE = 1e-14
+# Rounding may take an eigenvalue of a correlation matrix down to this.
+_LOWEST_EIGENVALUE = -1e-8
 
 
 class Frame(NamedTuple):
-    """Centre and scale of each variable, its stationary mean, and the eigenvalues of the drift.
+    """The working coordinates at given parameters, and what was found on the way to them."""
 
-    The last two leave out the variables that wander. All are for these values of the inputs.
-    """
-
-    centre: Array
-    scale: Array
-    mean: Array
-    rates: Array
-    inputs: Array
+    centre: Array  # (variables,)
+    scale: Array  # (variables,)
+    mean: Array  # the stationary mean, and zero for a variable without one: (variables,)
+    rates: Array  # the eigenvalues of the drift's slope: (settled,)
+    inputs: Array  # the values of the process's inputs for which all this holds: (inputs,)
 
 
 def is_stable(rates: Array, discrete: bool) -> bool:
     """Tell whether eigenvalues of G belong to moments that converge."""
-    return bool((np.abs(1 + rates) < 1 if discrete else rates.real < 0).all())
+    decays = np.abs(1 + rates) < 1 if discrete else rates.real < 0
+    return bool(decays.all())
 
 
 def decay_rates(rates: Array, discrete: bool) -> Array:
-    """Return the exponential rates of decay, per year or, in discrete time, per step."""
-    return -np.log(np.maximum(np.abs(1 + rates), 1e-300)) if discrete else -rates.real
-
-
-class Substitution:
-    """The matrix T with ``z^monomials = T u^targets`` for ``z = centre + scale * u``."""
-
-    def __init__(
-        self, monomials: Sequence[Monomial], targets: Sequence[Monomial], centred: Sequence[bool]
-    ) -> None:
-        position = {monomial: i for i, monomial in enumerate(targets)}
-        pairs = [(i, m, low) for i, m in enumerate(monomials) for low in divisors(m, centred)]
-        self._shape = (len(monomials), len(targets))
-        self._where = np.array([i * len(targets) + position[low] for i, _, low in pairs], dtype=int)
-        self._weights = np.array([binomial(m, low) for _, m, low in pairs], dtype=float)
-        powers = [subtract(m, low) + low for _, m, low in pairs]
-        self._powers = np.array(powers, dtype=float).reshape(len(pairs), 2 * len(centred))
-
-    def __call__(self, centre: Array, scale: Array) -> Array:
-        """Return T."""
-        out = np.zeros(self._shape)
-        base = np.concatenate([centre, scale])
-        out.put(self._where, self._weights * (base**self._powers).prod(axis=1))
-        return out
+    """Turn eigenvalues of G into exponential rates of decay: per year, or per step if discrete."""
+    if discrete:
+        # A root of zero forgets at once. The floor keeps its logarithm finite.
+        return -np.log(np.maximum(np.abs(1 + rates), 1e-300))
+    return -rates.real
 
 
 class FrameFinder:
-    """Find the frame from the drift and from the covariance at the stationary mean."""
+    """Finds the frame from the drift, and from the covariance at the stationary mean.
+
+    Methods take the parameters of the process alone, the length ``step`` of a row, and the values
+    of the process's inputs.
+
+    Parameters
+    ----------
+    process : BaseProcess
+        The process.
+    centred : sequence of bool
+        Marks the variables whose centre is their mean. That of the others is zero.
+
+    Attributes
+    ----------
+    wanders : ndarray
+        Marks the levels that have no stationary law.
+    compiled : CompiledExpressions
+        The entries of the drift's ``[constant | slope]`` row by row, and then the coefficient of
+        each term of the covariance. Its constants are the length of a row and the inputs.
+    """
 
     def __init__(self, process: BaseProcess, centred: Sequence[bool]) -> None:
         size = len(process.variables)
-        self._process, self._centred = process, np.array(centred)
-        self._level, self.wanders = np.array(process.settles), np.array(process.wanders)
-        places = np.flatnonzero(self._level)
-        self._among_levels, self._identity = places[:, None] * size + places, np.eye(len(places))
+        self._process = process
+        self._size = size
+        self._centred = np.array(centred)
+        self._settles = np.array(process.settles)
+        self.wanders = np.array(process.wanders)
+        settled = np.flatnonzero(self._settles)
+        # Where the block of the settled lies in a flat matrix over all variables.
+        self._settled_cells = settled[:, None] * size + settled
+        self._identity = np.eye(len(settled))
         # One fit asks for the frame at its estimate many times.
         self._remembered = lru_cache(maxsize=8)(self._find)
-        linear = [unit(size), *(unit(size, i) for i in range(size))]
-        drift = [process.characteristic(m).terms.get(n, 0) for m in linear[1:] for n in linear]
-        second = [
-            (i * size + j, monomial, coefficient)
-            for i, j in itertools.product(range(size), repeat=2)
-            for monomial, coefficient in process.characteristic(unit(size, i, j)).terms.items()
-        ]
-        self._cells = np.array([cell for cell, _, _ in second], dtype=int)
-        self._powers = np.array([m for _, m, _ in second], dtype=float).reshape(-1, size)
+
+        constant_and_linear = [unit(size), *(unit(size, i) for i in range(size))]
+        coefficients = []
+        for i in range(size):
+            drift = process.characteristic(unit(size, i)).terms
+            coefficients += [drift.get(monomial, 0) for monomial in constant_and_linear]
+        cells = []
+        monomials = []
+        for i, j in itertools.product(range(size), repeat=2):
+            for monomial, coefficient in process.characteristic(unit(size, i, j)).terms.items():
+                cells.append(i * size + j)
+                monomials.append(monomial)
+                coefficients.append(coefficient)
+        # Each term of the covariance has a place in the flat matrix, and a monomial.
+        self._term_cells = np.array(cells, dtype=int)
+        self._term_monomials = np.array(monomials, dtype=float).reshape(-1, size)
         self.compiled = CompiledExpressions(
-            drift + [c for _, _, c in second],
-            list(process.params),
-            [process.period, *process.inputs],
+            coefficients, list(process.params), [process.period, *process.inputs]
         )
 
-    def rates(self, params: Array, step: float, inputs: Array) -> Array:
-        """Return the eigenvalues of the levels' drift, whether they are stable or not."""
-        size = len(self._level)
-        drift = self.compiled(params, step, *inputs)[: size * (size + 1)].reshape(size, size + 1)
-        return eigenvalues(drift[:, 1:].take(self._among_levels))
-
-    def check(self, params: Array, frame: Frame, steps: Array, inputs: Array) -> None:
-        """Refuse a row of inputs that makes a variance negative, or a drift leave the support."""
-        process, size = self._process, len(self._level)
-        values = self.compiled.values([*params, steps, *inputs.T], len(steps))
-        drift = values[: size * (size + 1)].reshape(size, size + 1, -1)
-        terms = values[size * (size + 1) :] * (frame.mean**self._powers).prod(axis=1)[:, None]
-        for i, (x, ends) in enumerate(zip(process.variables, process.bounds_at(params).T)):
-            sums = {f"the variance of {x} is negative": terms[self._cells == i * (size + 1)]}
-            for sign, end in zip((1, -1), ends):
-                if np.isfinite(end):
-                    point = np.append(1, np.where(np.arange(size) == i, end, frame.mean))
-                    sums[f"the drift takes {x} past its bound {end:g}"] = (
-                        sign * point[:, None] * drift[i]
-                    )
-            for what, parts in sums.items():
-                if (
-                    bad := np.flatnonzero(parts.sum(axis=0) < -1e-12 * np.abs(parts).sum(axis=0))
-                ).size:
-                    given = ", ".join(
-                        f"{u} = {value:g}" for u, value in zip(process.inputs, inputs[bad[0]])
-                    )
-                    raise MomentError(f"In a row with {given}, {what}. Check the inputs.")
-
     def __call__(self, params: Array, step: float, inputs: Array) -> Frame:
-        """Return the frame for periods of length ``step``. Its arrays must not be changed."""
+        """Return the frame. It is remembered, so its arrays must not be changed."""
         return self._remembered(tuple(params.tolist()), float(step), tuple(inputs.tolist()))
+
+    def rates(self, params: Array, step: float, inputs: Array) -> Array:
+        """Return the frame's ``rates`` alone, whether they are stable or not."""
+        drift, _ = self._unpack(self.compiled(params, step, *inputs))
+        return eigenvalues(self._settled_slope(drift))
 
     def long_run(self, params: Array, step: float, inputs: Array) -> tuple[Array, Array]:
         """Return the frame's ``mean`` and ``rates`` alone."""
-        return self._reversion(self.compiled(params, step, *inputs))[1:]
+        drift, _ = self._unpack(self.compiled(params, step, *inputs))
+        return self._mean_and_rates(drift)
 
-    def _reversion(self, values: Array) -> tuple[Array, Array, Array]:
-        """Return the drift as ``[constant | slope]``, the stationary mean, and the rates."""
-        level, size = self._level, len(self._level)
-        drift = values[: size * (size + 1)].reshape(size, size + 1)
-        own = drift[:, 1:].take(self._among_levels)
-        rates = eigenvalues(own)
+    def check(self, params: Array, frame: Frame, steps: Array, inputs: Array) -> None:
+        """Refuse a row of inputs that makes a variance negative, or a drift leave the support.
+
+        ``steps`` is (rows,), and ``inputs`` is (rows, inputs). The variables stand at their means.
+        """
+        values = self.compiled.values([*params, steps, *inputs.T], len(steps))
+        drift, coefficients = self._unpack(values)
+        cov_terms = coefficients * self._monomials_at(frame.mean)[:, None]
+        lower, upper = self._process.bounds_at(params)
+        for i, x in enumerate(self._process.variables):
+            is_variance = self._term_cells == i * self._size + i
+            self._refuse_negative(
+                cov_terms[is_variance], inputs, f"the variance of {x} is negative"
+            )
+            for inward, end in ((1, lower[i]), (-1, upper[i])):
+                if np.isfinite(end):
+                    on_bound = np.where(np.arange(self._size) == i, end, frame.mean)
+                    drift_terms = inward * np.append(1, on_bound)[:, None] * drift[i]
+                    fault = f"the drift takes {x} past its bound {end:g}"
+                    self._refuse_negative(drift_terms, inputs, fault)
+
+    def _refuse_negative(self, terms: Array, inputs: Array, fault: str) -> None:
+        """Name the inputs of the first row whose ``terms`` (terms, rows) have a negative sum."""
+        is_negative = terms.sum(axis=0) < -_NEGATIVE_SHARE * np.abs(terms).sum(axis=0)
+        if is_negative.any():
+            values = zip(self._process.inputs, inputs[is_negative.argmax()])
+            given = ", ".join(f"{symbol} = {value:g}" for symbol, value in values)
+            raise MomentError(f"In a row with {given}, {fault}. Check the inputs.")
+
+    def _unpack(self, values: Array) -> tuple[Array, Array]:
+        """Split the values of `compiled`. An axis over rows, if there is one, stays last.
+
+        Return the drift, (variables, 1 + variables), and the covariance's coefficients, (terms,).
+        """
+        size = self._size
+        entries = size * (size + 1)
+        return values[:entries].reshape(size, size + 1, *values.shape[1:]), values[entries:]
+
+    def _settled_slope(self, drift: Array) -> Array:
+        """Return the derivative of the drift in the variables: (settled, settled)."""
+        return drift[:, 1:].take(self._settled_cells)
+
+    def _monomials_at(self, point: Array) -> Array:
+        """Return the monomial of each term of the covariance at a point: (terms,)."""
+        return (point**self._term_monomials).prod(axis=1)
+
+    def _find(self, params: tuple[float, ...], step: float, inputs: tuple[float, ...]) -> Frame:
+        drift, coefficients = self._unpack(self.compiled.values([*params, step, *inputs]))
+        mean, rates = self._mean_and_rates(drift)
+        noise = self._noise_at(mean, coefficients)
+        _check_correlations(noise)
+        variance = self._variances(drift, mean, noise, step)
+
+        centre = mean * self._centred
+        scale = np.sqrt(variance + (mean - centre) ** 2)
+        if not (scale > 0).all():  # a variable without noise has no scale of its own
+            stand_in = np.where(mean != 0, np.abs(mean), 1.0)
+            scale = np.where(scale > 0, scale, stand_in)
+        return Frame(centre=centre, scale=scale, mean=mean, rates=rates, inputs=np.array(inputs))
+
+    def _mean_and_rates(self, drift: Array) -> tuple[Array, Array]:
+        """Return the point at which the drift of the settled is zero, and its eigenvalues."""
+        slope = self._settled_slope(drift)
+        rates = eigenvalues(slope)
         if not is_stable(rates, self._process.discrete):
             raise MomentError(
                 "The process has no stationary law at these parameters: its mean does not revert. "
@@ -143,40 +193,48 @@ class FrameFinder:
                 "that grows exponentially, model its logarithm. For a random walk, write a "
                 "Process without the mean reversion."
             )
-        mean = np.zeros(size)
-        mean[level] = solve(own, -drift[level, 0])
-        return drift, mean, rates
+        mean = np.zeros(self._size)
+        mean[self._settles] = solve(slope, -drift[self._settles, 0])
+        return mean, rates
 
-    def _find(self, params: tuple[float, ...], step: float, inputs: tuple[float, ...]) -> Frame:
-        level, size = self._level, len(self._level)
-        values = self.compiled.values([*params, step, *inputs])
-        drift, mean, rates = self._reversion(values)
-        weights = values[size * (size + 1) :] * (mean**self._powers).prod(axis=1)
-        noise = np.bincount(self._cells, weights, size * size)
+    def _noise_at(self, point: Array, coefficients: Array) -> Array:
+        """Return the covariance of the noise per unit of time: (variables, variables)."""
+        size = self._size
+        terms = coefficients * self._monomials_at(point)
+        noise = np.bincount(self._term_cells, terms, size * size)
+        gross = np.bincount(self._term_cells, np.abs(terms), size * size)
         # What is left of terms that cancel is no variance.
-        kept = np.abs(noise) > 1e-14 * np.bincount(self._cells, np.abs(weights), size * size)
-        noise = (noise * kept).reshape(size, size)
+        survives = np.abs(noise) > _CANCELLED_SHARE * gross
+        return (noise * survives).reshape(size, size)
 
-        if size > 2:
-            spread = np.sqrt(np.where(noise.diagonal() > 0, noise.diagonal(), np.inf))
-            if np.linalg.eigvalsh(noise / np.outer(spread, spread))[0] < -1e-8:
-                raise MomentError(
-                    "The correlations of the shocks contradict each other at these parameters."
-                )
+    def _settled_cov(self, slope: Array, noise: Array) -> Array:
+        """Return the stationary covariance P of the settled, if their noise Q were constant.
 
-        # The Lyapunov equation of the levels with the covariance frozen at the mean.
-        slope, count = drift[:, 1:][:, level], len(rates)
-        pair = np.multiply.outer(own := slope[level], self._identity)
-        operator = pair + pair.transpose(2, 3, 0, 1)
+        With the slope K, it solves the Lyapunov equation ``K P + P K' + Q = 0``. In discrete time
+        the left side also has ``K P K'``.
+        """
+        count = len(slope)
+        # operator[i, k, j, l] is the weight of P[k, l] in entry (i, j) of the left side.
+        from_left = np.multiply.outer(slope, self._identity)
+        operator = from_left + from_left.transpose(2, 3, 0, 1)
         if self._process.discrete:
-            operator += np.multiply.outer(own, own)
+            operator += np.multiply.outer(slope, slope)
         operator = operator.transpose(0, 2, 1, 3).reshape(count**2, count**2)
-        cov = solve(operator, -noise.take(self._among_levels.ravel())).reshape(count, count)
+        return solve(operator, -noise.take(self._settled_cells.ravel())).reshape(count, count)
 
-        trend = (drift[:, 0] + slope @ mean[level]) ** 2 + ((slope @ cov) * slope).sum(axis=1)
-        variance = noise.diagonal() * step + trend * step**2
-        variance[level] = cov.diagonal()
-        for _ in range(sum(self._process.wanders)):  # one without noise moves with its drift
+    def _variances(self, drift: Array, mean: Array, noise: Array, step: float) -> Array:
+        """Return the variance of the settled, and for the others the mean square of one step."""
+        settles = self._settles
+        slope = drift[:, 1:][:, settles]  # (variables, settled)
+        cov = self._settled_cov(slope[settles], noise)
+        mean_drift = drift[:, 0] + slope @ mean[settles]
+        squared_drift = mean_drift**2 + ((slope @ cov) * slope).sum(axis=1)
+        variance = noise.diagonal() * step + squared_drift * step**2
+        variance[settles] = cov.diagonal()
+
+        # A variable that wanders without noise moves with those in its drift. Each pass reaches
+        # one link further along a chain of such variables.
+        for _ in range(sum(self._process.wanders)):
             driven = (drift[:, 1:] * step) ** 2 @ np.abs(variance)
             variance[self.wanders] = np.where(variance > 0, variance, driven)[self.wanders]
         if (variance < 0).any():
@@ -185,8 +243,17 @@ class FrameFinder:
                 f"The variance of {name} is negative at these parameters. Check the equation and "
                 "the bounds of the parameters."
             )
-        centre = mean * self._centred
-        scale = np.sqrt(variance + (mean - centre) ** 2)
-        if not (scale > 0).all():  # a variable without noise has no scale of its own
-            scale = np.where(scale > 0, scale, np.where(mean != 0, np.abs(mean), 1.0))
-        return Frame(centre, scale, mean, rates, np.array(inputs))
+        return variance
+
+
+def _check_correlations(noise: Array) -> None:
+    """Refuse correlations that no shocks can have together. That takes three variables."""
+    if len(noise) < 3:
+        return
+    variances = noise.diagonal()
+    spread = np.sqrt(np.where(variances > 0, variances, np.inf))
+    correlations = noise / np.outer(spread, spread)
+    if np.linalg.eigvalsh(correlations)[0] < _LOWEST_EIGENVALUE:
+        raise MomentError(
+            "The correlations of the shocks contradict each other at these parameters."
+        )

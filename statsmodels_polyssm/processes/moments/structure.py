@@ -2,8 +2,8 @@
 
     o(t) = d + Z X(t) + e(t),      Cov e(t) = diag(H).
 
-X holds the observed monomials and the increment-free monomials of their closure. `state` has its
-equation.
+Each entry of o is a *series*: a power of a column of the data. The state X holds the monomials of
+the series, and those without an increment that their expectations need. `state` has its equation.
 """
 
 from __future__ import annotations
@@ -19,17 +19,25 @@ import sympy
 from ..._typing import Array
 from ..equations.base import BaseProcess, unit
 from ..equations.derived import Restarted
-from ..equations.laws import Normal
 from ..equations.measurement import Measurement
-from ..errors import NotApplicableError, TooLargeError
-from ..symbolic.expressions import Monomial, exponents, product, split
+from ..equations.noise import has_additive_noise, has_normal_noise
+from ..errors import NotApplicableError
+from ..symbolic.expressions import Monomial, product
 from ..symbolic.formulas import ColumnFormula, ColumnFormulas, FormulaLines
 from .closure import MAX_LIKELIHOOD_MONOMIALS, closure, divisors, increment_degree
-from .frame import Frame, FrameFinder, Substitution
+from .columns import (
+    check_all_used,
+    check_column,
+    check_highest_power,
+    check_roles,
+    polynomial,
+    symbols_by_column,
+)
+from .frame import Frame, FrameFinder
 from .generator import NO_DERIVATIVES, NO_INPUTS
-from .state import Dynamics, StateEquation, pad
-
-MAX_POWER = 8
+from .jets import pad
+from .state import Dynamics, StateEquation
+from .substitution import Substitution
 
 
 class ObservedSeries(NamedTuple):
@@ -42,8 +50,38 @@ class ObservedSeries(NamedTuple):
 class Structure(StateEquation):
     """Everything about a model that depends neither on the parameters' values nor on the data.
 
-    Methods take the parameters of the process and then those of the measurements. ``wrt`` lists,
-    in increasing order, the parameters to differentiate in. ``tracked`` are further hidden states.
+    Use `structure_of`, which derives each structure only once. Methods take the parameters of the
+    process and then those of the measurements.
+
+    Parameters
+    ----------
+    process : BaseProcess
+        The process.
+    columns : tuple of Measurement
+        What each column of the data measures.
+    powers : tuple of tuple of int
+        The observed powers of each column.
+    tracked : tuple of tuple, optional
+        Further monomials that X is to hold.
+
+    Attributes
+    ----------
+    rows : list of ObservedSeries
+        The series, which are the rows of Z.
+    params : dict
+        The bounds of all parameters: those of the process, and then those of the columns.
+    inputs : tuple of sympy.Symbol
+        All inputs, in that order too.
+    input_uses : ndarray
+        Whether a column depends on an input: (columns, inputs).
+    measured_inputs : list of sympy.Symbol
+        The inputs on which any column depends.
+    frame_finder : FrameFinder
+        Finds the working coordinates.
+    to_raw : Substitution
+        Gives the matrix that turns the basis from working coordinates into raw ones.
+    series : ColumnFormulas
+        For each series, its row of ``[d | Z]`` and then its entry of H.
     """
 
     def __init__(
@@ -53,108 +91,139 @@ class Structure(StateEquation):
         powers: tuple[tuple[int, ...], ...],
         tracked: tuple[Monomial, ...] = (),
     ) -> None:
-        self.columns, self.powers, self._tracked = columns, powers, tracked
-        self.rows = [ObservedSeries(i, p) for i, own in enumerate(powers) for p in own]
-        self.params = dict(process.params)
-        for column in columns:
-            self.params |= {k: v for k, v in column.params.items() if k not in self.params}
-        own = [u for column in columns for u in column.inputs]
-        self.inputs = tuple(dict.fromkeys([*process.inputs, *own]))
-        written = {expr for column in columns for expr in (column.value, column.error)}
-        self._symbols = {expr: expr.free_symbols for expr in written}
-        self.input_uses = np.array(
-            [[u in self._used_by(c) for u in self.inputs] for c in columns], dtype=bool
-        )
-        self.measured_inputs = [u for u, used in zip(self.inputs, self.input_uses.T) if used.any()]
-        self._check(process)
-        polynomials = [polynomial(process, columns[i].value ** p) for i, p in self.rows]
-        constant = unit(len(process.variables))
-        observed = {m for terms in polynomials for m in terms} - {constant}
-        closed = closure(process, {*observed, *tracked}, limit=MAX_LIKELIHOOD_MONOMIALS)
-        state = [m for m in closed if any(m) and not increment_degree(process, m)]
-        state += [m for m in closed if m in observed and m not in state]
-        super().__init__(process, state, _centred(process, [constant, *state]))
+        self.columns = columns
+        self.powers = powers
+        self._tracked = tracked
+        self.rows = [
+            ObservedSeries(column=i, power=power)
+            for i, of_column in enumerate(powers)
+            for power in of_column
+        ]
+        self._declare_symbols(process)
+
+        polynomials = [
+            polynomial(process, columns[row.column].value ** row.power) for row in self.rows
+        ]
+        observed = {monomial for terms in polynomials for monomial in terms if any(monomial)}
+        state = _choose_state(process, observed, tracked)
+        super().__init__(process, state, _choose_centred(process, state))
 
         self.frame_finder = FrameFinder(process, self.centred)
         self.to_raw = Substitution(self.basis, self.basis, self.centred)
-        formulas = [
-            ColumnFormula(
-                (*(terms.get(m, sympy.S.Zero) for m in self.basis), columns[i].error ** 2),
-                columns[i].fixed_inputs,
-            )
-            for terms, (i, _) in zip(polynomials, self.rows)
-        ]
+        formulas = []
+        for terms, row in zip(polynomials, self.rows):
+            column = columns[row.column]
+            exprs = (*_coefficients_on(self.basis, terms), column.error**2)
+            formulas.append(ColumnFormula(exprs, column.fixed_inputs))
         self.series = ColumnFormulas(formulas, list(self.params), self.inputs)
 
     def __reduce__(self) -> tuple[object, ...]:
-        # A worker derives it once, and then finds it in the cache.
-        arguments = self.process, self.columns, self.powers
-        return structure_of, (*arguments, self._tracked) if self._tracked else arguments
+        # A worker derives it once, and then finds it in the cache. An empty `tracked` is left
+        # out, as callers leave it out: the cache would count the two calls as different.
+        arguments = (self.process, self.columns, self.powers)
+        if self._tracked:
+            return structure_of, (*arguments, self._tracked)
+        return structure_of, arguments
 
-    def _used_by(self, column: Measurement) -> set[sympy.Symbol]:
-        return (self._symbols[column.value] | self._symbols[column.error]) - {*column.fixed_inputs}
+    def _declare_symbols(self, process: BaseProcess) -> None:
+        """Gather the parameters and inputs of the process and the columns, and check them."""
+        self.params = dict(process.params)
+        inputs = list(process.inputs)
+        for column in self.columns:
+            for param, bounds in column.params.items():
+                self.params.setdefault(param, bounds)
+            inputs += column.inputs
+        self.inputs = tuple(dict.fromkeys(inputs))
 
-    def _check(self, process: BaseProcess) -> None:
-        if max(map(max, self.powers)) > MAX_POWER:
-            raise TooLargeError(
-                f"powers go up to {max(map(max, self.powers))}, above the limit of {MAX_POWER}. "
-                "Powers above 4 rarely help; use lower ones."
-            )
-        used = set(process.used_symbols)
-        for column, powers in zip(self.columns, self.powers):
-            symbols = self._used_by(column)
-            if unknown := sorted(
-                symbols - {*process.variables, *self.params, *self.inputs}, key=str
-            ):
-                raise ValueError(
-                    f"observed uses {unknown[0]}, which is neither one of the variables "
-                    f"{process.variables} nor a declared parameter or input."
-                )
-            if not column.value.has(*process.variables) or column.error.has(*process.variables):
-                raise ValueError(
-                    f"The observed value {column.value} must depend on the variables, and its "
-                    f"error {column.error} must not."
-                )
-            if powers != (1,) and (column.error != 0 or not column.is_raw):
-                raise ValueError(
-                    f"{column.value} is observed with an error or transformed, so its powers "
-                    "must be (1,)."
-                )
-            used |= symbols
-        if clash := [x for x in process.variables if x in self.params]:
-            raise ValueError(f"{clash[0]} is both a variable and a parameter. Rename one.")
-        known = [*self.inputs, *(u for column in self.columns for u in column.fixed_inputs)]
-        if clash := [u for u in known if u in self.params or u in process.variables]:
-            raise ValueError(
-                f"{clash[0]} is an input, and also a parameter or variable. Rename one."
-            )
-        if idle := [u for u in self.inputs if u not in used]:
-            raise ValueError(f"The input {idle[0]} appears in no equation. Remove it.")
-        if idle := [symbol for symbol in self.params if symbol not in used]:
-            raise ValueError(f"The parameter {idle[0]} appears in no equation. Remove it.")
+        column_symbols = symbols_by_column(self.columns)
+        self._check_symbols(process, column_symbols)
+        self.input_uses = np.array(
+            [[symbol in used for symbol in self.inputs] for used in column_symbols], dtype=bool
+        )
+        self.measured_inputs = [
+            symbol for symbol, uses in zip(self.inputs, self.input_uses.T) if uses.any()
+        ]
+
+    def _check_symbols(self, process: BaseProcess, column_symbols: list[set[sympy.Symbol]]) -> None:
+        check_highest_power(self.highest_power)
+        declared = {*process.variables, *self.params, *self.inputs}
+        for column, powers, symbols in zip(self.columns, self.powers, column_symbols):
+            check_column(process, column, powers, undeclared=symbols - declared)
+        fixed_inputs = [symbol for column in self.columns for symbol in column.fixed_inputs]
+        check_roles(process.variables, self.params, [*self.inputs, *fixed_inputs])
+        used = process.used_symbols.union(*column_symbols)
+        check_all_used(self.inputs, used, role="input")
+        check_all_used(self.params, used, role="parameter")
+
+    # What kind of model this is.
+
+    @property
+    def highest_power(self) -> int:
+        """The highest power in which any column is observed."""
+        return max(row.power for row in self.rows)
 
     @cached_property
     def one_kind(self) -> Measurement | None:
         """A column that stands for all, if they are observed alike and in the first power."""
-        kinds = {(c.log, c.squared, powers) for c, powers in zip(self.columns, self.powers)}
-        return self.columns[0] if len(kinds) == 1 and self.powers[0] == (1,) else None
+        transforms = {(column.log, column.squared) for column in self.columns}
+        if len(transforms) == 1 and all(powers == (1,) for powers in self.powers):
+            return self.columns[0]
+        return None
 
     @property
     def state_names(self) -> list[str]:
         """The monomials of X as text."""
         variables = self.process.variables
-        return [str(product(variables, m)).replace("**", "^") for m in self.state]
+        return [str(product(variables, monomial)).replace("**", "^") for monomial in self.state]
 
-    def _require(self, symbols: Sequence[sympy.Symbol]) -> None:
-        if symbols:
-            raise NotApplicableError(
-                f"This is not available for a model with inputs, such as {symbols[0]}, unless "
-                "their values are given. Pass inputs to the model."
-            )
+    @property
+    def observes_increment(self) -> bool:
+        """Whether the first column is an increment, such as a return."""
+        return self.columns[0].value in self.process.increments
+
+    def has_mean(self, column: int) -> bool:
+        """Tell whether the model gives this column a mean that is not always zero."""
+        reached = closure(self.process, polynomial(self.process, self.columns[column].value))
+        constant = self.basis[0]
+        holds_wandering = any(np.dot(monomial, self.process.wanders) for monomial in reached)
+        return constant in reached or holds_wandering
+
+    @cached_property
+    def _has_additive_noise(self) -> bool:
+        return has_additive_noise(self.process)
+
+    @property
+    def has_constant_noise(self) -> bool:
+        """Whether the conditional covariance of X is the same in every state."""
+        return self._has_additive_noise and all(sum(monomial) == 1 for monomial in self.state)
+
+    @property
+    def constant_noise_form(self) -> Structure | None:
+        """The structure of the first powers alone, if they are observed and have constant noise."""
+        observes_first_powers = all(1 in powers for powers in self.powers)
+        if not (self._has_additive_noise and observes_first_powers):
+            return None
+        first_powers = tuple((1,) for _ in self.columns)
+        linear = structure_of(self.process, self.columns, first_powers)
+        return linear if linear.has_constant_noise else None
+
+    @cached_property
+    def is_gaussian(self) -> bool:
+        """Whether the observed series are jointly normal, given the start."""
+        return has_normal_noise(self.process) and self.has_constant_noise
+
+    @cached_property
+    def restarted(self) -> StateEquation:
+        """The state equation in which no variable wanders; see `Restarted`."""
+        if not any(self.process.wanders):
+            return self
+        return StateEquation(Restarted(self.process), self.state, self.centred)
+
+    # The state space model at given parameters.
 
     def frame(self, params: Array, step: float, inputs: Array = NO_INPUTS) -> Frame:
         """Return the working coordinates for these parameters, and these inputs of the process."""
-        self._require(self.process.inputs[len(inputs) :])
+        _refuse_missing(self.process.inputs[len(inputs) :])
         return self.frame_finder(params[: len(self.process.params)], step, inputs)
 
     def dynamics(
@@ -166,7 +235,7 @@ class Structure(StateEquation):
         periods: Array | None = None,
         inputs: Array | None = None,
     ) -> Dynamics:
-        """Return the state equation, for inputs with which it describes a process."""
+        """Return the state equation, after checking that the inputs leave the process valid."""
         if inputs is not None:
             self.frame_finder.check(params[: len(self.process.params)], frame, steps, inputs)
         return super().dynamics(params, frame, steps, wrt, periods, inputs)
@@ -174,140 +243,101 @@ class Structure(StateEquation):
     def measurement(
         self, params: Array, wrt: Array = NO_DERIVATIVES, lines: FormulaLines | None = None
     ) -> tuple[Array, Array]:
-        """Return jets of ``[d | Z]``, on the raw monomials, and of H, by series or by line."""
-        size = len(self.params)
-        self._require(self.measured_inputs if lines is None else ())
-        jet = pad(self.series.jet(params[:size], wrt[wrt < size], lines), wrt, 0)
+        """Return the equation of the observed series, on the raw monomials.
+
+        Parameters
+        ----------
+        params : ndarray
+            The parameters.
+        wrt : ndarray, optional
+            The positions of the parameters to differentiate in.
+        lines : FormulaLines, optional
+            Series, each with values of the inputs. By default each series is one line.
+
+        Returns
+        -------
+        design : ndarray
+            The jet of ``[d | Z]``: (jet, lines, 1 + states).
+        variances : ndarray
+            The jet of H: (jet, lines).
+        """
+        if lines is None:
+            _refuse_missing(self.measured_inputs)
+        k_params = len(self.params)
+        jet = self.series.jet(params[:k_params], wrt[wrt < k_params], lines)
+        jet = pad(jet, wrt, axis=0)
         return jet[..., :-1], jet[..., -1]
 
-    @cached_property
-    def restarted(self) -> StateEquation:
-        """The state equation in which no variable wanders; see `Restarted`."""
-        if not any(self.process.wanders):
-            return self
-        return StateEquation(Restarted(self.process), self.state, self.centred)
-
-    def has_mean(self, column: int) -> bool:
-        """Tell whether the model gives this column a mean that is not always zero."""
-        terms = polynomial(self.process, self.columns[column].value)
-        wanders = self.process.wanders
-        return any(not any(m) or np.dot(m, wanders) for m in closure(self.process, terms))
+    # The columns themselves, without their powers.
 
     @cached_property
-    def _has_additive_noise(self) -> bool:
-        size = len(self.process.variables)
-        pairs = (unit(size, i, j) for i in range(size) for j in range(size))
-        terms = (term for pair in pairs for term in self.process.characteristic(pair).terms)
-        if self.process.discrete:
-            moves = (
-                rest
-                for m in self.process.moves
-                for x in m.size
-                for k, rest in m._pieces(x)
-                if any(k)
-            )
-            additive = not any(rest.has(*self.process.variables) for rest in moves)
-        else:
-            additive = not any(map(any, terms))
-        return additive
-
-    @property
-    def has_constant_noise(self) -> bool:
-        """Whether the conditional covariance of X is the same in every state."""
-        return self._has_additive_noise and all(sum(monomial) == 1 for monomial in self.state)
-
-    @property
-    def constant_noise_form(self) -> Structure | None:
-        """The structure of the first powers alone, if they are observed and have constant noise."""
-        if not (self._has_additive_noise and all(1 in powers for powers in self.powers)):
-            return None
-        first = structure_of(self.process, self.columns, ((1,),) * len(self.columns))
-        return first if first.has_constant_noise else None
-
-    @property
-    def observes_increment(self) -> bool:
-        """Whether the first column is an increment, such as a return."""
-        return self.columns[0].value in self.process.increments
+    def column_monomials(self) -> list[Monomial]:
+        """The monomials that appear in the value of any column."""
+        polynomials = (polynomial(self.process, column.value) for column in self.columns)
+        return sorted(set().union(*polynomials))
 
     @cached_property
-    def is_gaussian(self) -> bool:
-        """Whether the observed series are jointly normal, given the start."""
-        laws = [law for move in self.process.moves for law in move.law.values()]
-        if self.process.discrete:
-            marks = (k for m in self.process.moves for x in m.size for k, _ in m._pieces(x))
-            normal = all(isinstance(law, Normal) for law in laws) and all(
-                sum(k) <= 1 for k in marks
-            )
-        else:
-            normal = not self.process.moves
-        return normal and self.has_constant_noise
-
-    @cached_property
-    def _column_terms(self) -> tuple[list[Monomial], ColumnFormulas]:
-        polynomials = [polynomial(self.process, column.value) for column in self.columns]
-        monomials = sorted({m for terms in polynomials for m in terms})
-        formulas = [
-            ColumnFormula(
-                (*(terms.get(m, sympy.S.Zero) for m in monomials), c.error), c.fixed_inputs
-            )
-            for terms, c in zip(polynomials, self.columns)
-        ]
-        return monomials, ColumnFormulas(formulas, list(self.params), self.inputs)
+    def _column_formulas(self) -> ColumnFormulas:
+        """For each column, its loadings on `column_monomials` and then the size of its error."""
+        formulas = []
+        for column in self.columns:
+            terms = polynomial(self.process, column.value)
+            exprs = (*_coefficients_on(self.column_monomials, terms), column.error)
+            formulas.append(ColumnFormula(exprs, column.fixed_inputs))
+        return ColumnFormulas(formulas, list(self.params), self.inputs)
 
     def column_polynomials(
         self, params: Array, inputs: Array | None = None
     ) -> tuple[list[Monomial], Array, Array]:
-        """Return the monomials that the columns measure, their loadings, and the errors' sizes.
+        """Return each column as a polynomial in the variables.
 
-        Where ``inputs`` (rows, columns, inputs) matter, the last two have an axis over the rows
-        before that of the columns, with NaN where an input is.
+        Parameters
+        ----------
+        params : ndarray
+            The parameters.
+        inputs : ndarray, optional
+            The values of the inputs: (rows, columns, inputs). If any column depends on them, the
+            results have an axis over the rows before that of the columns. A cell that lacks an
+            input is NaN.
+
+        Returns
+        -------
+        monomials : list of tuple
+            The `column_monomials`.
+        loadings : ndarray
+            Their coefficients: (monomials, columns).
+        errors : ndarray
+            The standard deviations of the errors: (columns,).
         """
-        (monomials, formulas), own = self._column_terms, params[: len(self.params)]
-        self._require(self.measured_inputs if inputs is None else ())
+        if inputs is None:
+            _refuse_missing(self.measured_inputs)
+        formulas = self._column_formulas
+        params = params[: len(self.params)]
         if inputs is None or not self.measured_inputs:
-            table = formulas.jet(own, NO_DERIVATIVES)[0].T
+            table = formulas.jet(params, NO_DERIVATIVES)[0].T
         else:
-            lines, index = formulas.lines(inputs, np.asarray(~np.isnan(inputs).any(axis=2)))
-            table = formulas.jet(own, NO_DERIVATIVES, lines)[0].T
-            table = np.pad(table, [(0, 0), (0, 1)], constant_values=np.nan)[:, index]
-        return monomials, table[:-1], table[-1]
+            is_known = np.asarray(~np.isnan(inputs).any(axis=2))
+            lines, line_of_cell = formulas.lines(inputs, is_known)
+            by_line = formulas.jet(params, NO_DERIVATIVES, lines)[0].T
+            # The other cells have the line -1, and so pick the NaN at the end.
+            table = np.pad(by_line, [(0, 0), (0, 1)], constant_values=np.nan)[:, line_of_cell]
+        return self.column_monomials, table[:-1], table[-1]
 
     def column_values(
         self, params: Array, variables: Array, inputs: Array | None = None
     ) -> tuple[Array, Array]:
-        """Return what each column measures at these variables, and the size of its error."""
-        monomials, table, errors = self.column_polynomials(params, inputs)
-        out = np.zeros((*variables.shape[:-1], len(self.columns)))
-        for monomial, loadings in zip(monomials, table):
-            factors = [variables[..., i : i + 1] ** p for i, p in enumerate(monomial) if p]
-            out += math.prod(factors, start=loadings)
-        return out, errors
+        """Return what each column measures, (..., columns), and the size of its error.
 
-
-@lru_cache(maxsize=1024)
-def polynomial(process: BaseProcess, expr: sympy.Expr) -> dict[Monomial, sympy.Expr]:
-    """Return the coefficients of an observed quantity by monomial."""
-    out = {}
-    for factor, coefficient in split(expr, process.variables).items():
-        monomial = exponents(factor, process.variables)
-        if monomial is None:
-            raise ValueError(
-                f"The observed quantity has the term {factor}, which is not a polynomial in the "
-                "variables. Transform the data instead."
-            )
-        out[monomial] = coefficient
-    return out
-
-
-def _centred(process: BaseProcess, basis: list[Monomial]) -> list[bool]:
-    """Mark the levels that have a mean, and whose shift stays within the span of the basis."""
-    size = len(process.variables)
-    return [
-        settles
-        and basis[0] in closure(process, [unit(size, i)])
-        and all({*divisors(m, [j == i for j in range(size)])} <= {*basis} for m in basis)
-        for i, settles in enumerate(process.settles)
-    ]
+        ``variables`` is (..., variables). For ``inputs`` see `column_polynomials`.
+        """
+        monomials, loadings, errors = self.column_polynomials(params, inputs)
+        values = np.zeros((*variables.shape[:-1], len(self.columns)))
+        for monomial, loading in zip(monomials, loadings):
+            factors = [
+                variables[..., i, None] ** power for i, power in enumerate(monomial) if power
+            ]
+            values += math.prod(factors, start=loading)
+        return values, errors
 
 
 @lru_cache(maxsize=128)
@@ -317,5 +347,46 @@ def structure_of(
     powers: tuple[tuple[int, ...], ...],
     tracked: tuple[Monomial, ...] = (),
 ) -> Structure:
-    """Return the structure, which is derived once."""
+    """Return the `Structure` with these arguments, which is derived once."""
     return Structure(process, columns, powers, tracked)
+
+
+def _choose_state(
+    process: BaseProcess, observed: set[Monomial], tracked: Sequence[Monomial]
+) -> list[Monomial]:
+    """Return the monomials of X: those that last into the next row, and then the other observed."""
+    closed = closure(process, {*observed, *tracked}, limit=MAX_LIKELIHOOD_MONOMIALS)
+    lasting = [m for m in closed if any(m) and not increment_degree(process, m)]
+    passing = [m for m in closed if m in observed and increment_degree(process, m)]
+    return lasting + passing
+
+
+def _choose_centred(process: BaseProcess, state: Sequence[Monomial]) -> list[bool]:
+    """Mark the levels that have a mean, and whose shift stays within the span of (1, X)."""
+    size = len(process.variables)
+    constant = unit(size)
+    basis = {constant, *state}
+
+    def has_mean(variable: int) -> bool:
+        return constant in closure(process, [unit(size, variable)])
+
+    def can_shift(variable: int) -> bool:
+        only_this = [i == variable for i in range(size)]
+        return all(basis.issuperset(divisors(monomial, only_this)) for monomial in basis)
+
+    return [process.settles[i] and has_mean(i) and can_shift(i) for i in range(size)]
+
+
+def _coefficients_on(
+    monomials: Sequence[Monomial], terms: dict[Monomial, sympy.Expr]
+) -> list[sympy.Expr]:
+    return [terms.get(monomial, sympy.S.Zero) for monomial in monomials]
+
+
+def _refuse_missing(inputs: Sequence[sympy.Symbol]) -> None:
+    """Raise if there are inputs in this list of those whose values are missing."""
+    if inputs:
+        raise NotApplicableError(
+            f"This is not available for a model with inputs, such as {inputs[0]}, unless "
+            "their values are given. Pass inputs to the model."
+        )
