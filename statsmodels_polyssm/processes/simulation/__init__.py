@@ -1,1 +1,11 @@
-"""Drawing paths of any process: `simulator` prepares the arrays, and `stepping` takes the steps."""
+"""Drawing paths of any process.
+
+A row of data is cut into *substeps*. In each, the variables *flow*, which means that they drift and
+diffuse, and they *move*, which means that they jump or take the step of a recursion.
+
+- `config` holds what a simulation is asked for.
+- `substeps` decides how many substeps a row gets.
+- `flow` and `moves` turn the two parts of the equation into arrays.
+- `stepping` is the compiled kernel that takes the substeps.
+- `simulator` draws the random numbers, and puts all this together.
+"""

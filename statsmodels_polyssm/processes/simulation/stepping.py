@@ -1,8 +1,18 @@
-"""The compiled steps of the simulator. They are deterministic: the noise comes in as arrays.
+"""The compiled substeps of the simulator. They are deterministic: the noise comes in as arrays.
 
-Between jumps, each step has the exact conditional mean and covariance. A bounded variable takes
-Andersen's quadratic-exponential (QE) step, which keeps those moments and the bound. Jumps happen
-in the middle of a step, which makes the splitting accurate to second order.
+The kernel works on the coordinates ``u = (z - centre) / scale`` of the variables z. Between jumps,
+
+    u(new) = m(u) + L(u) e,      L L' = C(u),
+
+where m and C are the exact conditional mean and covariance, and L is lower triangular. The shocks
+e are independent, with mean 0 and variance 1. They are normal, except near a bound. There a shock
+comes from Andersen's quadratic-exponential step, which keeps those two moments and the bound.
+
+Jumps happen in the middle of a substep, between two such flows of half its length. That makes the
+splitting accurate to second order. A substep of a recursion is one move, and has no flow.
+
+A *point* is the vector (1, u), so variable i has the place ``i + 1`` in it. Rows of one *kind*
+have the same length and inputs.
 """
 
 from __future__ import annotations
@@ -17,197 +27,315 @@ from ..._compilation import inlined, kernel
 from ..._typing import Array
 from ..symbolic.program import execute
 
+# What the kernel returns.
 OK, LEFT_SUPPORT, TOO_MANY_JUMPS = range(3)
+# In place of the register of an intensity: the source moves exactly once in each substep.
+EVERY_SUBSTEP = -1
+# In place of a ranked mark: the source has none.
+NO_MARK = -1
+# The columns of `MoveProgram.spans`, and the rows of `Flow.support`.
+_INTENSITY_START, _SIZES_START, _END = range(3)
+_LOWER, _UPPER = range(2)
+# In place of the kind of row for which L is at hand.
+_NO_KIND = -1
+
+# Rounding may take a variable so far beyond its bound, or a variance so far below zero.
+_SLACK = 1e-9
+# The variance that a variable does not share with those before it counts as zero up to this share
+# of its whole variance, plus this floor.
+_ROUNDING_SHARE = 1e-14
+_ROUNDING_FLOOR = 1e-15
+# A bound that is so many standard deviations away is ignored.
+_OUT_OF_REACH = 1e6
+# Andersen's limit on variance / mean^2 for the quadratic form of his step.
+_QUADRATIC_LIMIT = 1.5
 
 
 class Flow(NamedTuple):
-    """Moments of one step between jumps, per step length, in working coordinates.
+    """The moments of one flow, with the coordinates and the bounds of the variables.
+
+        m[i] = sum over j of mean[kind, i, j] point[j],
+        C[i, j] = sum over f of cov[kind, i, j, f] point[pairs[f, 0]] point[pairs[f, 1]].
 
     Bounded levels come first, then the other levels, then the increments.
     """
 
-    mean: Array  # on (1, u)
-    cov: Array  # on the products that `pairs` selects from (1, u)
-    pairs: Array
-    levels: int
-    lower: Array
-    upper: Array
-    centre: Array
-    scale: Array
-    support: Array  # the bounds in raw coordinates
+    mean: Array  # (kinds, variables, 1 + variables)
+    cov: Array  # (kinds, variables, variables, terms)
+    pairs: Array  # (terms, 2). If there is only one term, it is the constant.
+    levels: int  # the number of levels
+    lower: Array  # the lower bounds of u: (variables,)
+    upper: Array  # (variables,)
+    centre: Array  # (variables,)
+    scale: Array  # (variables,)
+    support: Array  # the lower and the upper bounds of z: (2, variables)
 
 
-class Moves(NamedTuple):
-    """The sources of jumps, or the one update of a recursion."""
+class MoveProgram(NamedTuple):
+    """The instructions that compute the intensity and the sizes of each source of moves.
 
-    code: Array
-    registers: Array  # per step length: variables, then marks, then constants and work space
-    spans: Array  # where the code of the intensity starts, that of the sizes starts, and it ends
-    intensity: Array  # its register, or -1 for a move that happens once in every step
-    sizes: Array  # the register of each variable's move
-    ranked: Array  # the mark that depends on the jump's time, or -1; see `Law._ranked`
-    rank_form: Array  # its offset and its power
+    The registers hold the variables z, then the marks, and then constants and work space.
+    """
+
+    code: Array  # (instructions, 4)
+    registers: Array  # (kinds, registers)
+    spans: Array  # where its code for the intensity starts, for the sizes, and ends: (sources, 3)
+    intensity: Array  # the register of its intensity, or `EVERY_SUBSTEP`: (sources,)
+    sizes: Array  # the register of each variable's change: (sources, variables)
 
 
-class Noise(NamedTuple):
-    """Random numbers by step. Each step uses its own, so nearby parameters give nearby paths."""
+class RankedMarks(NamedTuple):
+    """For each source, the mark that is ``offset + draw * E^power``; see `Law.draw_ranked`.
 
-    normal: Array
-    marks: Array  # the marks, then one standard exponential per source
-    spare: Array  # a row per step for its second jump, then a pool for further ones
+    The standard exponential E comes from the time of the jump. Each array is (sources,).
+    """
+
+    mark: Array  # its position among the marks, or `NO_MARK`
+    offset: Array
+    power: Array
+
+
+class SubstepDraws(NamedTuple):
+    """The random numbers. Each substep has its own, so nearby parameters give nearby paths.
+
+    A row of marks has the marks of all sources, and then a *clock* for each source. That is a
+    standard exponential, which divided by the intensity is the wait for the jump.
+    """
+
+    normal: Array  # (substeps, flows in a substep, variables)
+    marks: Array  # for the first jump of a substep: (substeps, marks + sources)
+    spare: Array  # a row for each substep's second jump, and then a *pool* of rows for later jumps
+    ranked: RankedMarks
+
+
+class SubstepPlan(NamedTuple):
+    """How the rows are cut."""
+
+    kind: Array  # the kind of each row: (rows,)
+    substeps: Array  # the number of substeps in a row: (kinds,)
+    length: Array  # the length of each: (kinds,)
 
 
 @inlined
-def _bounded_step(distance: float, variance: float, normal: float) -> float:
-    """Return a non-negative draw with the given mean and variance, increasing in ``normal``."""
-    ratio = variance / (distance * distance)
-    if ratio <= 1.5:
-        inverse = 2 / ratio
-        square = inverse - 1 + math.sqrt(inverse * (inverse - 1))
-        return distance / (1 + square) * (math.sqrt(square) + normal) ** 2
-    positive = 2 / (ratio + 1)
-    tail = 0.5 * math.erfc(normal / math.sqrt(2.0))
-    return distance / positive * math.log(positive / tail) if tail < positive else 0.0
+def _bounded_step(mean: float, variance: float, normal: float) -> float:
+    """Return a non-negative draw with this mean and variance, which increases with ``normal``.
+
+    With ``psi = variance / mean^2``, Andersen's draw for a small psi is
+
+        mean / (1 + b^2) (b + normal)^2,      b^2 = 2 / psi - 1 + sqrt(2 / psi (2 / psi - 1)).
+
+    Otherwise it is exponential with the probability ``p = 2 / (psi + 1)``, and else zero.
+    """
+    psi = variance / (mean * mean)
+    if psi <= _QUADRATIC_LIMIT:
+        two_over_psi = 2 / psi
+        b_squared = two_over_psi - 1 + math.sqrt(two_over_psi * (two_over_psi - 1))
+        return mean / (1 + b_squared) * (math.sqrt(b_squared) + normal) ** 2
+    p = 2 / (psi + 1)
+    upper_tail = 0.5 * math.erfc(normal / math.sqrt(2.0))  # uniform between 0 and 1
+    return mean / p * math.log(p / upper_tail) if upper_tail < p else 0.0
 
 
 @inlined
 def _factor(
-    cov: Array, pairs: Array, step: int, point: Array, root: Array, size: int, terms: int
+    cov: Array, pairs: Array, kind: int, point: Array, root: Array, size: int, terms: int
 ) -> bool:
-    """Fill ``root`` with the Cholesky factor of the covariance at ``point``, if it is one."""
-    valid = True
+    """Set ``root`` to Cholesky's factor L of ``C(point)``. Return False if a variance is negative.
+
+    ``cov`` and ``pairs`` are the `Flow`'s, and ``root`` is (variables, variables).
+    """
+    is_valid = True
     for i in range(size):
         for j in range(i + 1):
-            total = 0.0
+            entry = 0.0  # C[i, j]
             for f in range(terms):
-                total += cov[step, i, j, f] * point[pairs[f, 0]] * point[pairs[f, 1]]
-            whole = total
+                entry += cov[kind, i, j, f] * point[pairs[f, 0]] * point[pairs[f, 1]]
+            # L[i, j] L[j, j] = C[i, j] - sum over k < j of L[i, k] L[j, k]
+            rest = entry
             for k in range(j):
-                total -= root[i, k] * root[j, k]
+                rest -= root[i, k] * root[j, k]
             if i == j:
-                valid &= whole > -1e-9
-                root[i, i] = math.sqrt(total) if total > 1e-14 * abs(whole) + 1e-15 else 0.0
+                is_valid &= entry > -_SLACK
+                rounding = _ROUNDING_SHARE * abs(entry) + _ROUNDING_FLOOR
+                root[i, i] = math.sqrt(rest) if rest > rounding else 0.0
             else:
-                root[i, j] = total / root[j, j] if root[j, j] > 0 else 0.0
-    return valid
+                root[i, j] = rest / root[j, j] if root[j, j] > 0 else 0.0
+    return is_valid
 
 
 @inlined
 def _move(
-    flow: Flow, moves: Moves, noise: Noise, where: Array, length: float, u: Array, size: int
+    flow: Flow,
+    moves: MoveProgram,
+    draws: SubstepDraws,
+    kind: int,
+    substep: int,
+    length: float,
+    point: Array,
+    size: int,
+    next_in_pool: Array,
 ) -> int:
-    """Apply every source's moves within one step. ``where`` is (step, noise row, spare row)."""
-    registers = moves.registers[where[0]]
-    count = noise.marks.shape[1] - len(moves.intensity)
-    for source in range(len(moves.intensity)):
-        marks = noise.marks[where[1]]
-        remaining, repeated = length, False
+    """Add to ``point`` the moves of every source within one substep. Return the kernel's status.
+
+    ``next_in_pool`` has one entry: the first row of ``draws.spare`` that is still unused.
+    """
+    registers = moves.registers[kind]
+    sources = len(moves.intensity)
+    k_marks = draws.marks.shape[1] - sources
+    for source in range(sources):
+        sizes_start = moves.spans[source, _SIZES_START]
+        waits = moves.intensity[source] != EVERY_SUBSTEP
+        marks = draws.marks[substep]
+        remaining = length
+        is_first = True
         while True:
+            # z = centre + scale u. Rounding may put a value on a bound just beyond it.
             for i in range(size):
-                raw = flow.centre[i] + flow.scale[i] * u[i + 1]
-                # The change of coordinates may round a value on a bound to just beyond it.
-                registers[i] = min(max(raw, flow.support[0, i]), flow.support[1, i])
-            if moves.intensity[source] >= 0:
-                execute(moves.code, moves.spans[source, 0], moves.spans[source, 1], registers)
-                remaining -= marks[count + source] / max(registers[moves.intensity[source]], 0.0)
+                raw = flow.centre[i] + flow.scale[i] * point[i + 1]
+                registers[i] = min(max(raw, flow.support[_LOWER, i]), flow.support[_UPPER, i])
+
+            # The next jump comes after clock / intensity, unless the substep ends first.
+            if waits:
+                execute(moves.code, moves.spans[source, _INTENSITY_START], sizes_start, registers)
+                intensity = max(registers[moves.intensity[source]], 0.0)
+                remaining -= marks[k_marks + source] / intensity
                 if not remaining > 0:
                     break
-            for i in range(count):
+
+            for i in range(k_marks):
                 registers[size + i] = marks[i]
-            if moves.ranked[source] >= 0:
-                mark = moves.ranked[source]
-                depth = -math.log1p(-remaining / length)
-                offset, power = moves.rank_form[source, 0], moves.rank_form[source, 1]
-                registers[size + mark] = offset + marks[mark] * depth**power
-            execute(moves.code, moves.spans[source, 1], moves.spans[source, 2], registers)
+            ranked = draws.ranked.mark[source]
+            if ranked != NO_MARK:
+                # The time of a jump is uniform within the substep, which makes this exponential.
+                exponential = -math.log1p(-remaining / length)
+                spread = marks[ranked] * exponential ** draws.ranked.power[source]
+                registers[size + ranked] = draws.ranked.offset[source] + spread
+
+            # u += size(z, marks) / scale
+            execute(moves.code, sizes_start, moves.spans[source, _END], registers)
             for i in range(size):
-                moved = u[i + 1] + registers[moves.sizes[source, i]] / flow.scale[i]
-                u[i + 1] = min(max(moved, flow.lower[i]), flow.upper[i])
-                if not abs(moved - u[i + 1]) <= 1e-9:
+                moved = point[i + 1] + registers[moves.sizes[source, i]] / flow.scale[i]
+                point[i + 1] = min(max(moved, flow.lower[i]), flow.upper[i])
+                if not abs(moved - point[i + 1]) <= _SLACK:
                     return LEFT_SUPPORT
-            if moves.intensity[source] < 0:
+            if not waits:
                 break
-            if where[2] == len(noise.spare):
+
+            # A further jump needs fresh marks and a fresh clock.
+            if next_in_pool[0] == len(draws.spare):
                 return TOO_MANY_JUMPS
-            marks = noise.spare[where[2] if repeated else where[1]]
-            where[2] += repeated
-            repeated = True
+            spare_row = substep
+            if not is_first:
+                spare_row = next_in_pool[0]
+                next_in_pool[0] += 1
+            marks = draws.spare[spare_row]
+            is_first = False
     return OK
 
 
 @kernel
 def advance(
     flow: Flow,
-    moves: Moves | None,
-    noise: Noise,
-    plan: tuple[Array, Array, Array],
+    moves: MoveProgram | None,
+    draws: SubstepDraws,
+    plan: SubstepPlan,
     out: Array,
     sizes: tuple[Sized, ...],
 ) -> int:
-    """Fill ``out[path, 1:]`` from ``out[path, 0]``, in working coordinates.
+    """Continue each path from its start ``out[path, 0]``. Return `OK`, or why it had to stop.
 
-    ``plan`` holds each row's step length by number, and the count and length of its substeps.
-    ``sizes`` are `tags` of the numbers of variables, levels and pairs. Without ``moves``, Numba
-    leaves out their code.
+    ``out`` holds u, and is (paths, 1 + rows, variables). ``sizes`` are `tags` of the numbers of
+    variables, of levels and of terms of the covariance. Without ``moves``, Numba leaves out their
+    code.
+
+    The steps of a flow stand in one function, since each further routine costs time to compile.
     """
-    steps, counts, lengths = plan
     # Unpacked once: reading a tuple's arrays in the loop costs reference counting.
-    mean, cov, pairs = flow.mean, flow.cov, flow.pairs
-    lower, upper, normal = flow.lower, flow.upper, noise.normal
-    size, levels, terms = len(sizes[0]), len(sizes[1]), len(sizes[2])
-    halves = 1 if moves is None else normal.shape[1]
-    work = np.empty((3, size + 1), np.float64)
-    u, new, middle = work[0], work[1], work[2]
-    u[0] = new[0] = middle[0] = 1.0
-    root, shock = np.empty((size, size), np.float64), np.empty((size,), np.float64)
-    where = np.empty((3,), np.int64)
-    row, factored, where[2] = 0, -1, len(noise.marks)
+    kinds, counts, lengths = plan
+    mean = flow.mean
+    cov = flow.cov
+    pairs = flow.pairs
+    lower, upper = flow.lower, flow.upper
+    normal = draws.normal
+    size = len(sizes[0])
+    levels = len(sizes[1])
+    terms = len(sizes[2])
+    has_constant_noise = terms == 1
+    # A substep has one flow, two halves around its jumps, or none in a recursion.
+    flows = 1 if moves is None else normal.shape[1]
+    is_recursion = flows == 0
+
+    points = np.empty((3, size + 1), np.float64)
+    point = points[0]  # before the flow
+    new = points[1]  # after it
+    middle = points[2]  # m, and later the point at which the increments take their C
+    point[0] = new[0] = middle[0] = 1.0
+    root = np.empty((size, size), np.float64)  # L
+    next_in_pool = np.empty((1,), np.int64)
+    next_in_pool[0] = len(draws.marks)
+
+    substep = 0
+    kind_of_root = _NO_KIND
     for path in range(out.shape[0]):
         for i in range(size):
-            u[i + 1] = out[path, 0, i]
-        for t in range(len(steps)):
-            step = steps[t]
-            for i in range(levels, size):
-                u[i + 1] = 0.0
-            for _ in range(counts[step]):
-                for half in range(max(halves, 1)):
-                    if moves is not None and (half == 1 or halves == 0):
-                        where[0], where[1] = step, row
-                        status = _move(flow, moves, noise, where, lengths[step], u, size)
+            point[i + 1] = out[path, 0, i]
+        for row in range(len(kinds)):
+            kind = kinds[row]
+            for i in range(levels, size):  # increments restart in each row
+                point[i + 1] = 0.0
+            for _ in range(counts[kind]):
+                for half in range(max(flows, 1)):
+                    if moves is not None and (half == 1 or is_recursion):
+                        length = lengths[kind]
+                        status = _move(
+                            flow, moves, draws, kind, substep, length, point, size, next_in_pool
+                        )
                         if status != OK:
                             return status
-                        if halves == 0:
+                        if is_recursion:
                             break
-                    if step != factored and not _factor(cov, pairs, step, u, root, size, terms):
-                        return LEFT_SUPPORT
-                    factored = step if terms == 1 else -1  # constant noise keeps its factor
-                    for i in range(size):
-                        expected = mean[step, i, 0]
-                        for j in range(levels):
-                            expected += mean[step, i, j + 1] * u[j + 1]
-                        if i < levels and not lower[i] - 1e-9 <= expected <= upper[i] + 1e-9:
+
+                    # L L' = C(u). Constant noise keeps its L until the kind of row changes.
+                    if kind != kind_of_root:
+                        if not _factor(cov, pairs, kind, point, root, size, terms):
                             return LEFT_SUPPORT
-                        new[i + 1], middle[i + 1] = expected, expected
+                        kind_of_root = kind if has_constant_noise else _NO_KIND
+
+                    # new = m(u)
                     for i in range(size):
-                        if i == levels and terms > 1:
+                        expected = mean[kind, i, 0]
+                        for j in range(levels):
+                            expected += mean[kind, i, j + 1] * point[j + 1]
+                        if i < levels and not lower[i] - _SLACK <= expected <= upper[i] + _SLACK:
+                            return LEFT_SUPPORT
+                        new[i + 1] = middle[i + 1] = expected
+
+                    # new += L e, one column of L at a time
+                    for i in range(size):
+                        if i == levels and not has_constant_noise:
                             # The increments' own noise feels half of the levels' surprise.
                             for j in range(levels):
-                                point = u[j + 1] + (new[j + 1] - middle[j + 1]) / 2
-                                middle[j + 1] = min(max(point, lower[j]), upper[j])
-                            _factor(cov, pairs, step, middle, root, size, terms)
-                        centre, spread = new[i + 1], root[i, i]
-                        below, above = centre - lower[i], upper[i] - centre
-                        shock[i] = normal[row, half, i]
-                        if spread > 0 and 0 < min(below, above) < 1e6 * spread:
-                            sign, distance = (1.0, below) if below <= above else (-1.0, above)
-                            drawn = _bounded_step(distance, spread * spread, sign * shock[i])
-                            shock[i] = sign * (drawn - distance) / spread
+                                halfway = point[j + 1] + (new[j + 1] - middle[j + 1]) / 2
+                                middle[j + 1] = min(max(halfway, lower[j]), upper[j])
+                            _factor(cov, pairs, kind, middle, root, size, terms)
+                        shock = normal[substep, half, i]
+                        spread = root[i, i]
+                        to_lower = new[i + 1] - lower[i]
+                        to_upper = upper[i] - new[i + 1]
+                        distance = min(to_lower, to_upper)
+                        if spread > 0 and 0 < distance < _OUT_OF_REACH * spread:
+                            # Draw the distance from the nearer bound, and standardize that.
+                            inward = 1.0 if to_lower <= to_upper else -1.0
+                            drawn = _bounded_step(distance, spread * spread, inward * shock)
+                            shock = inward * (drawn - distance) / spread
                         for j in range(i, size):
-                            new[j + 1] += root[j, i] * shock[i]
+                            new[j + 1] += root[j, i] * shock
                         new[i + 1] = min(max(new[i + 1], lower[i]), upper[i])
+
+                    # A level takes its new value. An increment adds up over the row.
                     for i in range(size):
-                        u[i + 1] = new[i + 1] + (u[i + 1] if i >= levels else 0.0)
-                row += 1
+                        point[i + 1] = new[i + 1] + (point[i + 1] if i >= levels else 0.0)
+                substep += 1
             for i in range(size):
-                out[path, t + 1, i] = u[i + 1]
+                out[path, row + 1, i] = point[i + 1]
     return OK

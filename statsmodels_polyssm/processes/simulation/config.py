@@ -1,0 +1,46 @@
+"""What a simulation is asked for: its parameters, and the kinds of rows that it has."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..._typing import Array
+
+
+class SimulationConfig(NamedTuple):
+    """The parameters of a simulation.
+
+    Attributes
+    ----------
+    params : ndarray
+        The parameters to simulate at. Those of the process come first.
+    support : ndarray
+        The lower and the upper bounds of the variables: (2, variables).
+    pilot : ndarray
+        The parameters that choose the substeps. While they are held, a change of `params` leaves
+        every random number in its place.
+    inputs : ndarray
+        Typical values of the inputs of the process.
+    rough : bool
+        Whether the paths serve only sums over many rows, in which the law of a single row hardly
+        matters. One substep may then be enough for a row.
+    """
+
+    params: Array
+    support: Array
+    pilot: Array
+    inputs: Array
+    rough: bool = False
+
+
+class RowKinds(NamedTuple):
+    """The distinct rows of a simulation. Rows of one *kind* have the same length and inputs."""
+
+    lengths: Array  # (kinds,)
+    inputs: Array | None  # (kinds, inputs), or None if the process has none or the typical ones
+
+    def constants(self) -> list[Array]:
+        """Return the lengths, and then the values of each input. Each is (kinds,)."""
+        if self.inputs is None:
+            return [self.lengths]
+        return [self.lengths, *self.inputs.T]
