@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from statsmodels.tools import sm_exceptions
 
-# Within `silenced`, the list that takes the texts of warnings. Each thread has a value of its own.
+# Within `collecting_warnings`, the list that takes the warnings' texts. Each thread has its own.
 _COLLECTED_TEXTS: ContextVar[list[str] | None] = ContextVar("collected_texts", default=None)
 
 
@@ -90,7 +90,7 @@ def _users_stacklevel() -> int:
 
 
 @contextlib.contextmanager
-def silenced() -> Iterator[list[str]]:
+def collecting_warnings() -> Iterator[list[str]]:
     """Collect the texts of this thread's warnings in a list, instead of issuing them."""
     texts: list[str] = []
     token = _COLLECTED_TEXTS.set(texts)

@@ -1,7 +1,7 @@
 """Telling a person who is waiting what the package is doing. Logs get none of it.
 
-There are two displays. A study of many fits shows a *bar*, through `counting`. Any other long wait
-shows a *status line*, which names the work that `stage` has marked and counts the seconds.
+There are two displays. A study of many fits shows a *bar*, through `progress_bar`. Any other long
+wait shows a *status line*, which names the work that `stage` has marked and counts the seconds.
 """
 
 from __future__ import annotations
@@ -119,7 +119,7 @@ def _write_from_line_start(text: str) -> None:
 
 
 @contextlib.contextmanager
-def counting(total: int, wanted: bool) -> Iterator[Callable[[int], object]]:
+def progress_bar(total: int, wanted: bool) -> Iterator[Callable[[int], object]]:
     """Show a bar of ``total`` fits, and yield the function that advances it by so many fits.
 
     If the bar is not ``wanted``, nothing shows, not even the status lines of the single fits.

@@ -17,7 +17,7 @@ from .screens import screen
 from .spreading import spread_out, spread_returns
 from .steps import aligned_steps, read_steps
 from .time.calendar import Calendar, irregular_error, periods_between
-from .time.dates import is_dated, show, where
+from .time.dates import is_dated, name_row, show_label
 from .time.elapsed import JudgedCalendar, judge_calendar
 from .time.future import fill_skipped
 from .time.recognition import infer_calendar
@@ -35,7 +35,7 @@ def _spacing(index: pd.Index, given_steps: Array | None) -> Spacing:
     return "array" if given_steps.ndim else "given"
 
 
-def no_data(names: list[str], ahead: FutureInputs, inputs: Inputs | None) -> Dataset:
+def dataset_without_data(names: list[str], ahead: FutureInputs, inputs: Inputs | None) -> Dataset:
     """Return the dataset of a model that only plans and simulates.
 
     It has an empty row for each entry of dt or of the inputs, and no rows if those are constants.
@@ -153,9 +153,9 @@ def _starts_as_after_diff(table: Table, present: Array) -> bool:
     has_change = table.has_first_value
     if table.reversed and not has_change[-1] and present[0]:
         raise ValueError(
-            f"The rows come newest first and the newest, {show(table.index[-1])}, has no value. "
-            "Differences taken in that order have the wrong sign and date. Use .sort_index() "
-            "before .diff(), or drop that row if the values are right."
+            f"The rows come newest first and the newest, {show_label(table.index[-1])}, has no "
+            "value. Differences taken in that order have the wrong sign and date. Use "
+            ".sort_index() before .diff(), or drop that row if the values are right."
         )
     if len(present) < 2 or has_change[0]:
         return False
@@ -232,8 +232,8 @@ def _spanning_doubts(changes: Array, index: pd.Index, calendar: Calendar) -> lis
     if not len(large):
         return []
     return [
-        f"The value in {where(index, large[0])} follows a gap in the dates, and is large for one "
-        "period. If it spans the gap, set it to NaN."
+        f"The value in {name_row(index, large[0])} follows a gap in the dates, and is large for "
+        "one period. If it spans the gap, set it to NaN."
     ]
 
 

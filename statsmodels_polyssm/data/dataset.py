@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from .formula import RegressorFormula, tidy
+from .formula import RegressorFormula, by_date_oldest_first
 from .inputs import Inputs, InputsLike, check_inputs, dated_part, read_dated_inputs, read_inputs
 from .reading.containers import as_frame, in_pandas
 from .reading.layout import read_sheet
@@ -33,7 +33,7 @@ class FutureInputs(NamedTuple):
     inputs: InputsLike | None = None
 
     @property
-    def guide(self) -> DataLike | None:
+    def dated_values(self) -> DataLike | None:
         """The regressors or inputs whose dates may tell the dates of the rows."""
         return dated_part(self.inputs) if self.exog is None else self.exog
 
@@ -68,7 +68,7 @@ class Dataset(NamedTuple):
     inputs: Inputs | None = None
     thin: bool = False  # whether the prices had periods without a trade that took time
 
-    def require(self) -> None:
+    def require_data(self) -> None:
         """Raise if there are no data."""
         if not self.has_data:
             raise ValueError(
@@ -194,14 +194,14 @@ class Dataset(NamedTuple):
         if self.formula is not None and isinstance(exog, (pd.DataFrame, pd.Series)):
             frame = pd.DataFrame(exog)
             if not self.formula.is_evaluated_in(frame, names):
-                return self.formula.exog(tidy(frame))
+                return self.formula.exog(by_date_oldest_first(frame))
         if named and names and not isinstance(exog, pd.Series):
             return in_order(read_table(exog, "exog", names), names)
         return exog
 
-    def future(self, length: int, ahead: FutureInputs) -> tuple[Sample, pd.Index]:
+    def future_rows(self, length: int, ahead: FutureInputs) -> tuple[Sample, pd.Index]:
         """Return empty rows that follow the sample, with their labels."""
-        labels = self.labels_after(length, ahead.guide)
+        labels = self.labels_after(length, ahead.dated_values)
         table = table_of_rows(labels)
         given_exog = self.regressors(ahead.exog, labels)
         exog = read_later_exog(given_exog, self.exog_names, table, np.ones(length, bool))
@@ -234,7 +234,7 @@ class Dataset(NamedTuple):
         beyond = length - len(labels)
         if beyond <= 0:
             return self._rows_within(rows, labels, ahead), labels
-        later_rows, later_labels = self.future(beyond, ahead)
+        later_rows, later_labels = self.future_rows(beyond, ahead)
         labels = labels.append(later_labels) if len(labels) else later_labels
         return rows.then(later_rows), labels
 

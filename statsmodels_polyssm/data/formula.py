@@ -57,7 +57,7 @@ def _mentions(formula: str, name: Hashable) -> bool:
     return re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", formula) is not None
 
 
-def tidy(data: pd.DataFrame) -> pd.DataFrame:
+def by_date_oldest_first(data: pd.DataFrame) -> pd.DataFrame:
     """Return the frame by date and oldest first, since a formula may hold lags."""
     frame = read_sheet(data, "data").frame
     labels = frame.index

@@ -18,7 +18,7 @@ from .reading.containers import RawData, as_frame, in_pandas, is_real
 from .reading.layout import read_sheet
 from .reading.messages import listed
 from .reading.table import DataLike, Table, aligned, read_table, table_of_rows
-from .time.dates import is_dated, where
+from .time.dates import is_dated, name_row
 
 InputLike: TypeAlias = DataLike | float | Mapping[Hashable, float]
 InputsLike: TypeAlias = RawData | Mapping[Hashable, InputLike]
@@ -67,7 +67,7 @@ def _entries(given: InputsLike, names: list[str]) -> dict[str, InputLike]:
     return entries
 
 
-def by_name(given: InputsLike | None, inputs: Inputs | None) -> dict[str, InputLike]:
+def inputs_by_name(given: InputsLike | None, inputs: Inputs | None) -> dict[str, InputLike]:
     """Return what the user gave for each input. A frame may have further columns."""
     if inputs is None:
         if given is None:
@@ -135,7 +135,7 @@ def read_inputs(
 
     A missing value is NaN. An input is zero in the columns that do not use it.
     """
-    entries = by_name(given, inputs)
+    entries = inputs_by_name(given, inputs)
     if inputs is None:
         return None
     values = np.zeros((len(table.index), len(columns), len(entries)))
@@ -166,7 +166,7 @@ def read_dated_inputs(
 ) -> Array:
     """Return (rows, columns, inputs) for any dates, with NaN for inputs that go by position."""
     usable: dict[Hashable, InputLike] = {}
-    for name, entry in by_name(given, inputs).items():
+    for name, entry in inputs_by_name(given, inputs).items():
         suits_any_date = np.isscalar(entry) or dated_part({name: entry}) is not None
         usable[name] = entry if suits_any_date else np.nan
     return np.asarray(read_inputs(usable, inputs, table_of_rows(index, labelled=True), columns))
@@ -174,7 +174,7 @@ def read_dated_inputs(
 
 def length_of(given: InputsLike | None, inputs: Inputs | None, columns: list[str]) -> int:
     """Return the number of rows that the inputs cover, or 1 if they are constants."""
-    for name, entry in by_name(given, inputs).items():
+    for name, entry in inputs_by_name(given, inputs).items():
         is_constant = is_real(entry) or _constant_by_column(entry, columns) is not None
         if not is_constant:
             return len(read_table(entry, f"inputs[{name!r}]").index)
@@ -205,7 +205,7 @@ def check_inputs(
     if not faults.any():
         return
     row, column, i = np.argwhere(faults)[0]
-    place = where(index, row)
+    place = name_row(index, row)
     if not gaps[row, :, i].all():
         place += f", column {column + 1}"
     message = f"inputs has no value for {inputs.names[i]!r} in {place}. Fill it in."

@@ -18,7 +18,7 @@ from .sample import Sample
 from .spreading import spread_out, spread_returns
 from .steps import aligned_steps
 from .time.calendar import DAY, check_spacing, exceed_closure, gaps_of
-from .time.dates import is_dated, show
+from .time.dates import is_dated, show_label
 from .time.elapsed import judge_calendar
 from .time.future import fill_skipped
 from .time.recognition import infer_calendar
@@ -50,9 +50,9 @@ def _check_later(old: pd.Index, new: pd.Index) -> None:
     overlaps = new[0] <= old[-1] if is_dated(old) else new.isin(old).any()
     if overlaps:
         raise ValueError(
-            f"The new rows start at {show(new[0])}, but the sample already runs to "
-            f"{show(old[-1])}. Pass only later rows, or an array to continue the labels, or use "
-            "apply() for a sample of its own."
+            f"The new rows start at {show_label(new[0])}, but the sample already runs to "
+            f"{show_label(old[-1])}. Pass only later rows, or an array to continue the labels, or "
+            "use apply() for a sample of its own."
         )
 
 
@@ -88,8 +88,8 @@ def _check_closures(dates: pd.Index) -> None:
     if exceed_closure(gaps).any():
         raise ValueError(
             f"{gaps.max() / DAY:.0f} days without rows come before "
-            f"{show(dates[gaps.argmax() + 1])}. Add them, as NaN if need be, or pass dt to take "
-            "the rows as they are."
+            f"{show_label(dates[gaps.argmax() + 1])}. Add them, as NaN if need be, or pass dt to "
+            "take the rows as they are."
         )
 
 
@@ -207,8 +207,8 @@ def _extent(dataset: Dataset) -> tuple[int, int]:
 
 def is_newer(other: Dataset, own: Dataset, comparison_type: str | None) -> bool:
     """Tell whether the other vintage is the later one, and check that the two line up."""
-    other.require()
-    own.require()
+    other.require_data()
+    own.require_data()
     choice(comparison_type, "comparison_type", (None, "previous", "updated"))
     if comparison_type is not None:
         newer = comparison_type == "updated"

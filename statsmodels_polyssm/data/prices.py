@@ -22,7 +22,7 @@ from .regressors import read_exog
 from .screens import missing_codes, screen
 from .steps import aligned_steps
 from .time.calendar import Calendar, periods_between
-from .time.dates import is_dated, where
+from .time.dates import is_dated, name_row
 from .time.elapsed import judge_calendar
 from .time.holidays import TRADING_WEEK
 from .time.recognition import infer_calendar
@@ -86,7 +86,7 @@ def closing_price(sheet: Sheet) -> Sheet:
         if places:
             name = found[places[0]]
             note = f"Of the {frame.shape[1]} columns, {name!r} was taken as the price."
-            return sheet.with_(frame.iloc[:, places].set_axis([name], axis=1), note)
+            return sheet.with_frame(frame.iloc[:, places].set_axis([name], axis=1), note)
     return sheet
 
 
@@ -172,7 +172,7 @@ def _check_prices(table: Table) -> None:
     if len(invalid):
         row = invalid[0]
         raise ValueError(
-            f"The price in {where(table.index, row)} is {prices[row]:g}, but must be "
+            f"The price in {name_row(table.index, row)} is {prices[row]:g}, but must be "
             "positive. Set it to NaN if there was no trade. If these are returns, pass them to the "
             "constructor instead of from_prices."
         )

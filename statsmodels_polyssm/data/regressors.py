@@ -14,7 +14,7 @@ from .._typing import Array
 from .reading.containers import in_pandas
 from .reading.table import DataLike, Table, aligned, read_table, table_of_rows
 from .screens import screen
-from .time.dates import where
+from .time.dates import name_row
 from .time.spellings import as_dates
 
 
@@ -43,8 +43,8 @@ def read_exog(exog: DataLike | None, table: Table, needed: Array) -> Table:
     if gaps.any():
         row, column = np.argwhere(gaps)[0]
         raise ValueError(
-            f"exog has no value for {given.names[column]!r} in {where(table.index, row)}. Fill it "
-            "in, or set the data of that row to NaN."
+            f"exog has no value for {given.names[column]!r} in {name_row(table.index, row)}. Fill "
+            "it in, or set the data of that row to NaN."
         )
     used_values = np.where(needed[:, None], values, np.nan)
     doubts = []

@@ -19,7 +19,7 @@ from .._findings import DataWarning, finding, warn
 from .._typing import Array
 from .dataset import Dataset
 from .reading.table import DataLike
-from .time.dates import is_dated, show
+from .time.dates import is_dated, show_label
 from .time.future import rows_until
 
 RowKey: TypeAlias = int | str | datetime.date | np.datetime64 | pd.Period
@@ -99,7 +99,7 @@ def _locate_date(dataset: Dataset, key: RowKey, last: bool, exog: DataLike | Non
     index = dataset.index
     begin, end = _first_and_last_moment(key, index)
     if end < index[0]:
-        raise KeyError(f"{key!r} lies before the first row, {show(index[0])}.")
+        raise KeyError(f"{key!r} lies before the first row, {show_label(index[0])}.")
     moment = end if last else begin
     beyond = rows_until(index, moment, dataset.calendar)
     _check_reach(key, beyond)

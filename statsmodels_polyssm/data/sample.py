@@ -34,7 +34,7 @@ class Sample(NamedTuple):
             inputs=inputs,
         )
 
-    def like(self, values: Array) -> Sample:
+    def with_values(self, values: Array) -> Sample:
         """Return other values with this sample's gaps, regressors and spacing."""
         return self._replace(values=np.where(np.isnan(self.values), np.nan, values))
 

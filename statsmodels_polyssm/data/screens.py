@@ -17,7 +17,7 @@ import pandas as pd
 
 from .._typing import Array
 from .reading.messages import counted
-from .time.dates import show
+from .time.dates import show_label
 
 _FEWEST_VALUES = 20  # that tell what is usual
 _MOST_NAMED = 6  # rows in a message
@@ -64,7 +64,7 @@ class ScreenedColumn(NamedTuple):
 
     def named(self, places: Array | list[int]) -> str:
         """Return the labels of the values at some places, for a message."""
-        labels = [show(self.index[row]) for row in self.rows[places][:_MOST_NAMED]]
+        labels = [show_label(self.index[row]) for row in self.rows[places][:_MOST_NAMED]]
         shown = ", ".join(labels)
         rest = len(places) - len(labels)
         return f"{shown} and {rest} more" if rest else shown

@@ -21,7 +21,7 @@ from ..processes.errors import MomentError, NotApplicableError
 from ..processes.moments.frame import Frame
 from ..processes.moments.generator import NO_DERIVATIVES
 from .layout import AssembledSystem, layout_of
-from .observed import expand
+from .observed import to_series
 from .parameters import ParameterSpace
 from .specification import Specification
 
@@ -56,9 +56,9 @@ class Criterion(ABC):
         all_rows = sample if history is None else history.then(sample)
         observed_cells = None if all_rows.inputs is None else ~np.isnan(all_rows.values)
         layout = layout_of(spec.structure, all_rows, wanted=observed_cells)
-        self.setup = layout.distinct
+        self.distinct = layout.distinct
         self.step_numbers = layout.step_numbers
-        self.lines = layout.line_numbers
+        self.line_numbers = layout.line_numbers
         self._earlier = None if history is None else self._split_off(history)
 
     def _split_off(self, history: Sample) -> Criterion:
@@ -67,11 +67,11 @@ class Criterion(ABC):
         The two criteria share their distinct steps and lines, and so run on one system.
         """
         earlier = type(self)(self.spec, history)
-        earlier.setup = self.setup
+        earlier.distinct = self.distinct
         cut = len(history.steps)
         earlier.step_numbers, self.step_numbers = np.split(self.step_numbers, [cut])
-        if self.setup.lines is not None:
-            earlier.lines, self.lines = np.split(self.lines, [cut])
+        if self.distinct.lines is not None:
+            earlier.line_numbers, self.line_numbers = np.split(self.line_numbers, [cut])
         return earlier
 
     # What each estimator's criterion supplies.
@@ -139,7 +139,7 @@ class Criterion(ABC):
     @property
     def steps(self) -> Array:
         """The lengths of the distinct steps."""
-        return self.setup.steps
+        return self.distinct.steps
 
     @cached_property
     def nobs(self) -> int:
@@ -153,7 +153,7 @@ class Criterion(ABC):
     @cached_property
     def _plain_series(self) -> Array:
         """The observed series of a sample without regressors, which no parameter changes."""
-        return self._arrange(expand(self.spec.structure, self.sample.values))
+        return self._arrange(to_series(self.spec.structure, self.sample.values))
 
     def _observations(self, params: Array, wrt: Array, values: Array | None = None) -> Observations:
         """Return the powers of ``y - x'b``, with their derivatives in the b that are in ``wrt``.
@@ -178,7 +178,7 @@ class Criterion(ABC):
                 slope = np.where(np.isnan(residual), 0, slope)
                 derivatives[..., i] = -slope[:, None] * exog[:, regressors]
         return Observations(
-            values=self._arrange(expand(structure, net)), derivatives=self._arrange(derivatives)
+            values=self._arrange(to_series(structure, net)), derivatives=self._arrange(derivatives)
         )
 
     def assemble(self, params: Array, wrt: Array = NO_DERIVATIVES) -> AssembledSystem:
@@ -206,7 +206,7 @@ class Criterion(ABC):
     ) -> Iterator[Likelihood]:
         """Evaluate on other raw columns, each (rows, columns), with this sample's gaps."""
         for values in datasets:
-            yield self.on(self.sample.like(values)).evaluate(params, wrt, Keep.ROWS)
+            yield self.on(self.sample.with_values(values)).evaluate(params, wrt, Keep.ROWS)
 
     def is_defined(self, params: Array) -> bool:
         """Tell whether the criterion has a value at these parameters."""

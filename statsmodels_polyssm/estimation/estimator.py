@@ -13,7 +13,7 @@ from .._progress import stage
 from .._typing import Array
 from .criterion import Criterion
 from .problem import Problem
-from .records import Estimate, given
+from .records import Estimate, given_estimate
 from .search.maximize import SearchOptions
 from .specification import Specification
 from .states.track import Output, Track
@@ -74,7 +74,7 @@ class Estimator(ABC):
             averages_uncertainty=self.averages_uncertainty,
         )
 
-    def require(self, feature: str) -> None:
+    def require_data(self, feature: str) -> None:
         """Raise if the estimator lacks a feature; see ``refusals``."""
         if feature in self.refusals:
             raise ValueError(self.refusals[feature])
@@ -99,11 +99,11 @@ class Estimator(ABC):
     def start(self, problem: Problem) -> Array:
         """Return the most promising of the start values that the data suggest."""
 
-    def limit(self, problem: Problem, params: Array, wrt: Array) -> Array:
+    def asymptotic_cov(self, problem: Problem, params: Array, wrt: Array) -> Array:
         """Return the asymptotic covariance per observation, or raise if it has no closed form."""
         raise ValueError(f"The {self.name} estimator's covariance has no closed form.")
 
-    def parts(self, problem: Problem, params: Array) -> int:
+    def parts_per_row(self, problem: Problem, params: Array) -> int:
         """Return into how many parts each simulated row must be cut.
 
         An estimator that reads the fine shape of a row's law needs more than one. Otherwise it
@@ -189,7 +189,7 @@ def _all_held(problem: Problem) -> Estimate:
     """Return the estimate of a problem without free parameters, whose search ends at once."""
     params = problem.space.check(problem.held)
     retvals = {"converged": True, "iterations": 0, "fcalls": 0, "status": "converged"}
-    return given(params, problem.free)._replace(retvals=retvals)
+    return given_estimate(params, problem.free)._replace(retvals=retvals)
 
 
 def _check_length(problem: Problem, nobs: int) -> None:

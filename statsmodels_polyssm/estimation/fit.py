@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from .._typing import Array
-from ..data.time.dates import show
+from ..data.time.dates import show_label
 from ..inference.sandwich import bread
 from .criterion import Criterion
 from .estimator import Estimator
@@ -89,7 +89,7 @@ class Fit(NamedTuple):
         widened[np.ix_(free, free)] = matrix
         return widened
 
-    def usable(self, slopes: Array) -> Array:
+    def cov_for(self, slopes: Array) -> Array:
         """Return the covariance V with zeros for NaN, to form ``R V R'``.
 
         ``slopes`` is R, as (combinations, free). Raise if it involves a parameter without an error.
@@ -158,7 +158,7 @@ def statistics_of(fit: Fit, bias_correction: bool) -> FitStatistics:
         llf=criterion.evaluate(fit.estimate.params).llf,
         nobs=criterion.nobs,
         missing=int(np.isnan(sample.values).sum()),
-        span=(show(index[0]), show(index[-1])),
+        span=(show_label(index[0]), show_label(index[-1])),
         steps=(float(sample.steps.min()), float(sample.steps.max())),
         bias_correction=bool(bias_correction),
         years=float(sample.steps.sum()),

@@ -16,7 +16,7 @@ import sympy
 from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.inputs import Inputs
-from ..data.time.dates import where
+from ..data.time.dates import name_row
 from ..processes.equations.base import BaseProcess
 from ..processes.equations.measurement import Measurement
 from ..processes.moments.structure import Structure, structure_of
@@ -132,7 +132,7 @@ def series_names(structure: Structure, names: list[str]) -> list[str]:
     return labels
 
 
-def expand(structure: Structure, values: Array) -> Array:
+def to_series(structure: Structure, values: Array) -> Array:
     """Turn raw columns (..., columns) into the observed series (..., series)."""
     if structure.one_kind is not None:
         return structure.one_kind.to_described(values).copy()
@@ -189,7 +189,7 @@ def _check_positive(dataset: Dataset, position: int) -> None:
         row = bad_rows[0]
         raise ValueError(
             f"Column {dataset.names[position]!r} is {values[row]:g} in "
-            f"{where(dataset.index, row)}, but the model takes its logarithm. Pass "
+            f"{name_row(dataset.index, row)}, but the model takes its logarithm. Pass "
             "positive values, such as prices, and NaN where there is none."
         )
 
@@ -204,7 +204,7 @@ def _check_within_support(structure: Structure, dataset: Dataset, position: int)
         row = bad_rows[0]
         raise ValueError(
             f"Column {dataset.names[position]!r} is {values[row]:g} in "
-            f"{where(dataset.index, row)}, outside the support [{lower:g}, "
+            f"{name_row(dataset.index, row)}, outside the support [{lower:g}, "
             f"{upper:g}] of {column.value}. Check the units, or choose another model."
         )
 

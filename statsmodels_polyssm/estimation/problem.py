@@ -16,6 +16,14 @@ from .parameters import NamedValues, ParameterSpace
 from .specification import Specification
 
 
+class SearchEffort(NamedTuple):
+    """How hard the search looks for the highest peak."""
+
+    climbs: int  # from so many starts
+    stops_if_two_agree: bool = False  # whether it is enough that the first two find one peak
+    expects_several_peaks: bool = False  # whether the model is known to have them
+
+
 class ModelHooks(NamedTuple):
     """What a model knows beyond its equation."""
 
@@ -25,8 +33,8 @@ class ModelHooks(NamedTuple):
     equivalents: Callable[[Array, Structure], list[Array]]
     # Returns a sentence on what would identify more parameters, or "".
     advice: Callable[[], str]
-    # How many of the start values to climb from.
-    trials: int
+    # How hard to search from the start values.
+    effort: SearchEffort
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +81,7 @@ class Problem:
 
     def criterion(self, kind: type[Criterion]) -> Criterion:
         """Return the criterion of this kind on the data. Raise if there are no data."""
-        self.data.require()
+        self.data.require_data()
         if kind not in self._criteria:
             spec = kind.adapted(self.spec)
             self._criteria[kind] = kind(spec, self.data.sample, self.data.history)

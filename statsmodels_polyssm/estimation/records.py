@@ -40,7 +40,7 @@ class Estimate(NamedTuple):
         return self.retvals is None or bool(self.retvals["converged"])
 
 
-def given(params: Array, free: Array) -> Estimate:
+def given_estimate(params: Array, free: Array) -> Estimate:
     """Return the record of parameters that were given, and not estimated."""
     return Estimate(params=params, free=free, on_bound=np.zeros(len(params), dtype=bool))
 

@@ -27,7 +27,8 @@ from ..processes.equations.measurement import Measurement
 from ..processes.moments.structure import Structure
 from ..processes.symbolic.compiled import CompiledExpressions
 from ..processes.symbolic.expressions import Limits, split
-from ..statespace.model import PolynomialSSM, Results
+from ..statespace.fitting import Results
+from ..statespace.model import PolynomialSSM
 from ._bonds import tau
 from ._bounds import POSITIVE
 
@@ -120,7 +121,7 @@ class CurveModel(PolynomialSSM[Results]):
         has_labels = is_frame and not isinstance(sheet.frame.columns, pd.RangeIndex)
         if has_labels:
             return sheet
-        return sheet.with_(sheet.frame.set_axis(self._column_names(), axis=1))
+        return sheet.with_frame(sheet.frame.set_axis(self._column_names(), axis=1))
 
     def _column_names(self) -> list[str]:
         letter = "F" if self._takes_spot else "y"  # for futures or yields
@@ -198,7 +199,7 @@ class CurveModel(PolynomialSSM[Results]):
 
     def _last_quoted_maturities(self) -> Array:
         """Return the distinct maturities on the last date that has quotes."""
-        self._dataset.require()
+        self._dataset.require_data()
         years = self._quote_maturities()[self._dataset.sample.present][-1]
         return np.unique(years[~np.isnan(years)])
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._findings import DataWarning, finding, warn
 from .._typing import Array
 from ..data.dataset import Dataset
-from ..data.time.dates import where
+from ..data.time.dates import name_row
 
 _MOST_PRICE_CHANGE = 3  # the factor by which prices may move from the sample to the new rows
 _LONGEST_MATURITY = 50  # in years
@@ -42,7 +42,7 @@ def check_contract_maturities(dataset: Dataset, first: int) -> None:
     if len(impossible_cells):
         row, column = impossible_cells[0]
         raise ValueError(
-            f"The maturity of {dataset.names[column]!r} in {where(dataset.index, first + row)} "
+            f"The maturity of {dataset.names[column]!r} in {name_row(dataset.index, first + row)} "
             f"is {years[row, column]:g}, but must be the years that are left, from 0 to "
             f"{_LONGEST_MATURITY}."
         )

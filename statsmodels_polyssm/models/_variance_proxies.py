@@ -13,7 +13,7 @@ import pandas as pd
 from .._findings import DataWarning, finding, warn
 from .._typing import Array
 from ..data.dataset import Dataset
-from ..data.time.dates import where
+from ..data.time.dates import name_row
 
 # A column with more negative values than both of these is no proxy, but probably the returns.
 _MOST_NEGATIVE_SHARE = 0.4
@@ -73,16 +73,16 @@ def _check_signs(name: str, proxy: Array, index: pd.Index, first: int) -> Array:
     if len(negative_rows) > max(_MOST_NEGATIVE_SHARE * n_values, _MOST_NEGATIVE_VALUES):
         raise ValueError(
             f"Column {name!r} is negative in {len(negative_rows)} rows, first in "
-            f"{where(index, negative_rows[0])}. Put the returns first, then the columns of observe "
-            "in order."
+            f"{name_row(index, negative_rows[0])}. Put the returns first, then the columns of "
+            "observe in order."
         )
     coded_rows = np.intersect1d(negative_rows, _negative_beyond_noise(proxy))
     if len(coded_rows):
         row = coded_rows[0]
         text = (
-            f"Column {name!r} is {proxy[row]:g} in {where(index, row)}, one of {len(coded_rows)} "
-            "negative values that no measurement error explains. If that marks a gap, set it to "
-            "NaN."
+            f"Column {name!r} is {proxy[row]:g} in {name_row(index, row)}, one of "
+            f"{len(coded_rows)} negative values that no measurement error explains. If that marks "
+            "a gap, set it to NaN."
         )
         warn([finding(DataWarning, text)])
     return coded_rows

@@ -13,6 +13,7 @@ from .._typing import Array
 from ..data.reading.maturities import MaturitiesLike
 from ..data.reading.table import DataLike, StepsLike
 from ..estimation.observed import read_structure
+from ..estimation.problem import SearchEffort
 from ..estimation.search.starts import persistence
 from ..processes.equations.process import Process
 from ..processes.moments.initial import InitialLike
@@ -153,7 +154,7 @@ class NelsonSiegel(YieldModel):
         three.
     """
 
-    _trials = 1  # climb only from the best start
+    _search_effort = SearchEffort(climbs=1)
 
     def __init__(
         self,

@@ -11,7 +11,7 @@ import sympy
 from .._arguments import choice
 from .._typing import Array, Saved
 from ..data.dataset import Dataset
-from ..data.inputs import by_name
+from ..data.inputs import inputs_by_name
 from ..data.reading.layout import Sheet
 from ..data.reading.maturities import MaturitiesLike
 from ..data.reading.table import DataLike, StepsLike, Table, read_table
@@ -178,7 +178,7 @@ class SchwartzSmith(CurveModel[SchwartzSmithResults]):
         options = PolynomialSSM._options_for(self, table, exog, changes)
         inputs = options.pop("inputs", None)
         if "maturities" not in changes:
-            options["maturities"] = by_name(inputs, self._dataset.inputs)["maturity"]
+            options["maturities"] = inputs_by_name(inputs, self._dataset.inputs)["maturity"]
         return options
 
     def _check_data(self, dataset: Dataset, first: int) -> None:

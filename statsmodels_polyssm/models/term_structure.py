@@ -15,6 +15,7 @@ from .._typing import Array
 from ..data.reading.maturities import MaturitiesLike
 from ..data.reading.table import DataLike, StepsLike
 from ..estimation.observed import read_structure
+from ..estimation.problem import SearchEffort
 from ..processes.equations.process import Process
 from ..processes.moments.initial import InitialLike
 from ..processes.moments.structure import Structure
@@ -191,7 +192,8 @@ class AffineTermStructure(YieldModel):
         columns.
     """
 
-    _trials = 12  # each way to assign the speeds to the kinds of factor has a maximum of its own
+    # Each way to assign the speeds to the kinds of factor has a maximum of its own.
+    _search_effort = SearchEffort(climbs=12, expects_several_peaks=True)
 
     def __init__(
         self,

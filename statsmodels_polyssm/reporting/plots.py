@@ -12,7 +12,7 @@ from scipy import stats
 
 from .._arguments import MOST_POINTS, check_length, count
 from .._typing import Array
-from ..data.time.dates import show
+from ..data.time.dates import show_label
 from ..inference.statistics import robust_autocorrelations
 from .figures import literal, panels, positions, tidy_dates
 
@@ -185,7 +185,7 @@ def influence(effects: pd.DataFrame, fig: Figure | None) -> Figure:
     for ax, (name, effect) in zip(axes, effects.items()):
         ax.vlines(x, 0, effect, linewidth=0.9)
         largest = int(np.argmax(effect.abs()))
-        label = literal(show(effects.index[largest]))
+        label = literal(show_label(effects.index[largest]))
         point = (x[largest], effect.iloc[largest])
         ax.annotate(label, point, xytext=(4, 0), textcoords="offset points", va="center", size=8)
         ax.set_ylabel(literal(name))
@@ -335,7 +335,7 @@ def curves(
     """
     figure, (ax,) = panels(1, size=(8, 4.5), figure=fig)
     for (date, curve), maturities, quoted_values in zip(fitted.iterrows(), years, quotes):
-        (line,) = ax.plot(curve.index, curve.to_numpy(), label=literal(show(date)))
+        (line,) = ax.plot(curve.index, curve.to_numpy(), label=literal(show_label(date)))
         color = line.get_color()
         ax.plot(maturities, quoted_values, "o", markersize=4, color=color, markerfacecolor="none")
     ax.set(xlabel="maturity in years", ylabel=what, title="Fitted curves and quotes")

@@ -12,9 +12,9 @@ from typing_extensions import Self
 
 from .._findings import DataWarning, finding, warn
 from .._typing import Array
-from ..data.assembly import make_dataset, no_data, screened
+from ..data.assembly import dataset_without_data, make_dataset, screened
 from ..data.dataset import Dataset, FutureInputs
-from ..data.formula import RegressorFormula, tidy
+from ..data.formula import RegressorFormula, by_date_oldest_first
 from ..data.inputs import InputsLike
 from ..data.new_rows import continued
 from ..data.reading.containers import in_pandas
@@ -92,7 +92,7 @@ class ModelDefinition(DefaultHooks):
         if endog is None:
             if row_inputs.exog is not None:
                 raise ValueError("exog was given without data. Pass endog too, or leave it out.")
-            return no_data(names, row_inputs, needed_inputs)
+            return dataset_without_data(names, row_inputs, needed_inputs)
 
         holds_changes = structure.columns[0].value.has(*structure.process.increments)
         table = self._arranged(read_table(endog, "endog", names))
@@ -130,7 +130,7 @@ class ModelDefinition(DefaultHooks):
             starts=self._starts,
             equivalents=self._equivalents,
             advice=self._identification_advice,
-            trials=self._trials,
+            effort=self._search_effort,
         )
         problem = Problem(
             spec=self._specification(dataset),
@@ -188,7 +188,7 @@ class ModelDefinition(DefaultHooks):
         data = in_pandas(data)
         if not isinstance(data, pd.DataFrame):
             raise TypeError(f"data must be a DataFrame, not {type(data).__name__}.")
-        frame = tidy(data if subset is None else data.loc[subset])
+        frame = by_date_oldest_first(data if subset is None else data.loc[subset])
 
         constructor = cast("Callable[..., Self]", cls)
         without_data = constructor(None, **options)
@@ -271,7 +271,7 @@ class ModelDefinition(DefaultHooks):
 
     def _continued(self, endog: DataLike, row_inputs: FutureInputs) -> Dataset:
         """Return the dataset followed by new rows."""
-        self._dataset.require()
+        self._dataset.require_data()
         table = self._read_same_columns(endog, "endog")
         has_dt_by_row = np.asarray(row_inputs.dt).ndim > 0
         table, dataset = self._new_rows(table, has_dt_by_row)

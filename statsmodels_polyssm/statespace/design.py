@@ -63,7 +63,7 @@ class DesignMethods(ProblemModel):
             raise ValueError(f"No parameter is free. Name some of {all_names} in free.")
 
         problem = replace(self._problem.on(self._dataset), spec=self._spec)
-        matrix = estimator_named(DEFAULT).limit(problem, values, free_positions)
+        matrix = estimator_named(DEFAULT).asymptotic_cov(problem, values, free_positions)
         table = pd.DataFrame(matrix, index=names, columns=names)
         if free is None or isinstance(free, str):
             return table
@@ -134,7 +134,7 @@ class DesignMethods(ProblemModel):
             bias_correction=bool(bias_correction),
         )
         chosen = self._estimator_or_current(estimator)
-        source = chosen.track(problem, truth, "low_memory").source()
+        source = chosen.track(problem, truth, "low_memory").spec_for_paths()
         task = StudyTask(problem=problem, estimator=chosen, study=study, source=source)
 
         rows = count(nobs, "nobs", most=MOST_DRAWS)

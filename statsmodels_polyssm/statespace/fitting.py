@@ -15,7 +15,7 @@ from ..estimation.estimators import DEFAULT, EstimatorName
 from ..estimation.fit import statistics_of
 from ..estimation.observed import check_collinearity
 from ..estimation.parameters import NamedValues, ParamsLike
-from ..estimation.records import Estimate, given
+from ..estimation.records import Estimate, given_estimate
 from ..estimation.search.maximize import SearchOptions
 from ..estimation.search.optimize import optimizer_options
 from ..estimation.states.track import Output
@@ -283,7 +283,7 @@ class FitMethods(ModelDefinition, Generic[Results]):
         """Filter or smooth at given parameters. Return results, or statsmodels' raw output."""
         model = self._with_estimator(estimator)
         if not return_ssm:
-            estimate = given(params, self._problem.free)
+            estimate = given_estimate(params, self._problem.free)
             return model._results_of(estimate, output, cov_type, cov_kwds)
         if output == "low_memory":
             raise ValueError(

@@ -77,7 +77,7 @@ class ForecastMethods(FitOutput):
         dataset = self._dataset
         choice(information_set, "information_set", ("predicted", "filtered", "smoothed"))
         row_inputs = FutureInputs(exog=exog, dt=dt, inputs=inputs)
-        first, last, labels = prediction_range(dataset, start, end, index, row_inputs.guide)
+        first, last, labels = prediction_range(dataset, start, end, index, row_inputs.dated_values)
         first_ignored = min(first_unseen(dataset, first, dynamic), track.rows)
         span = PredictionSpan(first=first, blind=first_ignored, stop=last + 1)
         self._check_prediction_memory(span, information_set)

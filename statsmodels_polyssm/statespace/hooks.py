@@ -14,6 +14,7 @@ from ..data.reading.columns import by_label
 from ..data.reading.layout import Sheet
 from ..data.reading.table import DataLike, Table
 from ..estimation.observed import check_support, column_names
+from ..estimation.problem import SearchEffort
 from ..processes.moments.initial import InitialLike, InitialState
 from ..processes.moments.structure import Structure
 from .problem_model import ProblemModel
@@ -29,8 +30,7 @@ class DefaultHooks(ProblemModel):
     _structure: Structure  # what follows from the equation and the observed powers
     _options: Saved  # the constructor's arguments by name, without the data
 
-    # The search climbs from so many of the candidates for start values.
-    _trials = 3
+    _search_effort = SearchEffort(climbs=3, stops_if_two_agree=True)
 
     # The data.
 

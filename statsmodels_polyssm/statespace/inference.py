@@ -114,7 +114,7 @@ class InferenceMethods(FitOutput):
             # A NaN would spread to every combination, even to one that gives it no weight.
             fit = self._fit
             slopes = np.atleast_2d(r_matrix)[:, fit.estimate.free]
-            matrix = np.nan_to_num(fit.padded(fit.usable(slopes)))
+            matrix = np.nan_to_num(fit.padded(fit.cov_for(slopes)))
         return super().cov_params(r_matrix, column, scale, matrix, other)
 
     def conf_int(self, alpha: float = 0.05, *, respect_bounds: bool = False) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from .._typing import Array
 from ..data.row_keys import RowKey
 from ..estimation.diagnostics.influence import influence
 from ..estimation.hypotheses.restriction_tests import profile
-from ..estimation.observed import expand
+from ..estimation.observed import to_series
 from ..estimation.states.latent import hidden_levels, volatilities
 from ..estimation.states.planning import lagged_correlations
 from ..estimation.states.track import Kind
@@ -139,7 +139,7 @@ class PlotMethods(ForecastMethods):
         longest_lag = max(track.rows // _ROWS_PER_LAG, 1)
         lags = min(count(lags, "lags"), longest_lag)
         net_of_regressors = track.spec.net(track.params, track.criterion.sample)
-        series = pd.DataFrame(expand(structure, net_of_regressors), columns=track.series_names)
+        series = pd.DataFrame(to_series(structure, net_of_regressors), columns=track.series_names)
         implied = lagged_correlations(track.spec, track.params, self._dataset.step, lags)
         shows_leverage = structure.observes_increment and structure.powers[0][:2] == (1, 2)
         return plots.correlations(series, implied, shows_leverage, fig)

@@ -13,7 +13,7 @@ import pandas as pd
 from .._typing import Array
 from ..estimation.estimator import Estimator
 from ..estimation.estimators import estimator_named
-from ..estimation.observed import expand, series_names
+from ..estimation.observed import series_names, to_series
 from ..estimation.parameters import NamedValues, ParamsLike
 from ..estimation.problem import Problem
 from ..estimation.states.kalman import Smoother, make_scale_free, represent
@@ -72,7 +72,7 @@ class ProblemModel(RowLabelModel):
         structure = self._spec.structure
         # statsmodels needs data, so a model without any gets one empty row.
         index = dataset.index if len(dataset.index) else pd.RangeIndex(1)
-        values = expand(structure, dataset.stand_in().values)
+        values = to_series(structure, dataset.stand_in().values)
         series = pd.DataFrame(values, index, series_names(structure, dataset.names))
         super().__init__(series, k_states=len(structure.state))
         make_scale_free(self.ssm)

@@ -58,11 +58,13 @@ class RiskMethods(FitOutput):
         first_row = self._track.rows
         last_row = first_row + steps - 1
         row_inputs = FutureInputs(dt=dt, inputs=inputs)
-        _, _, labels = prediction_range(dataset, first_row, last_row, index, row_inputs.guide)
+        _, _, labels = prediction_range(
+            dataset, first_row, last_row, index, row_inputs.dated_values
+        )
 
         # Regressors do not move the variance, so the caller need not give their coming values.
         without_regressors = dataset._replace(exog_names=[], formula=None)
-        coming_rows, _ = without_regressors.future(steps, row_inputs)
+        coming_rows, _ = without_regressors.future_rows(steps, row_inputs)
         state_law = self._track.before(first_row)
         state_cov = np.vstack(list(state_law.state_cov_ahead(coming_rows)))  # (rows, state, state)
         variances = state_law.variance_of(state_cov, coming_rows)

@@ -96,7 +96,7 @@ class ModelSimulationMethods(ProblemModel):
         row_inputs = FutureInputs(exog=exog, dt=dt, inputs=inputs)
         rows, labels = dataset.rows_from(first_row, length, row_inputs)
 
-        source = self._estimator.track(self._problem, values, "low_memory").source()
+        source = self._estimator.track(self._problem, values, "low_memory").spec_for_paths()
         check_substeps(source, values, rows, paths)
         drawn, names = draw_paths(source, dataset, values, rows, initial_state, paths, stream)
         return pd.DataFrame(paths_table(drawn, labels, names, repetitions))
@@ -157,7 +157,7 @@ class ResultsSimulationMethods(FitOutput):
         track = self._track
         dataset = self._dataset
         if initial_state is None and anchor is not None:
-            dataset.require()
+            dataset.require_data()
         length = count(nsimulations, "nsimulations")
         stream = generator(rng, random_state)
         first_row = anchor_row(dataset, anchor)
@@ -170,7 +170,7 @@ class ResultsSimulationMethods(FitOutput):
         if initial_state is None:
             drawn = track.simulate(first_row, rows, paths, stream)
         else:
-            source = track.source()
+            source = track.spec_for_paths()
             drawn, _ = draw_paths(source, dataset, track.params, rows, initial_state, paths, stream)
         raw_columns = drawn[..., : len(dataset.names)]
         return paths_table(raw_columns, labels, dataset.names, repetitions)

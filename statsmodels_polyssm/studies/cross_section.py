@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._findings import ConvergenceWarning, finding, silenced, warn
+from .._findings import ConvergenceWarning, collecting_warnings, finding, warn
 from .._typing import Array, Saved
 from ..data.saved import index_state, restore_index
 from ..estimation.fit import Fit, FitStatistics
@@ -121,7 +121,7 @@ def _fit_column(
     fitter: Fitter, column: pd.Series, rng: np.random.Generator, n_params: int
 ) -> _ColumnFit:
     """Fit one column. Its warnings and errors are recorded, so that the other columns go on."""
-    with silenced() as warnings:
+    with collecting_warnings() as warnings:
         try:
             fit, statistics = fitter(column, rng)
         except (TypeError, ValueError) as error:

@@ -11,7 +11,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from .._arguments import generator
-from .._progress import counting
+from .._progress import progress_bar
 from .._typing import Seed
 
 Shared = TypeVar("Shared")  # what all items need, such as the model
@@ -52,7 +52,7 @@ def in_parallel(
         max_nbytes=None,
     )
     results: list[Result] = []
-    with counting(len(items), progress) as advance:
+    with progress_bar(len(items), progress) as advance:
         for batch_results in parallel(calls):
             results += batch_results
             advance(len(batch_results))

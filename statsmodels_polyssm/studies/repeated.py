@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import MOST_FITS, count, generator
-from .._findings import ConvergenceWarning, finding, silenced, warn
+from .._findings import ConvergenceWarning, collecting_warnings, finding, warn
 from .._typing import Array, Seed
 from ..data.dataset import Dataset
 from ..data.sample import Sample
@@ -23,7 +23,7 @@ from ..estimation.estimator import Estimator
 from ..estimation.fit import Fit
 from ..estimation.hypotheses.restriction_tests import RestrictionTests
 from ..estimation.problem import Problem
-from ..estimation.records import Covariance, Estimate, given
+from ..estimation.records import Covariance, Estimate, given_estimate
 from ..estimation.search.maximize import SearchOptions
 from ..estimation.sizes import check_study, check_substeps
 from ..estimation.specification import Specification
@@ -94,9 +94,9 @@ class StudyTask(NamedTuple):
         data = self.problem.data
         truth = self.study.params
         source = self.source or self.estimator.specification(self.problem)
-        parts = self.estimator.parts(self.problem, truth)
+        parts = self.estimator.parts_per_row(self.problem, truth)
         paths = source.simulate(truth, data.sample, 1, rng, parts=parts)
-        sample = data.sample.like(paths.values[0])
+        sample = data.sample.with_values(paths.values[0])
         return self.on(data._replace(sample=sample, history=None))
 
     def fit(self, rng: np.random.Generator, start: Array | None = None) -> Estimate:
@@ -109,7 +109,7 @@ class StudyTask(NamedTuple):
             bias_correction=self.study.bias_correction,
             seed=int(rng.integers(2**63)),
         )
-        held = given(params, self.study.free).held
+        held = given_estimate(params, self.study.free).held
         return self.estimator.fit(self.problem.holding(held), search)
 
 
@@ -199,7 +199,7 @@ def _record_tests(record: FitRecord, task: StudyTask, fit: Fit) -> None:
     study = task.study
     selection = np.eye(len(study.params))[study.tested]
     try:
-        with silenced() as warnings:
+        with collecting_warnings() as warnings:
             tests = RestrictionTests(fit, (selection, study.params[study.tested]))
             methods = {"wald": tests.wald, "lm": tests.lagrange, "lr": tests.ratio}
             for i, name in enumerate(TESTS):
@@ -282,7 +282,7 @@ def _template_sample(data: Dataset, rows: int) -> Sample:
 def expanding_fits(task: StudyTask, first: int, every: int, pool: WorkerOptions) -> FitRecords:
     """Fit the ``first`` rows, then ``every`` more each time, and last the whole sample."""
     data = task.problem.data
-    data.require()
+    data.require_data()
     rows = len(data.index)
     if first > rows:
         raise ValueError(
@@ -318,6 +318,8 @@ def limit_errors(task: StudyTask, rows: int) -> Array:
     has_gaps = data.has_data and np.isnan(data.sample.values).any()
     if not has_gaps:
         with contextlib.suppress(ValueError):
-            cov_per_row = task.estimator.limit(task.problem, task.study.params, task.study.free)
+            cov_per_row = task.estimator.asymptotic_cov(
+                task.problem, task.study.params, task.study.free
+            )
             return np.sqrt(cov_per_row.diagonal() / rows)
     return np.full(len(task.study.free), np.nan)

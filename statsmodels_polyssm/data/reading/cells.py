@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..._typing import Array
-from ..time.dates import where
+from ..time.dates import name_row
 from .containers import is_real
 
 _BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "<na>", "nat"}
@@ -75,6 +75,8 @@ def _remedy_for(cell: str) -> str:
         return 'If it marks a gap, read the file with read_csv(..., na_values=".").'
     if re.search(_SEPARATOR_WITHIN, cell):
         return "If the file's columns were not split, pass its separator as read_csv(..., sep=...)."
+    if is_number(cell) and "," not in cell:
+        return 'If the dots mark thousands, read the file with read_csv(..., thousands=".").'
     if is_number(cell):
         return (
             "The comma may mark decimals or thousands: read the file with "
@@ -86,7 +88,7 @@ def _remedy_for(cell: str) -> str:
 
 
 def _unreadable_error(cell: object, row: int, index: pd.Index, what: str) -> Exception:
-    holds = f"In {what}, {where(index, row)} holds {cell!r}"
+    holds = f"In {what}, {name_row(index, row)} holds {cell!r}"
     if isinstance(cell, str):
         return ValueError(f"{holds}, which cannot be read as a number. {_remedy_for(cell)}")
     return TypeError(f"{holds}, which is not a real number. Pass numbers only.")
@@ -125,8 +127,8 @@ def _common_unit(units: dict[int, str], cells: list[object], index: pd.Index, wh
     if len(written) > 1 or ("%" in first_rows and "" in first_rows):
         first, second = sorted(first_rows.values())[-2:]
         raise ValueError(
-            f"In {what}, {where(index, first)} holds {cells[first]!r} but {where(index, second)} "
-            f"holds {cells[second]!r}. Give all values in one unit."
+            f"In {what}, {name_row(index, first)} holds {cells[first]!r} but "
+            f"{name_row(index, second)} holds {cells[second]!r}. Give all values in one unit."
         )
     return written[0] if written else ""
 
@@ -150,7 +152,8 @@ def _from_objects(cells: list[object], index: pd.Index, what: str) -> ParsedColu
     decimal_mark = _decimal_mark(texts, units)
     if decimal_mark is None:
         rows_with_comma = [row for row, text in texts.items() if "," in text]
-        row = rows_with_comma[0]
+        row_with_most_dots = max(texts, key=lambda row: texts[row].count("."))
+        row = rows_with_comma[0] if rows_with_comma else row_with_most_dots
         raise _unreadable_error(cells[row], row, index, what)
     for row, text in texts.items():
         values[row] = _as_float(text, decimal_mark)
@@ -169,7 +172,7 @@ def read_cells(column: pd.Series, index: pd.Index, what: str) -> ParsedColumn:
     infinite = np.isinf(parsed.values)
     if infinite.any():
         raise ValueError(
-            f"In {what}, {where(index, int(np.argmax(infinite)))} is infinite. Correct it, or set "
-            "it to NaN to treat it as missing. A price of zero gives such a return."
+            f"In {what}, {name_row(index, int(np.argmax(infinite)))} is infinite. Correct it, or "
+            "set it to NaN to treat it as missing. A price of zero gives such a return."
         )
     return parsed

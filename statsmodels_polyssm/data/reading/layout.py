@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..._typing import Array
 from ..time.date_layouts import is_ordered
-from ..time.dates import check_unique, is_dated, label_doubts, plain_index, show, unread_error
+from ..time.dates import check_unique, is_dated, label_doubts, plain_index, show_label, unread_error
 from ..time.spellings import as_dates, names_time
 from .cells import is_blank, is_number
 from .messages import listed
@@ -30,7 +30,7 @@ class Sheet(NamedTuple):
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
 
-    def with_(self, frame: pd.DataFrame, *notes: str) -> Sheet:
+    def with_frame(self, frame: pd.DataFrame, *notes: str) -> Sheet:
         """Return the sheet with another frame, and further notes."""
         return self._replace(frame=frame, notes=(*self.notes, *notes))
 
@@ -45,7 +45,7 @@ class Sheet(NamedTuple):
     def dropping(self, places: list[int]) -> Sheet:
         """Return the sheet without the columns at these places."""
         kept = [i for i in range(self.frame.shape[1]) if i not in places]
-        return self.with_(self.frame.iloc[:, kept])
+        return self.with_frame(self.frame.iloc[:, kept])
 
     def leaving_out(self, places: list[int], why: str) -> Sheet:
         """Drop the columns at these places, with a note that says why."""
@@ -112,7 +112,7 @@ def _by_date_column(sheet: Sheet, dated: bool) -> tuple[Sheet, pd.Index | None]:
     place = min(without_repeats or found)
     if len(found) > 1:
         sheet = sheet.with_notes(f"The dates are those of the column {columns[place].name!r}.")
-    sheet = sheet.with_(frame.set_axis(columns[place])).dropping([place])
+    sheet = sheet.with_frame(frame.set_axis(columns[place])).dropping([place])
     return sheet, found[place]
 
 
@@ -132,7 +132,7 @@ def _with_clock_column(sheet: Sheet, dates: pd.Index) -> tuple[Sheet, pd.Index]:
     if len(places) != 1 or not isinstance(dates, pd.DatetimeIndex) or dates.dropna().is_unique:
         return sheet, dates
     times = frame.iloc[:, places[0]]
-    text = [f"{show(day)} {time}" for day, time in zip(dates, times)]
+    text = [f"{show_label(day)} {time}" for day, time in zip(dates, times)]
     joined = as_dates(pd.Index(text, name=dates.name))
     if joined is None:
         return sheet, dates
@@ -181,7 +181,7 @@ def _rows_of_data(sheet: Sheet, has_date: Array) -> Sheet:
     """Drop the headers, footers and blank rows, which are those without a date."""
     _check_undated_rows(sheet.frame, has_date)
     frame = _with_real_header(sheet.frame, int(np.argmax(has_date)))
-    return sheet.with_(frame[has_date], _dropped_rows_note(frame.index[~has_date]))
+    return sheet.with_frame(frame[has_date], _dropped_rows_note(frame.index[~has_date]))
 
 
 def _single_level(frame: pd.DataFrame, what: str) -> pd.DataFrame:
@@ -250,7 +250,7 @@ def read_sheet(frame: pd.DataFrame, what: str, dated: bool = False) -> Sheet:
         sheet = _rows_of_data(sheet, dates.notna())
         dates = dates.dropna()
     doubts = _header_doubts(dates.name, sheet.frame.columns, what)
-    return sheet.with_(sheet.frame.set_axis(dates)).with_doubts(*doubts)
+    return sheet.with_frame(sheet.frame.set_axis(dates)).with_doubts(*doubts)
 
 
 # The columns.

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._typing import Array
-from ..time.dates import is_dated, is_newest_first, show
+from ..time.dates import is_dated, is_newest_first, show_label
 from ..time.spans import Spans
 from .cells import read_cells
 from .containers import RawData, as_frame
@@ -192,8 +192,8 @@ def _aligned_by_date(given: Table, index: pd.Index, what: str) -> Array:
     if none_found and _are_labelled_differently(given.index, index):
         raise ValueError(
             f"{what} has no value on any date of the data: its labels run from "
-            f"{show(given.index[0])} and theirs from {show(index[0])}. Label both alike, "
-            "such as by periods, or pass an array."
+            f"{show_label(given.index[0])} and theirs from {show_label(index[0])}. Label both "
+            "alike, such as by periods, or pass an array."
         )
     return np.where(is_found[:, None], given.values[places], np.nan)
 

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import ndimage
 
 from ..._typing import Array
-from .dates import is_dated, show
+from .dates import is_dated, show_label
 
 HOUR = 3600.0
 DAY = 24 * HOUR
@@ -162,7 +162,7 @@ def is_unfinished(index: pd.Index, calendar: Calendar) -> bool:
 def irregular_error(index: pd.Index, calendar: Calendar) -> ValueError:
     """Return the error for dates that do not tell dt."""
     odd_gaps = np.flatnonzero(np.abs(gaps_of(index) / calendar.seconds - 1) > _ODD_GAP)
-    example = f": see the gap before {show(index[odd_gaps[0] + 1])}" if len(odd_gaps) else ""
+    example = f": see the gap before {show_label(index[odd_gaps[0] + 1])}" if len(odd_gaps) else ""
     return ValueError(
         f"Cannot infer dt, the years per row, from these dates{example}. Pass dt as a number to "
         "treat the rows as evenly spaced, or as an array with the years from each row's "

@@ -45,16 +45,16 @@ def frequency_name(index: pd.Index) -> str | None:
     return index.freqstr
 
 
-def show(label: object) -> str:
+def show_label(label: object) -> str:
     """Return a label as short text."""
     if isinstance(label, pd.Timestamp) and label == label.normalize():
         return str(label.date())
     return str(label)
 
 
-def where(index: pd.Index, position: int) -> str:
+def name_row(index: pd.Index, position: int) -> str:
     """Name a row for a message, as in "row 3 (2020-01-06)"."""
-    label = show(index[position])
+    label = show_label(index[position])
     if label == str(position):
         return f"row {position}"
     return f"row {position} ({label})"
@@ -74,7 +74,7 @@ def check_unique(index: pd.Index) -> None:
         return
     row = int(np.argmax(index.duplicated()))
     remedy = "Keep one row per date" if is_dated(index) else "Use .reset_index(drop=True)"
-    raise ValueError(f"The label of {where(index, row)} is a duplicate. {remedy}.")
+    raise ValueError(f"The label of {name_row(index, row)} is a duplicate. {remedy}.")
 
 
 def read_labels(labels: pd.Index, dated: bool = False) -> pd.Index:
@@ -105,7 +105,7 @@ def label_doubts(labels: pd.Index, what: str) -> list[str]:
     """Warn of labels that are no dates, if the rows may then be in the wrong order."""
     if is_dated(labels) or len(labels) < _FEWEST_LABELS or isinstance(labels, pd.IntervalIndex):
         return []
-    extent = f"from {show(labels[0])} to {show(labels[-1])}"
+    extent = f"from {show_label(labels[0])} to {show_label(labels[-1])}"
 
     numbers = _numbers_in(labels)
     mostly_numbers = 2 * len(numbers) > len(labels)
@@ -157,6 +157,6 @@ def is_newest_first(index: pd.Index) -> bool:
     mostly_rises = rises.mean() >= 0.5
     row = 1 + int(np.argmax(rises != mostly_rises))
     raise ValueError(
-        f"The dates are out of order at {where(index, row)}, which follows "
-        f"{show(index[row - 1])}. Check them, then sort with .sort_index()."
+        f"The dates are out of order at {name_row(index, row)}, which follows "
+        f"{show_label(index[row - 1])}. Check them, then sort with .sort_index()."
     )

@@ -21,7 +21,7 @@ from .calendar import (
     stamps_of,
     wall_clock,
 )
-from .dates import counts_time, is_dated, show
+from .dates import counts_time, is_dated, show_label
 from .idle import skips_open_days
 
 _NOTED_CLOSURE = 7  # days between trading days, above which they earn a note
@@ -40,15 +40,15 @@ class SpacingRemarks(NamedTuple):
 def _name_longest(index: pd.Index, gaps_in_days: Array, among: Array) -> str:
     """Name the longest of the gaps that the mask ``among`` marks."""
     longest = int(np.argmax(np.where(among, gaps_in_days, 0)))
-    return f"The gap of {gaps_in_days[longest]:.0f} days before {show(index[longest + 1])}"
+    return f"The gap of {gaps_in_days[longest]:.0f} days before {show_label(index[longest + 1])}"
 
 
 def gap_notes(index: pd.Index, calendar: Calendar) -> list[str]:
     """Say how long gaps and an unfinished period count, when dt comes from the dates."""
     if is_unfinished(index, calendar):
         return [
-            f"The last period, to {show(index[-1])}, is unfinished but counts as a whole one. "
-            "Leave it out if that matters."
+            f"The last period, to {show_label(index[-1])}, is unfinished but counts as a whole "
+            "one. Leave it out if that matters."
         ]
     if not calendar.closes or len(index) < 2:
         return []
@@ -91,8 +91,8 @@ def _remarks_without_dt(index: pd.Index) -> SpacingRemarks:
     if not counts_time(index):
         return SpacingRemarks()
     doubt = (
-        f"The labels, from {show(index[0])} to {show(index[-1])}, seem to measure time, but "
-        "are no dates. So dt is 1 and rates are per row. Pass dt, the years per row, or dates."
+        f"The labels, from {show_label(index[0])} to {show_label(index[-1])}, seem to measure "
+        "time, but are no dates. So dt is 1 and rates are per row. Pass dt, the years per row, or dates."
     )
     return SpacingRemarks(doubts=(doubt,))
 

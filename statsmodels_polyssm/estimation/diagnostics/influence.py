@@ -11,7 +11,7 @@ import numpy as np
 from ..._findings import Finding, InfluenceWarning, finding
 from ..._progress import stage
 from ..._typing import Array
-from ...data.time.dates import show
+from ...data.time.dates import show_label
 from ..fit import Fit
 from ..records import Estimate
 from ..search.maximize import SearchOptions
@@ -56,7 +56,7 @@ def influential_rows(fit: Fit, source: Sandwich) -> list[Finding]:
         return []
 
     problem = fit.problem
-    labels = ", ".join(show(problem.data.index[row]) for row in rows)
+    labels = ", ".join(show_label(problem.data.index[row]) for row in rows)
     without = problem.on(problem.data.hiding(rows)).holding(fit.estimate.held)
     start = problem.space.nudged(fit.estimate.anchor)
     search = SearchOptions(start=start, bias_correction=False, tolerance=_ROUGH_TOLERANCE)

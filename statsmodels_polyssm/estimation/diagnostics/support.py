@@ -14,9 +14,9 @@ import pandas as pd
 
 from ..._findings import BoundaryWarning, Finding, finding
 from ..._typing import Array
-from ...data.time.dates import show
+from ...data.time.dates import show_label
 from ..estimator import Estimator
-from ..states.beliefs import FAR_OUTSIDE, StateLaws
+from ..states.laws import FAR_OUTSIDE, StateLaws
 from ..states.track import Track
 
 # A share of the rows that is too small to mention.
@@ -45,7 +45,7 @@ def _excess(track: Track) -> dict[str, Array]:
     """Return the excess of each level by name, as (rows,)."""
     filtered = track.criterion.filtered(track.params)
     if filtered is None:
-        return track.on(track.problem.data, "filter").beliefs("filtered").excess()
+        return track.on(track.problem.data, "filter").laws("filtered").excess()
     frame, mean, cov = filtered
     return StateLaws(track.spec, track.params, frame, mean, cov).excess()
 
@@ -133,7 +133,7 @@ class NewRows:
         labels = self._track.problem.data.index[-rows:][outside]
         where = (
             f"The filter puts {name} outside its support in {outside.sum()} of {rows} new rows, "
-            f"last in {show(labels[-1])}"
+            f"last in {show_label(labels[-1])}"
         )
         if np.mean(excess > FAR_OUTSIDE) > _FEW:
             why = _FAR

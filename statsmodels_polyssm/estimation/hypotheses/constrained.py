@@ -11,7 +11,8 @@ from ...inference.statistics import jacobian
 from ..fit import Fit
 from ..records import Estimate
 from ..search.maximize import SearchOptions
-from ..search.optimize import Objective, WhitenedObjective
+from ..search.objective import Objective
+from ..search.optimize import WhitenedObjective
 from .restrictions import Restriction
 
 # A search that has converged is preferred to one whose criterion is higher by less than this.

@@ -20,7 +20,7 @@ from ...inference.sandwich import bread, sandwich
 from ...inference.statistics import quadratic_statistic, ratio_weights, weighted_chi2_sf
 from ..criterion import UNDEFINED
 from ..fit import Fit
-from ..records import given
+from ..records import given_estimate
 from ..search.maximize import SearchOptions
 from .constrained import constrained_estimate
 from .restrictions import NullLike, ParamFunction, Restriction
@@ -101,7 +101,7 @@ class RestrictionTests:
         self._slopes = self._null.jacobian(self._params)  # R
         if not self._slopes.any(axis=1).all():
             raise ValueError("A restriction concerns no free parameter. Test only estimated ones.")
-        self._cov = self._slopes @ fit.usable(self._slopes) @ self._slopes.T  # R V R'
+        self._cov = self._slopes @ fit.cov_for(self._slopes) @ self._slopes.T  # R V R'
 
     def wald(self) -> HypothesisTest:
         """Return the test of ``r' (R V R')^-1 r``, at the estimate."""
@@ -113,8 +113,10 @@ class RestrictionTests:
         F is the total score. It is taken at the estimate under the null, as are R, W and U.
         """
         fit = self._fit
-        fit.estimator.require("lm")
-        source = fit.estimator.sandwich(fit.problem, given(self._constrained, fit.estimate.free))
+        fit.estimator.require_data("lm")
+        source = fit.estimator.sandwich(
+            fit.problem, given_estimate(self._constrained, fit.estimate.free)
+        )
         covariance = source.compute(fit.covariance.kind, **fit.cov_options)
         kept = fit.covariance.identification.kept
         if np.any(kept & ~covariance.identification.kept):
@@ -137,7 +139,7 @@ class RestrictionTests:
         For a quasi-likelihood, its law is that of a weighted sum of chi-squares.
         """
         fit = self._fit
-        fit.estimator.require("lr")
+        fit.estimator.require_data("lr")
         constrained = fit.problem.space.named(self._constrained)
         criterion = fit.criterion()
         loss = criterion.evaluate(self._params).llf - criterion.evaluate(self._constrained).llf
@@ -186,7 +188,7 @@ def delta_method(fit: Fit, function: ParamFunction) -> tuple[Array, Array]:
     restriction = Restriction(function, fit)
     slopes = restriction.jacobian(fit.estimate.params)
     values = restriction(fit.estimate.params)
-    cov = slopes @ fit.usable(slopes) @ slopes.T
+    cov = slopes @ fit.cov_for(slopes) @ slopes.T
     return values, np.sqrt(cov.diagonal())
 
 

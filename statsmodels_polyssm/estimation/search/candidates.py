@@ -11,7 +11,7 @@ from ..._progress import stage
 from ..._typing import Array
 from ...filtering.scores import Keep
 from ..criterion import UNDEFINED, Criterion
-from ..problem import Problem
+from ..problem import Problem, SearchEffort
 from .objective import Objective, SearchPoint
 from .scoring import scoring
 from .starts import start_sources
@@ -29,8 +29,6 @@ _NEAR_BOUND = 0.05
 _EXTRA_CLIMBS_FACTOR = 3
 # A model that knows its start values proposes no more than so many.
 _MOST_INFORMED = 12
-# The climbs that a model asks for, unless it is known to have one peak or many.
-_USUAL_CLIMBS = 3
 
 
 class StartCandidates(NamedTuple):
@@ -48,25 +46,7 @@ class StartCandidates(NamedTuple):
         return self.ranked[:leading] + self.ranked[leading::stride]
 
 
-class SearchEffort(NamedTuple):
-    """How hard `multistart` looks for the highest peak."""
-
-    climbs: int  # from so many starts
-    stops_if_two_agree: bool = False  # whether it is enough that the first two find one peak
-    expects_several_peaks: bool = False  # whether the model is known to have them
-
-
 _BLIND_EFFORT = SearchEffort(climbs=8)
-
-
-def effort_of(problem: Problem) -> SearchEffort:
-    """Return the effort that the model asks for, with its own start values."""
-    climbs = problem.hooks.trials
-    if climbs > _USUAL_CLIMBS:
-        return SearchEffort(climbs=climbs, expects_several_peaks=True)
-    if climbs < _USUAL_CLIMBS:
-        return SearchEffort(climbs=climbs)
-    return SearchEffort(climbs=climbs, stops_if_two_agree=True)
 
 
 def best_start(problem: Problem, criterion: Criterion, maxiter: int) -> Array | SearchPoint:
@@ -81,7 +61,7 @@ def best_start(problem: Problem, criterion: Criterion, maxiter: int) -> Array | 
         effort = _BLIND_EFFORT
     else:
         starts = candidates.ranked
-        effort = effort_of(problem)
+        effort = problem.hooks.effort
     peak = multistart(objective, starts, effort, maxiter)
     if objective.criterion is criterion:
         return peak

@@ -76,7 +76,7 @@ class BaseSpecification(NamedTuple):
         """Return jets of ``[d | Z]`` and H for each series, at the typical inputs."""
         return self.structure.measurement(params, wrt, self._typical_lines())
 
-    def typical_setup(self, step: float) -> DistinctSteps:
+    def typical_steps(self, step: float) -> DistinctSteps:
         """Return one step of this length, with the typical inputs."""
         return DistinctSteps(steps=np.array([step]), inputs=None, lines=self._typical_lines())
 

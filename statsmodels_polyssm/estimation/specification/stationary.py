@@ -56,7 +56,7 @@ def stationary_moments(spec: BaseSpecification, params: Array, step: float) -> A
 
 def stationary_form(spec: BaseSpecification, params: Array, step: float) -> StationaryForm:
     """Return the time-invariant model that the process settles into, whatever its start."""
-    settled = assemble(spec._replace(initial=None), params, spec.typical_setup(step)).settled()
+    settled = assemble(spec._replace(initial=None), params, spec.typical_steps(step)).settled()
     system = settled.system
     slope = system.transition[0, 0, :, 1:]
     noise = system.noise[0, 0, ..., 0]

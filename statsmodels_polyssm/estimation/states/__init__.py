@@ -6,6 +6,6 @@ starts anew in each row, such as a return. *Working coordinates* centre and scal
 *raw* ones are in the units of the data.
 
 `track` runs a filter over the data, by default statsmodels' own through `kalman` and `smoother`.
-`beliefs` turns its means and covariances into laws, with the help of `margins`. `latent` and
+`laws` turns its means and covariances into laws, with the help of `margins`. `latent` and
 `forecasts` read a track. `planning` needs no data, and `wide_start` chooses where paths begin.
 """

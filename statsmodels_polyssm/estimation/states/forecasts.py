@@ -17,7 +17,7 @@ from ..._typing import Array
 from ...data.dataset import Dataset
 from ...data.sample import Sample
 from ..layout import coordinates
-from ..observed import expand
+from ..observed import to_series
 from ..sizes import check_draws, check_news, check_substeps, path_count
 from .kalman import undetermined
 from .track import Track
@@ -99,7 +99,7 @@ def _state_cov_given_data(track: Track, span: PredictionSpan) -> Array:
     covs = []
     if not _is_empty(span.one_step_rows):
         window = data.window(span.first, span.one_step_rows.stop)
-        filtered = track.on(window, "filter").beliefs("filtered")
+        filtered = track.on(window, "filter").laws("filtered")
         origins = track.before(span.first).then(filtered.rows(slice(-1))).proportional()
         _, cov = origins.one_step(data.sample.rows(span.one_step_rows))
         covs.append(cov)
@@ -127,7 +127,7 @@ def simulated_quantiles(
     structure = track.spec.structure
     quantiles = []
     if span.first < span.blind:
-        filtered = track.beliefs("filtered")
+        filtered = track.laws("filtered")
         draws = paths or _ONE_STEP_PATHS
         for t in range(span.first, span.one_step_rows.stop):
             row = rows.rows(slice(t, t + 1))
@@ -135,10 +135,10 @@ def simulated_quantiles(
                 values = track.simulate(0, row, draws, rng)
             else:
                 values = track.simulate_from(filtered.rows(slice(t - 1, t)), row, draws, rng)
-            quantiles.append(np.quantile(expand(structure, values), probabilities, axis=0))
+            quantiles.append(np.quantile(to_series(structure, values), probabilities, axis=0))
     if not _is_empty(span.blind_rows):
         values = track.simulate(span.blind, rows.rows(span.blind_rows), paths or _BLIND_PATHS, rng)
-        series = expand(structure, values[:, span.skipped :])
+        series = to_series(structure, values[:, span.skipped :])
         quantiles.append(np.quantile(series, probabilities, axis=0))
     return np.concatenate(quantiles, axis=1)
 
@@ -237,7 +237,7 @@ def split_news(vintages: tuple[Track, Track], span: range, details_start: int) -
     previous, updated = vintages
     known = previous.rows
     structure = updated.spec.structure
-    new_series = expand(structure, updated.problem.data.sample.values[known:])
+    new_series = to_series(structure, updated.problem.data.sample.values[known:])
     check_news(structure, span, known, updates=int(np.isfinite(new_series).sum()))
 
     # statsmodels' own extension of the previous vintage gives wrong impacts beyond the updated one.

@@ -19,7 +19,7 @@ from ...filtering.system import SingularError
 from ...processes.moments.structure import Structure
 from ..criterion import Criterion
 from ..layout import coordinates, layout_of
-from ..observed import expand
+from ..observed import to_series
 from ..specification import Specification
 from .smoother import Smoother, make_scale_free
 
@@ -47,7 +47,7 @@ def run_kalman(
 ) -> FilterResults:
     """Run statsmodels' smoother or filter, on a representation that no other call sees."""
     structure = criterion.spec.structure
-    series = expand(structure, criterion.sample.values)
+    series = to_series(structure, criterion.sample.values)
     ssm = Smoother(series.shape[1], len(structure.state), nobs=len(series))
     ssm.bind(series.T)
     make_scale_free(ssm)

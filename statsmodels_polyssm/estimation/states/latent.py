@@ -10,7 +10,7 @@ from scipy import stats
 
 from ..._arguments import probability
 from ..._typing import Array
-from .beliefs import StateLaws
+from .laws import StateLaws
 from .track import Kind, Track
 
 
@@ -29,7 +29,7 @@ def _one_row_earlier(track: Track, laws: StateLaws) -> StateLaws:
 
 def hidden_levels(track: Track, kind: Kind, alpha: float | None) -> dict[str, Array]:
     """Return the hidden levels by name, or else the observed ones, each followed by its band."""
-    laws = track.beliefs(kind)
+    laws = track.laws(kind)
     structure = track.spec.structure
     levels = [x for x in structure.process.variables if x not in structure.process.increments]
     places = laws.levels.place
@@ -53,7 +53,7 @@ def hidden_levels(track: Track, kind: Kind, alpha: float | None) -> dict[str, Ar
 
 def volatilities(track: Track, kind: Kind, alpha: float | None) -> dict[str, Array]:
     """Return the annualized volatility in each row, followed by its band."""
-    laws = track.beliefs(kind)
+    laws = track.laws(kind)
     shifts = _band_shifts(alpha)
     if track.spec.structure.process.discrete:  # the row before sets a row's variance
         laws = _one_row_earlier(track, laws)
@@ -72,6 +72,6 @@ def volatilities(track: Track, kind: Kind, alpha: float | None) -> dict[str, Arr
 def predicted_variances(track: Track) -> Array:
     """Return the variance of each return, given the rows before it."""
     rows = track.criterion.sample
-    before = _one_row_earlier(track, track.beliefs("filtered"))
+    before = _one_row_earlier(track, track.laws("filtered"))
     _, state_cov = before.one_step(rows)
     return before.variance_of(state_cov, rows)

@@ -18,8 +18,8 @@ from ..layout import AssembledSystem, coordinates
 from ..observed import series_names
 from ..problem import Problem
 from ..specification import Specification
-from .beliefs import StateLaws
 from .kalman import run_kalman, undetermined
+from .laws import StateLaws
 from .wide_start import start_like_data
 
 Output: TypeAlias = Literal["smooth", "filter", "low_memory"]
@@ -70,7 +70,7 @@ class Track:
 
     def require_rows(self, what: str) -> None:
         """Raise unless the filter's output is kept."""
-        self.problem.data.require()
+        self.problem.data.require_data()
         if self.output == "low_memory":
             raise ValueError(f"{what} needs the filter's output. Fit without low_memory=True.")
 
@@ -96,7 +96,7 @@ class Track:
         each_entry = np.eye(len(self.spec.structure.state))[None]
         return undetermined(self.kalman, kind, loadings=each_entry)
 
-    def source(self) -> Specification:
+    def spec_for_paths(self) -> Specification:
         """Return the specification for paths from the start of the sample.
 
         A diffuse law cannot be sampled, so its variables start where the data seem to have.
@@ -106,7 +106,7 @@ class Track:
         origin = start_like_data(self.criterion, self.params, self.problem.data.step).origin
         return self.spec._replace(origin=origin)
 
-    def beliefs(self, kind: Kind) -> StateLaws:
+    def laws(self, kind: Kind) -> StateLaws:
         """Return the law of the state at the end of each row."""
         raw_mean, raw_cov = self.moments(choice(kind, "kind", ("smoothed", "filtered")))
         frame = self.spec.frame(self.params, self.problem.data.step)
@@ -127,7 +127,7 @@ class Track:
     def simulate(self, row: int, rows: Sample, paths: int, rng: np.random.Generator) -> Array:
         """Return raw columns as (paths, rows, columns), given the data before ``row``."""
         if row == 0 and self.problem.data.history is None:
-            return self.source().simulate(self.params, rows, paths, rng).values
+            return self.spec_for_paths().simulate(self.params, rows, paths, rng).values
         if self.spec.diffuse and self._filtered_up_to(row).start.diffuse.any():
             raise ValueError(
                 "The rows before this one leave a diffuse variable undetermined, so no path can "

@@ -14,8 +14,8 @@ from ...processes.moments.initial import InitialState
 from ..criterion import Criterion
 from ..layout import coordinates
 from ..specification import Specification
-from .beliefs import StateLaws
 from .kalman import run_kalman
+from .laws import StateLaws
 
 # An initial law is wide if its variance is so many times the stationary one.
 _WIDE = 2

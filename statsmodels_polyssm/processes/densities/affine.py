@@ -39,16 +39,16 @@ def _of_jumps(source: Move, arguments: dict[sympy.Symbol, sympy.Symbol]) -> symp
     """Return the source's part of the exponent, per unit of its intensity."""
     loadings: dict[Monomial, sympy.Expr] = {}
     for x, argument in arguments.items():
-        for orders, rest in source._pieces(x):
+        for orders, rest in source.pieces(x):
             if sum(orders) > 1 or rest.has(*arguments):
                 raise NotApplicableError(
                     f"the jump {source.size[x]} of {x} depends on the state or is not linear"
                 )
             loadings[orders] = loadings.get(orders, 0) + rest * argument
-    size, marks = len(source._marks), source._marks
+    size, marks = len(source.marks), source.marks
     total = loadings.get(unit(size), sympy.S.Zero)
     for names, law in source.law.items():
-        total += law._log_mgf(
+        total += law.log_mgf(
             *(loadings.get(unit(size, marks.index(m)), sympy.S.Zero) for m in names)
         )
     return KEEP * sympy.exp(total) - 1 if isinstance(source, Jumps) else total
@@ -63,7 +63,7 @@ def affine_exponent(
         term = sympy.S.Zero
         if all(x in process.variables for x in pair):
             order = unit(len(process.variables), *map(process.variables.index, pair))
-            term = between._continuous(order) / (1 + (len(pair) > len({*pair})))
+            term = between.continuous_part(order) / (1 + (len(pair) > len({*pair})))
         quadratic.append(_affine_parts(term, factor, f"the variance of {pair[0]}"))
     jumps = [sympy.S.Zero] * 2
     for source in process.jumps:

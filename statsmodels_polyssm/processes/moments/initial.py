@@ -158,7 +158,7 @@ def _check_start(structure: Structure, variable: sympy.Symbol, start: sympy.Expr
     """Refuse a start that depends on more than parameters, or has its mean outside the support."""
     stray = symbols_in(_expressions_of(start)) - set(structure.params)
     if stray:
-        raise ValueError(f"initial_state uses {stray.pop()}, which is not a parameter.")
+        raise ValueError(f"initial_state uses {min(stray, key=str)}, which is not a parameter.")
     mean = start.raw_moment(1) if isinstance(start, Law) else start
     lower, upper = structure.process.support[variable]
     if mean.is_number and not lower <= float(mean) <= upper:

@@ -100,3 +100,8 @@ def test_ambiguous_data_are_refused(returns, spoil, message):
 def test_text_with_offsets_keeps_its_local_dates(returns, zone):
     model = heston(through_csv(returns.tz_localize(zone), index_col=0))
     assert list(model.smooth(HESTON).resid.index) == list(returns.index)
+
+
+def test_dots_that_mark_thousands_are_refused_with_the_remedy():
+    with pytest.raises(ValueError, match=r"'1\.234\.567'.*thousands=\"\.\""):
+        pssm.Vasicek(pd.Series(["2", "1.234.567", "3", "5"]), dt=1)

@@ -13,7 +13,7 @@ import numpy as np
 from ...._typing import Array
 from ....filtering.scores import Keep
 from ....inference.sandwich import sandwich, symmetric_power
-from ....processes.moments.state import pad
+from ....processes.moments.jets import pad
 from ...criterion import Criterion
 from ...problem import Problem
 from ...records import Estimate

@@ -53,7 +53,7 @@ def reveals_state(criterion: Criterion, params: Array) -> bool:
 def steady_level_variances(criterion: Criterion, params: Array) -> LevelVariances | None:
     """Return the filter's long-run variances at a typical C, or None if it has no such limit."""
     spec = criterion.spec
-    setup = spec.typical_setup(float(criterion.sample.steps.min()))
+    setup = spec.typical_steps(float(criterion.sample.steps.min()))
     frame, system, start = spec.assemble(params, setup, degree=1)
     levels = spec.levels(params, frame)
     is_needed = levels.powers.any(axis=0)

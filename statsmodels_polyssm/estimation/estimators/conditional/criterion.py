@@ -118,11 +118,11 @@ class ConditionalCriterion(Criterion):
         if self.degree == _MEAN_AND_VARIANCE:
             # All moments make the better start, where they exist.
             try:
-                assembly = self.spec.assemble(params, self.setup, wrt, _ALL_MOMENTS)
+                assembly = self.spec.assemble(params, self.distinct, wrt, _ALL_MOMENTS)
             except MomentError:
-                assembly = self.spec.assemble(params, self.setup, wrt, _MEAN_AND_VARIANCE)
+                assembly = self.spec.assemble(params, self.distinct, wrt, _MEAN_AND_VARIANCE)
         else:
-            assembly = self.spec.assemble(params, self.setup, wrt, self.degree)
+            assembly = self.spec.assemble(params, self.distinct, wrt, self.degree)
         if self._confines and self.spec.initial is None:
             _widen_start(assembly)
         return assembly
@@ -143,7 +143,7 @@ class ConditionalCriterion(Criterion):
         return conditional_filter(
             system,
             self.spec.levels(params, frame),
-            (self.step_numbers, self._arrange(self.lines), observations),
+            (self.step_numbers, self._arrange(self.line_numbers), observations),
             start,
             scored=self.sample.values.shape[1],
             keep_noise=keep_noise,

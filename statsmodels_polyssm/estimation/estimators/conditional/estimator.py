@@ -13,7 +13,6 @@ from ...estimator import Estimator
 from ...problem import Problem
 from ...records import Estimate
 from ...search.candidates import (
-    effort_of,
     multistart,
     pilot_objective,
     ranked_starts,
@@ -169,7 +168,7 @@ def _starts_near(
 ) -> list[Array]:
     """Return the better of the linear estimate and the model's own start, and some to spare."""
     objective = Objective(criterion, problem.space, problem.free)
-    effort = effort_of(problem)
+    effort = problem.hooks.effort
     advice = problem.hooks.advice()
     linear_pilot = pilot_objective(problem, _LINEAR.criterion(problem))
     proposed = start_candidates(problem, linear_pilot).ranked

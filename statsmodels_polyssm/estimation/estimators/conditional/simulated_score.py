@@ -62,7 +62,7 @@ class SimulatedScore:
             self._criterion.assemble(theta)  # the corrected estimate needs a filter too
             rng = np.random.default_rng(self._seed)
             paths = self._spec.simulate(theta, self._pattern, 1, rng, self._uncorrected)
-            on_path = type(self._criterion)(self._spec, self._pattern.like(paths.values[0]))
+            on_path = type(self._criterion)(self._spec, self._pattern.with_values(paths.values[0]))
             value = on_path.evaluate(self._uncorrected, self._free, keep=Keep.ROWS)
         except UNDEFINED:
             return np.full(len(self._free), np.nan)

@@ -28,7 +28,7 @@ from ....processes.equations.laws import Law
 from ....processes.equations.process import Process
 from ....processes.errors import MomentError
 from ....processes.moments.generator import NO_DERIVATIVES
-from ....processes.moments.state import pad
+from ....processes.moments.jets import pad
 from ....processes.moments.structure import Structure
 from ....processes.symbolic.compiled import CompiledExpressions
 from .affine_form import AffineForm, affine_form
@@ -90,7 +90,7 @@ class AffineCriterion(DensityCriterion):
         without_jumps = self._invert(plan, rows, cumulants, carry=False)
 
         chance = -np.expm1(np.minimum(without_jumps.llf_obs - whole_llf, 0))
-        return self._by_row(np.where(asked, chance, np.nan), np.nan)[self.own]
+        return self._by_row(np.where(asked, chance, np.nan), np.nan)[self.sample_part]
 
     def error_in_time(self, params: Array) -> float:
         """Return how far a rule in time with twice the points moves the log-likelihood."""
@@ -222,7 +222,7 @@ class AffineCriterion(DensityCriterion):
             z, w = 1 / scales.surprise, scales.factor_frequency
         own = params[: len(self.spec.structure.params)]
         effects = scales.step * self.form.effects(own, z, w, scales.factor_mean)
-        return self.moves(params, wrt, effects)
+        return self.difference_steps(params, wrt, effects)
 
     def _variants(self, params: Array, wrt: Array, moves: Array) -> Array:
         """Return the process's parameters, and then each moved up and down: (1 + 2 wrt, own)."""

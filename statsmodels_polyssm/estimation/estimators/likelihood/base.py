@@ -84,7 +84,7 @@ class DensityCriterion(ConditionalCriterion):
         return self.sample if self.history is None else self.history.then(self.sample)
 
     @property
-    def own(self) -> slice:
+    def sample_part(self) -> slice:
         """The sample's part of `rows`."""
         history_rows = len(self.rows.steps) - len(self.sample.steps)
         return slice(history_rows, None)
@@ -113,8 +113,8 @@ class DensityCriterion(ConditionalCriterion):
         """Return the log-likelihood. The outer product of the scores serves as information."""
         output = self.run(params, wrt)
         # The pass is remembered, so the caller gets copies.
-        llf_obs = output.llf_obs[self.own].copy()
-        score_obs = output.score_obs[self.own, : len(wrt)].copy()
+        llf_obs = output.llf_obs[self.sample_part].copy()
+        score_obs = output.score_obs[self.sample_part, : len(wrt)].copy()
         if not (np.isfinite(llf_obs).all() and np.isfinite(score_obs).all()):
             is_finite = np.isfinite(output.llf_obs + output.score_obs.sum(axis=1))
             first_failed = int(np.argmin(is_finite))
@@ -131,7 +131,7 @@ class DensityCriterion(ConditionalCriterion):
     def failure(self, row: int) -> MomentError:
         """Return the error for a row of `rows` whose density cannot be computed."""
         return MomentError(
-            f"The density of row {row - self.own.start}, whose value is "
+            f"The density of row {row - self.sample_part.start}, whose value is "
             f"{self.rows.values[row, 0]:.4g}, cannot be computed at these parameters: the value "
             "lies on a bound, or far out in the model's tails. If it is wrong, set it to NaN."
         )
@@ -140,9 +140,9 @@ class DensityCriterion(ConditionalCriterion):
         """Return each row's predictive distribution function, as a normal quantile."""
         output = self.run(params)
         residuals = np.where(output.scored, output.normal(), np.nan)
-        return residuals[self.own, None]
+        return residuals[self.sample_part, None]
 
-    def moves(self, params: Array, wrt: Array, effects: Array) -> Array:
+    def difference_steps(self, params: Array, wrt: Array, effects: Array) -> Array:
         """Return the step of a central difference in each of the parameters ``wrt``.
 
         ``effects`` says how much a unit of each of the structure's parameters changes a row. A

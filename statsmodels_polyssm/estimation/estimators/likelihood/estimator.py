@@ -15,7 +15,8 @@ from ...search.candidates import best_start, pilot_objective
 from ...search.maximize import SearchOptions, maximize
 from ...search.objective import SearchPoint
 from ...states.track import Output, Track
-from .affine import AffineCriterion, affine_form
+from .affine import AffineCriterion
+from .affine_form import affine_form
 from .covariance import LikelihoodSandwich
 from .gaussian import GaussianCriterion
 from .recursion import RecursionCriterion
@@ -83,7 +84,7 @@ class LikelihoodEstimator(Estimator):
         accuracy = _accuracy_findings(criterion, estimate.params)
         return estimate._replace(findings=(*estimate.findings, *accuracy))
 
-    def parts(self, problem: Problem, params: Array) -> int:
+    def parts_per_row(self, problem: Problem, params: Array) -> int:
         """Ask for fine steps if a hidden factor is often near zero, where its law is skewed."""
         if not _has_hidden_factor(problem, self.criterion_type(problem)):
             return 1

@@ -76,7 +76,7 @@ class RecursionCriterion(DensityCriterion):
     @cached_property
     def nobs(self) -> int:
         """The number of rows that count."""
-        return int(self.scored[self.own].sum())
+        return int(self.scored[self.sample_part].sum())
 
     def _pass(self, params: Array, wrt: Array) -> FilterPass:
         path = self._follow(params)
@@ -131,6 +131,6 @@ class RecursionCriterion(DensityCriterion):
         structure_params = np.arange(len(self.spec.structure.params))
         effects = self.spec.sensitivity(params, _STEP, structure_params)
         steps = np.zeros(len(params))
-        steps[wrt] = self.moves(params, wrt, effects)
+        steps[wrt] = self.difference_steps(params, wrt, effects)
         slopes = jacobian(lambda point: self._follow(point).llf_obs, params, steps, llf_obs)
         return slopes[:, wrt]

@@ -9,7 +9,8 @@ from ....processes.equations.laws import Exponential, Gamma, Law, Normal
 from ....processes.errors import NotApplicableError
 from ...criterion import Criterion
 from ...specification import Specification
-from .affine import AffineCriterion, affine_form
+from .affine import AffineCriterion
+from .affine_form import affine_form
 from .gaussian import GaussianCriterion
 from .recursion import RecursionCriterion, revealed_form
 

@@ -15,10 +15,9 @@ import sympy
 from ...._typing import Array
 from ....processes.equations.base import BaseProcess
 from ...criterion import UNDEFINED, Criterion
-from ...problem import Problem
+from ...problem import Problem, SearchEffort
 from ...search.candidates import (
     ROUGH_ITERATIONS,
-    SearchEffort,
     multistart,
     pilot_objective,
     ranked_starts,

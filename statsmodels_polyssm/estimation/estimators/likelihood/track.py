@@ -17,9 +17,9 @@ from statsmodels.tsa.statespace.kalman_filter import FilterResults, KalmanFilter
 
 from ...._typing import Array
 from ...layout import coordinates
-from ...observed import expand
-from ...states.beliefs import StateLaws
+from ...observed import to_series
 from ...states.kalman import measurement_by_row
+from ...states.laws import StateLaws
 from ...states.track import Kind, Track
 from .base import DensityCriterion, FilterPass
 
@@ -51,16 +51,16 @@ class DensityTrack(Track):
     @property
     def _history_rows(self) -> int:
         """The number of rows in the pass before the sample."""
-        return cast("DensityCriterion", self.criterion).own.start
+        return cast("DensityCriterion", self.criterion).sample_part.start
 
     def before(self, row: int) -> StateLaws:
         """Return the law of the state one step before a row, given the rows before it."""
         level_moments = self._pass.filtered[self._history_rows + row]
         return self._lasting_laws(level_moments[None])
 
-    def beliefs(self, kind: Kind) -> StateLaws:
+    def laws(self, kind: Kind) -> StateLaws:
         """Return the law of the state at the end of each row. Its bands are those of gamma laws."""
-        return super().beliefs(kind)._replace(skewed=True)
+        return super().laws(kind)._replace(skewed=True)
 
     @cached_property
     def kalman(self) -> FilterResults:
@@ -165,7 +165,7 @@ class DensityTrack(Track):
         intercept = measurement[..., 0]  # d
         design = measurement[..., 1:]  # Z
         forecasts = intercept + (design @ predicted.mean[:-1, :, None])[..., 0]
-        errors = expand(self.spec.structure, sample.values) - forecasts
+        errors = to_series(self.spec.structure, sample.values) - forecasts
         error_cov = design @ predicted.cov[:-1] @ design.swapaxes(1, 2)
         standardized = np.linalg.solve(np.linalg.cholesky(error_cov), errors[..., None])[..., 0]
         return {

@@ -52,25 +52,25 @@ class LinearCriterion(Criterion):
         column_of_series = [row.column for row in self.spec.structure.rows]
         seen = ~np.isnan(self.sample.values)[:, column_of_series]
         rows, series = seen.shape
-        needs_cells = bool(self.spec.diffuse) or self.setup.lines is not None
+        needs_cells = bool(self.spec.diffuse) or self.distinct.lines is not None
         if not needs_cells and series < _WIDE:
             runs = schedule_of(self.step_numbers, seen)
             has_long_runs = len(runs.length) < rows / _LONG_RUN + 2
             if series < _WIDE_WITH_GAPS or has_long_runs:
                 return runs
-        return cells_of(self.step_numbers, np.where(seen, self.lines, -1))
+        return cells_of(self.step_numbers, np.where(seen, self.line_numbers, -1))
 
     @property
     def _has_constant_moments(self) -> bool:
         """Whether the process is stationary from the start, so that C depends on the step alone."""
-        return self.spec.initial is None and self.setup.inputs is None
+        return self.spec.initial is None and self.distinct.inputs is None
 
     def _arrange(self, series: Array) -> Array:
         # The plan knows the gaps, and a NaN would spoil the products with their zero gains.
         return np.nan_to_num(series, copy=False)
 
     def _system(self, params: Array, wrt: Array) -> AssembledSystem:
-        assembly = self.spec.assemble(params, self.setup, wrt)
+        assembly = self.spec.assemble(params, self.distinct, wrt)
         return assembly.settled() if self._has_constant_moments else assembly
 
     def _mean_filter(self, assembly: AssembledSystem, *, reusable: bool) -> _MeanFilter:

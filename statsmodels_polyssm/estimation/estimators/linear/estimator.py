@@ -43,7 +43,7 @@ class LinearEstimator(Estimator):
         objective = pilot_objective(problem, self.criterion(problem))
         return ranked_starts(objective, start_sources(problem), problem.held)[0]
 
-    def limit(self, problem: Problem, params: Array, wrt: Array) -> Array:
+    def asymptotic_cov(self, problem: Problem, params: Array, wrt: Array) -> Array:
         """Return ``W^-1 U W^-1``, with NaN and a warning for what is not identified."""
         spec = problem.spec
         data = problem.data
