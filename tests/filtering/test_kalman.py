@@ -6,7 +6,7 @@ from scipy import linalg, stats
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 import statsmodels_polyssm as pssm
-from statsmodels_polyssm.filtering import system
+from statsmodels_polyssm.filtering import means
 from statsmodels_polyssm.filtering.steady import steady_state
 
 PARAMS = np.array([5, 0.04, 0.5, -0.7, 0.05])
@@ -108,10 +108,10 @@ def test_statsmodels_thresholds_do_not_bite_in_tiny_units():
 
 def test_unrolled_kernels_round_like_the_general_one(monkeypatch):
     model = heston(gaps=True)
-    monkeypatch.setattr(system, "_LONG_RUN", np.inf)
-    monkeypatch.setattr(system, "_SMALL", 0)
+    monkeypatch.setattr(means, "_LONG_RUN", np.inf)
+    monkeypatch.setattr(means, "_COMMON_SIZE", 0)
     scores, terms = model.score_obs(PARAMS), model.loglikeobs(PARAMS)
-    monkeypatch.setattr(system, "_LONG_CALL", 1)
+    monkeypatch.setattr(means, "_LONG_CALL", 1)
     assert_array_equal(model.score_obs(PARAMS), scores)
     assert_array_equal(model.loglikeobs(PARAMS), terms)
 

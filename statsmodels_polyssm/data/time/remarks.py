@@ -92,7 +92,8 @@ def _remarks_without_dt(index: pd.Index) -> SpacingRemarks:
         return SpacingRemarks()
     doubt = (
         f"The labels, from {show_label(index[0])} to {show_label(index[-1])}, seem to measure "
-        "time, but are no dates. So dt is 1 and rates are per row. Pass dt, the years per row, or dates."
+        "time, but are no dates. So dt is 1 and rates are per row. Pass dt, the years per row, or "
+        "dates."
     )
     return SpacingRemarks(doubts=(doubt,))
 
