@@ -6,13 +6,15 @@ reads the density and the new cumulants off the sums of `integration`.
 
 from __future__ import annotations
 
+import time
 from typing import NamedTuple
 
 import numpy as np
 
 from .._compilation import kernel, routine
 from .._typing import Array
-from .contours import NO_ROW, Contour, Tables, TransformPlan, empty_tables
+from .contours import NO_ROW, Contour
+from .counts import EVERY_COUNT
 from .integration import (
     BY_LAW,
     BY_PARAMETER,
@@ -21,18 +23,22 @@ from .integration import (
     EARLIER_SQUARE,
     EARLIER_WITH_LATER,
     OTHERS,
-    TAIL,
     WHOLE,
+    Row,
     integrate,
 )
 from .inversion import Hints, invert, no_hints
 from .priors import COORDINATES, stand_in
 from .series import TERMS
+from .tables import Tables, TransformPlan, empty_tables
 
 NO_FAILURE = -1
 # The last axis of the cumulants. `RowResults.earlier` has a covariance in the third place.
 MEAN, VARIANCE, THIRD = range(3)
 _COVARIANCE = 2
+# A kernel does not hear Ctrl-C, so it gets the rows in blocks. They grow while they are quick.
+_FIRST_BLOCK, _LARGEST_BLOCK, _BLOCK_GROWTH = 16, 1024, 4
+_QUICK_SECONDS = 0.1
 
 
 class RowData(NamedTuple):
@@ -42,6 +48,7 @@ class RowData(NamedTuple):
     slopes: Array  # the values' derivatives, which regressors give them: (rows, params)
     steps: Array  # the number of each row's length: (rows,)
     least: Array  # a log density so low that it needs no relative accuracy: (rows,)
+    censored: Array  # whether all that is known is that the row lies below its value: (rows,)
 
 
 class RowResults(NamedTuple):
@@ -49,8 +56,8 @@ class RowResults(NamedTuple):
 
     llf_obs: Array  # (rows,)
     score_obs: Array  # (rows, params)
-    log_tail: Array  # the log of the predicted chance of a value beyond the row's: (rows,)
-    side: Array  # 1 if that is the upper tail, and else -1: (rows,)
+    log_lower: Array  # the log of the predicted chance of a lower value: (rows,)
+    log_upper: Array  # and of a higher one: (rows,)
     # Given the row: v's mean and variance before it, and its covariance with v after it: (rows, 3)
     earlier: Array
 
@@ -68,12 +75,25 @@ def invert_rows(
     out = RowResults(
         llf_obs=np.zeros(count),
         score_obs=np.zeros((count, params)),
-        log_tail=np.full(count, np.nan),
-        side=np.zeros(count),
+        log_lower=np.full(count, np.nan),
+        log_upper=np.full(count, np.nan),
         earlier=np.zeros((count, 3)),
     )
-    failed = _filter(plan, empty_tables(plan), no_hints(), rows, cumulants, hidden, carry, out)
-    return out, failed
+    tables = empty_tables(plan)
+    hints = no_hints()
+    first, block = 0, _FIRST_BLOCK
+    while first < count:
+        end = min(first + block, count)
+        started = time.perf_counter()
+        failed = _filter(plan, tables, hints, rows, first, end, cumulants, hidden, carry, out)
+        if failed != NO_FAILURE:
+            return out, failed
+        if time.perf_counter() - started < _QUICK_SECONDS:
+            block = min(block * _BLOCK_GROWTH, _LARGEST_BLOCK)
+        else:
+            block = max(block // 2, 1)
+        first = end
+    return out, NO_FAILURE
 
 
 @kernel
@@ -82,6 +102,8 @@ def _filter(
     tables: Tables,
     hints: Hints,
     rows: RowData,
+    first: int,
+    end: int,
     cumulants: Array,
     hidden: bool,
     carry: bool,
@@ -89,23 +111,24 @@ def _filter(
 ) -> int:
     params = len(plan.moves)
     sums = np.empty((BY_PARAMETER + params, TERMS), np.float64)
+    part = np.empty((BY_PARAMETER + params, TERMS), np.float64)
     prior_slopes = np.empty((params, COORDINATES), np.float64)
-    for t in range(len(rows.values)):
+    for t in range(first, end):
         y, step = rows.values[t], rows.steps[t]
         tempered = cumulants[t, 0, VARIANCE] > 0 and (hidden or cumulants[t, 0, THIRD] > 0)
         prior = stand_in(cumulants[t], tempered, prior_slopes)
 
         if np.isnan(y):
-            integrate(
-                plan, tables, prior, 0.0, step, Contour(1, 0, 0, NO_ROW), 0.0, 0.0, carry, sums
-            )
+            origin = Contour(1, 0, 0, 0, NO_ROW, EVERY_COUNT)
+            integrate(plan, tables, Row(prior, 0.0, step, carry, False), origin, 0.0, 0.0, sums)
         else:
-            peak, side = invert(plan, tables, prior, y, step, rows.least[t], carry, hints, sums)
-            if np.isnan(peak):
+            row = Row(prior, y, step, carry, rows.censored[t])
+            scale, out.log_lower[t], out.log_upper[t] = invert(
+                plan, tables, hints, row, rows.least[t], sums, part
+            )
+            if np.isnan(scale):
                 return t
-            out.llf_obs[t] = peak + np.log(max(sums[WHOLE, 0], 0.0))
-            out.log_tail[t] = peak + np.log(side * sums[OTHERS, TAIL])
-            out.side[t] = side
+            out.llf_obs[t] = scale + np.log(max(sums[WHOLE, 0], 0.0))
 
         _total_derivatives(sums, prior_slopes, rows.slopes[t])
         if not np.isnan(y):

@@ -15,25 +15,26 @@ the prior by ``H dK(D)``, and y by ``-z H``.
 from __future__ import annotations
 
 import cmath
+import math
+from typing import NamedTuple
 
 from .._compilation import inlined, routine
 from .._typing import Array
-from .contours import (
+from .contours import NO_ROW, STEPS, Contour
+from .priors import COORDINATES, Prior, cumulant_function
+from .series import Series, magnitude, reciprocal, times
+from .tables import (
     C_SERIES,
     CHUNK,
     D_SERIES,
-    NO_ROW,
     POINT,
-    STEPS,
+    SLACK,
     WEIGHT,
-    Contour,
     Tables,
     TransformPlan,
     chunk_place,
-    crossing_of,
+    series_at,
 )
-from .priors import COORDINATES, Prior, cumulant_function
-from .series import Series, magnitude, reciprocal, times
 
 # The rows of the sums. Each holds the integrals of a series' four terms.
 WHOLE = 0  # H
@@ -48,74 +49,108 @@ EARLIER_SQUARE = 2  # of its square,
 EARLIER_WITH_LATER = 3  # and of its product with v - m after the row
 
 TOLERANCE = 3e-4  # of COARSE. The error of WHOLE is about the square of that of COARSE
-FINE = 3  # from this level on, contours may cross close to a singularity
+FINE = 3  # the first of the levels that are a last resort
 _NEGLIGIBLE = 1e-11  # a term so small, relative to the density, ends the sum
+_ENVELOPE_NEGLIGIBLE = 1e-10  # if the term's bound is below this
+_DIP = 1e-7  # terms that fall below this and rise again have revived
 _FARTHEST = 40.0  # the last u of a contour
 _EXPLODED = 1e6  # a term so many times the first shows that the contour bends the wrong way
 # Rounding errors in the tables grow with the terms that cancel. So many times the density may.
 _CANCELLING, _CANCELLING_IF_FINE = 1e3, 1e6
 
 
+class Row(NamedTuple):
+    """What the sums need to know of one row."""
+
+    prior: Prior
+    y: float
+    step: int  # the number of its length
+    with_moments: bool  # whether the variance of v after it must be accurate too
+    is_censored: bool  # whether only ``value < y`` is known; that chance then replaces the density
+
+
 @routine
 def integrate(
     plan: TransformPlan,
     tables: Tables,
-    prior: Prior,
-    y: float,
-    step: int,
+    row: Row,
     contour: Contour,
     peak: float,
     floor: float,
-    with_moments: bool,
     sums: Array,
 ) -> bool:
     """Fill the sums, divided by ``exp(peak)``: (BY_PARAMETER + params, TERMS).
 
     Tell whether they are accurate, relative to the density or to ``floor`` if that is larger.
-    With ``with_moments`` the variance of v must be accurate too.
     """
-    for row in range(len(sums)):
-        sums[row, 0] = sums[row, 1] = sums[row, 2] = sums[row, 3] = 0.0
+    for i in range(len(sums)):
+        sums[i, 0] = sums[i, 1] = sums[i, 2] = sums[i, 3] = 0.0
     level = contour.level
-    ceiling = _EXPLODED * abs(crossing_of(plan.unit, contour.side, contour.rung))
-    largest = 0.0
+    first_size = largest = 0.0
+    has_dipped = has_revived = False
     place = 0
     for number in range(1 if level == NO_ROW else int(_FARTHEST / STEPS[level])):
         n = number % CHUNK
         if n == 0:
-            place = chunk_place(plan, tables, step, contour, number // CHUNK)
+            place = chunk_place(plan, tables, row.step, contour, number // CHUNK)
         node, slopes = tables.nodes[place, n], tables.slopes[place, n]
-        size = _add_node(node, slopes, prior, y, peak, number % 2 == 0, sums)
-        if not size < ceiling:
+        size, log_h = _add_node(node, slopes, row, peak, number % 2 == 0, sums)
+        if number == 0:
+            first_size = size
+        if not size <= _EXPLODED * first_size < math.inf:
             return False
         if level == NO_ROW:
             return True
         largest = max(largest, size)
-        if size < _NEGLIGIBLE * max(abs(sums[WHOLE, 0]), floor):
+
+        density = max(abs(sums[WHOLE, 0]), floor)
+        if size > _DIP * density:
+            has_revived |= has_dipped
+            continue
+        has_dipped = True
+        if size >= _NEGLIGIBLE * density:
+            continue
+        # A small term ends the sum only if the part of the jumps cannot revive it.
+        slack = node[SLACK].real
+        envelope = magnitude(node[WEIGHT]) * math.exp(log_h + slack)
+        if envelope < _ENVELOPE_NEGLIGIBLE * density:
+            # The peaks of a revival are narrow, and may fall between the nodes of a coarse level.
+            is_resolved = level >= FINE or not has_revived
             density = max(sums[WHOLE, 0], floor)
-            tolerance = TOLERANCE if level == len(STEPS) - 1 else plan.tolerance
-            accurate = largest < density * (_CANCELLING if level < FINE else _CANCELLING_IF_FINE)
-            accurate &= abs(sums[WHOLE, 0] - sums[COARSE, 0]) < tolerance * density
-            if with_moments:
-                accurate &= abs(sums[WHOLE, 2] - sums[COARSE, 2]) < 10 * tolerance * sums[WHOLE, 2]
-            return accurate
+            return is_resolved and _is_accurate(sums, density, largest, level, plan.tolerance, row)
     return False
+
+
+@routine
+def _is_accurate(
+    sums: Array, density: float, largest: float, level: int, tolerance: float, row: Row
+) -> bool:
+    """Judge finished sums by their largest term, and by the sums over every second node."""
+    if level == len(STEPS) - 1:
+        tolerance = TOLERANCE
+    accurate = largest < density * (_CANCELLING if level < FINE else _CANCELLING_IF_FINE)
+    accurate &= abs(sums[WHOLE, 0] - sums[COARSE, 0]) < tolerance * density
+    if row.with_moments:
+        # Below the floor, the moments too count only by their share of the row.
+        square = max(sums[WHOLE, 2], (density - sums[WHOLE, 0]) * row.prior.variance / 2)
+        accurate &= abs(sums[WHOLE, 2] - sums[COARSE, 2]) < 10 * tolerance * square
+    return accurate
 
 
 @inlined
 def _add_node(
     node: Array,
     slopes: Array,
-    prior: Prior,
-    y: float,
+    row: Row,
     peak: float,
     is_even: bool,
     sums: Array,
-) -> float:
-    """Add one node's terms to the sums, and return the size of its term of the density."""
+) -> tuple[float, float]:
+    """Add one node's terms to the sums. Return the size of its first term, and ``log |H|``."""
+    prior = row.prior
     z = node[POINT]
-    c = _series_at(node, C_SERIES)
-    d = _series_at(node, D_SERIES)
+    c = series_at(node, C_SERIES)
+    d = series_at(node, D_SERIES)
     k, by_first, by_second, by_third = cumulant_function(prior, d[0])
 
     # Terms 2 and 3 of (D - d[0])^2 / 2, and term 3 of (D - d[0])^3 / 6.
@@ -126,7 +161,11 @@ def _add_node(
     log_1 = c[1] + k[1] * d[1] - prior.mean
     log_2 = c[2] + k[1] * d[2] + k[2] * square_2
     log_3 = c[3] + k[1] * d[3] + k[2] * square_3 + k[3] * cube_3
-    h0 = node[WEIGHT] * cmath.exp(c[0] + k[0] - z * y - peak)
+    log_0 = c[0] + k[0] - z * row.y - peak
+    h0 = node[WEIGHT] * cmath.exp(log_0)
+    if row.is_censored:  # the integral of exp(-z y) over the lower values, left of zero
+        h0 *= -reciprocal(z)
+        log_0 -= math.log(magnitude(z))
     h1 = h0 * log_1
     h2 = h0 * log_2 + h1 * log_1 * 0.5
     h3 = h0 * log_3 + (h1 * log_2 * 2 + h2 * log_1) * (1 / 3)
@@ -151,11 +190,11 @@ def _add_node(
         _add(sums, BY_LAW + 1, _times_function(h, once, twice, thrice, by_second))
         _add(sums, BY_LAW + 2, _times_function(h, once, twice, thrice, by_third))
     for j in range(len(slopes)):
-        through_c = times(h, _series_at(slopes[j], C_SERIES))
-        through_d = times(h_slope, _series_at(slopes[j], D_SERIES))
+        through_c = times(h, series_at(slopes[j], C_SERIES))
+        through_d = times(h_slope, series_at(slopes[j], D_SERIES))
         _add(sums, BY_PARAMETER + j, through_c)
         _add(sums, BY_PARAMETER + j, through_d)
-    return magnitude(h0)
+    return magnitude(h0), log_0.real
 
 
 @inlined
@@ -167,11 +206,6 @@ def _times_function(h: Series, once: Series, twice: Series, thrice: Series, g: S
         h[2] * g[0] + once[2] * g[1] + twice[2] * g[2],
         h[3] * g[0] + once[3] * g[1] + twice[3] * g[2] + thrice[3] * g[3],
     )
-
-
-@routine
-def _series_at(slots: Array, first: int) -> Series:
-    return slots[first], slots[first + 1], slots[first + 2], slots[first + 3]
 
 
 @routine

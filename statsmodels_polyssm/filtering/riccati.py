@@ -6,6 +6,9 @@
 C and D are `series` in w. The drift and the diffusion make F and R quadratic, and that flow is
 exact however stiff. Jumps that move v act at Gauss-Legendre points within the row. A fixed rule
 keeps the result analytic in z, which the inversion needs.
+
+Jumps that come at a finite rate add ``rate (M - 1)`` to F, where M is the moment generating
+function of their sizes. J is the integral of ``rate M`` over the row, which `counts` needs alone.
 """
 
 from __future__ import annotations
@@ -41,6 +44,9 @@ EXCITING = 3  # they move v, and their rate depends on v
 OF_F, OF_R = range(2)
 OF_Z, OF_W, OF_ZZ, OF_ZW, OF_WW = range(5)
 _Z_REGISTER, _W_REGISTER = range(2)
+# The program's outputs are the jumps' part of F and of R, and then these two.
+_OF_J = 2  # the sum of rate M over the sources of jumps
+_OF_BOUND = 3  # the sum of rate |M|
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)  # on (-1, 1)
 # The classical Runge-Kutta rule: each stage's weight, and how far ahead the next stage looks.
@@ -60,8 +66,18 @@ class Exponent(NamedTuple):
     quadratic: Array  # the part of the drift and the diffusion: (variants, 2, 5)
     constants: Array  # the values with which the program's registers start: (variants, registers)
     code: Array  # the program that computes the jumps' part from z and w
-    outputs: tuple[int, int]  # the registers in which it leaves that part of F and of R
+    outputs: tuple[int, int, int, int]  # the registers of its results
     jumps: int  # NO_JUMPS, APART, MOVING or EXCITING
+
+
+class Transform(NamedTuple):
+    """The transform of one row, at one z and as series around one w."""
+
+    c: Series
+    d: Series
+    j: Series
+    j_bound: float  # the integral of rate |M|, which does not oscillate with z as J does
+    finite: bool  # for real z and w, whether the transform exists
 
 
 @routine
@@ -73,8 +89,8 @@ def transform(
     time: float,
     panels: int,
     registers: Array,
-) -> tuple[Series, Series, bool]:
-    """Return C and D as series around w, and for real z and w whether the transform is finite.
+) -> Transform:
+    """Return the transform for one variant of the parameters.
 
     The row has the length ``time``. Jumps that move v act at five points in each of its ``panels``.
     ``registers`` is a work array: (registers, TERMS).
@@ -83,7 +99,7 @@ def transform(
     of_f, of_r = quadratic[variant, OF_F], quadratic[variant, OF_R]
     f0 = z * (of_f[OF_Z] + z * of_f[OF_ZZ])
     r0 = z * (of_r[OF_Z] + z * of_r[OF_ZZ])
-    c = ZERO
+    c = j = bound = ZERO
     d = (w, 1 + 0j, 0j, 0j)
     finite = True
     if jumps != NO_JUMPS:
@@ -91,9 +107,11 @@ def transform(
             store(registers, i, (complex(constants[variant, i]), 0j, 0j, 0j))
         registers[_Z_REGISTER, 0] = z
     if jumps == APART:
-        jumps_f, jumps_r, finite = _jump_rates(code, outputs, d, registers)
-        f0 += jumps_f[0]
-        r0 += jumps_r[0]
+        finite = _run_at(code, d, registers)
+        f0 += registers[outputs[OF_F], 0]
+        r0 += registers[outputs[OF_R], 0]
+        j = plus(j, time, load(registers, outputs[_OF_J]))
+        bound = plus(bound, time, load(registers, outputs[_OF_BOUND]))
     f = (f0, of_f[OF_W] + z * of_f[OF_ZW], of_f[OF_WW])
     r = (r0, of_r[OF_W] + z * of_r[OF_ZW], of_r[OF_WW])
 
@@ -111,28 +129,22 @@ def transform(
             weight = panel_width * _WEIGHTS[point] / 2
             c, d, inside = _jump_step(code, outputs, jumps, weight, c, d, registers)
             finite &= inside
-
-    if jumps >= MOVING and z.imag == 0 and w.imag == 0:
-        # The points stop short of both ends of the row, where the domain may end sooner.
-        finite &= _jump_rates(code, outputs, d, registers)[2]
-        finite &= _jump_rates(code, outputs, (w, 0j, 0j, 0j), registers)[2]
-    return c, d, finite
+            j = plus(j, weight, load(registers, outputs[_OF_J]))
+            bound = plus(bound, weight, load(registers, outputs[_OF_BOUND]))
+    return Transform(c, d, j, bound[0].real, finite)
 
 
-@routine
-def _jump_rates(
-    code: Array, outputs: tuple[int, int], w: Series, registers: Array
-) -> tuple[Series, Series, bool]:
-    """Return the jumps' part of F and of R, and whether real arguments lie inside its domain."""
+@spliced
+def _run_at(code: Array, w: Series, registers: Array) -> bool:
+    """Run the jumps' program at w. Tell whether real arguments lie inside its domain."""
     store(registers, _W_REGISTER, w)
-    inside = execute_on_series(code, registers)
-    return load(registers, outputs[OF_F]), load(registers, outputs[OF_R]), inside
+    return execute_on_series(code, registers)
 
 
 @spliced
 def _jump_step(
     code: Array,
-    outputs: tuple[int, int],
+    outputs: tuple[int, int, int, int],
     jumps: int,
     time: float,
     c: Series,
@@ -146,8 +158,9 @@ def _jump_step(
     start = ahead = d
     finite = True
     for stage in range(len(_STAGE_WEIGHTS) if jumps == EXCITING else 1):
-        jumps_f, jumps_r, inside = _jump_rates(code, outputs, ahead, registers)
-        finite &= inside
+        finite &= _run_at(code, ahead, registers)
+        jumps_f = load(registers, outputs[OF_F])
+        jumps_r = load(registers, outputs[OF_R])
         share = time * _STAGE_WEIGHTS[stage] if jumps == EXCITING else time
         c = plus(c, share, jumps_f)
         d = plus(d, share, jumps_r)

@@ -11,7 +11,7 @@ import math
 from typing import TypeAlias
 
 from .._compilation import inlined, routine
-from .._instructions import ADD, EXP, LEFT, MULTIPLY, OPERATION, POWER, RIGHT, TARGET
+from .._instructions import ABS, ADD, EXP, LEFT, MULTIPLY, OPERATION, POWER, RIGHT, TARGET
 from .._typing import Array
 
 Series: TypeAlias = tuple[complex, complex, complex, complex]
@@ -95,6 +95,8 @@ def execute_on_series(code: Array, registers: Array) -> bool:
             result = x[0] + y[0], x[1] + y[1], x[2] + y[2], x[3] + y[3]
         elif operation == MULTIPLY:
             result = times(x, y)
+        elif operation == ABS:  # it has no derivatives, and serves only as a bound
+            result = complex(abs(x[0])), 0j, 0j, 0j
         elif operation == EXP:
             value = cmath.exp(x[0])
             result = compose((value, value, value * 0.5, value * (1 / 6)), x)

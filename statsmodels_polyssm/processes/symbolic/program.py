@@ -29,7 +29,9 @@ from ..._instructions import (
 )
 from ..._typing import Array
 
-_FUNCTIONS = {sympy.Abs: ABS, sympy.exp: EXP, sympy.log: LOG}
+# The absolute value of a complex number. Unlike sympy.Abs, it leaves its argument as it is.
+MODULUS = sympy.Function("modulus")
+_FUNCTIONS = {sympy.Abs: ABS, MODULUS: ABS, sympy.exp: EXP, sympy.log: LOG}
 
 
 class Assembler:
@@ -37,14 +39,20 @@ class Assembler:
 
     The first registers hold the ``inputs``. A part of an expression that is free of the inputs
     becomes a constant, which the caller evaluates and stores in its register. ``operations`` are
-    those that the program's interpreter knows.
+    those that the program's interpreter knows. If the program always ``runs_whole``, a part that
+    occurs again is computed only once.
     """
 
     def __init__(
-        self, inputs: Sequence[sympy.Symbol], operations: frozenset[int] = REAL_OPERATIONS
+        self,
+        inputs: Sequence[sympy.Symbol],
+        operations: frozenset[int] = REAL_OPERATIONS,
+        runs_whole: bool = False,
     ) -> None:
         self._inputs = list(inputs)
         self._operations = operations
+        self._runs_whole = runs_whole
+        self._targets: dict[tuple[int, int, int], int] = {}  # by operation and operands
         self.size = len(inputs)  # the number of registers in use
         self.constants: dict[sympy.Expr, int] = {}  # the register of each constant
         self.instructions: list[tuple[int, int, int, int]] = []
@@ -75,7 +83,9 @@ class Assembler:
         return self.size - 1
 
     def _emit(self, operation: int, left: int, right: int = 0) -> int:
-        target = self._new_register()
+        if self._runs_whole and (operation, left, right) in self._targets:
+            return self._targets[operation, left, right]
+        target = self._targets[operation, left, right] = self._new_register()
         self.instructions.append((operation, target, left, right))
         return target
 

@@ -11,7 +11,6 @@ from scipy import special
 
 from ...._typing import Array
 from ....filtering import riccati
-from ....filtering.contours import TransformPlan
 from ....filtering.cumulants import (
     MEAN,
     NO_FAILURE,
@@ -23,6 +22,7 @@ from ....filtering.cumulants import (
     smooth_factor,
 )
 from ....filtering.integration import TOLERANCE
+from ....filtering.tables import TransformPlan
 from ....processes.densities.affine import stationary_cumulants
 from ....processes.equations.laws import Law
 from ....processes.equations.process import Process
@@ -49,6 +49,8 @@ _TOLERANCES = {
 }
 # A density without jumps that lies so far below the whole, in logs, needs no relative accuracy.
 _SURELY_JUMPED = 5
+# Where the rate of jumps rises with the factor, their revival is judged at so many times its mean.
+_HIGH_LEVEL = 5
 
 
 class _Scales(NamedTuple):
@@ -114,7 +116,8 @@ class AffineCriterion(DensityCriterion):
             return moments[..., None]
 
         def normal_quantiles() -> Array:
-            quantiles = -out.side * special.ndtri_exp(np.minimum(out.log_tail, 0))
+            smaller_tail = special.ndtri_exp(np.minimum(out.log_lower, out.log_upper))
+            quantiles = np.where(out.log_lower < out.log_upper, smaller_tail, -smaller_tail)
             return self._by_row(quantiles, np.nan)
 
         return FilterPass(
@@ -172,7 +175,13 @@ class AffineCriterion(DensityCriterion):
         if self._starts_long_before:  # `_plan` adds that length after the others
             numbers = np.append(len(lengths), numbers[1:])
         least = np.full(len(values), -np.inf)
-        return RowData(values, np.ascontiguousarray(slopes), numbers.astype(np.int64), least)
+        return RowData(
+            values,
+            np.ascontiguousarray(slopes),
+            numbers.astype(np.int64),
+            least,
+            np.zeros(len(values), bool),
+        )
 
     def _known_cumulants(self, params: Array, wrt: Array, rows: RowData) -> Array:
         """Return the factor's cumulants, as far as they need no filter: (rows + 1, jet, 3)."""
@@ -192,11 +201,23 @@ class AffineCriterion(DensityCriterion):
         """Return all that the kernel needs to tabulate the transform at these parameters."""
         scales = self._scales(params)
         moves = self._moves(params, wrt, scales)
-        exponent = self.form.exponent(self._variants(params, wrt, moves), with_jumps)
+        variants = self._variants(params, wrt, moves)
+        jump_size = self.form.common_jump_size(variants[0], scales.surprise)
+        is_whole = with_jumps and jump_size == 0
+        exponent = self.form.exponent(
+            variants, is_whole, jump_size, _HIGH_LEVEL * scales.factor_mean
+        )
         lengths, panels = self._rule_in_time(exponent, scales.rate)
         tolerance = _TOLERANCES[self.form.jumps]
         return TransformPlan(
-            exponent, lengths, panels, moves, scales.surprise, self.form.on_level, tolerance
+            exponent,
+            lengths,
+            panels,
+            moves,
+            scales.surprise,
+            self.form.on_level,
+            tolerance,
+            jump_size if with_jumps else 0.0,
         )
 
     def _scales(self, params: Array) -> _Scales:

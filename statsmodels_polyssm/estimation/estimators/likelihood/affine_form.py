@@ -13,7 +13,7 @@ from ...._instructions import SERIES_OPERATIONS
 from ...._typing import Array
 from ....filtering import riccati
 from ....filtering.riccati import OF_F, OF_R, OF_WW, OF_ZZ
-from ....processes.densities.affine import KEEP, W, Z, affine_exponent
+from ....processes.densities.affine import KEEP, LEVEL, SHIFT, W, Z, affine_exponent
 from ....processes.equations.jumps import Jumps
 from ....processes.equations.process import Process
 from ....processes.errors import NotApplicableError
@@ -22,13 +22,18 @@ from ....processes.symbolic.compiled import CompiledExpressions
 from ....processes.symbolic.program import Assembler
 
 _MONOMIALS = (Z, W, Z**2, Z * W, W**2)  # in the order of `riccati.Exponent.quadratic`
+# Jumps are probed at these frequencies, in units of one over a typical surprise.
+_FREQUENCIES = np.geomspace(0.01, 1e4, 61)
+_FADED = 1e-6  # their transform has faded when it has fallen to this share
+# They are counted if it turns by more than this angle before it fades.
+_LARGE_TURN = 6.0
 
 
 class _JumpProgram(NamedTuple):
     """The jumps' part of F and R as a program, and the numbers that go with it."""
 
     assembler: Assembler
-    outputs: tuple[int, int]
+    outputs: tuple[int, int, int, int]
     numbers: CompiledExpressions  # the quadratic coefficients, and then the program's constants
 
 
@@ -48,7 +53,8 @@ class AffineForm:
         increment = sympy.Dummy() if self.on_level else structure.columns[0].value
 
         self._params = list(structure.params)
-        self._quadratic, self._jump_parts = affine_exponent(process, self.factor, increment)
+        self._symbolic = affine_exponent(process, self.factor, increment)
+        self._quadratic, self._jump_parts = self._symbolic.quadratic, self._symbolic.jumps
         observed_square = OF_WW if self.on_level else OF_ZZ
         self.diffuses = any(part[observed_square] != 0 for part in self._quadratic)
         self.gaussian_factor = self._quadratic[OF_F][OF_WW] != 0
@@ -62,24 +68,54 @@ class AffineForm:
 
     @cached_property
     def _program(self) -> _JumpProgram:
-        assembler = Assembler([Z, W], SERIES_OPERATIONS)
+        assembler = Assembler([Z, W], SERIES_OPERATIONS, runs_whole=True)
         of_f, of_r = map(assembler.register, self._jump_parts)
+        of_j = assembler.register(self._symbolic.arrivals)
+        of_bound = assembler.register(self._symbolic.bound)
         numbers = [*self._quadratic[OF_F], *self._quadratic[OF_R], *assembler.constants]
-        compiled = CompiledExpressions(numbers, self._params, [KEEP])
-        return _JumpProgram(assembler, (of_f, of_r), compiled)
+        compiled = CompiledExpressions(numbers, self._params, [KEEP, SHIFT, LEVEL])
+        return _JumpProgram(assembler, (of_f, of_r, of_j, of_bound), compiled)
 
-    def exponent(self, variants: Array, with_jumps: bool = True) -> riccati.Exponent:
+    def exponent(
+        self, variants: Array, with_jumps: bool, jump_size: float, level: float
+    ) -> riccati.Exponent:
         """Return F and R for variants of the process's parameters: (variants, params).
 
-        Without ``with_jumps`` they describe only the paths that have no jump.
+        Without ``with_jumps`` they describe only the paths that have no jump. A ``jump_size``
+        other than zero needs that. ``level`` is a high value of the factor, for bounds on rates.
         """
         assembler, outputs, compiled = self._program
-        numbers = np.array([compiled(params, with_jumps) for params in variants])
+        numbers = np.array([compiled(params, with_jumps, jump_size, level) for params in variants])
         coefficients, constant_values = np.hsplit(numbers, [2 * len(_MONOMIALS)])
         quadratic = coefficients.reshape(len(variants), 2, len(_MONOMIALS)).copy()
         constants = np.zeros((len(variants), assembler.size))
         constants[:, list(assembler.constants.values())] = constant_values
         return riccati.Exponent(quadratic, constants, assembler.code, outputs, self.jumps)
+
+    @cached_property
+    def _arrivals(self) -> Callable[..., Array]:
+        """The sum of rate M and its derivative, given the parameters and the observed argument."""
+        observed, other = (W, Z) if self.on_level else (Z, W)
+        arrivals = self._symbolic.arrivals.xreplace({SHIFT: 0, other: 0})
+        both = [arrivals, arrivals.diff(observed)]
+        return sympy.lambdify([self._params, observed], both, "numpy", dummify=True, cse=True)
+
+    def common_jump_size(self, params: Array, unit: float) -> float:
+        """Return the size of the jumps if they are so much alike that they must be counted, or 0.
+
+        That size is the rate at which their transform turns, at the frequency where it fades.
+        """
+        arrivals = self._symbolic.arrivals
+        if not arrivals.has(W if self.on_level else Z) or arrivals.has(LEVEL):
+            return 0.0
+        frequencies = np.append(0, _FREQUENCIES / unit)
+        values, slopes = self._arrivals(params, 1j * frequencies)
+        remaining = np.flatnonzero(np.abs(values) > _FADED * np.abs(values[0]))
+        if not len(remaining):
+            return 0.0
+        last = remaining[-1]
+        size = float((slopes[last] / values[last]).real)
+        return size if abs(size) * frequencies[last] > _LARGE_TURN else 0.0
 
     @cached_property
     def _slopes(self) -> Callable[..., list[complex]]:
@@ -89,7 +125,7 @@ class AffineForm:
             for coefficients, of_jumps in zip(self._quadratic, self._jump_parts)
         )
         level = sympy.Dummy()
-        total = (f + level * r).xreplace({KEEP: 1})
+        total = (f + level * r).xreplace({KEEP: 1, SHIFT: 0})
         slopes = [total.diff(param) for param in self._params]
         arguments = [self._params, Z, W, level]
         return sympy.lambdify(arguments, slopes, ["scipy", "numpy"], dummify=True, cse=True)

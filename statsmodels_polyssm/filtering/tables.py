@@ -1,0 +1,250 @@
+"""The transform's values on the rungs and nodes of `contours`. The rows of one pass share them.
+
+A value is computed when a row first asks for it. Nodes come in *chunks*, each with the derivatives
+of the transform in the parameters, which are central differences.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compilation import routine, spliced
+from .._typing import Array
+from .contours import DEEPEST, HIGHEST, LOWEST, NO_ROW, STRIDE, Contour, crossing_of, node_of
+from .counts import ALL, Group, group_sum
+from .riccati import Exponent, Transform, transform
+from .series import TERMS, Series, compose, logarithm, magnitude, reciprocal, times
+
+# Two numbers that are no rungs: they stand for z = 0, and for a far point on the imaginary axis.
+ORIGIN = HIGHEST + 3 * STRIDE
+FAR = ORIGIN + 1
+_FAR_POINT = 1e9j
+
+CHUNK = 8  # nodes that are tabulated together
+_CAPACITY = 8192  # the places of a table; memory is touched only as far as it is used
+_SLOTS = 4 * _CAPACITY  # of its hash table
+_FREE = -1
+# How many values each part of a key can take.
+_RUNG_KEYS = FAR + 1 - LOWEST
+_LEVEL_KEYS, _CHUNK_KEYS = 8, 1024
+_NO_GROUP = Group(1, 0)  # marks the tables of C0 and J, from which those of each group follow
+_LEAST_J = 1e-100
+
+# The slots of a node and of its slopes: where the series C, D and J begin.
+C_SERIES, D_SERIES, _J_SERIES = 0, TERMS, 2 * TERMS
+_SERIES_SLOTS = 3 * TERMS
+# A node has three more: z, its weight in the integral, and its *slack*. The part of jumps in the
+# transform can dip and revive as z moves on. The slack is a bound on that revival, in logs.
+POINT, WEIGHT, SLACK = range(_SERIES_SLOTS, _SERIES_SLOTS + 3)
+_RUNG_C, _RUNG_D = range(2)
+
+
+class TransformPlan(NamedTuple):
+    """What the tables depend on."""
+
+    exponent: Exponent
+    lengths: Array  # the distinct lengths of a row: (steps,)
+    panels: Array  # for each length, the panels of its rule in time: (steps,)
+    moves: Array  # variants 2j + 1 and 2j + 2 lie so far up and down in parameter j: (params,)
+    unit: float  # the typical size of a surprise, which anchors the ladder
+    on_level: bool  # whether v itself is observed, and not an increment
+    tolerance: float  # of the sum over every second node
+    # The size m of `counts` if jumps are counted, and else zero. If they are, the exponent gives
+    # C0 in place of C, and J without its factor exp(m z).
+    jump_size: float
+
+
+class Cache(NamedTuple):
+    """A hash table from keys to the places of a table. It is emptied when the table is full."""
+
+    keys: Array  # a key is a pair of numbers: (_SLOTS, 2)
+    places: Array  # the place of each key, and last the number of places in use: (_SLOTS + 1,)
+
+
+class Tables(NamedTuple):
+    """The values that rows have asked for so far."""
+
+    rung_cache: Cache
+    rungs: Array  # C and D on the real axis; C is NaN beyond the domain: (places, 2)
+    node_cache: Cache
+    nodes: Array  # (places, CHUNK, _SERIES_SLOTS + 3)
+    slopes: Array  # (places, CHUNK, params, _SERIES_SLOTS)
+    registers: Array  # the work array of `transform`
+
+
+def empty_tables(plan: TransformPlan) -> Tables:
+    """Return tables with nothing in them."""
+    register_count = plan.exponent.constants.shape[1]
+    return Tables(
+        rung_cache=_empty_cache(),
+        rungs=np.empty((_CAPACITY, 2)),
+        node_cache=_empty_cache(),
+        nodes=np.empty((_CAPACITY, CHUNK, _SERIES_SLOTS + 3), complex),
+        slopes=np.empty((_CAPACITY, CHUNK, len(plan.moves), _SERIES_SLOTS), complex),
+        registers=np.zeros((register_count, TERMS), complex),
+    )
+
+
+def _empty_cache() -> Cache:
+    return Cache(np.full((_SLOTS, 2), _FREE), np.zeros(_SLOTS + 1, np.int64))
+
+
+@routine
+def rung_values(
+    plan: TransformPlan, tables: Tables, step: int, group: Group, side: int, rung: int
+) -> tuple[float, float]:
+    """Return C and D at a rung or, for FAR, the rates at which their phases grow with z."""
+    rungs = tables.rungs
+    place, is_new = _look_up(tables.rung_cache, _row_key(step, group), _rung_key(side, rung))
+    if is_new:
+        z = 0j if rung == ORIGIN else complex(crossing_of(plan.unit, side, rung))
+        if rung == FAR:
+            z = _FAR_POINT / plan.unit
+        found = _transform_at(plan, 0, z, step, tables.registers)
+        c, d = found.c[0], found.d[0]
+        if rung == FAR:
+            rungs[place, _RUNG_C] = c.imag / z.imag
+            rungs[place, _RUNG_D] = d.imag / z.imag
+        else:
+            if plan.jump_size != 0:
+                log_j = math.log(found.j[0].real) + plan.jump_size * z
+                c += group_sum(log_j, group)[0]
+            rungs[place, _RUNG_C] = c.real if found.finite else np.nan
+            rungs[place, _RUNG_D] = d.real
+    return rungs[place, _RUNG_C], rungs[place, _RUNG_D]
+
+
+@spliced
+def chunk_place(
+    plan: TransformPlan, tables: Tables, step: int, contour: Contour, chunk: int
+) -> int:
+    """Return the place in the tables of a chunk of nodes, which is tabulated if it is new."""
+    key = _rung_key(contour.side, contour.rung) * (DEEPEST + 1) + contour.depth
+    key = ((2 * key + (contour.bend > 0)) * _LEVEL_KEYS + contour.level) * _CHUNK_KEYS + chunk
+    place, is_new = _look_up(tables.node_cache, _row_key(step, contour.group), key)
+    if not is_new:
+        return place
+
+    source = place
+    if plan.jump_size != 0:
+        source, is_new = _look_up(tables.node_cache, _row_key(step, _NO_GROUP), key)
+    nodes, slopes = tables.nodes, tables.slopes
+    for n in range(1 if contour.level == NO_ROW else CHUNK):
+        node = nodes[source, n]
+        if is_new:
+            node[POINT], node[WEIGHT] = node_of(plan.unit, contour, chunk * CHUNK + n)
+            _fill_node(plan, step, node, slopes[source, n], tables.registers)
+        if plan.jump_size != 0:
+            _restrict(
+                node,
+                slopes[source, n],
+                plan.jump_size,
+                contour.group,
+                nodes[place, n],
+                slopes[place, n],
+            )
+    return place
+
+
+@spliced
+def _fill_node(
+    plan: TransformPlan, step: int, node: Array, slopes: Array, registers: Array
+) -> None:
+    """Tabulate the transform and its slopes at the node's z."""
+    for variant in range(1 + 2 * len(plan.moves)):
+        found = _transform_at(plan, variant, node[POINT], step, registers)
+        values = found.c + found.d + found.j  # one tuple, in the order of the slots
+        j = (variant - 1) // 2
+        for i in range(_SERIES_SLOTS):
+            if variant == 0:
+                node[i] = values[i]
+            elif variant % 2:  # the move up, which the move down turns into a difference
+                slopes[j, i] = values[i]
+            else:
+                slopes[j, i] = (slopes[j, i] - values[i]) * (0.5 / plan.moves[j])
+        if variant == 0:
+            # Where jumps are counted, `_restrict` makes the slack from the bound.
+            node[SLACK] = found.j_bound - (found.j[0].real if plan.jump_size == 0 else 0.0)
+
+
+@routine
+def _restrict(
+    node: Array, slopes: Array, jump_size: float, group: Group, out: Array, out_slopes: Array
+) -> None:
+    """Turn a node of C0 and J into one of ``C = C0 + log G(J)``, for one group of `counts`."""
+    z = node[POINT]
+    j = series_at(node, _J_SERIES)
+    bound = node[SLACK].real
+    if magnitude(j[0]) < _LEAST_J:
+        j = (_LEAST_J + 0j, 0j, 0j, 0j)
+        bound = max(bound, _LEAST_J)
+    u = reciprocal(j[0])
+    inverse_j = compose((u, -u * u, u * u * u, -u * u * u * u), j)
+    log_j = compose((logarithm(j[0]) + jump_size * z, u, -u * u * 0.5, u * u * u * (1 / 3)), j)
+
+    log_g, (k1, k2, k3, k4) = group_sum(log_j[0], group)
+    of_group = compose((log_g, k1, k2 * 0.5, k3 * (1 / 6)), log_j)
+    by_j = times(compose((k1, k2, k3 * 0.5, k4 * (1 / 6)), log_j), inverse_j)  # d log G / dJ
+
+    out[POINT], out[WEIGHT] = z, node[WEIGHT]
+    log_bound = complex(math.log(bound) + jump_size * z.real)
+    out[SLACK] = group_sum(log_bound, group)[0].real - log_g.real
+    for i in range(TERMS):
+        out[C_SERIES + i] = node[C_SERIES + i] + of_group[i]
+        out[D_SERIES + i] = node[D_SERIES + i]
+    for p in range(len(slopes)):
+        through_j = times(by_j, series_at(slopes[p], _J_SERIES))
+        for i in range(TERMS):
+            out_slopes[p, C_SERIES + i] = slopes[p, C_SERIES + i] + through_j[i]
+            out_slopes[p, D_SERIES + i] = slopes[p, D_SERIES + i]
+
+
+@routine
+def series_at(slots: Array, first: int) -> Series:
+    """Return the series that begins at a slot of a node."""
+    return slots[first], slots[first + 1], slots[first + 2], slots[first + 3]
+
+
+@spliced
+def _transform_at(
+    plan: TransformPlan, variant: int, z: complex, step: int, registers: Array
+) -> Transform:
+    """Return the transform, with z as the argument of whichever variable is observed."""
+    of_increment, of_level = (0j, z) if plan.on_level else (z, 0j)
+    length, panels = plan.lengths[step], plan.panels[step]
+    return transform(plan.exponent, variant, of_increment, of_level, length, panels, registers)
+
+
+@routine
+def _row_key(step: int, group: Group) -> int:
+    return (step * (ALL + 1) + group.first) * (ALL + 1) + group.last
+
+
+@routine
+def _rung_key(side: int, rung: int) -> int:
+    return (side > 0) * _RUNG_KEYS + rung - LOWEST
+
+
+@routine
+def _look_up(cache: Cache, row_key: int, contour_key: int) -> tuple[int, bool]:
+    """Return the place of a pair of keys, and whether the caller has yet to fill it."""
+    keys, places = cache
+    # Primes scatter keys that lie close together.
+    home = ((row_key % 999_983 * 7_919 + contour_key % 1_000_003) * 40_503 >> 4) % _SLOTS
+    slot = home
+    while keys[slot, 0] != _FREE:
+        if keys[slot, 0] == row_key and keys[slot, 1] == contour_key:
+            return places[slot], False
+        slot = (slot + 1) % _SLOTS
+    if places[-1] == _CAPACITY:
+        for i in range(_SLOTS):
+            keys[i, 0] = _FREE
+        places[-1] = 0
+        slot = home
+    keys[slot, 0], keys[slot, 1] = row_key, contour_key
+    places[slot] = places[-1]
+    places[-1] += 1
+    return places[slot], True
