@@ -27,7 +27,24 @@ _FIRST_CALLS = threading.Lock()
 _compiled: dict[Callable[..., object], Callable[..., object]] = {}
 
 
-def kernel(function: Function, prepare: Callable[[], object] | None = None) -> Function:
+def _without_reference_counts() -> dict[str, bool]:
+    """Return the option that spares a function the counting of references to its arrays.
+
+    It is not in Numba's manual, but saves seconds of compilation. All works without it too.
+    """
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}
+
+
+_LEAN = _without_reference_counts()
+
+
+def kernel(
+    function: Function, prepare: Callable[[], object] | None = None, *, lean: bool = False
+) -> Function:
     """Compile a function that Python calls, at its first call, and cache the result.
 
     ``prepare`` runs before that call, to teach Numba a type that the function uses.
@@ -38,10 +55,15 @@ def kernel(function: Function, prepare: Callable[[], object] | None = None) -> F
         if function not in _compiled:
             with _FIRST_CALLS:
                 if function not in _compiled:  # unless another thread came first
-                    _compiled[function] = _jit(function, prepare)
+                    _compiled[function] = _jit(function, prepare, lean)
         return _compiled[function](*arguments)
 
     return cast("Function", call)
+
+
+def lean_kernel(function: Function) -> Function:
+    """Compile a `kernel` that creates no array, and so needs no reference counts."""
+    return kernel(function, lean=True)
 
 
 def routine(function: Function) -> Function:
@@ -49,7 +71,7 @@ def routine(function: Function) -> Function:
 
     It must not create or return an array. So it needs no reference counts, and compiles sooner.
     """
-    return register_jitable(error_model="numpy", _nrt=False, forceinline=False)(function)
+    return register_jitable(error_model="numpy", forceinline=False, **_LEAN)(function)
 
 
 def allocating_routine(function: Function) -> Function:
@@ -59,7 +81,7 @@ def allocating_routine(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a `routine` into the kernels that call it."""
-    return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
+    return register_jitable(error_model="numpy", forceinline=True, **_LEAN)(function)
 
 
 def spliced(function: Function) -> Function:
@@ -81,12 +103,13 @@ def tags(*sizes: int, unroll: bool) -> tuple[Sized, ...]:
 
 
 def _jit(
-    function: Callable[..., object], prepare: Callable[[], object] | None
+    function: Callable[..., object], prepare: Callable[[], object] | None, lean: bool
 ) -> Callable[..., object]:
     """Return Numba's version of a kernel, which compiles or loads itself when it is called."""
     folder = _cache_folder()
+    options = {"nogil": True, "error_model": "numpy"} | (_LEAN if lean else {})
     with _caching_in(folder):
-        compiled = numba.njit(function, cache=folder is not None, nogil=True, error_model="numpy")
+        compiled = numba.njit(function, cache=folder is not None, **options)
     if not is_jitted(compiled):
         raise RuntimeError(
             "statsmodels_polyssm needs Numba's compiler to filter and to simulate, but "

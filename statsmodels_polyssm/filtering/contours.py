@@ -24,8 +24,8 @@ from .._compilation import routine
 from .counts import Group
 
 # The angle omega and the step h, from the coarsest level to the finest.
-ANGLES = np.pi / np.array([8, 9, 14, 28, 56])
-STEPS = np.array([0.125, 0.07, 0.036, 0.017, 0.008])
+ANGLES = np.pi / np.array([8, 8, 8.5, 10, 14, 28, 56])
+STEPS = np.array([0.19, 0.125, 0.088, 0.058, 0.036, 0.013, 0.004])
 NO_ROW = len(STEPS)  # the level of the single node z = 0, which serves a row without a value
 _WIDTH = 0.7
 

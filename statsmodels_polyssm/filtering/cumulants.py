@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation import kernel, routine
+from .._compilation import kernel, lean_kernel, routine
 from .._typing import Array
 from .contours import NO_ROW, Contour
 from .counts import EVERY_COUNT
@@ -62,6 +62,14 @@ class RowResults(NamedTuple):
     earlier: Array
 
 
+class _WorkArrays(NamedTuple):
+    """What each row overwrites."""
+
+    sums: Array  # those of `integration`: (BY_PARAMETER + params, TERMS)
+    part: Array  # the same for one group of `counts`
+    prior_slopes: Array  # the derivatives of the prior's coordinates: (params, COORDINATES)
+
+
 def invert_rows(
     plan: TransformPlan, rows: RowData, cumulants: Array, hidden: bool, carry: bool
 ) -> tuple[RowResults, int]:
@@ -81,11 +89,16 @@ def invert_rows(
     )
     tables = empty_tables(plan)
     hints = no_hints()
+    work = _WorkArrays(
+        sums=np.empty((BY_PARAMETER + params, TERMS)),
+        part=np.empty((BY_PARAMETER + params, TERMS)),
+        prior_slopes=np.empty((params, COORDINATES)),
+    )
     first, block = 0, _FIRST_BLOCK
     while first < count:
         end = min(first + block, count)
         started = time.perf_counter()
-        failed = _filter(plan, tables, hints, rows, first, end, cumulants, hidden, carry, out)
+        failed = _filter(plan, tables, hints, work, rows, first, end, cumulants, hidden, carry, out)
         if failed != NO_FAILURE:
             return out, failed
         if time.perf_counter() - started < _QUICK_SECONDS:
@@ -96,11 +109,12 @@ def invert_rows(
     return out, NO_FAILURE
 
 
-@kernel
+@lean_kernel
 def _filter(
     plan: TransformPlan,
     tables: Tables,
     hints: Hints,
+    work: _WorkArrays,
     rows: RowData,
     first: int,
     end: int,
@@ -110,13 +124,11 @@ def _filter(
     out: RowResults,
 ) -> int:
     params = len(plan.moves)
-    sums = np.empty((BY_PARAMETER + params, TERMS), np.float64)
-    part = np.empty((BY_PARAMETER + params, TERMS), np.float64)
-    prior_slopes = np.empty((params, COORDINATES), np.float64)
+    sums, part, prior_slopes = work
     for t in range(first, end):
         y, step = rows.values[t], rows.steps[t]
         tempered = cumulants[t, 0, VARIANCE] > 0 and (hidden or cumulants[t, 0, THIRD] > 0)
-        prior = stand_in(cumulants[t], tempered, prior_slopes)
+        prior = stand_in(cumulants[t], tempered, plan.sure_share, prior_slopes)
 
         if np.isnan(y):
             origin = Contour(1, 0, 0, 0, NO_ROW, EVERY_COUNT)

@@ -49,9 +49,10 @@ EARLIER_SQUARE = 2  # of its square,
 EARLIER_WITH_LATER = 3  # and of its product with v - m after the row
 
 TOLERANCE = 3e-4  # of COARSE. The error of WHOLE is about the square of that of COARSE
-FINE = 3  # the first of the levels that are a last resort
-_NEGLIGIBLE = 1e-11  # a term so small, relative to the density, ends the sum
-_ENVELOPE_NEGLIGIBLE = 1e-10  # if the term's bound is below this
+FINE = 5  # the first of the levels that are a last resort
+_NEGLIGIBLE = 1e-10  # a term so small, relative to the density, ends the sum
+_ENVELOPE_NEGLIGIBLE = 1e-9  # if the term's bound is below this
+_ECHO = 3.0  # the typical u at which the error of a sum arises
 _DIP = 1e-7  # terms that fall below this and rise again have revived
 _FARTHEST = 40.0  # the last u of a contour
 _EXPLODED = 1e6  # a term so many times the first shows that the contour bends the wrong way
@@ -87,6 +88,9 @@ def integrate(
         sums[i, 0] = sums[i, 1] = sums[i, 2] = sums[i, 3] = 0.0
     level = contour.level
     first_size = largest = 0.0
+    # WHOLE - COARSE oscillates with y, and so can be small by chance. This alternating sum is its
+    # derivative in the frequency of the nodes, and is large where that difference crosses zero.
+    echo = 0.0
     has_dipped = has_revived = False
     place = 0
     for number in range(1 if level == NO_ROW else int(_FARTHEST / STEPS[level])):
@@ -94,7 +98,9 @@ def integrate(
         if n == 0:
             place = chunk_place(plan, tables, row.step, contour, number // CHUNK)
         node, slopes = tables.nodes[place, n], tables.slopes[place, n]
-        size, log_h = _add_node(node, slopes, row, peak, number % 2 == 0, sums)
+        is_even = number % 2 == 0
+        term, log_h = _add_node(node, slopes, row, peak, is_even, sums)
+        size = magnitude(term)
         if number == 0:
             first_size = size
         if not size <= _EXPLODED * first_size < math.inf:
@@ -102,6 +108,7 @@ def integrate(
         if level == NO_ROW:
             return True
         largest = max(largest, size)
+        echo += (number if is_even else -number) * term.imag
 
         density = max(abs(sums[WHOLE, 0]), floor)
         if size > _DIP * density:
@@ -117,7 +124,10 @@ def integrate(
             # The peaks of a revival are narrow, and may fall between the nodes of a coarse level.
             is_resolved = level >= FINE or not has_revived
             density = max(sums[WHOLE, 0], floor)
-            return is_resolved and _is_accurate(sums, density, largest, level, plan.tolerance, row)
+            # The last level has no finer one to pass the row on to.
+            tolerance = TOLERANCE if level == len(STEPS) - 1 else plan.tolerance
+            is_resolved &= abs(echo) * STEPS[level] < _ECHO * tolerance * density
+            return is_resolved and _is_accurate(sums, density, largest, level, tolerance, row)
     return False
 
 
@@ -126,8 +136,6 @@ def _is_accurate(
     sums: Array, density: float, largest: float, level: int, tolerance: float, row: Row
 ) -> bool:
     """Judge finished sums by their largest term, and by the sums over every second node."""
-    if level == len(STEPS) - 1:
-        tolerance = TOLERANCE
     accurate = largest < density * (_CANCELLING if level < FINE else _CANCELLING_IF_FINE)
     accurate &= abs(sums[WHOLE, 0] - sums[COARSE, 0]) < tolerance * density
     if row.with_moments:
@@ -145,8 +153,8 @@ def _add_node(
     peak: float,
     is_even: bool,
     sums: Array,
-) -> tuple[float, float]:
-    """Add one node's terms to the sums. Return the size of its first term, and ``log |H|``."""
+) -> tuple[complex, float]:
+    """Add one node's terms to the sums. Return its first term, and ``log |H|``."""
     prior = row.prior
     z = node[POINT]
     c = series_at(node, C_SERIES)
@@ -194,7 +202,7 @@ def _add_node(
         through_d = times(h_slope, series_at(slopes[j], D_SERIES))
         _add(sums, BY_PARAMETER + j, through_c)
         _add(sums, BY_PARAMETER + j, through_d)
-    return magnitude(h0), log_0.real
+    return h0, log_0.real
 
 
 @inlined

@@ -26,7 +26,7 @@ _MARGIN = 2  # a contour keeps so many strides away from a singularity
 _RISE = 6.0
 _RISE_IF_FINE = 0.5
 _DEEPER_IF_FINE = 2
-_EITHER_BEND = 2  # from this level on, a contour that fails is also tried with the other bend
+_EITHER_BEND = 4  # from this level on, a contour that fails is also tried with the other bend
 _PATIENCE = 16  # after so many rows on one level, the next coarser one gets another try
 _LARGEST_EXPONENT = 700
 _NEGLIGIBLE = 25  # a group so far below the other, in logs, is left out
@@ -73,8 +73,7 @@ def invert(
     """
     # Far out, H turns like exp(z (drift - y)). It decays to the right if y exceeds that drift.
     drift, drift_per_level = rung_values(plan, tables, row.step, EVERY_COUNT, 1, FAR)
-    if row.prior.scale == 0:
-        drift += drift_per_level * row.prior.mean
+    drift += drift_per_level * row.prior.sure
     bend = 1 if row.y > drift else -1
     # So many jumps fall short of the value. With more of them, H decays on the other side.
     short = (row.y - drift) / plan.jump_size if plan.jump_size != 0 else -1.0

@@ -6,7 +6,8 @@ cumulant function is
     K(w) = k1 (1 - (1 - s w)^a) / (a s),
     q = k1 k3 / k2^2,      a = (q - 2) / (q - 1),      s = (q - 1) k2 / k1.
 
-At a = 0 that is a gamma law. An observed level is a point, or normal at the start:
+At a = 0 that is a gamma law. If a share of the mean is *sure*, then v is that constant plus such a
+law, whose k1 is the rest of the mean. An observed level is a point, or normal at the start:
 ``K(w) = k1 w + k2 w^2 / 2``.
 
 Derivatives are taken in the law's three *coordinates*. They are log k1, log s and a for a tempered
@@ -39,10 +40,11 @@ class Prior(NamedTuple):
     variance: float
     scale: float  # s, or 0 for a normal law or a point
     power: float  # a
+    sure: float  # the part of the mean that enters K as ``sure w``
 
 
 @routine
-def stand_in(cumulants: Array, tempered: bool, slopes: Array) -> Prior:
+def stand_in(cumulants: Array, tempered: bool, sure_share: float, slopes: Array) -> Prior:
     """Return the law that has the given cumulants: (jet, 3).
 
     ``slopes`` receives the derivatives of its coordinates: (params, COORDINATES).
@@ -53,8 +55,10 @@ def stand_in(cumulants: Array, tempered: bool, slopes: Array) -> Prior:
             slopes[j, 0] = cumulants[j + 1, 0]
             slopes[j, 1] = cumulants[j + 1, 1]
             slopes[j, 2] = 0.0
-        return Prior(k1, k2, 0.0, 0.0)
+        return Prior(k1, k2, 0.0, 0.0, k1)
 
+    mean = k1
+    k1 = mean * (1 - sure_share)
     q = k1 * k3 / k2**2
     pull = 1.0  # the derivative of the bent q in the plain one
     if q < _PLAIN_Q:
@@ -62,25 +66,25 @@ def stand_in(cumulants: Array, tempered: bool, slopes: Array) -> Prior:
         q = _LEAST_Q + (_PLAIN_Q - _LEAST_Q) / (1 + x + x * x)
         pull = (1 + 2 * x) / (1 + x + x * x) ** 2
     for j in range(len(slopes)):
-        d_log_k1 = cumulants[j + 1, 0] / k1
+        d_log_k1 = cumulants[j + 1, 0] / mean
         d_log_k2 = cumulants[j + 1, 1] / k2
         d_q = pull * k1 / k2**2 * (k3 * (d_log_k1 - 2 * d_log_k2) + cumulants[j + 1, 2])
         slopes[j, 0] = d_log_k1
         slopes[j, 1] = d_q / (q - 1) + d_log_k2 - d_log_k1
         slopes[j, 2] = d_q / (q - 1) / (q - 1)
-    return Prior(k1, k2, (q - 1) * k2 / k1, (q - 2) / (q - 1))
+    return Prior(mean, k2, (q - 1) * k2 / k1, (q - 2) / (q - 1), mean * sure_share)
 
 
 @routine
 def real_cumulant_function(prior: Prior, w: float) -> float:
     """Return K at a real w, or infinity beyond its domain."""
-    mean, variance, s, a = prior
+    mean, variance, s, a, sure = prior
     if not s * w < 1:
         return math.inf
     if s == 0:
         return w * (mean + w * variance / 2)
     log = math.log1p(-s * w)
-    return -mean / s * (math.expm1(a * log) / a if a else log)
+    return sure * w - (mean - sure) / s * (math.expm1(a * log) / a if a else log)
 
 
 @inlined
@@ -89,7 +93,7 @@ def cumulant_function(prior: Prior, w: complex) -> tuple[Derivatives, Series, Se
 
     Also return, for each coordinate, the derivatives in it of K, K', K'' and K'''.
     """
-    mean, variance, s, a = prior
+    mean, variance, s, a, sure = prior
     if s == 0:
         derivatives = w * (mean + w * (variance / 2)), mean + w * variance, variance + 0j, 0j, 0j
         return derivatives, (w, 1 + 0j, 0j, 0j), (w * w * 0.5, w, 1 + 0j, 0j), ZERO
@@ -105,18 +109,21 @@ def cumulant_function(prior: Prior, w: complex) -> tuple[Derivatives, Series, Se
     else:
         ratio = (power - 1) * reciprocal(x)
         rise = (power - ratio) * reciprocal(x)
-    k0 = -mean / s * log * ratio
-    k1 = mean * power * inverse
+    rest = mean - sure
+    k0 = -rest / s * log * ratio
+    k1 = rest * power * inverse
     k2 = k1 * inverse * (s * (1 - a))
     k3 = k2 * inverse * (s * (2 - a))
     k4 = k3 * inverse * (s * (3 - a))
 
-    by_log_mean = k0, k1, k2, k3
     by_log_scale = w * k1 - k0, w * k2, k2 + w * k3, 2 * k3 + w * k4
     by_power = (
-        -mean / s * log * log * rise,
+        -rest / s * log * log * rise,
         k1 * log,
         k2 * (log - 1 / (1 - a)),
         k3 * (log - (1 / (1 - a) + 1 / (2 - a))),
     )
+    k0 += sure * w
+    k1 += sure
+    by_log_mean = k0, k1, k2, k3
     return (k0, k1, k2, k3, k4), by_log_mean, by_log_scale, by_power

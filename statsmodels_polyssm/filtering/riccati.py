@@ -43,7 +43,7 @@ EXCITING = 3  # they move v, and their rate depends on v
 # The last two axes of `Exponent.quadratic`.
 OF_F, OF_R = range(2)
 OF_Z, OF_W, OF_ZZ, OF_ZW, OF_WW = range(5)
-_Z_REGISTER, _W_REGISTER = range(2)
+_Z_REGISTER, _W_REGISTER, _SHIFT_REGISTER = range(3)
 # The program's outputs are the jumps' part of F and of R, and then these two.
 _OF_J = 2  # the sum of rate M over the sources of jumps
 _OF_BOUND = 3  # the sum of rate |M|
@@ -86,6 +86,7 @@ def transform(
     variant: int,
     z: complex,
     w: complex,
+    shift: complex,
     time: float,
     panels: int,
     registers: Array,
@@ -93,7 +94,7 @@ def transform(
     """Return the transform for one variant of the parameters.
 
     The row has the length ``time``. Jumps that move v act at five points in each of its ``panels``.
-    ``registers`` is a work array: (registers, TERMS).
+    M is divided by ``exp(shift)``. ``registers`` is a work array: (registers, TERMS).
     """
     quadratic, constants, code, outputs, jumps = exponent
     of_f, of_r = quadratic[variant, OF_F], quadratic[variant, OF_R]
@@ -106,6 +107,7 @@ def transform(
         for i in range(constants.shape[1]):
             store(registers, i, (complex(constants[variant, i]), 0j, 0j, 0j))
         registers[_Z_REGISTER, 0] = z
+        registers[_SHIFT_REGISTER, 0] = shift
     if jumps == APART:
         finite = _run_at(code, d, registers)
         f0 += registers[outputs[OF_F], 0]

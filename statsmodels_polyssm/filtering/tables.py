@@ -29,7 +29,7 @@ _SLOTS = 4 * _CAPACITY  # of its hash table
 _FREE = -1
 # How many values each part of a key can take.
 _RUNG_KEYS = FAR + 1 - LOWEST
-_LEVEL_KEYS, _CHUNK_KEYS = 8, 1024
+_LEVEL_KEYS, _CHUNK_KEYS = 8, 2048
 _NO_GROUP = Group(1, 0)  # marks the tables of C0 and J, from which those of each group follow
 _LEAST_J = 1e-100
 
@@ -53,8 +53,10 @@ class TransformPlan(NamedTuple):
     on_level: bool  # whether v itself is observed, and not an increment
     tolerance: float  # of the sum over every second node
     # The size m of `counts` if jumps are counted, and else zero. If they are, the exponent gives
-    # C0 in place of C, and J without its factor exp(m z).
+    # C0 in place of C, and J divided by the exponential of `_shift`.
     jump_size: float
+    jump_curvature: float  # if they are counted, half the variance of their normal part
+    sure_share: float  # of the factor's mean, in the law of `priors`
 
 
 class Cache(NamedTuple):
@@ -110,7 +112,7 @@ def rung_values(
             rungs[place, _RUNG_D] = d.imag / z.imag
         else:
             if plan.jump_size != 0:
-                log_j = math.log(found.j[0].real) + plan.jump_size * z
+                log_j = math.log(found.j[0].real) + _shift(plan, z)
                 c += group_sum(log_j, group)[0]
             rungs[place, _RUNG_C] = c.real if found.finite else np.nan
             rungs[place, _RUNG_D] = d.real
@@ -138,14 +140,9 @@ def chunk_place(
             node[POINT], node[WEIGHT] = node_of(plan.unit, contour, chunk * CHUNK + n)
             _fill_node(plan, step, node, slopes[source, n], tables.registers)
         if plan.jump_size != 0:
-            _restrict(
-                node,
-                slopes[source, n],
-                plan.jump_size,
-                contour.group,
-                nodes[place, n],
-                slopes[place, n],
-            )
+            shift = _shift(plan, node[POINT])
+            out, out_slopes = nodes[place, n], slopes[place, n]
+            _restrict(node, slopes[source, n], shift, contour.group, out, out_slopes)
     return place
 
 
@@ -172,7 +169,7 @@ def _fill_node(
 
 @routine
 def _restrict(
-    node: Array, slopes: Array, jump_size: float, group: Group, out: Array, out_slopes: Array
+    node: Array, slopes: Array, shift: complex, group: Group, out: Array, out_slopes: Array
 ) -> None:
     """Turn a node of C0 and J into one of ``C = C0 + log G(J)``, for one group of `counts`."""
     z = node[POINT]
@@ -183,14 +180,14 @@ def _restrict(
         bound = max(bound, _LEAST_J)
     u = reciprocal(j[0])
     inverse_j = compose((u, -u * u, u * u * u, -u * u * u * u), j)
-    log_j = compose((logarithm(j[0]) + jump_size * z, u, -u * u * 0.5, u * u * u * (1 / 3)), j)
+    log_j = compose((logarithm(j[0]) + shift, u, -u * u * 0.5, u * u * u * (1 / 3)), j)
 
     log_g, (k1, k2, k3, k4) = group_sum(log_j[0], group)
     of_group = compose((log_g, k1, k2 * 0.5, k3 * (1 / 6)), log_j)
     by_j = times(compose((k1, k2, k3 * 0.5, k4 * (1 / 6)), log_j), inverse_j)  # d log G / dJ
 
     out[POINT], out[WEIGHT] = z, node[WEIGHT]
-    log_bound = complex(math.log(bound) + jump_size * z.real)
+    log_bound = complex(math.log(bound) + shift.real)
     out[SLACK] = group_sum(log_bound, group)[0].real - log_g.real
     for i in range(TERMS):
         out[C_SERIES + i] = node[C_SERIES + i] + of_group[i]
@@ -215,7 +212,16 @@ def _transform_at(
     """Return the transform, with z as the argument of whichever variable is observed."""
     of_increment, of_level = (0j, z) if plan.on_level else (z, 0j)
     length, panels = plan.lengths[step], plan.panels[step]
-    return transform(plan.exponent, variant, of_increment, of_level, length, panels, registers)
+    shift = _shift(plan, z)
+    return transform(
+        plan.exponent, variant, of_increment, of_level, shift, length, panels, registers
+    )
+
+
+@spliced
+def _shift(plan: TransformPlan, z: complex) -> complex:
+    """Return the part of log J that is kept out of J, which would overflow with it."""
+    return plan.jump_size * z + plan.jump_curvature * max((z * z).real, 0.0)
 
 
 @routine

@@ -23,7 +23,7 @@ from ..symbolic.program import MODULUS
 Z, W = sympy.Dummy("z"), sympy.Dummy("w")
 # 1 for the process itself, and 0 for its paths without a jump of finite intensity.
 KEEP = sympy.Dummy("keep")
-# Such a jump's M is divided by exp(SHIFT times the observed argument), so that it stays finite.
+# Such a jump's M is divided by exp(SHIFT), so that it stays finite.
 SHIFT = sympy.Dummy("shift")
 LEVEL = sympy.Dummy("level")  # a value of the factor
 
@@ -35,6 +35,8 @@ class AffineExponent(NamedTuple):
     jumps: list[sympy.Expr]
     arrivals: sympy.Expr  # the sum of rate M over jumps of finite intensity, with rates at LEVEL
     bound: sympy.Expr  # the sum of rate |M|
+    # For each such source, the coefficient of the observed argument's square in log M.
+    curvatures: list[sympy.Expr]
 
 
 class _Affine(NamedTuple):
@@ -50,11 +52,13 @@ def affine_exponent(
     """Return the exponent. Either symbol may be one that the process does not have."""
     observed_argument = Z if increment in process.variables else W
     of_f = of_r = arrivals = bound = sympy.S.Zero
+    curvatures = []
     for source in process.jumps:
         log_mgf = _log_mgf_of_move(source, {increment: Z, factor: W})
         rate = _as_affine(source.intensity, factor, "the intensity of the jumps")
         if isinstance(source, Jumps):
-            mgf = sympy.exp(log_mgf - SHIFT * observed_argument)
+            mgf = sympy.exp(log_mgf - SHIFT)
+            curvatures.append(_coefficient_of_square(log_mgf, observed_argument))
             rate_at_level = rate.constant + rate.slope * LEVEL
             arrivals += rate_at_level * mgf
             bound += rate_at_level * MODULUS(mgf)
@@ -68,6 +72,7 @@ def affine_exponent(
         jumps=[of_f, of_r],
         arrivals=arrivals,
         bound=bound,
+        curvatures=curvatures,
     )
 
 
@@ -135,6 +140,12 @@ def _log_mgf_of_move(source: Move, arguments: dict[sympy.Symbol, sympy.Symbol]) 
         keys = [unit(count, source.marks.index(mark)) for mark in marks]
         total += law.log_mgf(*(loadings.get(key, sympy.S.Zero) for key in keys))
     return total
+
+
+def _coefficient_of_square(log_mgf: sympy.Expr, argument: sympy.Symbol) -> sympy.Expr:
+    """Return the coefficient of the argument's square, which only normal marks contribute to."""
+    ratios = [term / argument**2 for term in sympy.Add.make_args(sympy.expand(log_mgf))]
+    return sympy.Add(*(ratio for ratio in ratios if not ratio.has(Z, W)))
 
 
 def _as_affine(expr: sympy.Expr, factor: sympy.Symbol, what: str) -> _Affine:

@@ -31,8 +31,9 @@ from ....processes.moments.generator import NO_DERIVATIVES
 from ....processes.moments.jets import pad
 from ....processes.moments.structure import Structure
 from ....processes.symbolic.compiled import CompiledExpressions
-from .affine_form import AffineForm, affine_form
+from .affine_form import AffineForm, Paths, affine_form
 from .base import DensityCriterion, FilterPass, initial_cumulants, initial_law
+from .rounding import BoundQuotes, quotes_on_bound
 
 # The first row of a stationary level follows a point by so many times the level's memory.
 _FORGOTTEN = 14
@@ -51,6 +52,9 @@ _TOLERANCES = {
 _SURELY_JUMPED = 5
 # Where the rate of jumps rises with the factor, their revival is judged at so many times its mean.
 _HIGH_LEVEL = 5
+# A hidden factor that does not diffuse is taken to exceed this share of its mean. Otherwise the law
+# that stands in for it has mass at zero, which gives a row's density a spike that is not there.
+_SURE_SHARE = 0.1
 
 
 class _Scales(NamedTuple):
@@ -72,6 +76,16 @@ class AffineCriterion(DensityCriterion):
     def form(self) -> AffineForm:
         """The process."""
         return affine_form(self.spec.structure)
+
+    @cached_property
+    def rounded(self) -> BoundQuotes | None:
+        """The rows of an observed level that are quoted on its lower bound, if there are any."""
+        if not self.form.on_level or self.rows.exog.shape[1]:
+            return None
+        lower, _ = self.spec.structure.process.ends[self.form.factor]
+        if not isinstance(lower, float):  # it moves with the parameters
+            return None
+        return quotes_on_bound(self.rows.values[self._inverted, 0], lower)
 
     def jump_probability(self, params: Array) -> Array:
         """Return the chance that each row held a jump, given the data up to it."""
@@ -132,9 +146,24 @@ class AffineCriterion(DensityCriterion):
     def _invert(
         self, plan: TransformPlan, rows: RowData, cumulants: Array, carry: bool
     ) -> RowResults:
+        """Run the kernel, in which a rounded quote stands for all values up to half a tick."""
+        rounded = self.rounded
+        if rounded is not None:
+            censored = rounded.on_bound & ~np.isnan(rows.values)
+            rows = rows._replace(
+                values=np.where(censored, rounded.highest, rows.values),
+                least=np.where(censored, -np.inf, rows.least),
+                censored=censored,
+            )
         out, failed = invert_rows(plan, rows, cumulants, self.form.hidden, carry)
         if failed != NO_FAILURE:
             raise self.failure(self._inverted[failed])
+        if rounded is not None:
+            # Such a row's quantile is that of the middle of its chance.
+            half_chance = out.llf_obs[censored] - np.log(2)
+            out.log_lower[censored] = half_chance
+            out.log_upper[censored] = np.log1p(-np.exp(half_chance))
+            out.llf_obs[censored] -= np.log(rounded.tick)
         return out
 
     # The rows that the kernel takes.
@@ -174,13 +203,12 @@ class AffineCriterion(DensityCriterion):
         lengths, numbers = self._lengths
         if self._starts_long_before:  # `_plan` adds that length after the others
             numbers = np.append(len(lengths), numbers[1:])
-        least = np.full(len(values), -np.inf)
         return RowData(
-            values,
-            np.ascontiguousarray(slopes),
-            numbers.astype(np.int64),
-            least,
-            np.zeros(len(values), bool),
+            values=values,
+            slopes=np.ascontiguousarray(slopes),
+            steps=numbers.astype(np.int64),
+            least=np.full(len(values), -np.inf),
+            censored=np.zeros(len(values), bool),
         )
 
     def _known_cumulants(self, params: Array, wrt: Array, rows: RowData) -> Array:
@@ -191,6 +219,8 @@ class AffineCriterion(DensityCriterion):
         cumulants[0] = pad(start.jet(params[:own_count], wrt[wrt < own_count]), wrt, 0)
         if self.form.on_level:  # each row starts from the value of the one before
             cumulants[1:, :, MEAN] = np.column_stack([rows.values, rows.slopes])
+        if self.rounded is not None:
+            cumulants[1:, 0, MEAN][self.rounded.on_bound] = self.rounded.middle
         if self._starts_long_before:
             cumulants[0, :, VARIANCE:] = 0
         return cumulants
@@ -202,22 +232,23 @@ class AffineCriterion(DensityCriterion):
         scales = self._scales(params)
         moves = self._moves(params, wrt, scales)
         variants = self._variants(params, wrt, moves)
-        jump_size = self.form.common_jump_size(variants[0], scales.surprise)
-        is_whole = with_jumps and jump_size == 0
-        exponent = self.form.exponent(
-            variants, is_whole, jump_size, _HIGH_LEVEL * scales.factor_mean
-        )
+        jump_size = self.form.common_jump_size(variants[0], scales.surprise) if with_jumps else 0.0
+        paths: Paths = "without jumps"
+        if with_jumps:
+            paths = "counted" if jump_size else "all"
+        exponent = self.form.exponent(variants, paths, _HIGH_LEVEL * scales.factor_mean)
         lengths, panels = self._rule_in_time(exponent, scales.rate)
-        tolerance = _TOLERANCES[self.form.jumps]
         return TransformPlan(
-            exponent,
-            lengths,
-            panels,
-            moves,
-            scales.surprise,
-            self.form.on_level,
-            tolerance,
-            jump_size if with_jumps else 0.0,
+            exponent=exponent,
+            lengths=lengths,
+            panels=panels,
+            moves=moves,
+            unit=scales.surprise,
+            on_level=self.form.on_level,
+            tolerance=_TOLERANCES[self.form.jumps],
+            jump_size=jump_size,
+            jump_curvature=self.form.jump_curvature(variants[0]) if jump_size else 0.0,
+            sure_share=_SURE_SHARE if self.form.hidden and not self.form.factor_diffuses else 0.0,
         )
 
     def _scales(self, params: Array) -> _Scales:

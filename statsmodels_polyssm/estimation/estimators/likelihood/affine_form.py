@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import NamedTuple, cast
+from typing import Literal, NamedTuple, TypeAlias, cast
 
 import numpy as np
 import sympy
@@ -27,6 +27,10 @@ _FREQUENCIES = np.geomspace(0.01, 1e4, 61)
 _FADED = 1e-6  # their transform has faded when it has fallen to this share
 # They are counted if it turns by more than this angle before it fades.
 _LARGE_TURN = 6.0
+
+# What a transform covers. If jumps are "counted", F and R are those of the paths without a jump of
+# finite intensity, and `filtering.counts` adds the rest.
+Paths: TypeAlias = Literal["all", "counted", "without jumps"]
 
 
 class _JumpProgram(NamedTuple):
@@ -57,35 +61,38 @@ class AffineForm:
         self._quadratic, self._jump_parts = self._symbolic.quadratic, self._symbolic.jumps
         observed_square = OF_WW if self.on_level else OF_ZZ
         self.diffuses = any(part[observed_square] != 0 for part in self._quadratic)
+        self.factor_diffuses = self._quadratic[OF_R][OF_WW] != 0
         self.gaussian_factor = self._quadratic[OF_F][OF_WW] != 0
         self.counts_jumps = any(isinstance(source, Jumps) for source in process.jumps)
         self.jumps = self._kind_of_jumps() if process.jumps else riccati.NO_JUMPS
+        self._programs: dict[Paths, _JumpProgram] = {}
 
     def _kind_of_jumps(self) -> int:
         if not any(part.has(W) for part in self._jump_parts):
             return riccati.APART
         return riccati.MOVING if self._jump_parts[OF_R] == 0 else riccati.EXCITING
 
-    @cached_property
-    def _program(self) -> _JumpProgram:
-        assembler = Assembler([Z, W], SERIES_OPERATIONS, runs_whole=True)
-        of_f, of_r = map(assembler.register, self._jump_parts)
-        of_j = assembler.register(self._symbolic.arrivals)
-        of_bound = assembler.register(self._symbolic.bound)
+    def _assemble(self, paths: Paths) -> _JumpProgram:
+        symbolic = self._symbolic
+        assembler = Assembler([Z, W, SHIFT], SERIES_OPERATIONS, runs_whole=True)
+        keep = sympy.S.One if paths == "all" else sympy.S.Zero
+        of_f, of_r = (assembler.register(part.xreplace({KEEP: keep})) for part in self._jump_parts)
+        has_arrivals = paths != "without jumps"
+        of_j = assembler.register(symbolic.arrivals if has_arrivals else sympy.S.Zero)
+        of_bound = assembler.register(symbolic.bound if has_arrivals else sympy.S.Zero)
         numbers = [*self._quadratic[OF_F], *self._quadratic[OF_R], *assembler.constants]
-        compiled = CompiledExpressions(numbers, self._params, [KEEP, SHIFT, LEVEL])
+        compiled = CompiledExpressions(numbers, self._params, [LEVEL])
         return _JumpProgram(assembler, (of_f, of_r, of_j, of_bound), compiled)
 
-    def exponent(
-        self, variants: Array, with_jumps: bool, jump_size: float, level: float
-    ) -> riccati.Exponent:
+    def exponent(self, variants: Array, paths: Paths, level: float) -> riccati.Exponent:
         """Return F and R for variants of the process's parameters: (variants, params).
 
-        Without ``with_jumps`` they describe only the paths that have no jump. A ``jump_size``
-        other than zero needs that. ``level`` is a high value of the factor, for bounds on rates.
+        ``level`` is a high value of the factor, for bounds on the rates of jumps.
         """
-        assembler, outputs, compiled = self._program
-        numbers = np.array([compiled(params, with_jumps, jump_size, level) for params in variants])
+        if paths not in self._programs:
+            self._programs[paths] = self._assemble(paths)
+        assembler, outputs, compiled = self._programs[paths]
+        numbers = np.array([compiled(params, level) for params in variants])
         coefficients, constant_values = np.hsplit(numbers, [2 * len(_MONOMIALS)])
         quadratic = coefficients.reshape(len(variants), 2, len(_MONOMIALS)).copy()
         constants = np.zeros((len(variants), assembler.size))
@@ -116,6 +123,14 @@ class AffineForm:
         last = remaining[-1]
         size = float((slopes[last] / values[last]).real)
         return size if abs(size) * frequencies[last] > _LARGE_TURN else 0.0
+
+    @cached_property
+    def _curvatures(self) -> CompiledExpressions:
+        return CompiledExpressions(self._symbolic.curvatures, self._params)
+
+    def jump_curvature(self, params: Array) -> float:
+        """Return half the variance of the normal part of the jumps, for the widest of them."""
+        return float(self._curvatures(params).max())
 
     @cached_property
     def _slopes(self) -> Callable[..., list[complex]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import ClassVar, cast
 
 from ...._findings import ConvergenceWarning, Finding, finding
 from ...._typing import Array
@@ -104,7 +104,7 @@ class LikelihoodEstimator(Estimator):
                 "row, by one with the same first three cumulants."
             )
         if criterion_type is not RecursionCriterion:
-            return "The likelihood is exact."
+            return _remark_on_rounding(problem) or "The likelihood is exact."
         if structure.observes_increment:
             return (
                 "Unless the start is given, and after a gap, the recursion goes on from its mean."
@@ -136,6 +136,20 @@ def _likelihood_if_any(problem: Problem) -> type[Criterion] | None:
 def _has_hidden_factor(problem: Problem, criterion_type: type[Criterion] | None) -> bool:
     """Tell whether the likelihood filters an affine factor that the column does not show."""
     return criterion_type is AffineCriterion and bool(affine_form(problem.spec.structure).hidden)
+
+
+def _remark_on_rounding(problem: Problem) -> str:
+    """Say how quotes on a level's bound enter the likelihood, or return "" if there are none."""
+    if not problem.data.has_data or likelihood_for(problem.spec) is not AffineCriterion:
+        return ""
+    rounded = cast("AffineCriterion", problem.criterion(AffineCriterion)).rounded
+    if rounded is None:
+        return ""
+    return (
+        f"Values on the bound {rounded.bound:g} ({rounded.on_bound.sum()} of them) are taken as "
+        f"rounded to a tick of {rounded.tick:.3g}. Each enters the likelihood with the chance of "
+        "lying within half a tick of the bound, divided by the tick."
+    )
 
 
 def _accuracy_findings(criterion: Criterion, params: Array) -> list[Finding]:

@@ -203,13 +203,11 @@ def log_densities(name, params, values, variance):
     return out.llf_obs
 
 
-def draw_variance_law(name, rng, theta):
+def draw_variance_law(rng, theta):
     """Return three cumulants: a gamma law has the ratio q = 2."""
     level = theta * log_uniform(rng, 0.2, 5)
     variance = level**2 * log_uniform(rng, 0.02, 0.6)
-    # Below 2 the law has an atom at zero, and without a diffusion of v so has the return.
-    least_ratio = 2 if name == "BNS" else 1.3
-    return [level, variance, rng.uniform(least_ratio, 4) * variance**2 / level]
+    return [level, variance, rng.uniform(1.3, 4) * variance**2 / level]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -219,7 +217,7 @@ def test_the_density_of_a_return_integrates_to_one(name, seed):
     params, daily = draw_returns_model(name, rng)
     grid, step = np.linspace(-7.5, 7.5, 6001, retstep=True)
     values = daily * np.sinh(grid)  # out to 900 standard deviations
-    found = log_densities(name, params, values, draw_variance_law(name, rng, params[1]))
+    found = log_densities(name, params, values, draw_variance_law(rng, params[1]))
     assert np.isfinite(found).all()
     mass = step * np.sum(np.exp(found) * daily * np.cosh(grid))
     assert mass == pytest.approx(1, abs=2e-5)

@@ -270,11 +270,19 @@ def test_quantile_residuals_of_the_true_model_are_independent_normals():
     assert_mean(res.jump_probability(), -np.expm1(-6 * DAY))
 
 
-def test_a_row_without_a_density_is_an_error_that_names_it(returns):
+def test_an_absurd_return_has_a_density_and_a_warning(returns):
     with pytest.warns(pssm.DataWarning, match="-99.99"):
         model = pssm.Heston(returns[:50].mask(np.arange(50) == 7, -99.99), drift="zero")
-    with pytest.raises(ValueError, match=r"row 7, whose value is -99\.99"):
-        at(model, HESTON)
+    assert -np.inf < at(model, HESTON).llf_obs[7] < -1000
+
+
+def test_a_row_without_a_density_is_an_error_that_names_it():
+    # Between its upward jumps this level decays, and it cannot fall faster than that.
+    jumps = [pssm.LevyJumps({x: J}, {J: pssm.laws.Gamma(500, 0.002)})]
+    process = pssm.Process({x: -kappa * x}, params={kappa: POSITIVE}, jumps=jumps)
+    model = pssm.PolynomialSSM([1, 1.01, 0.99, 0.5], process=process, observed=[x], dt=0.1)
+    with pytest.raises(ValueError, match=r"row 3, whose value is 0\.5"):
+        at(model, [1.0])
 
 
 def student_jumps():
