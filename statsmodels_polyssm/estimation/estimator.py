@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -89,7 +90,7 @@ class Estimator(ABC):
         if search.start is not None:
             start = problem.space.check(problem.completed(search.start), strict=problem.free)
             search = search._replace(start=start)
-        return self._fit(problem, search)
+        return self._fit(problem.advising(partial(self.advice, problem)), search)
 
     @abstractmethod
     def _fit(self, problem: Problem, search: SearchOptions) -> Estimate:
@@ -144,6 +145,19 @@ class Estimator(ABC):
     def remedy_for_outliers(self, problem: Problem, decisive: bool) -> str:
         """Return the recommendations of the sturdier estimators."""
         texts = [estimator.recommendation(problem, decisive) for estimator in self._sturdier]
+        return " ".join(text for text in texts if text)
+
+    def recommendation_to_identify(self, problem: Problem) -> str:
+        """Return why to try this estimator where another leaves parameters undetermined, or ""."""
+        return ""
+
+    def advice(self, problem: Problem) -> str:
+        """Return what may determine more parameters than this estimator's fit did, or ""."""
+        hooks = problem.hooks
+        # The likelihood itself does not depend on the powers.
+        on_powers = "" if self.is_exact else hooks.powers_advice()
+        texts = [on_powers or hooks.identification_advice()]
+        texts += [estimator.recommendation_to_identify(problem) for estimator in self._sturdier]
         return " ".join(text for text in texts if text)
 
     def keeps_support(self, problem: Problem) -> bool:

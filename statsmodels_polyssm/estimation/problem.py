@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._findings import Finding
 from .._typing import Array
 from ..data.dataset import Dataset
 from ..processes.moments.structure import Structure
@@ -24,6 +25,10 @@ class SearchEffort(NamedTuple):
     expects_several_peaks: bool = False  # whether the model is known to have them
 
 
+def _no_advice() -> str:
+    return ""
+
+
 class ModelHooks(NamedTuple):
     """What a model knows beyond its equation."""
 
@@ -31,10 +36,17 @@ class ModelHooks(NamedTuple):
     starts: Callable[[Array, float], list[dict[str, float]]]
     # From parameters to others at which the criterion has the same value.
     equivalents: Callable[[Array, Structure], list[Array]]
-    # Returns a sentence on what would identify more parameters, or "".
-    advice: Callable[[], str]
+    # Returns a sentence on what would identify more parameters with any estimator, or "".
+    identification_advice: Callable[[], str]
+    # Returns a sentence on what the observed powers cannot identify, or "".
+    powers_advice: Callable[[], str]
+    # From an estimate and its data to warnings that it does not mean what its names suggest.
+    findings: Callable[[Array, Dataset], list[Finding]]
     # How hard to search from the start values.
     effort: SearchEffort
+    # Returns what a search that fails should advise. That depends on who searches, so
+    # `Estimator.fit` puts in its own `Estimator.advice`.
+    advice: Callable[[], str] = _no_advice
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +73,10 @@ class Problem:
     def holding(self, held: Array) -> Problem:
         """Return the problem with these held values in place of its own."""
         return replace(self, held=held)
+
+    def advising(self, advice: Callable[[], str]) -> Problem:
+        """Return the problem with this advice for a search that fails."""
+        return replace(self, hooks=self.hooks._replace(advice=advice))
 
     def fixing(self, values: NamedValues) -> Problem:
         """Return the problem with further values held, by name."""

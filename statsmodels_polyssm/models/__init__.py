@@ -7,7 +7,8 @@ The files with a leading underscore hold what the models build on. `_bounds` and
 of them, and the others serve one of three families:
 
 - one observed level: `_levels`;
-- log returns: `_returns`, with `_return_checks`, `_return_starts` and `_variance_proxies`;
+- log returns: `_returns`, with `_return_checks`, `_return_starts`, `_return_findings` and
+  `_variance_proxies`;
 - a curve over maturities: `_curves`, with `_curve_results`, `_curve_starts`, `_yields`, `_bonds`,
   `_shocks` and `_futures_checks`.
 

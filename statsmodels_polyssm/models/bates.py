@@ -7,7 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 import sympy
 
+from .._findings import Finding
 from .._typing import Array
+from ..data.dataset import Dataset
 from ..data.reading.table import DataLike, StepsLike
 from ..processes.equations.jumps import Jumps
 from ..processes.equations.laws import Normal
@@ -15,6 +17,7 @@ from ..processes.equations.process import Process
 from ..processes.moments.initial import InitialLike
 from ._bounds import POSITIVE, REAL
 from ._docs import documented
+from ._return_findings import frequent_jumps
 from ._returns import Drift, r
 from .heston import Heston, heston_process
 
@@ -42,6 +45,9 @@ class Bates(Heston):
     Parameters
     ----------
     {returns}
+    floor : bool, default False
+        Whether the variance between jumps is ``v + variance_floor``, as for `Heston`. Without a
+        floor, a fit to real returns often imitates one by hundreds of tiny jumps a year.
     {powers} (1, 2, 3).
     {rest}
     """
@@ -51,6 +57,7 @@ class Bates(Heston):
         endog: DataLike | None = None,
         *,
         drift: Drift = "constant",
+        floor: bool = False,
         powers: Sequence[int] = (1, 2, 3),
         dt: StepsLike | None = None,
         initial_state: InitialLike | None = None,
@@ -58,13 +65,19 @@ class Bates(Heston):
     ) -> None:
         powers = (1, 2, 3) if powers is None else powers
         super().__init__(
-            endog, drift=drift, powers=powers, dt=dt, initial_state=initial_state, exog=exog
+            endog,
+            drift=drift,
+            floor=floor,
+            powers=powers,
+            dt=dt,
+            initial_state=initial_state,
+            exog=exog,
         )
 
     def _process(self, drift: str) -> Process:
         laws = {J: Normal(jump_mean, jump_std)}
         jumps = Jumps({r: J}, laws, intensity=jump_intensity, compensated=True)
-        return heston_process(drift, jumps=(jumps,), jump_params=JUMP_PARAMS)
+        return heston_process(drift, floor=self._floor, jumps=(jumps,), jump_params=JUMP_PARAMS)
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
         """Add jumps to each of Heston's starts, and let them take a seventh of the variance."""
@@ -85,7 +98,25 @@ class Bates(Heston):
                 starts.append(heston | diffusion | jumps)
         return starts
 
+    def _mean_squared_jump(self, named: dict[str, float]) -> float:
+        """Return the mean square of a jump in the return, from the parameters by name."""
+        return named["jump_mean"] ** 2 + named["jump_std"] ** 2
+
+    def _findings(self, params: Array, dataset: Dataset) -> list[Finding]:
+        named = self._space.named(params)
+        of_jumps = frequent_jumps(
+            intensity=named["jump_intensity"],
+            size=self._mean_squared_jump(named) ** 0.5,
+            dataset=dataset,
+            has_floor=self._floor,
+        )
+        return super()._findings(params, dataset) + of_jumps
+
     def _identification_advice(self) -> str:
+        return "For the jumps, hold jump_intensity."
+
+    def _powers_advice(self) -> str:
         if max(self.powers) > 2:
-            return "For the jumps, hold jump_intensity."
-        return "For the jumps, use powers=(1, 2, 3) or hold jump_intensity."
+            return ""
+        for_jumps = "For the jumps, use powers=(1, 2, 3) or hold jump_intensity."
+        return f"{super()._powers_advice()} {for_jumps}" if self._floor else for_jumps

@@ -6,12 +6,15 @@ from functools import lru_cache
 
 import sympy
 
+from .._findings import Finding
 from .._typing import Array
+from ..data.dataset import Dataset
 from ..processes.equations.jumps import Jumps
 from ..processes.equations.laws import Exponential
 from ..processes.equations.process import Process
 from ._bounds import POSITIVE, REAL
 from ._docs import documented
+from ._return_findings import forgetful_variance
 from ._return_starts import measure_returns
 from ._returns import ReturnsModel, drift_terms, r
 
@@ -76,3 +79,6 @@ class BNS(ReturnsModel):
             small_leverage = 0.1 * returns.leverage_sign / (2 * speed * jump_size) ** 0.5
             starts.append(shared | {"kappa": speed, "leverage": small_leverage})
         return starts
+
+    def _findings(self, params: Array, dataset: Dataset) -> list[Finding]:
+        return forgetful_variance(self._space.named(params)["kappa"], dataset.step)

@@ -9,7 +9,8 @@ from typing import Literal
 import numpy as np
 import sympy
 
-from .._arguments import choice
+from .._arguments import choice, flag
+from .._findings import Finding
 from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.reading.columns import doubting_order
@@ -22,29 +23,26 @@ from ..processes.moments.initial import InitialLike
 from ..processes.symbolic.expressions import ExprLike, Limits
 from ._bounds import CORRELATION, POSITIVE, REAL, feller_ratio
 from ._docs import documented
+from ._return_findings import forgetful_variance
 from ._return_starts import measure_returns
 from ._returns import Drift, ReturnsModel, drift_terms, r
 from ._variance_proxies import check_proxies
 
 Observed = Literal["variance", "realized_variance", "vix"]
 
-v = sympy.Symbol("v")  # the variance per year
+v = sympy.Symbol("v")  # the variance per year, less any floor
 rv = sympy.Symbol("rv")  # the realized variance of a row
 period = sympy.Symbol("period")  # the length of a row
 kappa, theta, sigma, rho = sympy.symbols("kappa theta sigma rho")
+variance_floor = sympy.Symbol("variance_floor")
 rv_scale, rv_noise = sympy.symbols("rv_scale rv_noise")
 vix_intercept, vix_slope, vix_noise = sympy.symbols("vix_intercept vix_slope vix_noise")
 
-# Each entry of ``observe`` is a proxy of the variance. It adds these parameters and this column.
+# Each entry of ``observe`` is a proxy of the variance. It adds these parameters.
 _PROXY_PARAMS: dict[str, dict[sympy.Symbol, Limits]] = {
     "variance": {},
     "realized_variance": {rv_scale: POSITIVE, rv_noise: POSITIVE},
     "vix": {vix_intercept: REAL, vix_slope: POSITIVE, vix_noise: POSITIVE},
-}
-_PROXY_COLUMNS = {
-    "variance": v,
-    "realized_variance": rv,
-    "vix": Measurement(100**2 * (vix_intercept + vix_slope * v), 100**2 * vix_noise, squared=True),
 }
 # The words that label each column. "Close" is not among them, since the VIX has a close too.
 _LABEL_PATTERNS = {
@@ -55,22 +53,39 @@ _LABEL_PATTERNS = {
 }
 _RHO_START = 0.4  # in size; the data give the sign
 _RV_NOISE_START = 0.4
+_FLOOR_START = 0.1  # as a share of the returns' variance
+
+
+def _diffusive_variance(floor: bool) -> sympy.Expr:
+    """Return the variance per year of the returns between jumps."""
+    return v + variance_floor if floor else v
+
+
+def _proxy_column(kind: str, floor: bool) -> sympy.Expr | Measurement:
+    """Return what a column of ``observe`` shows. Each measures the variance with its floor."""
+    variance = _diffusive_variance(floor)
+    if kind == "vix":
+        squared_index = 100**2 * (vix_intercept + vix_slope * variance)
+        return Measurement(squared_index, 100**2 * vix_noise, squared=True)
+    return rv if kind == "realized_variance" else variance
 
 
 @lru_cache
 def heston_process(
     drift: str,
     *,
+    floor: bool = False,
     observe: tuple[str, ...] = (),
     jumps: tuple[Jumps, ...] = (),
     jump_params: tuple[tuple[sympy.Symbol, Limits], ...] = (),
     extra_variance_drift: ExprLike = 0,
 ) -> Process:
-    """Return Heston's equation, with realized variance if it is observed, and with any jumps.
+    """Return Heston's equation, with any floor and jumps, and realized variance if observed.
 
     ``jump_params`` pairs each parameter of the jumps with its bounds.
     """
-    return_drift, drift_params = drift_terms(drift, v)
+    variance = _diffusive_variance(floor)
+    return_drift, drift_params = drift_terms(drift, variance)
     volatility = sympy.sqrt(v)
     drifts = {v: kappa * (theta - v) + extra_variance_drift, r: return_drift}
     # Each variable's loadings on independent Brownian motions.
@@ -78,19 +93,25 @@ def heston_process(
         v: [sigma * volatility, 0],
         r: [rho * volatility, sympy.sqrt(1 - rho**2) * volatility],
     }
+    if floor:
+        diffusion[v].append(0)
+        diffusion[r].append(sympy.sqrt(variance_floor))
     increments = [r]
     if "realized_variance" in observe:
-        drifts[rv] = rv_scale * v
-        # A third Brownian motion drives its measurement error, and nothing else.
+        drifts[rv] = rv_scale * variance
+        # A further Brownian motion drives its measurement error, and nothing else.
+        error_loading = rv_scale * rv_noise * sympy.sqrt(period) * variance
+        diffusion[rv] = [0] * len(diffusion[r]) + [error_loading]
         diffusion[v].append(0)
         diffusion[r].append(0)
-        diffusion[rv] = [0, 0, rv_scale * rv_noise * sympy.sqrt(period) * v]
         increments.append(rv)
 
     params = {kappa: POSITIVE, theta: POSITIVE, sigma: POSITIVE, rho: CORRELATION} | drift_params
     for kind in observe:
         params |= _PROXY_PARAMS[kind]
     params |= dict(jump_params)
+    if floor:
+        params[variance_floor] = POSITIVE
     return Process(
         drift=drifts,
         diffusion=diffusion,
@@ -120,6 +141,12 @@ class Heston(ReturnsModel):
         before the order. For prices use `from_prices`.
     drift : {"constant", "zero", "variance"}, default "constant"
         The drift is ``mu``, zero, or ``mu + (delta - 1/2) v``.
+    floor : bool, default False
+        Whether to add ``sqrt(variance_floor) dB'`` to dr, with B' independent of B and W. The
+        returns' variance is then ``v + variance_floor``. That sum replaces v in `drift` and
+        `observe`, and volatilities and forecasts include it. ``theta``, `initial_state` and
+        ``latent()`` still refer to v. The default estimator cannot tell the floor from ``theta``:
+        use ``fit(estimator="likelihood")``.
     observe : list of {"variance", "realized_variance", "vix"}, optional
         Further columns, which may have gaps. "variance" is v at the end of the row.
         "realized_variance" is the row's increment of
@@ -146,6 +173,7 @@ class Heston(ReturnsModel):
         endog: DataLike | None = None,
         *,
         drift: Drift = "constant",
+        floor: bool = False,
         observe: Sequence[Observed] = (),
         powers: Sequence[int] = (1, 2),
         dt: StepsLike | None = None,
@@ -153,7 +181,8 @@ class Heston(ReturnsModel):
         exog: DataLike | None = None,
     ) -> None:
         self._observe = _read_observe(observe)
-        columns = [r, *(_PROXY_COLUMNS[kind] for kind in self._observe)]
+        self._floor = flag(floor, "floor")
+        columns = [r, *(_proxy_column(kind, self._floor) for kind in self._observe)]
         powers_by_variable = {r: (1, 2) if powers is None else powers}
         if "realized_variance" in self._observe:
             powers_by_variable[rv] = (1,)
@@ -162,7 +191,7 @@ class Heston(ReturnsModel):
 
     def _process(self, drift: str) -> Process:
         """Return the equation. The models with jumps override this."""
-        return heston_process(drift, observe=self._observe)
+        return heston_process(drift, floor=self._floor, observe=self._observe)
 
     def _column_names(self) -> list[str]:
         return ["r", *self._observe]
@@ -180,7 +209,13 @@ class Heston(ReturnsModel):
         """Return a start for each candidate speed, with the returns' variance and kurtosis."""
         returns = measure_returns(values[:, 0])
         level = returns.variance / step
-        shared = {"theta": level, "rho": _RHO_START * returns.leverage_sign}
+        floor = _FLOOR_START * level if self._floor else 0.0
+        mean_of_v = level - floor
+        shared = {
+            "theta": mean_of_v,
+            "rho": _RHO_START * returns.leverage_sign,
+            "variance_floor": floor,
+        }
         shared |= returns.drift_start(step)
         for kind, proxy in zip(self._observe, values.T[1:]):
             if kind == "realized_variance":
@@ -191,8 +226,8 @@ class Heston(ReturnsModel):
 
         starts = []
         for speed in returns.reversion_rates / step:
-            # In the stationary law, dispersion = sigma^2 / (2 kappa theta).
-            vol_of_vol = np.sqrt(2 * speed * level * returns.dispersion)
+            # In the stationary law, dispersion level^2 = Var(v) = sigma^2 theta / (2 kappa).
+            vol_of_vol = np.sqrt(2 * speed * level * returns.dispersion * (level / mean_of_v))
             starts.append(shared | {"kappa": speed, "sigma": vol_of_vol})
         return starts
 
@@ -201,9 +236,21 @@ class Heston(ReturnsModel):
         ratio = feller_ratio(named["kappa"], named["theta"], named["sigma"])
         return super()._implied(params) | {"Feller ratio": ratio}
 
+    def _findings(self, params: Array, dataset: Dataset) -> list[Finding]:
+        return forgetful_variance(self._space.named(params)["kappa"], dataset.step)
+
     def _identification_advice(self) -> str:
+        mean_variance = "theta + variance_floor" if self._floor else "theta"
+        return f"Without volatility clustering in the data, only {mean_variance} can be estimated."
+
+    def _powers_advice(self) -> str:
+        if self._floor and max(self.powers) <= 2:
+            return (
+                "Returns and their squares show theta + variance_floor, but not how that sum "
+                "divides, so variance_floor is the one to hold."
+            )
         if self.powers[:2] == (1, 2):
-            return "Without volatility clustering in the data, only theta can be estimated."
+            return ""
         return "Heston needs both r and r^2 to identify all of its parameters: use powers=(1, 2)."
 
 

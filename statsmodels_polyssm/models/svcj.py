@@ -36,6 +36,8 @@ class SVCJ(Bates):
     Parameters
     ----------
     {returns}
+    floor : bool, default False
+        Whether the variance between jumps is ``v + variance_floor``, as for `Bates`.
     {powers} (1, 2, 3).
     {rest}
     """
@@ -46,6 +48,7 @@ class SVCJ(Bates):
         jumps = Jumps(sizes, laws, intensity=jump_intensity, compensated=True)
         return heston_process(
             drift,
+            floor=self._floor,
             jumps=(jumps,),
             jump_params=(*JUMP_PARAMS, (variance_jump_mean, POSITIVE), (jump_slope, REAL)),
             # The model compensates only the return's jumps, so undo that for the variance.
@@ -71,3 +74,9 @@ class SVCJ(Bates):
             }
             starts.append(bates | changes)
         return starts
+
+    def _mean_squared_jump(self, named: dict[str, float]) -> float:
+        """Include the part ``jump_slope Z``, whose standard deviation is the size of its mean."""
+        through_variance = named["jump_slope"] * named["variance_jump_mean"]
+        mean = named["jump_mean"] + through_variance
+        return mean**2 + named["jump_std"] ** 2 + through_variance**2

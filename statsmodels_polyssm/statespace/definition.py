@@ -129,7 +129,9 @@ class ModelDefinition(DefaultHooks):
         hooks = ModelHooks(
             starts=self._starts,
             equivalents=self._equivalents,
-            advice=self._identification_advice,
+            identification_advice=self._identification_advice,
+            powers_advice=self._powers_advice,
+            findings=self._findings,
             effort=self._search_effort,
         )
         problem = Problem(

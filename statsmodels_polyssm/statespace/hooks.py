@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from .._findings import Finding
 from .._typing import Array, Saved
 from ..data.dataset import Dataset
 from ..data.new_rows import carried_over
@@ -102,8 +103,21 @@ class DefaultHooks(ProblemModel):
         """Return all parameter vectors that fit any data as ``params`` do, the preferred first."""
         return [params]
 
+    # The warnings.
+
+    def _findings(self, params: Array, dataset: Dataset) -> list[Finding]:
+        """Return warnings of an estimate that does not mean what its parameters' names suggest."""
+        return []
+
     def _identification_advice(self) -> str:
-        """Return a sentence on what would identify more parameters of this model, or ""."""
+        """Return a sentence on what would identify more parameters with any estimator, or ""."""
+        return ""
+
+    def _powers_advice(self) -> str:
+        """Return a sentence on what the observed powers cannot identify, or "".
+
+        It takes the place of `_identification_advice`, unless the estimator ignores the powers.
+        """
         structure = self._structure
         # A monomial is a tuple of exponents, so one of degree 1 is a variable itself.
         outside_state = [

@@ -44,6 +44,7 @@ def _run_checks(fit: Fit, source: Sandwich, track: Track) -> list[Finding]:
     findings = [*not_identified(fit), *on_bounds(fit), *fit.covariance.findings]
     if fit.estimate.retvals is None:  # the parameters were given, and not estimated
         return findings
+    findings += fit.problem.hooks.findings(fit.estimate.params, fit.problem.data)
     if fit.covariance.kind != "none":
         findings += wider_in_sample(fit, source)
         findings += mean_is_off(source)

@@ -17,7 +17,8 @@ _HUGE_ERROR = 5
 def not_identified(fit: Fit) -> list[Finding]:
     """Report the parameters for which other values fit equally well."""
     names = itertools.compress(fit.free_names, fit.covariance.identification.unidentified)
-    return unidentified(list(names), fit.problem.hooks.advice())
+    advice = fit.estimator.advice(fit.problem)
+    return unidentified(list(names), advice, uses_powers=not fit.estimator.is_exact)
 
 
 def barely_determined(fit: Fit) -> list[Finding]:
@@ -31,7 +32,7 @@ def barely_determined(fit: Fit) -> list[Finding]:
         "each standard error is over five times the distance to the bound, so very different "
         "values fit almost as well. Hold one of them with fit_constrained."
     )
-    return [finding(IdentificationWarning, f"{text} {fit.problem.hooks.advice()}".strip())]
+    return [finding(IdentificationWarning, f"{text} {fit.estimator.advice(fit.problem)}".strip())]
 
 
 def on_bounds(fit: Fit) -> list[Finding]:

@@ -19,17 +19,21 @@ def flat_directions(
     return identification(information, is_idle)
 
 
-def unidentified(names: list[str], advice: str) -> list[Finding]:
-    """Say that the named parameters, if there are any, are not identified, and what to do."""
+def unidentified(names: list[str], advice: str, *, uses_powers: bool) -> list[Finding]:
+    """Say that the named parameters, if there are any, are not identified, and what to do.
+
+    ``uses_powers`` tells whether the criterion depends on which powers are observed.
+    """
     if not names:
         return []
     if len(names) > 1:
         verb, these_are, them = "are", "these are", "some of them"
     else:
         verb, these_are, them = "is", "this is", "it"
+    or_observe = ", or observe higher powers or more columns" if uses_powers else ""
     text = (
         f"{', '.join(names)} {verb} not identified: W is singular, so other values fit equally "
-        f"well and {these_are} no estimate. Hold {them} at a known value with fit_constrained, or "
-        f"observe higher powers or more columns. {advice}"
+        f"well and {these_are} no estimate. Hold {them} at a known value with fit_constrained"
+        f"{or_observe}. {advice}"
     )
     return [finding(IdentificationWarning, text.strip())]

@@ -139,7 +139,7 @@ def test_ar_garch_is_told_its_powers_and_then_fits_like_arch(sp500):
     theirs = arch.arch_model(100 * sp500, mean="AR", lags=1).fit(disp="off")
     ours = model.fit(estimator="conditional")
     assert_allclose((ours.params - theirs.params.to_numpy()) / ours.bse, 0, atol=0.1)
-    assert "h: use powers=(1, 2)" in model.clone(None, powers=(1,))._identification_advice()
+    assert "h: use powers=(1, 2)" in model.clone(None, powers=(1,))._powers_advice()
 
 
 def test_a_correction_that_leaves_the_model_warns(sp500):

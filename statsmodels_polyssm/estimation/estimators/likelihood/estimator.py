@@ -125,6 +125,15 @@ class LikelihoodEstimator(Estimator):
             return 'fit(estimator="likelihood") weighs such rows as the model itself does.'
         return ""
 
+    def recommendation_to_identify(self, problem: Problem) -> str:
+        """Offer the likelihood, unless it is Gaussian and so sees only means and covariances."""
+        if _likelihood_if_any(problem) in (AffineCriterion, RecursionCriterion):
+            return (
+                'Try fit(estimator="likelihood"), which learns from the whole distribution of the '
+                "data, and not only from a few moments."
+            )
+        return ""
+
 
 def _likelihood_if_any(problem: Problem) -> type[Criterion] | None:
     try:

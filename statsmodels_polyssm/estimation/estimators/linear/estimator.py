@@ -57,7 +57,7 @@ class LinearEstimator(Estimator):
 
         identified = flat_directions(spec, params, data.step, wrt, -hessian)
         flat_names = [problem.space.names[i] for i in wrt[identified.unidentified]]
-        warn(unidentified(flat_names, problem.hooks.advice()))
+        warn(unidentified(flat_names, self.advice(problem), uses_powers=True))
 
         score_cov = score.covariance(fourth_order(spec.structure, params, data.step))
         return blank(sandwich(hessian, score_cov, identified.kept), identified.unidentified)
