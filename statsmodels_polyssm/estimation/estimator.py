@@ -151,14 +151,18 @@ class Estimator(ABC):
         """Return why to try this estimator where another leaves parameters undetermined, or ""."""
         return ""
 
+    def remedy_for_identification(self, problem: Problem) -> str:
+        """Return the recommendations of the sturdier estimators that learn more from the data."""
+        texts = [estimator.recommendation_to_identify(problem) for estimator in self._sturdier]
+        return " ".join(text for text in texts if text)
+
     def advice(self, problem: Problem) -> str:
         """Return what may determine more parameters than this estimator's fit did, or ""."""
         hooks = problem.hooks
         # The likelihood itself does not depend on the powers.
         on_powers = "" if self.is_exact else hooks.powers_advice()
-        texts = [on_powers or hooks.identification_advice()]
-        texts += [estimator.recommendation_to_identify(problem) for estimator in self._sturdier]
-        return " ".join(text for text in texts if text)
+        of_model = on_powers or hooks.identification_advice()
+        return f"{of_model} {self.remedy_for_identification(problem)}".strip()
 
     def keeps_support(self, problem: Problem) -> bool:
         """Tell whether the estimator's filter holds the state inside the support."""

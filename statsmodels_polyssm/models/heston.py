@@ -246,8 +246,8 @@ class Heston(ReturnsModel):
     def _powers_advice(self) -> str:
         if self._floor and max(self.powers) <= 2:
             return (
-                "Returns and their squares show theta + variance_floor, but not how that sum "
-                "divides, so variance_floor is the one to hold."
+                "Returns and their squares show theta + variance_floor, but hardly how that sum "
+                "divides: hold variance_floor, or leave the floor out."
             )
         if self.powers[:2] == (1, 2):
             return ""

@@ -11,7 +11,7 @@ from ..fit import Fit
 from ..records import Estimate
 from ..states.track import Track
 from ..uncertainty.covariance import Sandwich, custom
-from .determination import barely_determined, not_identified, on_bounds
+from .determination import barely_determined, not_identified, on_bounds, ridge_to_bound
 from .influence import influential_rows
 from .intervals import doubtful_intervals
 from .long_run_mean import mean_is_off
@@ -48,7 +48,7 @@ def _run_checks(fit: Fit, source: Sandwich, track: Track) -> list[Finding]:
     if fit.covariance.kind != "none":
         findings += wider_in_sample(fit, source)
         findings += mean_is_off(source)
-        findings += barely_determined(fit)
+        findings += barely_determined(fit) or ridge_to_bound(fit, source)
         findings += influential_rows(fit, source)
         findings += doubtful_intervals(fit)
     if track.output != "low_memory":

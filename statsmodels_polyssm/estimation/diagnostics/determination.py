@@ -7,11 +7,15 @@ import itertools
 import numpy as np
 
 from ..._findings import BoundaryWarning, Finding, IdentificationWarning, finding
+from ..._typing import Array
+from ...inference.sandwich import symmetric_power
 from ..fit import Fit
-from ..uncertainty.covariance import unidentified
+from ..uncertainty.covariance import Sandwich, unidentified
 
 # A standard error of so many times the distance to the bound says next to nothing.
 _HUGE_ERROR = 5
+# A parameter shares a ridge with one on a bound, if freeing that one multiplies its error by this.
+_RIDGE_FACTOR = 3
 
 
 def not_identified(fit: Fit) -> list[Finding]:
@@ -35,6 +39,49 @@ def barely_determined(fit: Fit) -> list[Finding]:
     return [finding(IdentificationWarning, f"{text} {fit.estimator.advice(fit.problem)}".strip())]
 
 
+def ridge_to_bound(fit: Fit, source: Sandwich) -> list[Finding]:
+    """Report a ridge that ends on a bound, where the standard errors do not show it.
+
+    They treat the estimate on the bound as known, which pins down the others on the ridge too.
+    """
+    estimate = fit.estimate
+    found = fit.covariance.identification
+    on_bound = estimate.on_bound[estimate.free]
+    # An exact ridge has its own warning, and only a maximum rests on the criterion's information.
+    if not on_bound.any() or found.unidentified.any() or not fit.estimator.is_maximum(estimate):
+        return []
+
+    space = fit.problem.space
+    information = source.information * source.nobs
+    with_bound_known = _information_errors(information, found.kept)
+    with_bound_free = _information_errors(information, found.kept | on_bound)
+    room = space.room(estimate.params)[estimate.free]
+    on_ridge = found.kept & (with_bound_free > np.maximum(room, _RIDGE_FACTOR * with_bound_known))
+    if not on_ridge.any():
+        return []
+    at_end = space.listed(estimate.free[on_bound])
+    text = (
+        f"The data barely tell {at_end} from {space.listed(estimate.free[on_ridge])}: the fit has "
+        f"followed a ridge to a bound. The standard errors treat {at_end} as known, and are far "
+        f"too small otherwise. {fit.estimator.advice(fit.problem)}"
+    )
+    return [finding(IdentificationWarning, text.strip())]
+
+
+def _information_errors(information: Array, estimated: Array) -> Array:
+    """Return the errors that the information implies if only the marked parameters are estimated.
+
+    They are zero for the others, and for a parameter without any information.
+    """
+    estimated = estimated & (information.diagonal() > 0)
+    block = information[np.ix_(estimated, estimated)]
+    scale = np.sqrt(block.diagonal())
+    inverse_correlation = symmetric_power(block / np.outer(scale, scale), -1)
+    errors = np.zeros(len(information))
+    errors[estimated] = np.sqrt(inverse_correlation.diagonal()) / scale
+    return errors
+
+
 def on_bounds(fit: Fit) -> list[Finding]:
     """Report each estimate that lies on a bound."""
     space = fit.problem.space
@@ -43,10 +90,12 @@ def on_bounds(fit: Fit) -> list[Finding]:
         value = fit.estimate.params[i]
         lower, upper = space.lower[i], space.upper[i]
         bound = upper if abs(upper - value) < abs(lower - value) else lower
+        # An estimator that learns little from the data often ends on a bound by chance.
+        remedy = fit.estimator.remedy_for_identification(fit.problem)
         text = (
             f"The estimate of {space.names[i]} lies on its bound {bound:g}. It has no standard "
             "error there, and those of the others treat it as known. The data may not suit the "
-            "model: try a simpler one, or hold the parameter with fit_constrained."
+            f"model: try a simpler one, or hold the parameter with fit_constrained. {remedy}"
         )
-        findings.append(finding(BoundaryWarning, text))
+        findings.append(finding(BoundaryWarning, text.strip()))
     return findings

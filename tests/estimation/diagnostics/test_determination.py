@@ -1,8 +1,12 @@
 """Parameters that the data do not determine, or put on a bound."""
 
+import warnings
+from functools import partial
+
 import numpy as np
 import pytest
-from helpers import HESTON
+import sympy
+from helpers import DAY, HESTON
 from numpy.testing import assert_allclose
 
 import statsmodels_polyssm as pssm
@@ -51,3 +55,62 @@ def test_a_parameter_without_effect_is_not_on_a_bound(design):
                 {"sigma": 0}
             )
         assert "on bound" not in text(res)
+
+
+LIKELIHOOD = 'fit(estimator="likelihood")'
+
+
+def warned(category, fit):
+    """Return the texts of a fit's warnings of one category, whatever others it gives."""
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        fit()
+    texts = [str(each.message) for each in seen if each.category is category]
+    assert texts
+    return " ".join(texts)
+
+
+@pytest.mark.parametrize("model", [pssm.Heston, pssm.BNS, pssm.GARCH])
+def test_the_default_fit_names_the_likelihood(model, returns):
+    message = warned(pssm.IdentificationWarning, model(returns, powers=(1,)).fit)
+    assert LIKELIHOOD in message
+
+
+def test_no_likelihood_is_named_where_there_is_none_or_a_gaussian_one():
+    x = sympy.Symbol("x")
+    a, b = sympy.symbols("a b")
+    process = pssm.Process(
+        drift={x: -a * b * x}, diffusion={x: [1]}, params={a: (0, None), b: (0, None)}
+    )
+    gaussian = pssm.PolynomialSSM(None, process=process, observed=[x])
+    gaussian = gaussian.clone(gaussian.simulate([1, 0.5], 300, rng=0))
+    assert LIKELIHOOD not in warned(pssm.IdentificationWarning, gaussian.fit)
+
+    # Several columns have no likelihood, and the VIX's mean and variance cannot place the floor.
+    design = pssm.Heston(dt=DAY, drift="zero", observe=["vix"], floor=True, powers=(1,))
+    further = {"vix_intercept": 0.01, "vix_slope": 1, "vix_noise": 1e-3, "variance_floor": 0.01}
+    asymptotic_cov = partial(design.asymptotic_cov, HESTON | further)
+    assert LIKELIHOOD not in warned(pssm.IdentificationWarning, asymptotic_cov)
+
+
+def test_a_likelihood_fit_names_neither_itself_nor_the_powers(returns):
+    model = pssm.Bates(returns[:500], drift="zero", powers=(1, 2))
+    no_jumps = HESTON | {"jump_intensity": 0, "jump_std": 0.03}
+    fit = partial(model.fit_constrained, no_jumps, {"jump_mean": -0.03}, estimator="likelihood")
+    message = warned(pssm.IdentificationWarning, fit)
+    assert "jump_mean is not identified" in message
+    assert "likelihood" not in message
+    assert "powers" not in message
+
+
+def test_a_search_that_fails_names_the_likelihood(returns):
+    # These values leave no fourth moment, which only the default estimator needs.
+    with pytest.raises(ValueError, match=r'No start values.*fit\(estimator="likelihood"\)'):
+        pssm.GARCH(returns).fit_constrained({"alpha": 0.4, "beta": 0.55})
+
+
+def test_a_bound_does_not_hide_a_ridge(sp500):
+    model = pssm.Heston(sp500, floor=True)
+    message = warned(pssm.IdentificationWarning, model.fit)
+    assert "barely tell rho from theta, sigma, variance_floor" in message
+    assert LIKELIHOOD in message
