@@ -146,7 +146,7 @@ class Heston(ReturnsModel):
         returns' variance is then ``v + variance_floor``. That sum replaces v in `drift` and
         `observe`, and volatilities and forecasts include it. ``theta``, `initial_state` and
         ``latent()`` still refer to v. The default estimator cannot tell the floor from ``theta``:
-        use ``fit(estimator="likelihood")``.
+        use ``fit(estimator="likelihood")`` or, with `observe`, ``estimator="conditional"``.
     observe : list of {"variance", "realized_variance", "vix"}, optional
         Further columns, which may have gaps. "variance" is v at the end of the row.
         "realized_variance" is the row's increment of

@@ -14,8 +14,10 @@ from ..uncertainty.covariance import Sandwich, unidentified
 
 # A standard error of so many times the distance to the bound says next to nothing.
 _HUGE_ERROR = 5
-# A parameter shares a ridge with one on a bound, if freeing that one multiplies its error by this.
+# A parameter shares a ridge with one on a bound, if freeing that one multiplies its error by this,
+# and takes it above this share of the distance to its own bound.
 _RIDGE_FACTOR = 3
+_LOOSE_ERROR = 0.5
 
 
 def not_identified(fit: Fit) -> list[Finding]:
@@ -52,11 +54,11 @@ def ridge_to_bound(fit: Fit, source: Sandwich) -> list[Finding]:
         return []
 
     space = fit.problem.space
-    information = source.information * source.nobs
-    with_bound_known = _information_errors(information, found.kept)
-    with_bound_free = _information_errors(information, found.kept | on_bound)
-    room = space.room(estimate.params)[estimate.free]
-    on_ridge = found.kept & (with_bound_free > np.maximum(room, _RIDGE_FACTOR * with_bound_known))
+    with_bound_known = _errors(source, fit.covariance.score_cov, found.kept)
+    with_bound_free = _errors(source, fit.covariance.score_cov, found.kept | on_bound)
+    is_inflated = with_bound_free > _RIDGE_FACTOR * with_bound_known
+    is_loose = with_bound_free > _LOOSE_ERROR * space.room(estimate.params)[estimate.free]
+    on_ridge = found.kept & is_inflated & is_loose
     if not on_ridge.any():
         return []
     at_end = space.listed(estimate.free[on_bound])
@@ -68,17 +70,19 @@ def ridge_to_bound(fit: Fit, source: Sandwich) -> list[Finding]:
     return [finding(IdentificationWarning, text.strip())]
 
 
-def _information_errors(information: Array, estimated: Array) -> Array:
-    """Return the errors that the information implies if only the marked parameters are estimated.
+def _errors(source: Sandwich, score_cov: Array, estimated: Array) -> Array:
+    """Return the standard errors if only the marked parameters are estimated, and zero for others.
 
-    They are zero for the others, and for a parameter without any information.
+    The information stands in for W, since the observed Hessian need not be definite on a bound.
     """
-    estimated = estimated & (information.diagonal() > 0)
-    block = information[np.ix_(estimated, estimated)]
-    scale = np.sqrt(block.diagonal())
-    inverse_correlation = symmetric_power(block / np.outer(scale, scale), -1)
-    errors = np.zeros(len(information))
-    errors[estimated] = np.sqrt(inverse_correlation.diagonal()) / scale
+    estimated = estimated & (source.information.diagonal() > 0)
+    block = np.ix_(estimated, estimated)
+    scale = np.sqrt(source.information.diagonal()[estimated])
+    units = np.outer(scale, scale)
+    inverse = symmetric_power(source.information[block] / units, -1) / units
+    variances = (inverse @ score_cov[block] @ inverse).diagonal() / source.nobs
+    errors = np.zeros(len(estimated))
+    errors[estimated] = np.sqrt(variances.clip(min=0))
     return errors
 
 
