@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -89,7 +90,7 @@ class Estimator(ABC):
         if search.start is not None:
             start = problem.space.check(problem.completed(search.start), strict=problem.free)
             search = search._replace(start=start)
-        return self._fit(problem, search)
+        return self._fit(problem.advising(partial(self.advice, problem)), search)
 
     @abstractmethod
     def _fit(self, problem: Problem, search: SearchOptions) -> Estimate:
@@ -145,6 +146,23 @@ class Estimator(ABC):
         """Return the recommendations of the sturdier estimators."""
         texts = [estimator.recommendation(problem, decisive) for estimator in self._sturdier]
         return " ".join(text for text in texts if text)
+
+    def recommendation_to_identify(self, problem: Problem) -> str:
+        """Return why to try this estimator where another leaves parameters undetermined, or ""."""
+        return ""
+
+    def remedy_for_identification(self, problem: Problem) -> str:
+        """Return the recommendations of the sturdier estimators that learn more from the data."""
+        texts = [estimator.recommendation_to_identify(problem) for estimator in self._sturdier]
+        return " ".join(text for text in texts if text)
+
+    def advice(self, problem: Problem) -> str:
+        """Return what may determine more parameters than this estimator's fit did, or ""."""
+        hooks = problem.hooks
+        # The likelihood itself does not depend on the powers.
+        on_powers = "" if self.is_exact else hooks.powers_advice()
+        of_model = on_powers or hooks.identification_advice()
+        return f"{of_model} {self.remedy_for_identification(problem)}".strip()
 
     def keeps_support(self, problem: Problem) -> bool:
         """Tell whether the estimator's filter holds the state inside the support."""
