@@ -19,6 +19,7 @@ from .steps import step_of_each_row
 from .time.calendar import Calendar
 from .time.dates import is_dated
 from .time.future import future_labels
+from .zero_counts import ZeroCounts
 
 # Where the time between rows comes from: the dates, one given dt, an array with a dt for each row,
 # or none of these, in which case it is 1.
@@ -67,6 +68,7 @@ class Dataset(NamedTuple):
     lists_closures: bool = False  # whether the data came with empty rows for a closed market
     inputs: Inputs | None = None
     thin: bool = False  # whether the prices had periods without a trade that took time
+    zeros: ZeroCounts | None = None  # None if returns of zero are kept as they are
 
     def require_data(self) -> None:
         """Raise if there are no data."""

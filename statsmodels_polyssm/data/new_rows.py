@@ -218,9 +218,13 @@ def is_newer(other: Dataset, own: Dataset, comparison_type: str | None) -> bool:
         raise ValueError(
             'Both vintages have as many values. Pass comparison_type="previous" or "updated".'
         )
-    earlier, later = (own.index, other.index) if newer else (other.index, own.index)
-    if not earlier.equals(later[: len(earlier)]):
+    earlier, later = (own, other) if newer else (other, own)
+    if earlier.index.equals(later.index[: len(earlier.index)]):
+        return newer
+    # Merging may have left the later vintage with fewer rows, so either may be the earlier one.
+    if any(each.zeros is not None and each.zeros.waiting for each in (own, other)):
         raise ValueError(
-            "The later vintage must start with the rows of the earlier one. Use append."
+            "The vintages do not line up. One ends with rows without a trade, which a later return "
+            "takes over. End the earlier vintage at its last change of price."
         )
-    return newer
+    raise ValueError("The later vintage must start with the rows of the earlier one. Use append.")

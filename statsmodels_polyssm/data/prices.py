@@ -247,6 +247,8 @@ def log_returns(table: Table, before: Dataset | None = None, timed: bool = False
 def _spread_of_returns(dataset: Dataset) -> float:
     """Return the standard deviation of the returns, without codes for gaps such as -999."""
     returns = dataset.sample.values[:, 0]
+    if np.isnan(returns).all():  # as after extend() by rows without a trade
+        return np.nan
     return float(np.nanstd(returns[~np.isin(returns, missing_codes(returns))]))
 
 

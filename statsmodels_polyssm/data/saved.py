@@ -13,7 +13,9 @@ from .formula import RegressorFormula
 from .inputs import Inputs
 from .sample import Sample
 from .time.calendar import Calendar
+from .time.closures import Closures
 from .time.dates import frequency_name
+from .zero_counts import ZeroCounts
 
 # Seconds ahead of UTC, a name such as "Europe/Paris", or the zone itself.
 _SavedZone: TypeAlias = float | str | datetime.tzinfo
@@ -137,6 +139,14 @@ def _restore_formula(state: Saved) -> RegressorFormula:
     return RegressorFormula(state["text"], pd.DataFrame(columns), state["intercept"])
 
 
+def _zeros_state(counts: ZeroCounts) -> Saved:
+    return counts._asdict() | {"closures": counts.closures._asdict()}
+
+
+def _restore_zeros(state: Saved) -> ZeroCounts:
+    return ZeroCounts(**state)._replace(closures=Closures(**state["closures"]))
+
+
 def dataset_state(dataset: Dataset) -> Saved:
     """Return the saved form of a dataset."""
     return dataset._asdict() | {
@@ -146,12 +156,15 @@ def dataset_state(dataset: Dataset) -> Saved:
         "inputs": None if dataset.inputs is None else dataset.inputs._asdict(),
         "index": index_state(dataset.index),
         "formula": None if dataset.formula is None else _formula_state(dataset.formula),
+        "zeros": None if dataset.zeros is None else _zeros_state(dataset.zeros),
     }
 
 
 def restore_dataset(state: Saved) -> Dataset:
     """Invert `dataset_state`."""
-    inputs = state.get("inputs")  # older formats have no such entry
+    # Older formats lack these two entries.
+    inputs = state.get("inputs")
+    zeros = state.get("zeros")
     return Dataset(**state)._replace(
         sample=Sample(**state["sample"]),
         history=None if state["history"] is None else Sample(**state["history"]),
@@ -159,4 +172,5 @@ def restore_dataset(state: Saved) -> Dataset:
         index=restore_index(state["index"]),
         formula=None if state["formula"] is None else _restore_formula(state["formula"]),
         inputs=None if inputs is None else Inputs(**inputs),
+        zeros=None if zeros is None else _restore_zeros(zeros),
     )

@@ -20,7 +20,10 @@ _SHARED_TEXTS = {
             The observed powers, by default""",
     "{rest}": """
         dt, initial_state, exog
-            As for `PolynomialSSM`, with the variables of the equation.""",
+            As for `PolynomialSSM`, with the variables of the equation.
+        zeros : {"keep", "merge"}, default "keep"
+            With "merge" an unchanged price is a row without a trade, and the next return spans
+            its time too.""",
 }
 
 

@@ -24,6 +24,7 @@ from ..data.reading.columns import doubting_order
 from ..data.reading.layout import Sheet
 from ..data.reading.table import DataLike, StepsLike, Table, read_table
 from ..data.time.dates import is_dated
+from ..data.zeros import Zeros
 from ..estimation.observed import read_structure
 from ..processes.equations.process import Process
 from ..processes.moments.initial import InitialLike
@@ -67,10 +68,11 @@ class ReturnsModel(PolynomialSSM):
         dt: StepsLike | None = None,
         initial_state: InitialLike | None = None,
         exog: DataLike | None = None,
+        zeros: Zeros = "keep",
     ) -> None:
         process = type(self)._equation(drift)
         structure = read_structure(process, [r], powers)
-        self._build(structure, endog, exog, dt, initial_state)
+        self._build(structure, endog, exog, dt, initial_state, zeros=zeros)
 
     @classmethod
     def from_prices(cls, prices: DataLike, **options: Any) -> Self:
@@ -78,7 +80,8 @@ class ReturnsModel(PolynomialSSM):
 
         Holidays take no time, with an empty row or without. Other days without a price do, and
         the next return spans them. A return across a longer hole, such as a missing month, counts
-        as missing. The summary counts each kind.
+        as missing. With ``zeros="merge"``, a day with an unchanged price is one without a trade
+        too. The summary counts each kind.
 
         Parameters
         ----------

@@ -239,7 +239,7 @@ def _spacing_note(dataset: Dataset, statistics: FitStatistics) -> str:
         return "The data have no dates and dt was not given, so rates are per row, not per year."
     shortest, longest = statistics.steps
     # Periods without a trade make some rows longer, but the dates still follow one calendar.
-    follows_calendar = shortest == longest or dataset.thin
+    follows_calendar = shortest == longest or dataset.thin or dataset.zeros is not None
     if dataset.spacing == "dates" and follows_calendar:
         return f"dt was inferred from the dates: {dataset.calendar.name}."
     return ""

@@ -10,6 +10,7 @@ import pandas as pd
 import patsy
 from typing_extensions import Self
 
+from .._arguments import choice
 from .._findings import DataWarning, finding, warn
 from .._typing import Array
 from ..data.assembly import dataset_without_data, make_dataset, screened
@@ -22,6 +23,7 @@ from ..data.reading.layout import without_spare_columns
 from ..data.reading.table import DataLike, StepsLike, Table, in_order, read_table
 from ..data.row_keys import LabelsLike
 from ..data.time.dates import is_dated
+from ..data.zeros import Zeros, merge_new_zeros, with_zeros_merged
 from ..estimation.estimator import Estimator
 from ..estimation.estimators import DEFAULT, estimator_named
 from ..estimation.observed import check_regressors, column_kinds, inputs_of
@@ -68,10 +70,13 @@ class ModelDefinition(DefaultHooks):
         dt: StepsLike | None,
         initial_state: InitialLike | str | None,
         inputs: InputsLike | None = None,
+        *,
+        zeros: Zeros = "keep",
     ) -> None:
         """Read and check the data and the initial state, and set up the problem."""
         self._structure = structure
-        dataset = self._first_dataset(endog, FutureInputs(exog=exog, dt=dt, inputs=inputs))
+        row_inputs = FutureInputs(exog=exog, dt=dt, inputs=inputs)
+        dataset = self._first_dataset(endog, row_inputs, zeros)
         if dataset.exog_names:
             check_regressors(structure, dataset)
 
@@ -84,21 +89,31 @@ class ModelDefinition(DefaultHooks):
             check_diffuse(structure, self._initial)
         self._set_problem(dataset, estimator_named(DEFAULT))
 
-    def _first_dataset(self, endog: DataLike | None, row_inputs: FutureInputs) -> Dataset:
+    def _first_dataset(
+        self, endog: DataLike | None, row_inputs: FutureInputs, zeros: Zeros
+    ) -> Dataset:
         """Return the dataset for the constructor's arguments. Without ``endog`` it has no data."""
         structure = self._structure
         needed_inputs = inputs_of(structure)
         names = self._column_names()
+        holds_changes = structure.columns[0].value.has(*structure.process.increments)
+        merges_zeros = choice(zeros, "zeros", ("keep", "merge")) == "merge"
+        if merges_zeros and not holds_changes:
+            raise ValueError(
+                'zeros="merge" is for returns, but the first observed column is no increment. '
+                "Leave it out, and set stale values to NaN."
+            )
         if endog is None:
             if row_inputs.exog is not None:
                 raise ValueError("exog was given without data. Pass endog too, or leave it out.")
             return dataset_without_data(names, row_inputs, needed_inputs)
 
-        holds_changes = structure.columns[0].value.has(*structure.process.increments)
         table = self._arranged(read_table(endog, "endog", names))
         dataset = make_dataset(
             table, row_inputs, needed_inputs, holds_changes, self._merges_periods
         )
+        if merges_zeros:
+            dataset = with_zeros_merged(dataset, self._merges_periods)
         return self._checked(dataset, first_row=0, known_doubts=0)
 
     @property
@@ -269,15 +284,16 @@ class ModelDefinition(DefaultHooks):
             return self
         return self._with_data(self._dataset, estimator)
 
-    def _continued(self, endog: DataLike, row_inputs: FutureInputs) -> Dataset:
-        """Return the dataset followed by new rows."""
+    def _continued(self, endog: DataLike, row_inputs: FutureInputs) -> tuple[Dataset, int]:
+        """Return the dataset followed by new rows, and the place of the first of those."""
         self._dataset.require_data()
         table = self._read_same_columns(endog, "endog")
         has_dt_by_row = np.asarray(row_inputs.dt).ndim > 0
         table, dataset = self._new_rows(table, has_dt_by_row)
         exog = dataset.regressors(row_inputs.exog, table.index)
         longer = continued(dataset, table, row_inputs._replace(exog=exog), self._merges_periods)
-        return self._checked(longer, first_row=len(dataset.index), known_doubts=len(dataset.doubts))
+        longer, first_new = merge_new_zeros(longer, len(dataset.index), self._merges_periods)
+        return self._checked(longer, first_new, known_doubts=len(dataset.doubts)), first_new
 
     def _read_same_columns(self, data: DataLike, argument: str) -> Table:
         """Read data that must have this model's columns. Messages call them ``argument``."""

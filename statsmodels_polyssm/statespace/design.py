@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import MOST_DRAWS, MOST_FITS, count, probability
+from .._findings import warn
 from .._typing import Array, Seed
+from ..estimation.diagnostics.still_prices import still_prices
 from ..estimation.estimators import DEFAULT, EstimatorName, estimator_named
 from ..estimation.parameters import ParamsLike
 from ..estimation.sizes import check_simulated_fit
@@ -186,6 +188,7 @@ class DesignMethods(ProblemModel):
         )
         first_rows = every if min_nobs is None else count(min_nobs, "min_nobs")
         chosen = self._estimator_or_current(estimator)
+        warn(still_prices(chosen, problem))
         task = StudyTask(problem=problem, estimator=chosen, study=study)
         workers = WorkerOptions(n_jobs=n_jobs, rng=rng, progress=progress)
         return ExpandingResults(expanding_fits(task, first_rows, every, workers))

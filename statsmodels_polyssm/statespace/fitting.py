@@ -11,6 +11,7 @@ from .._arguments import count, generator
 from .._findings import warn
 from .._typing import Array, Options, Seed
 from ..estimation.diagnostics.assessment import assess
+from ..estimation.diagnostics.still_prices import still_prices
 from ..estimation.estimators import DEFAULT, EstimatorName
 from ..estimation.fit import statistics_of
 from ..estimation.observed import check_collinearity
@@ -146,6 +147,12 @@ class FitMethods(ModelDefinition, Generic[Results]):
         ValueError
             If there are too few rows, a column is constant, or the `cov_type` asked for does not
             apply.
+
+        Warns
+        -----
+        DataWarning
+            Before the search, if a likelihood meets many returns of exactly zero or prices on a
+            coarse grid.
         """
         model = self._with_estimator(estimator)
         problem = model._problem.holding(self._problem.held)
@@ -172,6 +179,9 @@ class FitMethods(ModelDefinition, Generic[Results]):
             seed=seed,
         )
 
+        # The search may be long on such data, so their warning comes first.
+        doubts = still_prices(model._estimator, problem)
+        warn(doubts)
         estimate = model._estimator.fit(problem, search)
         if disp:
             _print_ending(estimate)
@@ -179,6 +189,7 @@ class FitMethods(ModelDefinition, Generic[Results]):
         if return_params:
             return estimate.params
 
+        estimate = estimate._replace(findings=(*doubts, *estimate.findings))
         output: Output = "low_memory" if low_memory else "smooth"
         results = model._results_of(estimate, output, cov_type, cov_kwds, bias_correction)
         results.mle_settings = {

@@ -9,6 +9,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from ..data.inputs import InputsLike
 from ..data.reading.table import DataLike, StepsLike
+from ..data.zeros import Zeros
 from ..estimation.observed import PowersLike, read_structure
 from ..processes.equations.measurement import Measurement
 from ..processes.equations.process import DiscreteProcess, Process
@@ -57,6 +58,10 @@ class PolynomialSSM(
     inputs : DataFrame or dict, optional
         The values of the inputs of `process` and `observed`, by name: a number, or one for each
         row. An input of the measurements may also be a dict by column, or a frame like the data.
+    zeros : {"keep", "merge"}, default "keep"
+        For a first column of increments, such as returns. With "merge" an exact zero is a row
+        without a trade, and the next return spans its time too. Where a row cannot be longer, as
+        in a recursion, with inputs or with a second column of increments, both count as gaps.
 
     Attributes
     ----------
@@ -100,6 +105,7 @@ class PolynomialSSM(
         initial_state: InitialLike | str | None = None,
         exog: DataLike | None = None,
         inputs: InputsLike | None = None,
+        zeros: Zeros = "keep",
     ) -> None:
         structure = read_structure(process, observed, powers)
-        self._build(structure, endog, exog, dt, initial_state, inputs)
+        self._build(structure, endog, exog, dt, initial_state, inputs, zeros=zeros)

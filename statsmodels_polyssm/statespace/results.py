@@ -157,9 +157,10 @@ class PolynomialSSMResults(
         BoundaryWarning
             If the new rows put a hidden variable far outside its support, or keep it outside.
         """
-        longer = self.model._continued(endog, FutureInputs(exog=exog, dt=dt, inputs=inputs))
+        row_inputs = FutureInputs(exog=exog, dt=dt, inputs=inputs)
+        longer, first_new = self.model._continued(endog, row_inputs)
         model = self.model._with_data(longer)
-        return self._results_for(model, refit, fit_kwargs, shared_rows=self._track.rows)
+        return self._results_for(model, refit, fit_kwargs, shared_rows=first_new)
 
     def extend(
         self,
@@ -173,8 +174,14 @@ class PolynomialSSMResults(
 
         The arguments are those of `append`.
         """
-        longer = self.model._continued(endog, FutureInputs(exog=exog, dt=dt, inputs=inputs))
-        model = self.model._with_data(longer.window(self._track.rows))
+        row_inputs = FutureInputs(exog=exog, dt=dt, inputs=inputs)
+        longer, first_new = self.model._continued(endog, row_inputs)
+        if first_new == len(longer.index):
+            raise ValueError(
+                "The market was closed in all of the new rows, so there is nothing to filter. "
+                "Keep these results, and go on with the next rows."
+            )
+        model = self.model._with_data(longer.window(first_new))
         return self._results_for(model, refit=False, fit_kwargs=None)
 
     def apply(

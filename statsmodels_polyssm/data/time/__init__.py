@@ -2,7 +2,8 @@
 
 `spellings` reads labels as dates, with the help of `text_dates`, `numeric_dates` and
 `date_layouts`. `recognition` finds the `calendar` that the dates follow. `elapsed`, `idle` and
-`spans` judge which gaps took time, `remarks` tells the user, and `future` continues the labels.
+`spans` judge which gaps took time, and `closures` which repeated prices did. `remarks` tells the
+user, and `future` continues the labels.
 
-Nothing here reads the values in a row, beyond whether it is empty.
+Nothing here reads the values in a row, beyond whether it has a trade.
 """

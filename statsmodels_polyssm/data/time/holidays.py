@@ -30,14 +30,14 @@ _SATURDAY = 5
 _MOST_WEEKEND_DAYS = 0.1  # of all days, for a market that opens from Monday to Friday
 
 
-def _month_and_day(days: pd.DatetimeIndex) -> Array:
+def month_and_day(days: pd.DatetimeIndex) -> Array:
     """Return each date without its year, such as 1225 for Christmas."""
     return np.asarray(100 * days.month + days.day)
 
 
 def _holiday_masks(days: pd.DatetimeIndex) -> list[Array]:
     """Return a mask of the days for each holiday that many exchanges keep."""
-    dates = _month_and_day(days)
+    dates = month_and_day(days)
     moving = [days.isin(rule.dates(days[0], days[-1])) for rule in _MOVING_HOLIDAYS]
     fixed = [dates == date for date in _FIXED_HOLIDAYS]
     return moving + fixed
@@ -50,7 +50,7 @@ def common_holidays(days: pd.DatetimeIndex) -> Array:
 
 def recurring(days: pd.DatetimeIndex, empty: Array) -> Array:
     """Mark the dates that are empty in every year, in too many years for chance."""
-    dates = _month_and_day(days)
+    dates = month_and_day(days)
     years = np.bincount(dates)[dates]  # in how many years each day's date occurs
     empty_years = np.bincount(dates, empty)[dates]
     # If days were empty at random, this would bound the chance that some date always is.
@@ -76,7 +76,7 @@ def keeps_no_holidays(days: pd.DatetimeIndex, empty: Array) -> bool:
     """
     if np.mean(days.day_of_week >= _SATURDAY) > _MOST_WEEKEND_DAYS:
         return False
-    dates = _month_and_day(days)
+    dates = month_and_day(days)
     for feast in (_NEW_YEAR, _CHRISTMAS):
         empty_by_year = empty[dates == feast]
         if not len(empty_by_year) or empty_by_year.mean() >= 0.5:

@@ -14,7 +14,7 @@ from .future import fill_skipped
 from .idle import idle_bars, idle_days, idle_rows, market_calendar
 from .recognition import infer_calendar
 
-_LONGEST_LULL_IN_OPEN_DAYS = 10
+LONGEST_LULL_IN_OPEN_DAYS = 10
 _LONGEST_LULL_IN_SHORT_PERIODS = 7  # a week of calendar days
 _SHORT_PERIOD = 1 / 100  # years; days are shorter than this, and weeks are longer
 
@@ -41,7 +41,7 @@ class Spans(NamedTuple):
         """Which returns span so much that the prices have a hole, rather than a lull in trading."""
         calendar = self.calendar
         if calendar.closes or calendar.kind == "rows":
-            return self.periods > _LONGEST_LULL_IN_OPEN_DAYS * calendar.rows_per_open_day
+            return self.periods > LONGEST_LULL_IN_OPEN_DAYS * calendar.rows_per_open_day
         return self.periods > longest_lull(calendar)
 
 
