@@ -11,6 +11,7 @@ from .._findings import Finding
 from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.reading.table import DataLike, StepsLike
+from ..data.zeros import Zeros
 from ..processes.equations.jumps import Jumps
 from ..processes.equations.laws import Normal
 from ..processes.equations.process import Process
@@ -62,6 +63,7 @@ class Bates(Heston):
         dt: StepsLike | None = None,
         initial_state: InitialLike | None = None,
         exog: DataLike | None = None,
+        zeros: Zeros = "keep",
     ) -> None:
         powers = (1, 2, 3) if powers is None else powers
         super().__init__(
@@ -72,6 +74,7 @@ class Bates(Heston):
             dt=dt,
             initial_state=initial_state,
             exog=exog,
+            zeros=zeros,
         )
 
     def _process(self, drift: str) -> Process:

@@ -13,6 +13,7 @@ from .._arguments import choice
 from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.reading.table import DataLike, StepsLike
+from ..data.zeros import Zeros
 from ..estimation.observed import read_structure
 from ..processes.equations.laws import Normal, StudentT
 from ..processes.equations.process import DiscreteProcess
@@ -86,6 +87,9 @@ class GARCH(ReturnsModel):
         squared residual before the first row to the sample's mean squared residual.
     dt, exog
         As for `PolynomialSSM`. Here dt only annualizes the volatility.
+    zeros : {"keep", "merge"}, default "keep"
+        With "merge" an unchanged price is a row without a trade. A recursion has no longer rows,
+        so that row and the next return count as gaps.
     """
 
     def __init__(
@@ -99,9 +103,10 @@ class GARCH(ReturnsModel):
         dt: StepsLike | None = None,
         initial_state: InitialLike | Literal["sample"] | None = None,
         exog: DataLike | None = None,
+        zeros: Zeros = "keep",
     ) -> None:
         structure = read_structure(_process(drift, dist, df), [r], powers)
-        self._build(structure, endog, exog, dt, initial_state)
+        self._build(structure, endog, exog, dt, initial_state, zeros=zeros)
 
     def _initial_state(
         self, given: InitialLike | str | None, dataset: Dataset | None

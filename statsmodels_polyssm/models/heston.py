@@ -15,6 +15,7 @@ from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.reading.columns import doubting_order
 from ..data.reading.table import DataLike, StepsLike
+from ..data.zeros import Zeros
 from ..estimation.observed import read_structure
 from ..processes.equations.jumps import Jumps
 from ..processes.equations.measurement import Measurement
@@ -179,6 +180,7 @@ class Heston(ReturnsModel):
         dt: StepsLike | None = None,
         initial_state: InitialLike | None = None,
         exog: DataLike | None = None,
+        zeros: Zeros = "keep",
     ) -> None:
         self._observe = _read_observe(observe)
         self._floor = flag(floor, "floor")
@@ -187,7 +189,7 @@ class Heston(ReturnsModel):
         if "realized_variance" in self._observe:
             powers_by_variable[rv] = (1,)
         structure = read_structure(self._process(drift), columns, powers_by_variable)
-        self._build(structure, endog, exog, dt, initial_state)
+        self._build(structure, endog, exog, dt, initial_state, zeros=zeros)
 
     def _process(self, drift: str) -> Process:
         """Return the equation. The models with jumps override this."""
