@@ -37,6 +37,8 @@ class CriterionPrecision(NamedTuple):
     step: float = 1e-4  # of the score's differences, in standard errors
     centred: bool = True  # whether those differences are worth taking in both directions
     is_slow: bool = False  # whether an evaluation takes long enough to be worth a thread
+    # A search has levelled off if so many iterations gain next to nothing. Zero lets it go on.
+    patience: int = 0
 
 
 class Criterion(ABC):

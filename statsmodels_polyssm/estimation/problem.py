@@ -25,6 +25,18 @@ class SearchEffort(NamedTuple):
     expects_several_peaks: bool = False  # whether the model is known to have them
 
 
+class ContainedModel(NamedTuple):
+    """A simpler model that is a special case. Its estimate, by name, leads to start values.
+
+    Both functions return only the values that are new or differ from that estimate.
+    """
+
+    problem: Problem
+    alike: Callable[[dict[str, float]], dict[str, float]]  # where both models are nearly the same
+    # Groups of start values. The best of each group is worth a climb.
+    starts: Callable[[dict[str, float]], list[list[dict[str, float]]]]
+
+
 def _no_advice() -> str:
     return ""
 
@@ -42,6 +54,8 @@ class ModelHooks(NamedTuple):
     powers_advice: Callable[[], str]
     # From an estimate and its data to warnings that it does not mean what its names suggest.
     findings: Callable[[Array, Dataset], list[Finding]]
+    # Returns the simpler models, which a likelihood must not end below.
+    contained: Callable[[], list[ContainedModel]]
     # How hard to search from the start values.
     effort: SearchEffort
     # Returns what a search that fails should advise. That depends on who searches, so

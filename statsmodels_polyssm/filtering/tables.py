@@ -1,7 +1,7 @@
 """The transform's values on the rungs and nodes of `contours`. The rows of one pass share them.
 
 A value is computed when a row first asks for it. Nodes come in *chunks*, each with the derivatives
-of the transform in the parameters, which are central differences.
+of the transform in the parameters, which are forward differences.
 """
 
 from __future__ import annotations
@@ -48,7 +48,7 @@ class TransformPlan(NamedTuple):
     exponent: Exponent
     lengths: Array  # the distinct lengths of a row: (steps,)
     panels: Array  # for each length, the panels of its rule in time: (steps,)
-    moves: Array  # variants 2j + 1 and 2j + 2 lie so far up and down in parameter j: (params,)
+    moves: Array  # variant j + 1 lies so far up in parameter j: (params,)
     unit: float  # the typical size of a surprise, which anchors the ladder
     on_level: bool  # whether v itself is observed, and not an increment
     tolerance: float  # of the sum over every second node
@@ -151,17 +151,15 @@ def _fill_node(
     plan: TransformPlan, step: int, node: Array, slopes: Array, registers: Array
 ) -> None:
     """Tabulate the transform and its slopes at the node's z."""
-    for variant in range(1 + 2 * len(plan.moves)):
+    for variant in range(1 + len(plan.moves)):
         found = _transform_at(plan, variant, node[POINT], step, registers)
         values = found.c + found.d + found.j  # one tuple, in the order of the slots
-        j = (variant - 1) // 2
+        j = variant - 1
         for i in range(_SERIES_SLOTS):
             if variant == 0:
                 node[i] = values[i]
-            elif variant % 2:  # the move up, which the move down turns into a difference
-                slopes[j, i] = values[i]
             else:
-                slopes[j, i] = (slopes[j, i] - values[i]) * (0.5 / plan.moves[j])
+                slopes[j, i] = (values[i] - node[i]) * (1 / plan.moves[j])
         if variant == 0:
             # Where jumps are counted, `_restrict` makes the slack from the bound.
             node[SLACK] = found.j_bound - (found.j[0].real if plan.jump_size == 0 else 0.0)

@@ -12,6 +12,7 @@ from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.reading.table import DataLike, StepsLike
 from ..data.zeros import Zeros
+from ..estimation.problem import ContainedModel
 from ..processes.equations.jumps import Jumps
 from ..processes.equations.laws import Normal
 from ..processes.equations.process import Process
@@ -20,7 +21,7 @@ from ._bounds import POSITIVE, REAL
 from ._docs import documented
 from ._return_findings import frequent_jumps
 from ._returns import Drift, r
-from .heston import Heston, heston_process
+from .heston import NEGLIGIBLE_SHARE, Heston, heston_process
 
 J = sympy.Symbol("J")  # the size of a jump in the return
 jump_intensity, jump_mean, jump_std = sympy.symbols("jump_intensity jump_mean jump_std")
@@ -28,6 +29,9 @@ JUMP_PARAMS = ((jump_intensity, POSITIVE), (jump_mean, REAL), (jump_std, POSITIV
 
 # The start values try small and large jumps, in standard deviations of the returns.
 _JUMP_SIZES = (2.0, 5.0)
+# The likelihood often has another peak, with jumps of about this size in almost every row.
+_TINY_JUMP_SIZE = 0.25
+_SHARE_OF_JUMPS = 0.05  # in the variance, if they are added to an estimate of Heston's model
 
 
 @documented
@@ -100,6 +104,30 @@ class Bates(Heston):
                 }
                 starts.append(heston | diffusion | jumps)
         return starts
+
+    def _contained(self) -> list[ContainedModel]:
+        return [*super()._contained(), self._next_simpler()]
+
+    def _next_simpler(self) -> ContainedModel:
+        """Return the model that this one adds its jumps to."""
+        return ContainedModel(
+            problem=self._simpler(Heston, self._floor),
+            alike=lambda heston: self._with_jumps(heston, _JUMP_SIZES[0], NEGLIGIBLE_SHARE),
+            starts=lambda heston: [
+                [self._with_jumps(heston, size, _SHARE_OF_JUMPS) for size in _JUMP_SIZES],
+                [self._with_jumps(heston, _TINY_JUMP_SIZE, _SHARE_OF_JUMPS)],
+            ],
+        )
+
+    def _with_jumps(self, heston: dict[str, float], size: float, share: float) -> dict[str, float]:
+        """Return jumps of so many standard deviations, which take over a share of the variance."""
+        spread = float(np.nanstd(self._dataset.sample.values[:, 0]))
+        return {
+            "theta": (1 - share) * heston["theta"],
+            "jump_intensity": share / (size**2 * self._dataset.step),
+            "jump_mean": 0.0,
+            "jump_std": size * spread,
+        }
 
     def _mean_squared_jump(self, named: dict[str, float]) -> float:
         """Return the mean square of a jump in the return, from the parameters by name."""

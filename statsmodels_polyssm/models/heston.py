@@ -17,6 +17,7 @@ from ..data.reading.columns import doubting_order
 from ..data.reading.table import DataLike, StepsLike
 from ..data.zeros import Zeros
 from ..estimation.observed import read_structure
+from ..estimation.problem import ContainedModel, Problem
 from ..processes.equations.jumps import Jumps
 from ..processes.equations.measurement import Measurement
 from ..processes.equations.process import Process
@@ -52,6 +53,8 @@ _LABEL_PATTERNS = {
     "variance": r"\b(variance|var)\b|^v$",
     "r": r"\b(log)?ret(urn)?s?\b|^r$",
 }
+# A model is nearly the same without a part that has this share of the variance.
+NEGLIGIBLE_SHARE = 1e-7
 _RHO_START = 0.4  # in size; the data give the sign
 _RV_NOISE_START = 0.4
 _FLOOR_START = 0.1  # as a share of the returns' variance
@@ -232,6 +235,21 @@ class Heston(ReturnsModel):
             vol_of_vol = np.sqrt(2 * speed * level * returns.dispersion * (level / mean_of_v))
             starts.append(shared | {"kappa": speed, "sigma": vol_of_vol})
         return starts
+
+    def _contained(self) -> list[ContainedModel]:
+        if not self._floor:
+            return []
+        without_floor = ContainedModel(
+            problem=self._simpler(type(self), floor=False),
+            alike=lambda simple: {"variance_floor": NEGLIGIBLE_SHARE * simple["theta"]},
+            starts=lambda simple: [],
+        )
+        return [without_floor]
+
+    def _simpler(self, model_type: type[Heston], floor: bool) -> Problem:
+        """Return the problem of another model of this family, with the same drift, start and data."""
+        design = model_type(drift=self._options["drift"], floor=floor)
+        return design._with_data(self._dataset, _initial=self._initial)._problem
 
     def _implied(self, params: Array) -> dict[str, float]:
         named = self._space.named(params)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sympy
 
 from .._typing import Array
+from ..estimation.problem import ContainedModel
 from ..processes.equations.jumps import Jumps
 from ..processes.equations.laws import Exponential, Normal
 from ..processes.equations.process import Process
@@ -12,12 +13,25 @@ from ._bounds import POSITIVE, REAL
 from ._docs import documented
 from ._returns import r
 from .bates import JUMP_PARAMS, Bates, J, jump_intensity, jump_mean, jump_std
-from .heston import heston_process, v
+from .heston import NEGLIGIBLE_SHARE, heston_process, v
 
 Z = sympy.Symbol("Z")  # the size of a jump in the variance
 variance_jump_mean, jump_slope = sympy.symbols("variance_jump_mean jump_slope")
 
 _LARGEST_JUMP_START = 2  # of the variance, in multiples of its mean
+_SHARES_OF_JUMPS = (0.05, 0.25)  # in the mean variance, if they are added to an estimate of Bates
+
+
+def _with_variance_jumps(bates: dict[str, float], share: float) -> dict[str, float]:
+    """Return jumps of the variance that take over a share of its mean, and leave returns alone."""
+    inflow = share * bates["kappa"] * bates["theta"]  # per year
+    return {
+        "theta": (1 - share) * bates["theta"],
+        "variance_jump_mean": min(
+            inflow / bates["jump_intensity"], _LARGEST_JUMP_START * bates["theta"]
+        ),
+        "jump_slope": 0.0,
+    }
 
 
 @documented
@@ -74,6 +88,13 @@ class SVCJ(Bates):
             }
             starts.append(bates | changes)
         return starts
+
+    def _next_simpler(self) -> ContainedModel:
+        return ContainedModel(
+            problem=self._simpler(Bates, self._floor),
+            alike=lambda bates: _with_variance_jumps(bates, NEGLIGIBLE_SHARE),
+            starts=lambda bates: [[_with_variance_jumps(bates, s) for s in _SHARES_OF_JUMPS]],
+        )
 
     def _mean_squared_jump(self, named: dict[str, float]) -> float:
         """Include the part ``jump_slope Z``, whose standard deviation is the size of its mean."""

@@ -147,6 +147,7 @@ class ModelDefinition(DefaultHooks):
             identification_advice=self._identification_advice,
             powers_advice=self._powers_advice,
             findings=self._findings,
+            contained=self._contained,
             effort=self._search_effort,
         )
         problem = Problem(

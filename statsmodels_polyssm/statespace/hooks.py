@@ -15,7 +15,7 @@ from ..data.reading.columns import by_label
 from ..data.reading.layout import Sheet
 from ..data.reading.table import DataLike, Table
 from ..estimation.observed import check_support, column_names
-from ..estimation.problem import SearchEffort
+from ..estimation.problem import ContainedModel, SearchEffort
 from ..processes.moments.initial import InitialLike, InitialState
 from ..processes.moments.structure import Structure
 from .problem_model import ProblemModel
@@ -97,6 +97,10 @@ class DefaultHooks(ProblemModel):
 
         ``values`` are the raw data as (rows, columns), and ``step`` is their typical spacing.
         """
+        return []
+
+    def _contained(self) -> list[ContainedModel]:
+        """Return the simpler models that are special cases of this one, on the same data."""
         return []
 
     def _equivalents(self, params: Array, structure: Structure) -> list[Array]:

@@ -49,6 +49,8 @@ def maximize(
     outcome = _run_optimizer(objective, first_point, search)
 
     edge_findings: list[Finding] = []
+    if outcome.status == "levelled":
+        outcome = outcome._replace(status="converged")
     if outcome.status in ("stalled", "drifting"):
         outcome, edge_findings = along_edge(objective, outcome, search.maxiter)
 

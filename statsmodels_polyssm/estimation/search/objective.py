@@ -16,10 +16,14 @@ from ..criterion import UNDEFINED, Criterion
 from ..parameters import ParameterSpace
 
 # Why a search ended. It has "stalled" if no step helps although the score is not zero, and it is
-# "drifting" if the criterion keeps rising without a maximum in sight.
-SearchStatus: TypeAlias = Literal["converged", "maxiter", "stalled", "drifting"]
+# "drifting" if the criterion keeps rising without a maximum in sight. It has "levelled" if its
+# steps gain next to nothing; see `CriterionPrecision.patience`.
+SearchStatus: TypeAlias = Literal["converged", "maxiter", "stalled", "drifting", "levelled"]
 # The user's function, which gets all parameters after each iteration.
 SearchCallback: TypeAlias = Callable[[Array], object]
+
+_UNIT_IN_ERRORS = 5
+_LEAST_INFORMATION = 1e-200
 
 
 class SearchPoint(NamedTuple):
@@ -75,6 +79,26 @@ class Objective:
     def is_inside(self, params: Array) -> bool:
         """Tell whether all free parameters lie strictly between their bounds."""
         return bool(np.all(self.space.room(params)[self.free] > 0))
+
+    def units(self, point: SearchPoint) -> Array:
+        """Return for each position the length of a long step: (free,).
+
+        It is one on a log or logit scale. For a parameter without bounds, it is its own size plus
+        some standard errors.
+        """
+        information = np.maximum(point.information.diagonal(), _LEAST_INFORMATION)
+        unbounded = np.sqrt(_UNIT_IN_ERRORS**2 / information + point.position**2)
+        return np.where(self.bounded, 1, unbounded)
+
+    def height(self, point: SearchPoint, step: Array) -> float | None:
+        """Return the criterion a step away, without its derivatives, or None if it has no value."""
+        params = self.params(point.params, point.position + step)
+        if not self.is_inside(params):
+            return None
+        try:
+            return self.criterion.evaluate(params).llf
+        except UNDEFINED:
+            return None
 
     def moved(self, point: SearchPoint, step: Array) -> SearchPoint | None:
         """Evaluate a step away, or return None where the model has no likelihood."""

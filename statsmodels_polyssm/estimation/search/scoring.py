@@ -1,7 +1,8 @@
 """Fisher scoring in a trust region, with quasi-Newton corrections of the information.
 
 Each step d maximizes the quadratic model ``gradient' d - d' curvature d / 2`` of the gain in the
-log-likelihood. The trust region is a box: the *reach* is the longest move of each parameter.
+log-likelihood. The trust region is a box: the *reach* is the longest move of each parameter. It is
+the *radius* times the parameter's unit, which `Objective.units` defines.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from .objective import Objective, SearchCallback, SearchOutcome, SearchPoint, Se
 ACCEPTABLE_GAIN = 1e-4
 # The longest move of a bounded parameter in one step, on its log or logit scale.
 _LONGEST_MOVE = 2.0
-# The reach shrinks by this factor after a failed step, and grows by it after a good one.
+# The radius shrinks by this factor after a failed step, and grows by it after a good one.
 _REACH_FACTOR = 3
 # So many ever shorter steps are tried in one iteration.
 _MOST_TRIES = 12
@@ -36,6 +37,10 @@ _MOST_IDLE = 12
 _DRIFT_FROM = 150
 _DRIFT_ITERATIONS = 100
 _DRIFT_GAIN = 0.1
+# A search has levelled off if the iterations of its patience together gain less than this.
+_LEVEL_GAIN = 0.02
+# A parameter may have arrived at its bound if its position has less information than this.
+_ARRIVED_INFORMATION = 1e-12
 # A secant tells the curvature only over a step that gains and moves less than this.
 _SECANT_GAIN = 3
 _SECANT_MOVE = 0.7
@@ -99,10 +104,10 @@ class _ScoringRun:
         self._objective = objective
         self._tolerance = tolerance or criterion.precision.gain
         self._noise = criterion.precision.noise * criterion.sample.values.size  # of the criterion
-        self._full_reach = _full_reach(objective)
+        self._patience = criterion.precision.patience
 
         self._point = point
-        self._reach = self._full_reach
+        self._radius = _LONGEST_MOVE
         self._secants: deque[_Secant] = deque(maxlen=2 * len(objective.free))
         self._heights: list[float] = []  # the criterion before each iteration
         self._iterations = 0
@@ -134,7 +139,7 @@ class _ScoringRun:
     def _propose(self) -> _Proposal:
         point = self._point
         curvature = _with_secants(point.information, self._secants)
-        step = _newton_step(point.gradient, curvature, self._full_reach)
+        step = _newton_step(point.gradient, curvature, self._reach(_LONGEST_MOVE))
         return _Proposal(
             curvature=curvature,
             step=step,
@@ -142,12 +147,26 @@ class _ScoringRun:
             is_leaving=_is_leaving(self._objective, point, step),
         )
 
+    def _reach(self, radius: float) -> Array:
+        """Return the longest move of each parameter. One that has arrived at its bound stays."""
+        objective, point = self._objective, self._point
+        is_full = radius >= _LONGEST_MOVE
+        reach = _full_reach(objective) if is_full else radius * objective.units(point)
+        is_flat = point.information.diagonal() < _ARRIVED_INFORMATION
+        pull_inward = point.gradient * _inward(objective, point)
+        has_nothing_to_gain = (pull_inward <= 0) & (pull_inward > -self._tolerance / 10)
+        return np.where(objective.bounded & is_flat & has_nothing_to_gain, 0, reach)
+
     def _reason_to_stop(self, proposal: _Proposal, maxiter: int) -> SearchStatus | None:
         # Next to a bound the log scale is flat, so a small gain alone proves no maximum.
         if proposal.gain < self._tolerance and not proposal.is_leaving:
             return "converged"
         if self._idle_iterations >= _MOST_IDLE:
             return "drifting" if proposal.is_leaving else _status_when_stuck(proposal)
+        if 0 < self._patience <= self._iterations:
+            recent_gain = self._point.llf - self._heights[-1 - self._patience]
+            if recent_gain < _LEVEL_GAIN and proposal.gain > max(recent_gain, ACCEPTABLE_GAIN):
+                return "levelled"
         if self._iterations >= maxiter:
             return "maxiter"
         if self._iterations >= _DRIFT_FROM:
@@ -161,8 +180,9 @@ class _ScoringRun:
         objective, point = self._objective, self._point
         for _ in range(_MOST_TRIES):
             step = proposal.step
-            if not np.all(np.abs(step) <= self._reach):
-                step = _newton_step(point.gradient, proposal.curvature, self._reach)
+            reach = self._reach(self._radius)
+            if not np.all(np.abs(step) <= reach):
+                step = _newton_step(point.gradient, proposal.curvature, reach)
             expected = expected_gain(point, proposal.curvature, step)
             trial = objective.moved(point, step)
             if trial is not None:
@@ -170,18 +190,15 @@ class _ScoringRun:
                     trial = _back_to_ridge(objective, trial, step)
                 if trial.llf - point.llf > _ACCEPTED_SHARE * expected - self._noise:
                     return _Advance(point=trial, expected=expected)
-            # A parameter without bounds has no scale but the length of the step that failed.
-            longest = np.abs(step[objective.bounded]).max(initial=1e-12)
-            failed_reach = np.where(objective.bounded, longest, np.abs(step) + 1e-300)
-            self._reach = failed_reach / _REACH_FACTOR
+            failed_radius = np.max(np.abs(step) / objective.units(point))
+            self._radius = min(failed_radius, _LONGEST_MOVE) / _REACH_FACTOR
         return None
 
     def _accept(self, advance: _Advance) -> None:
         """Move on, and adapt the reach and the curvature to how the step went."""
         gained = advance.point.llf - self._point.llf
         if gained > _GOOD_SHARE * advance.expected - self._noise:
-            wider = np.minimum(_REACH_FACTOR * self._reach, _LONGEST_MOVE)
-            self._reach = np.where(self._objective.bounded, wider, np.inf)
+            self._radius = min(_REACH_FACTOR * self._radius, _LONGEST_MOVE)
         self._learn_curvature(advance.point, gained)
         is_idle = gained < max(self._noise, _IDLE_TOLERANCES * self._tolerance)
         self._idle_iterations = self._idle_iterations + 1 if is_idle else 0
@@ -200,7 +217,7 @@ class _ScoringRun:
 
     def _restart_without_secants(self) -> None:
         self._secants.clear()
-        self._reach = self._full_reach
+        self._radius = _LONGEST_MOVE
         self._idle_iterations += 1
 
 
@@ -218,9 +235,14 @@ def _longest_bounded_move(objective: Objective, step: Array) -> float:
 
 def _is_leaving(objective: Objective, point: SearchPoint, step: Array) -> bool:
     """Tell whether a parameter moves at full speed away from its bounds."""
+    move_inward = step * _inward(objective, point)
+    return bool(np.any(objective.bounded & (move_inward > 0.999 * _LONGEST_MOVE)))
+
+
+def _inward(objective: Objective, point: SearchPoint) -> Array:
+    """Return the sign of a move that takes each bounded parameter away from its nearest bound."""
     has_two_bounds = objective.space.interval[objective.free]
-    inward = np.where(has_two_bounds, -np.sign(point.position), 1)
-    return bool(np.any(objective.bounded & (step * inward > 0.999 * _LONGEST_MOVE)))
+    return np.where(has_two_bounds, -np.sign(point.position), 1)
 
 
 def _back_to_ridge(objective: Objective, point: SearchPoint, last_step: Array) -> SearchPoint:

@@ -53,10 +53,10 @@ def limits_reached(objective: Objective, point: SearchPoint) -> ParameterLimits:
 def _long_move_costs(objective: Objective, point: SearchPoint, direction: Array) -> bool:
     """Tell whether the criterion falls in a direction, before the model ceases to have one."""
     for distance in _LONG_MOVES:
-        far = objective.moved(point, distance * direction)
+        far = objective.height(point, distance * direction)
         if far is None:
             return False
-        if far.llf < point.llf - _COST:
+        if far < point.llf - _COST:
             return True
     return False
 

@@ -52,6 +52,8 @@ _TOLERANCES = {
 _SURELY_JUMPED = 5
 # Where the rate of jumps rises with the factor, their revival is judged at so many times its mean.
 _HIGH_LEVEL = 5
+# A forward difference is accurate over this share of the step of a central one.
+_FORWARD_SHARE = 0.01
 # A hidden factor that does not diffuse is taken to exceed this share of its mean. Otherwise the law
 # that stands in for it has mass at zero, which gives a row's density a spike that is not there.
 _SURE_SHARE = 0.1
@@ -70,6 +72,7 @@ class _Scales(NamedTuple):
 class AffineCriterion(DensityCriterion):
     """One increment, with or without a hidden factor behind it, or one observed level."""
 
+    precision = DensityCriterion.precision._replace(patience=6)
     refinement = 1  # a multiple of the panels in time
 
     @cached_property
@@ -274,14 +277,15 @@ class AffineCriterion(DensityCriterion):
             z, w = 1 / scales.surprise, scales.factor_frequency
         own = params[: len(self.spec.structure.params)]
         effects = scales.step * self.form.effects(own, z, w, scales.factor_mean)
-        return self.difference_steps(params, wrt, effects)
+        moves = _FORWARD_SHARE * self.difference_steps(params, wrt, effects)
+        # Rounding shortens or lengthens so small a move, above all next to a bound.
+        values = params[wrt]
+        return np.maximum((values + moves) - values, np.spacing(np.abs(values)))
 
     def _variants(self, params: Array, wrt: Array, moves: Array) -> Array:
-        """Return the process's parameters, and then each moved up and down: (1 + 2 wrt, own)."""
-        variants = np.tile(params, (1 + 2 * len(wrt), 1))
-        for j, (position, move) in enumerate(zip(wrt, moves)):
-            variants[2 * j + 1, position] += move
-            variants[2 * j + 2, position] -= move
+        """Return the process's parameters, and then each moved up: (1 + wrt, own)."""
+        variants = np.tile(params, (1 + len(wrt), 1))
+        variants[1 + np.arange(len(wrt)), wrt] += moves
         return variants[:, : len(self.spec.structure.params)]
 
     def _rule_in_time(self, exponent: riccati.Exponent, rate: float) -> tuple[Array, Array]:

@@ -19,9 +19,10 @@ from .affine import AffineCriterion
 from .affine_form import affine_form
 from .covariance import LikelihoodSandwich
 from .gaussian import GaussianCriterion
+from .peaks import best_density_start
 from .recursion import RecursionCriterion
 from .selection import likelihood_for
-from .starts import best_density_start, ranked_density_starts
+from .starts import ranked_density_starts
 from .track import DensityTrack
 
 _NOT_LINEAR = "{} needs a filter that is linear in the data. Compare forecast() instead."

@@ -23,7 +23,7 @@ from ...search.candidates import (
     ranked_starts,
     start_candidates,
 )
-from ...search.objective import Objective, SearchPoint
+from ...search.objective import Objective
 from ...search.scoring import scoring
 from ..conditional.criterion import ConditionalCriterion
 
@@ -33,21 +33,9 @@ _CLIP_DEVIATIONS = 6
 _POLISHED = 6
 _POLISH_ITERATIONS = 4
 _POLISH_TOLERANCE = 0.1
-# A cautious step of a parameter without bounds has a unit of about so many standard errors.
-_UNIT_IN_ERRORS = 5
 
 _ONE_CLIMB = SearchEffort(climbs=1)
 _BLIND_EFFORT = SearchEffort(climbs=6)
-
-
-def best_density_start(problem: Problem, criterion: Criterion, maxiter: int) -> Array:
-    """Return the start of the final climb."""
-    objective = pilot_objective(problem, criterion)
-    starts = ranked_density_starts(problem, objective)
-    if len(starts) == 1:
-        return starts[0]
-    cautious = _CautiousObjective(objective, starts[0])
-    return multistart(cautious, starts, _ONE_CLIMB, maxiter).params
 
 
 def ranked_density_starts(problem: Problem, objective: Objective) -> list[Array]:
@@ -114,23 +102,3 @@ def _polished(objective: Objective, start: Array) -> Array:
         return start
     outcome = scoring(objective, objective.at(start), _POLISH_ITERATIONS, _POLISH_TOLERANCE)
     return outcome.point.params
-
-
-class _CautiousObjective(Objective):
-    """An objective for short steps. Far from the peak, the scores say little about rare jumps.
-
-    It adds ``1 / unit^2`` to each parameter's information. The unit is one on the log or logit
-    scale. For a parameter without bounds, it is the start value plus some standard errors.
-    """
-
-    def __init__(self, objective: Objective, start: Array) -> None:
-        super().__init__(objective.criterion, objective.space, objective.free)
-        information = objective.at(start).information.diagonal()
-        # This is 1 / ((errors^2 / information) + start^2), also where the information is zero.
-        unbounded = information / (_UNIT_IN_ERRORS**2 + information * start[self.free] ** 2)
-        self._extra_information = np.where(self.bounded, 1, unbounded)
-
-    def at(self, params: Array) -> SearchPoint:
-        """Evaluate, with more curvature than there is."""
-        point = super().at(params)
-        return point._replace(information=point.information + np.diag(self._extra_information))
