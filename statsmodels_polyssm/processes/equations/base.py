@@ -39,6 +39,7 @@ class Characteristic(NamedTuple):
     terms: dict[Monomial, sympy.Expr]  # its coefficients, by monomial in the variables
     conditions: set[sympy.Expr]  # what must be positive for it to exist
     expression: sympy.Expr  # the polynomial before it is multiplied out
+    faults: set[str]  # why it exists at no parameters, if that is so
 
 
 def unit(size: int, *positions: int) -> Monomial:
@@ -329,14 +330,18 @@ class BaseProcess(Definition):
     def _derive_characteristic(self, order: Monomial) -> Characteristic:
         total = self.continuous_part(order)
         conditions: set[sympy.Expr] = set()
+        faults: set[str] = set()
         for move in self.moves:
             # Compensation takes away the mean of a move, and leaves its higher moments.
             if sum(order) > 1 or not move.compensated:
                 moment = move.moment(self.variables, order)
                 total += moment.expression
                 conditions |= moment.conditions
+                faults |= moment.faults
+        if faults and sum(order) == 1:  # nothing can do without the means
+            raise MomentError(min(faults))
         terms = self.polynomial_terms(total, order)
-        return Characteristic(terms=terms, conditions=conditions, expression=total)
+        return Characteristic(terms=terms, conditions=conditions, expression=total, faults=faults)
 
     def polynomial_terms(self, expr: sympy.Expr, order: Monomial) -> dict[Monomial, sympy.Expr]:
         """Return the coefficients of ``expr``, after checking that it can be this c_l."""

@@ -14,9 +14,10 @@ from typing import NamedTuple, TypeAlias
 import sympy
 from sympy.ntheory import multinomial_coefficients
 
-from ..errors import OUTSIDE
+from ..errors import OUTSIDE, MomentError
 from ..symbolic.expressions import MAX_DEGREE, ExprLike, Monomial, exponents, product, split
 from ..symbolic.reading import as_expression, as_symbol, symbol_items
+from .law_base import standard_normal_moment
 from .laws import NIG, Law, LawLike, as_law
 from .plain import Definition
 
@@ -40,6 +41,7 @@ class MoveMoment(NamedTuple):
 
     expression: sympy.Expr  # intensity * E[size^l]
     conditions: set[sympy.Expr]  # what must be positive for it to exist
+    faults: frozenset[str] = frozenset()  # why it exists at no parameters, if that is so
 
 
 class Move(Definition):
@@ -125,6 +127,7 @@ class Move(Definition):
 
         terms = []
         conditions: set[sympy.Expr] = set()
+        faults: set[str] = set()
         for factors in itertools.product(*powers_of_sizes):
             piece = _multiply(factors)
             # The laws are independent, so the moment of the marks is a product over the laws.
@@ -133,12 +136,33 @@ class Move(Definition):
             for marks, law in self.law.items():
                 orders = tuple(itertools.islice(remaining_orders, len(marks)))
                 conditions.update(law.conditions(sum(orders)))
-                term *= self._moment_of_marks(law, orders)
+                try:
+                    term *= self._moment_of_marks(law, orders)
+                except MomentError as error:
+                    if not self._may_lack_moments(law):
+                        raise
+                    faults.add(str(error))
+                    # This gives the polynomial a form. Its value is never used.
+                    term *= standard_normal_moment(sum(orders))
             terms.append(term)
-        return MoveMoment(expression=self.intensity * sympy.Add(*terms), conditions=conditions)
+        return MoveMoment(self.intensity * sympy.Add(*terms), conditions, frozenset(faults))
+
+    def _may_lack_moments(self, law: Law) -> bool:
+        return False
 
     def _moment_of_marks(self, law: Law, orders: Monomial) -> sympy.Expr:
         return law.joint_moment(orders)
+
+
+class RecursionStep(Move):
+    """The change of a recursion's variables in one row.
+
+    A shock with a density needs few moments for a likelihood. So one that it lacks is an error only
+    where it is used, which `moments.existence` sees to.
+    """
+
+    def _may_lack_moments(self, law: Law) -> bool:
+        return law.has_density
 
 
 def _raise_to(pieces: Sequence[MovePiece], power: int) -> list[MovePiece]:

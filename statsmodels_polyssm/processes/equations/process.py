@@ -11,7 +11,7 @@ from ..symbolic.reading import as_expression, as_symbol, symbol_items
 from . import display
 from .base import DIFFUSION_DEGREE, BaseProcess, BoundsLike
 from .bounds import SupportLike
-from .jumps import Jumps, LawsLike, LevyJumps, Move
+from .jumps import Jumps, LawsLike, LevyJumps, Move, RecursionStep
 
 
 class Process(BaseProcess):
@@ -255,7 +255,7 @@ class DiscreteProcess(BaseProcess):
             x: new_value if x in self.increments else new_value - x
             for x, new_value in self.update.items()
         }
-        self.moves = (Move(change, self.shocks),)
+        self.moves = (RecursionStep(change, self.shocks),)
         self._validate(drift_and_diffusion=[])
 
     def _repr_latex_(self) -> str:

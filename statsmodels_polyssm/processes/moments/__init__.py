@@ -3,6 +3,7 @@
 The files build on each other in this order:
 
 - `closure` finds the monomials, such as ``v`` and ``v r^2``, whose expectations belong together.
+- `existence` tells which moments a shock with heavy tails leaves without a value.
 - `frame` shifts and scales the variables z to *working coordinates* u, and `substitution` rewrites
   polynomials in them.
 - `generator` writes the generator G as a matrix on those monomials. With `exponential` it gives

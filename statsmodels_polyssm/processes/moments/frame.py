@@ -21,12 +21,15 @@ from ..._typing import Array
 from ..equations.base import BaseProcess, unit
 from ..errors import MomentError
 from ..symbolic.compiled import CompiledExpressions
+from .existence import Coefficients, MomentConditions
 
 # A sum is negative, or differs from zero, only beyond these shares of the size of its terms.
 _NEGATIVE_SHARE = 1e-12
 _CANCELLED_SHARE = 1e-14
 # Rounding may take an eigenvalue of a correlation matrix down to this.
 _LOWEST_EIGENVALUE = -1e-8
+# A root of a recursion that is this near to one differs from it only by rounding.
+_UNIT_ROOT = 1e-12
 
 
 class Frame(NamedTuple):
@@ -43,6 +46,11 @@ def is_stable(rates: Array, discrete: bool) -> bool:
     """Tell whether eigenvalues of G belong to moments that converge."""
     decays = np.abs(1 + rates) < 1 if discrete else rates.real < 0
     return bool(decays.all())
+
+
+def has_unit_root(rates: Array) -> bool:
+    """Tell whether a recursion with these eigenvalues of G lies right on the edge of stability."""
+    return bool(abs(np.abs(1 + rates).max(initial=0) - 1) <= _UNIT_ROOT)
 
 
 def decay_rates(rates: Array, discrete: bool) -> Array:
@@ -91,9 +99,11 @@ class FrameFinder:
 
         constant_and_linear = [unit(size), *(unit(size, i) for i in range(size))]
         coefficients = []
+        orders = []  # of each coefficient
         for i in range(size):
             drift = process.characteristic(unit(size, i)).terms
             coefficients += [drift.get(monomial, 0) for monomial in constant_and_linear]
+            orders += [unit(size, i)] * len(constant_and_linear)
         cells = []
         monomials = []
         for i, j in itertools.product(range(size), repeat=2):
@@ -101,12 +111,32 @@ class FrameFinder:
                 cells.append(i * size + j)
                 monomials.append(monomial)
                 coefficients.append(coefficient)
+                orders.append(unit(size, i, j))
         # Each term of the covariance has a place in the flat matrix, and a monomial.
         self._term_cells = np.array(cells, dtype=int)
         self._term_monomials = np.array(monomials, dtype=float).reshape(-1, size)
-        self.compiled = CompiledExpressions(
-            coefficients, list(process.params), [process.period, *process.inputs]
+        self._coefficients = Coefficients(
+            coefficients, orders, list(process.params), [process.period, *process.inputs]
         )
+        self._orders = set(orders)
+        self._conditions = MomentConditions(process, self._orders)
+        self.compiled = self._coefficients.without(self._conditions.always_missing)
+
+    def _compiled_at(self, params: Array) -> CompiledExpressions:
+        """Return `compiled`, but without any noise for a variable whose variance is missing.
+
+        A recursion has a likelihood and paths even so, and any scale will do for that variable.
+        """
+        if not self._process.discrete:
+            return self.compiled
+        missing = self._conditions.missing(params)
+        if not missing:
+            return self.compiled
+        if any(sum(order) == 1 for order in missing):
+            self._conditions.require(params)
+        is_heavy = [unit(self._size, i, i) in missing for i in range(self._size)]
+        of_heavy = {order for order in self._orders if sum(order) > 1 and np.dot(order, is_heavy)}
+        return self._coefficients.without(missing | of_heavy)
 
     def __call__(self, params: Array, step: float, inputs: Array) -> Frame:
         """Return the frame. It is remembered, so its arrays must not be changed."""
@@ -114,20 +144,29 @@ class FrameFinder:
 
     def rates(self, params: Array, step: float, inputs: Array) -> Array:
         """Return the frame's ``rates`` alone, whether they are stable or not."""
-        drift, _ = self._unpack(self.compiled(params, step, *inputs))
+        drift, _ = self._unpack(self._compiled_at(params)(params, step, *inputs))
         return eigenvalues(self._settled_slope(drift))
 
     def long_run(self, params: Array, step: float, inputs: Array) -> tuple[Array, Array]:
         """Return the frame's ``mean`` and ``rates`` alone."""
-        drift, _ = self._unpack(self.compiled(params, step, *inputs))
+        drift, _ = self._unpack(self._compiled_at(params)(params, step, *inputs))
         return self._mean_and_rates(drift)
+
+    def mean_slopes(self, params: Array, step: float, inputs: Array) -> Array:
+        """Return the derivatives of the stationary mean in the parameters: (settled, params)."""
+        jet = self._compiled_at(params).jet(params, np.arange(len(params)), step, *inputs)
+        drift, _ = self._unpack(jet.T)  # (variables, 1 + variables, jet)
+        mean, _ = self._mean_and_rates(drift[..., 0])
+        # The derivative of  g + K mean = 0  is  dg + dK mean + K dmean = 0.
+        drift_derivatives = np.append(1, mean) @ drift[self._settles, :, 1:]
+        return np.linalg.solve(self._settled_slope(drift[..., 0]), -drift_derivatives)
 
     def check(self, params: Array, frame: Frame, steps: Array, inputs: Array) -> None:
         """Refuse a row of inputs that makes a variance negative, or a drift leave the support.
 
         ``steps`` is (rows,), and ``inputs`` is (rows, inputs). The variables stand at their means.
         """
-        values = self.compiled.values([*params, steps, *inputs.T], len(steps))
+        values = self._compiled_at(params).values([*params, steps, *inputs.T], len(steps))
         drift, coefficients = self._unpack(values)
         cov_terms = coefficients * self._monomials_at(frame.mean)[:, None]
         lower, upper = self._process.bounds_at(params)
@@ -169,7 +208,8 @@ class FrameFinder:
         return (point**self._term_monomials).prod(axis=1)
 
     def _find(self, params: tuple[float, ...], step: float, inputs: tuple[float, ...]) -> Frame:
-        drift, coefficients = self._unpack(self.compiled.values([*params, step, *inputs]))
+        compiled = self._compiled_at(np.array(params))
+        drift, coefficients = self._unpack(compiled.values([*params, step, *inputs]))
         mean, rates = self._mean_and_rates(drift)
         noise = self._noise_at(mean, coefficients)
         _check_correlations(noise)

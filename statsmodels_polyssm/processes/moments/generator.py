@@ -10,6 +10,7 @@ An increment starts each row at zero, so B needs only the columns of the monomia
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -28,6 +29,7 @@ from ..errors import MomentError
 from ..symbolic.compiled import CompiledExpressions
 from ..symbolic.expressions import Monomial
 from .closure import MAX_MONOMIALS, add, binomial, closure, increment_degree, subtract
+from .existence import Coefficients, MomentConditions
 from .exponential import balancing_weights, exponential, exponentials
 from .frame import Frame, is_stable
 
@@ -68,6 +70,8 @@ class Generator:
         The positions of the monomials without an increment. They are closed too.
     settled : ndarray
         Those of them without a variable that wanders, which are closed as well.
+    is_missing : ndarray
+        Marks the monomials that have no conditional expectation. Only `partial` marks any.
     """
 
     @stage("deriving the moments")
@@ -92,10 +96,10 @@ class Generator:
         centres = [sympy.Dummy() for _ in process.variables]
         polynomials = _around_centres(process, orders, centres, centred)
         terms = [(order, monomial) for order in orders for monomial in polynomials[order]]
-        params = list(process.params)
-        self._coefficients = CompiledExpressions(
+        self._coefficients = Coefficients(
             [polynomials[order][monomial] for order, monomial in terms],
-            params,
+            [order for order, _ in terms],
+            list(process.params),
             [process.period, *process.inputs, *centres],
         )
         self._to_entries = self._map_to_entries(polynomials, terms)
@@ -103,9 +107,24 @@ class Generator:
         scale_powers = [subtract(monomial, order) for order, monomial in terms]
         self._scale_powers = np.array(scale_powers, dtype=float).reshape(-1, size)
 
-        conditions = set().union(*(process.characteristic(order).conditions for order in orders))
-        self._conditions = sorted((c for c in conditions if not c.is_number), key=str)
-        self._compiled_conditions = CompiledExpressions(self._conditions, params)
+        self._conditions = MomentConditions(process, orders)
+        self._missing: frozenset[Monomial] = frozenset()  # the orders that `partial` leaves out
+        self.is_missing = np.zeros(len(self.monomials), dtype=bool)
+
+    def partial(self, params: Array) -> Generator:
+        """Return a generator for these parameters that does not refuse a missing moment.
+
+        Its G has NaN in the rows that need one, and `is_missing` marks them.
+        """
+        missing = self._conditions.missing(params)
+        if not missing:
+            return self
+        partial = copy.copy(self)
+        partial._missing = missing
+        partial.is_missing = np.array(
+            [not missing.isdisjoint(self.process.orders(m)) for m in self.monomials]
+        )
+        return partial
 
     def _map_to_entries(
         self, polynomials: _Polynomials, terms: list[tuple[Monomial, Monomial]]
@@ -140,29 +159,24 @@ class Generator:
 
     def matrix(self, params: Array, frame: Frame, period: float, wrt: Array) -> Array:
         """Return the jet of G at the frame's inputs: (jet, monomials, monomials)."""
-        coefficients = self._coefficients.jet(params, wrt, period, *frame.inputs, *frame.centre)
-        self._check_moments_exist(params)
+        compiled = self._compiled_at(params)
+        coefficients = compiled.jet(params, wrt, period, *frame.inputs, *frame.centre)
         return self._assemble(coefficients, frame)
 
     def matrices(
         self, params: Array, frame: Frame, periods: Array, inputs: Array, wrt: Array
     ) -> Array:
         """Return the jet of G for each period with its row of inputs: (periods, jet, ...)."""
-        coefficients = self._coefficients.jet(
+        coefficients = self._compiled_at(params).jet(
             params, wrt, periods, *inputs.T, *frame.centre, size=len(periods)
         )
-        self._check_moments_exist(params)
         return self._assemble(np.moveaxis(coefficients, 2, 0), frame)
 
-    def _check_moments_exist(self, params: Array) -> None:
-        if not self._conditions:
-            return
-        values = self._compiled_conditions(params)
-        if np.any(values <= 0):
-            raise MomentError(
-                "A moment of a jump or shock does not exist at these parameters: it needs "
-                f"{self._conditions[int(np.argmin(values))]} > 0."
-            )
+    def _compiled_at(self, params: Array) -> CompiledExpressions:
+        """Return the coefficients as a function. Unless partial, raise if a moment is missing."""
+        if not self._missing:
+            self._conditions.require(params)
+        return self._coefficients.without(self._missing)
 
     def _assemble(self, coefficients: Array, frame: Frame) -> Array:
         """Turn coefficients, (..., terms), into G: (..., monomials, monomials)."""
@@ -172,7 +186,10 @@ class Generator:
         leading = scaled.shape[:-1]
         count = len(self.monomials)
         flat = scaled.reshape(math.prod(leading), -1)
-        return (self._to_entries @ flat.T).T.reshape(*leading, count, count)
+        matrices = (self._to_entries @ flat.T).T.reshape(*leading, count, count)
+        if self._missing:
+            matrices[..., self.is_missing, :] = np.nan
+        return matrices
 
     def propagate(
         self,
@@ -256,8 +273,13 @@ class Generator:
         return self.settled[[sum(self.monomials[i]) <= degree for i in self.settled]]
 
     def eigenvalues(self, jet: Array, degree: int | None = None) -> Array:
-        """Return the eigenvalues of G on `settled` up to a degree, without the constant."""
+        """Return the eigenvalues of G on `settled` up to a degree, without the constant.
+
+        The monomials that `is_missing` marks are left out.
+        """
         varying = self._settled_up_to(degree)[1:]
+        if self._missing:
+            varying = varying[~self.is_missing[varying]]
         return eigenvalues(jet[0][varying[:, None], varying])
 
     def stationary(self, jet: Array, degree: int | None = None) -> Array:

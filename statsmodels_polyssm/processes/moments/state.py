@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from typing_extensions import Self
 
 from ..._typing import Array
 from ..equations.base import BaseProcess, unit
@@ -81,6 +82,16 @@ class StateEquation:
         # must be zero are set to zero.
         aloof = [i for i, wanders in enumerate(process.wanders) if wanders and self.is_aloof(i)]
         self._absent_from_noise = np.flatnonzero(np.array(self.phi)[:, aloof].any(axis=1))
+
+    def partial(self, params: Array) -> Self:
+        """Return the equation for these parameters, with NaN for what needs a missing moment."""
+        generator = self.generator.partial(params[: len(self.process.params)])
+        if generator is self.generator:
+            return self
+        # This copies the attributes, where the saved form of a subclass would build them anew.
+        partial = object.__new__(type(self))
+        partial.__dict__.update(self.__dict__, generator=generator)
+        return partial
 
     def is_aloof(self, variable: int) -> bool:
         """Tell whether the noise of X is the same wherever the variable at this position stands."""

@@ -33,7 +33,7 @@ from .columns import (
     polynomial,
     symbols_by_column,
 )
-from .frame import Frame, FrameFinder
+from .frame import Frame, FrameFinder, has_unit_root
 from .generator import NO_DERIVATIVES, NO_INPUTS
 from .jets import pad
 from .state import Dynamics, StateEquation
@@ -225,6 +225,22 @@ class Structure(StateEquation):
         """Return the working coordinates for these parameters, and these inputs of the process."""
         _refuse_missing(self.process.inputs[len(inputs) :])
         return self.frame_finder(params[: len(self.process.params)], step, inputs)
+
+    def is_integrated(self, params: Array, step: float, inputs: Array = NO_INPUTS) -> bool:
+        """Tell whether this is a recursion with a unit root, as GARCH at ``alpha + beta = 1``."""
+        if not self.process.discrete:
+            return False
+        _refuse_missing(self.process.inputs[len(inputs) :])
+        process_params = params[: len(self.process.params)]
+        return has_unit_root(self.frame_finder.rates(process_params, step, inputs))
+
+    def frame_for_paths(self, params: Array, step: float, inputs: Array) -> Frame:
+        """Return `frame`, or the raw coordinates at a unit root, which leaves no mean."""
+        if not self.is_integrated(params, step, inputs):
+            return self.frame(params, step, inputs)
+        origin = np.zeros(len(self.process.variables))
+        rates = self.frame_finder.rates(params[: len(self.process.params)], step, inputs)
+        return Frame(centre=origin, scale=origin + 1, mean=origin, rates=rates, inputs=inputs)
 
     def dynamics(
         self,
