@@ -8,7 +8,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ..filtering.scores import Keep, Likelihood, Observations
 from ..filtering.system import SingularError, State
 from ..inference.statistics import jacobian
 from ..processes.errors import MomentError, NotApplicableError
+from ..processes.moments.existence import HeavyTailError
 from ..processes.moments.frame import Frame
 from ..processes.moments.generator import NO_DERIVATIVES
 from .layout import AssembledSystem, layout_of
@@ -47,6 +48,8 @@ class Criterion(ABC):
     """
 
     precision = CriterionPrecision()
+    # Whether its value comes from the state space system, and so needs the moments of that.
+    needs_system: ClassVar = True
 
     def __init__(self, spec: Specification, sample: Sample, history: Sample | None = None) -> None:
         self.spec = spec
@@ -103,6 +106,19 @@ class Criterion(ABC):
     def degree(self) -> int | None:
         """The highest order of the stationary moments that the start needs, or None for all."""
         return None if self.spec.initial is None else 1
+
+    def sensitivity(self, params: Array, step: float, wrt: Array) -> Array:
+        """Return how much a unit of each parameter of ``wrt`` changes a row, free of any units."""
+        return self.spec.sensitivity(params, step, wrt)
+
+    @property
+    def has_kinks(self) -> bool:
+        """Whether a row's score can jump as the parameters move."""
+        return False
+
+    def smooth_near(self, params: Array) -> Criterion:
+        """Return a criterion with this one's curvature, but no kink or edge near the parameters."""
+        return self
 
     def quantile_residuals(self, params: Array) -> Array:
         """Return each value's predictive distribution function, as a normal quantile."""
@@ -193,8 +209,15 @@ class Criterion(ABC):
     ) -> Likelihood:
         """Return the quasi-likelihood with its derivatives. ``keep`` says what else to return."""
         # Overflow at wild parameters is caught below, by its result.
-        with np.errstate(all="ignore"):
-            value = self._run(self.assemble(params, wrt), params, wrt, keep)
+        try:
+            with np.errstate(all="ignore"):
+                value = self._run(self.assemble(params, wrt), params, wrt, keep)
+        except HeavyTailError as error:
+            if not self.spec.structure.process.discrete:
+                raise
+            raise MomentError(
+                f'{error} This estimator needs that moment, but estimator="likelihood" does not.'
+            ) from None
         if not (np.isfinite(value.llf) and np.isfinite(value.information).all()):
             raise MomentError(
                 "The quasi-likelihood overflows at these parameters. Rescale the data."
@@ -229,7 +252,7 @@ class Criterion(ABC):
         drift_rates = structure.frame_finder.rates(process_params, step, self.spec.shared_inputs)
         margin = _slowest_reversion(drift_rates, step, is_discrete)
         # The higher moments have working coordinates only if the means revert.
-        if margin > 0 and self.degree != 1:
+        if margin > 0 and self.needs_system and self.degree != 1:
             frame = self.spec.frame(params, step)
             generator = structure.generator.matrix(process_params, frame, step, NO_DERIVATIVES)
             moment_rates = structure.generator.eigenvalues(generator, self.degree)
@@ -261,6 +284,7 @@ def observed_hessian(
     criterion: Criterion, space: ParameterSpace, params: Array, wrt: Array
 ) -> Array:
     """Return the Hessian of the criterion as (wrt, wrt), by differences of its exact score."""
+    criterion = criterion.smooth_near(params)
     precision = criterion.precision
     value = criterion.evaluate(params, wrt)
 

@@ -37,9 +37,13 @@ class ParameterSpace:
 
     All attributes have one entry for each parameter. ``bounded`` marks those with at least one
     bound, and ``interval`` those with two.
+
+    The box may be narrower than the model's own ``domain``, so that the moments exist which an
+    estimator needs. The attribute ``whole`` is then the space of that domain, and else this one.
     """
 
-    def __init__(self, bounds: Mapping[str, Bounds]) -> None:
+    def __init__(self, bounds: Mapping[str, Bounds], domain: ParameterSpace | None = None) -> None:
+        self.whole = domain or self
         self.names = list(bounds)
         self.lower, self.upper = np.array(list(bounds.values()), dtype=float).reshape(-1, 2).T
         has_lower = np.isfinite(self.lower)
@@ -49,6 +53,11 @@ class ParameterSpace:
         self._origin = np.select([has_lower, has_upper], [self.lower, self.upper], default=0)
         direction = np.where(has_upper, -1, 1)
         self._width = np.where(self.interval, self.upper - self.lower, direction)
+
+    def narrowed(self, bounds: Mapping[str, Bounds]) -> ParameterSpace:
+        """Return the space in which some parameters have these narrower bounds."""
+        own_bounds = dict(zip(self.names, zip(self.lower, self.upper)))
+        return ParameterSpace(own_bounds | dict(bounds), domain=self.whole)
 
     def positions(self, names: Iterable[Hashable]) -> Array:
         """Return the sorted positions of the named parameters. Raise for an unknown name."""
@@ -109,9 +118,15 @@ class ParameterSpace:
             is_bad[strict] |= self.room(params)[strict] == 0
         if is_bad.any():
             i = int(np.argmax(is_bad))
+            remedy = "Give a finite value between them."
+            if self.whole.lower[i] < params[i] < self.whole.upper[i]:
+                remedy = (
+                    "Outside them, a moment that this estimator needs does not exist. Use "
+                    'estimator="likelihood", which does without it.'
+                )
             raise ValueError(
                 f"{self.names[i]} is {params[i]:g}, but its bounds are ({self.lower[i]:g}, "
-                f"{self.upper[i]:g}). Give a finite value between them."
+                f"{self.upper[i]:g}). {remedy}"
             )
         return params
 

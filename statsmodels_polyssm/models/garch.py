@@ -14,6 +14,7 @@ from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.reading.table import DataLike, StepsLike
 from ..estimation.observed import read_structure
+from ..estimation.parameters import ParameterSpace
 from ..processes.equations.laws import Normal, StudentT
 from ..processes.equations.process import DiscreteProcess
 from ..processes.moments.initial import InitialLike, InitialState
@@ -28,7 +29,8 @@ e = sympy.Symbol("e")  # the shock
 nu = sympy.Symbol("df")  # its degrees of freedom, if they are estimated
 omega, alpha, beta = sympy.symbols("omega alpha beta")
 
-_DF_BOUNDS = (4, None)  # the squared returns have a variance only above 4
+_DF_DOMAIN = (2, None)  # the shocks have a variance only above 2
+_DF_WITH_KURTOSIS = (4, np.inf)  # and their squares, which the filters observe, only above 4
 _DF_START = 10.0
 # Pairs of alpha and beta, with long and short memories.
 _WEIGHT_STARTS = [(0.03, 0.96), (0.06, 0.91), (0.1, 0.8), (0.15, 0.4), (0.02, 0.85)]
@@ -41,7 +43,7 @@ def _shock_law(dist: str, df: float | None) -> tuple[Normal | StudentT, dict[sym
             raise ValueError('df belongs to Student t shocks. Pass dist="t" too, or leave it out.')
         return Normal(), {}
     if df is None:
-        return StudentT(nu), {nu: _DF_BOUNDS}
+        return StudentT(nu), {nu: _DF_DOMAIN}
     return StudentT(df), {}
 
 
@@ -78,8 +80,9 @@ class GARCH(ReturnsModel):
     dist : {"normal", "t"}, default "normal"
         The law of the shocks, which have variance one.
     df : float, optional
-        The degrees of freedom of t shocks, above 4. By default they are the last parameter, which
-        ``fit(estimator="likelihood")`` estimates far better than the other estimators.
+        The degrees of freedom of t shocks, above 2. By default they are the last parameter, which
+        ``fit(estimator="likelihood")`` estimates far better than the other estimators. Those also
+        need more than 4.
     {powers} (1, 2).
     initial_state : dict or "sample", optional
         As for `PolynomialSSM`, with the variable ``"h"``. "sample" sets the variance and the
@@ -102,6 +105,10 @@ class GARCH(ReturnsModel):
     ) -> None:
         structure = read_structure(_process(drift, dist, df), [r], powers)
         self._build(structure, endog, exog, dt, initial_state)
+
+    def _parameter_space(self, dataset: Dataset) -> ParameterSpace:
+        space = super()._parameter_space(dataset)
+        return space.narrowed({"df": _DF_WITH_KURTOSIS}) if nu in self.process.params else space
 
     def _initial_state(
         self, given: InitialLike | str | None, dataset: Dataset | None

@@ -119,8 +119,9 @@ class DesignMethods(ProblemModel):
         MonteCarloResults
             Every estimate, and every failure with its reason.
         """
-        problem = self._problem
-        truth = self.handle_params(params)
+        chosen = self._estimator_or_current(estimator)
+        problem = self._posed_for(chosen, self._problem)
+        truth = problem.space.check(self.handle_params(params))
         free_positions = self._free_positions(free)
         tested = free_positions if null is None else problem.space.positions(null)
         if not len(free_positions) or not np.isin(tested, free_positions).all():
@@ -133,7 +134,6 @@ class DesignMethods(ProblemModel):
             kinds=_plain_cov_types(cov_types),
             bias_correction=bool(bias_correction),
         )
-        chosen = self._estimator_or_current(estimator)
         source = chosen.track(problem, truth, "low_memory").spec_for_paths()
         task = StudyTask(problem=problem, estimator=chosen, study=study, source=source)
 
@@ -175,7 +175,8 @@ class DesignMethods(ProblemModel):
         ExpandingResults
             Estimates and standard errors by the label of each window's last row.
         """
-        problem = self._problem
+        chosen = self._estimator_or_current(estimator)
+        problem = self._posed_for(chosen, self._problem)
         every = count(every, "every")
         study = StudyDesign(
             params=problem.held,
@@ -185,7 +186,6 @@ class DesignMethods(ProblemModel):
             bias_correction=bool(bias_correction),
         )
         first_rows = every if min_nobs is None else count(min_nobs, "min_nobs")
-        chosen = self._estimator_or_current(estimator)
         task = StudyTask(problem=problem, estimator=chosen, study=study)
         workers = WorkerOptions(n_jobs=n_jobs, rng=rng, progress=progress)
         return ExpandingResults(expanding_fits(task, first_rows, every, workers))

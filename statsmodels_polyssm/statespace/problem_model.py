@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import threading
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import overload
 
 import numpy as np
@@ -61,6 +62,8 @@ class ProblemModel(RowLabelModel):
     tolerance = read_only_setting("tolerance", _LEAVE_FILTER)
 
     def __init__(self, problem: Problem, estimator: Estimator) -> None:
+        self._declared_space = problem.space
+        problem = self._posed_for(estimator, problem)
         dataset = problem.data
         self._dataset = dataset
         self._space = problem.space
@@ -82,6 +85,30 @@ class ProblemModel(RowLabelModel):
         self.data.xnames = dataset.exog_names or None
         self.data.param_names = self._param_names = problem.space.names
         self._state_names = structure.state_names
+
+    def _posed_for(self, estimator: Estimator, problem: Problem) -> Problem:
+        """Return the problem with an estimator's bounds. A likelihood has the whole domain."""
+        declared = self._declared_space
+        return replace(problem, space=declared.whole if estimator.is_exact else declared)
+
+    @property
+    def ssm(self) -> Smoother:
+        """The state space representation of statsmodels, at the parameters of the last `update`."""
+        if self._unrepresented is not None:
+            self._represent(self._unrepresented)
+        return self._ssm
+
+    @ssm.setter
+    def ssm(self, representation: Smoother) -> None:
+        self._ssm = representation
+        self._unrepresented: Array | None = None  # parameters that its matrices do not have yet
+
+    def _represent(self, params: Array) -> None:
+        dataset = self._dataset
+        criterion_class = self._estimator.criterion_type(self._problem)
+        criterion = criterion_class(self._spec, dataset.stand_in(), dataset.history)
+        represent(self._ssm, criterion, params, dataset.step)
+        self._unrepresented = None
 
     def initialize_statespace(self, **options: object) -> None:
         """Create ``ssm``. The constructor calls this."""
@@ -207,7 +234,7 @@ class ProblemModel(RowLabelModel):
             # The held values are never on the unconstrained scale.
             is_held = [name in held for name in space.names]
             values = np.where(is_held, values, space.constrain(values))
-        space.check(values)
+        space.whole.check(values)
         if return_jacobian:
             return values, np.diag(space.slope(values))
         return values
@@ -222,11 +249,12 @@ class ProblemModel(RowLabelModel):
         """Set the matrices of ``ssm``, so that statsmodels' own filter and smoother are right.
 
         The arguments are those of `handle_params`, and all parameters are returned. No fit or
-        result reads these matrices.
+        result reads these matrices. Where they are not those of the estimator's own filter, as
+        for most likelihoods, they are computed only when ``ssm`` is next read.
         """
         values = self.handle_params(params, transformed, includes_fixed)
-        dataset = self._dataset
-        criterion_class = self._estimator.criterion_type(self._problem)
-        criterion = criterion_class(self._spec, dataset.stand_in(), dataset.history)
-        represent(self.ssm, criterion, values, dataset.step)
+        if self._estimator.criterion_type(self._problem).needs_system:
+            self._represent(values)
+        else:
+            self._unrepresented = values.copy()
         return values

@@ -11,6 +11,7 @@ import numpy as np
 from ..._findings import BoundaryWarning, Finding, finding
 from ..._typing import Array
 from ...inference.statistics import jacobian
+from ...processes.errors import MomentError
 from ..criterion import UNDEFINED
 from .objective import Objective, SearchOutcome, SearchPoint
 from .scoring import scoring, wanted_step
@@ -68,6 +69,8 @@ class _Barrier(Objective):
     def at(self, params: Array) -> SearchPoint:
         point = super().at(params)
         margin = self.criterion.margin(params)
+        if margin <= 0:  # a likelihood can have a value right on the edge, but the barrier has none
+            raise MomentError("The parameters lie on the edge of stationarity.")
         # The gradient of the margin's logarithm, in the positions.
         slopes = _margin_slopes(self, params) * self.space.slope(params)[self.free] / margin
         return point._replace(
@@ -116,7 +119,7 @@ def _involved(objective: Objective, params: Array) -> Array:
     """Mark the free parameters that together hold a process near the edge."""
     # A rate that merely goes to its own bound of zero moves the margin by no more than is left.
     effects = np.abs(_relative_slopes(objective, params))
-    return effects > _LEAST_ELASTICITY * objective.criterion.margin(params)
+    return effects > _LEAST_ELASTICITY * abs(objective.criterion.margin(params))
 
 
 def _with_more_margin(objective: Objective, params: Array, increase: float) -> Array:

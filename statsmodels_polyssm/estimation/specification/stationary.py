@@ -41,6 +41,8 @@ def require_stationary(spec: BaseSpecification, what: str) -> None:
 def memory(spec: BaseSpecification, params: Array, step: float) -> float:
     """Return the rows over which the slowest mean reversion shrinks a deviation by 1 / e."""
     is_discrete = spec.structure.process.discrete
+    if spec.structure.is_integrated(params, step, spec.shared_inputs):
+        return np.inf
     slowest = decay_rates(spec.frame(params, step).rates, is_discrete).min(initial=np.inf)
     rate_per_row = slowest if is_discrete else slowest * step
     return float(1 / rate_per_row)

@@ -2,7 +2,8 @@
 
 A Kalman filter knows no bounds, so its mean of a variance can be negative. Such a mean is
 *floored*: `filtering.support.inside` moves it smoothly into the support. phi is the vector of the
-levels' monomials, whose expectation sets the covariance of the next row's noise.
+levels' monomials, whose expectation sets the covariance of the next row's noise. Where a shock's
+tails are too heavy for a mean or a covariance to exist, it is NaN.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ from ...processes.symbolic.expressions import Monomial
 from ..layout import layout_of
 from ..specification import Specification
 from .margins import correlated_normals, from_normal
+from .missing import mapped_cov, mapped_mean
 
 # So many standard deviations outside the support, no point inside agrees with the data.
 FAR_OUTSIDE = 4
@@ -34,6 +36,8 @@ _ROUNDING = 1e-9
 _SQUARED_ROUNDING = 1e-18
 # A count this close to a whole number is always rounded to that number.
 _NEARLY_WHOLE = 1e-6
+# Over a long gap, a moment can grow without limit. From this size on it counts as infinite.
+_LARGEST_MOMENT = 1e150
 
 
 class StateLaws(NamedTuple):
@@ -171,19 +175,28 @@ class StateLaws(NamedTuple):
         structure = self.spec.structure
         layout = layout_of(structure, rows)
         distinct = layout.distinct
-        dynamics = structure.dynamics(
+        dynamics = structure.partial(self.params).dynamics(
             self.params, self.frame, distinct.steps, NO_DERIVATIVES, None, distinct.inputs
         )
         return dynamics, layout.step_numbers
 
-    def one_step(self, rows: Sample) -> tuple[Array, Array]:
-        """Return the mean and covariance of X in these rows, each one step after its own law."""
+    def one_step(self, rows: Sample, across_gaps: bool = False) -> tuple[Array, Array]:
+        """Return the mean and covariance of X in these rows, each one step after its own law.
+
+        With ``across_gaps``, the law after an empty row is not the given one, but follows from
+        that before it.
+        """
         dynamics, step_numbers = self._dynamics(rows)
+        moments = self.moments()
+        if across_gaps:
+            for t in np.flatnonzero(~rows.present[:-1]):
+                carried = mapped_mean(dynamics.carry[step_numbers[t], 0], moments[t])
+                moments[t + 1] = np.where(np.abs(carried) < _LARGEST_MOMENT, carried, np.nan)
         if len(dynamics.noise) == 1:  # one step serves all rows
             step_numbers = step_numbers[:1]
         transition = dynamics.transition[step_numbers, 0]
         noise = dynamics.noise[step_numbers, 0]
-        return _advanced(self.spec.structure, transition, noise, self.moments())
+        return _advanced(self.spec.structure, transition, noise, moments)
 
     def state_cov_ahead(self, rows: Sample) -> Iterator[Array]:
         """Yield the covariance of X in each coming row, as (laws, states, states)."""
@@ -194,7 +207,7 @@ class StateLaws(NamedTuple):
             noise = dynamics.noise[number, 0]
             _, cov = _advanced(self.spec.structure, transition, noise, moments)
             yield cov
-            moments = moments @ dynamics.carry[number, 0].T
+            moments = mapped_mean(dynamics.carry[number, 0], moments)
 
     def variance_of(self, cov: Array, rows: Sample) -> Array:
         """Return the variance ``z cov z' + h`` of the first column, from that of X in these rows.
@@ -209,14 +222,14 @@ class StateLaws(NamedTuple):
         line = layout.line_numbers[:, 0]
         design = design_jet[0][line] @ structure.to_raw(self.frame.centre, self.frame.scale)
         loadings = design[:, 1:]
-        variance = (loadings[:, None] @ cov @ loadings[..., None])[:, 0, 0] + obs_var_jet[0][line]
+        variance = mapped_cov(loadings[:, None], cov)[:, 0, 0] + obs_var_jet[0][line]
         # Only rounding can make this sum of variances negative.
         return np.where(line < 0, np.nan, variance.clip(min=0))
 
     def _generators(self, rows: Sample, step: float) -> tuple[Array, Array]:
         """Return the generator's matrix for each distinct input, and the number of each row's."""
         structure = self.spec.structure
-        generator = structure.generator
+        generator = structure.partial(self.params).generator
         process_params = self.params[: len(structure.process.params)]
         if not structure.process.inputs:
             jet = generator.matrix(process_params, self.frame, step, NO_DERIVATIVES)
@@ -320,7 +333,7 @@ def _advanced(
     second_moments = moments[:, structure.lasting_pairs]  # E[s s']
     prior_mean = second_moments[:, 0]
     prior_cov = second_moments - prior_mean[:, :, None] * prior_mean[:, None]
-    noise_cov = (noise @ moments[:, None, :, None])[..., 0]
-    mean = (slope @ prior_mean[:, :, None])[..., 0]
-    cov = slope @ prior_cov @ slope.swapaxes(-1, -2) + noise_cov
+    noise_cov = mapped_mean(noise, moments[:, None])
+    mean = mapped_mean(slope, prior_mean)
+    cov = mapped_cov(slope, prior_cov) + noise_cov
     return mean, cov

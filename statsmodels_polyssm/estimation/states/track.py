@@ -74,21 +74,25 @@ class Track:
         if self.output == "low_memory":
             raise ValueError(f"{what} needs the filter's output. Fit without low_memory=True.")
 
+    def _require_state(self, kind: str) -> None:
+        """Raise unless the "predicted", "filtered" or "smoothed" state is kept."""
+        self.require_rows("The hidden state")
+        if kind == "smoothed" and self.output != "smooth":
+            raise ValueError(
+                'These results are only filtered. Use kind="filtered", or model.smooth.'
+            )
+
     def moments(self, kind: str) -> tuple[Array, Array]:
         """Return each row's "predicted", "filtered" or "smoothed" raw state.
 
         The means are (rows, states), and the covariances (rows, states, states).
         """
-        self.require_rows("The hidden state")
+        self._require_state(kind)
         kalman = self.kalman
         if kind == "predicted":  # statsmodels also predicts the row after the last
             return kalman.predicted_state.T[:-1], kalman.predicted_state_cov.T[:-1]
         if kind == "filtered":
             return kalman.filtered_state.T, kalman.filtered_state_cov.T
-        if self.output != "smooth":
-            raise ValueError(
-                'These results are only filtered. Use kind="filtered", or model.smooth.'
-            )
         return kalman.smoothed_state.T, kalman.smoothed_state_cov.T
 
     def undetermined(self, kind: str) -> Array:

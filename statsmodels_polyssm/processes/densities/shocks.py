@@ -129,6 +129,26 @@ class ShockRecovery:
         self._constants_and_arguments = CompiledExpressions(
             [*assembler.constants, *self.law.argument_values], params
         )
+        one_row = [centre, spread, *(process.update[x] for x in levels), *self.law.argument_values]
+        self._one_row = CompiledExpressions(one_row, params, [*levels, shock])
+
+    def effects(self, params: Array, levels: Array) -> Array:
+        """Return the share by which a unit of each parameter changes a typical row: (params,).
+
+        ``levels`` is a path of x, as (rows, levels). Unlike moments, its quartiles always exist.
+        """
+        quartiles = np.quantile(levels, [0.25, 0.75], axis=0)
+        level_sizes = np.maximum(np.ptp(quartiles, axis=0), np.abs(quartiles).min(axis=0))
+        effects = np.zeros(len(params))
+        for point, shock in zip(quartiles, (-1, 1)):
+            jet = np.abs(self._one_row.jet(params, np.arange(len(params)), *point, shock))
+            spread = jet[0, 1]
+            # An argument of the law can be a location near zero. Its unit is then that of a shock.
+            argument_sizes = np.maximum(jet[0, 2 + len(point) :], 1)
+            sizes = np.concatenate([[spread, spread], level_sizes, argument_sizes])
+            shares = jet[1:, sizes > 0] / sizes[sizes > 0]
+            effects = np.maximum(effects, shares.max(axis=1, initial=0))
+        return effects
 
     def __call__(self, params: Array, start: Array, values: Array) -> RecoveredShocks:
         """Follow the ``values`` of y, (rows,), from the levels ``start`` before the first row."""

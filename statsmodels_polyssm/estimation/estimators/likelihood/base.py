@@ -16,9 +16,11 @@ from ....filtering.scores import Keep, Likelihood
 from ....processes.equations.base import unit
 from ....processes.equations.laws import Law
 from ....processes.errors import MomentError
+from ....processes.moments.frame import Frame
 from ....processes.moments.generator import NO_DERIVATIVES
 from ....processes.moments.structure import structure_of
-from ...criterion import CriterionPrecision
+from ...criterion import UNDEFINED, CriterionPrecision
+from ...layout import AssembledSystem
 from ...specification import Specification
 from ..conditional.criterion import ConditionalCriterion
 
@@ -58,9 +60,11 @@ class _RememberedPass(NamedTuple):
 class DensityCriterion(ConditionalCriterion):
     """The log-likelihood of one column.
 
-    The state space matrices that statsmodels shows are still those of the conditional filter.
+    The state space matrices that statsmodels shows are still those of the conditional filter. The
+    likelihood itself needs neither them, nor their moments, nor the powers that they are for.
     """
 
+    needs_system = False
     # A change of contour moves a row by about 1e-7, which differences must stand well above.
     precision = CriterionPrecision(gain=1e-6, noise=1e-9, step=1e-2, centred=False, is_slow=True)
     # The latest pass and the highest. Threads share them, so the pair is only replaced as a whole.
@@ -70,13 +74,34 @@ class DensityCriterion(ConditionalCriterion):
     def adapted(cls, spec: Specification) -> Specification:
         """Track every level. Of an observed level, only the first power tells anything."""
         declared = spec.structure
-        process = declared.process
-        size = len(process.variables)
-        levels = tuple(unit(size, int(i)) for i in np.flatnonzero(process.is_level))
         powers = tuple(sorted({1, *declared.powers[0]})) if declared.observes_increment else (1,)
-        if (powers,) == declared.powers and set(levels) <= set(declared.state):
-            return spec
-        return spec._replace(structure=structure_of(process, declared.columns, (powers,), levels))
+        return _tracking_levels(spec, powers)
+
+    @cached_property
+    def standard_spec(self) -> Specification:
+        """The specification with the default powers, for all that the declared must not change."""
+        return _tracking_levels(
+            self.spec, (1, 2) if self.spec.structure.observes_increment else (1,)
+        )
+
+    def sensitivity(self, params: Array, step: float, wrt: Array) -> Array:
+        """Return the effects on the system of the default powers."""
+        return self.standard_spec.sensitivity(params, step, wrt)
+
+    def frame(self, params: Array, step: float) -> Frame:
+        """Return the working coordinates in which to present the filter's states."""
+        return self.spec.frame(params, step)
+
+    def noise_path(self, params: Array, next_step: float) -> tuple[AssembledSystem, Array, Array]:
+        """Run the conditional filter, which can fail where the likelihood is sound."""
+        try:
+            return super().noise_path(params, next_step)
+        except UNDEFINED as error:
+            raise MomentError(
+                "The state space matrices are those of the conditional filter, which needs more "
+                "moments than the likelihood and has no value at these parameters. Use the "
+                f"methods of the results instead. The filter says: {error}"
+            ) from error
 
     @cached_property
     def rows(self) -> Sample:
@@ -155,8 +180,25 @@ class DensityCriterion(ConditionalCriterion):
         # A parameter on its bound, or without any effect, has no scale but its own value.
         has_scale = (scale > 0) & (scale < 1e100)
         scale = np.where(has_scale, scale, 1e-3 * np.abs(values) + 1e-9)
-        coefficient_scale = np.nanstd(self.rows.values) / np.abs(self.rows.exog).max(axis=0)
-        return _MOVE_SHARE * np.append(scale, coefficient_scale)[wrt]
+        return _MOVE_SHARE * np.append(scale, self._coefficient_scales)[wrt]
+
+    @cached_property
+    def _coefficient_scales(self) -> Array:
+        """For each regressor, a coefficient that moves some row by the data's own spread."""
+        largest = np.abs(self.rows.exog).max(axis=0)
+        # A regressor that is zero in all of these rows has the score zero, whatever the step.
+        return np.nanstd(self.rows.values) / np.where(largest > 0, largest, 1)
+
+
+def _tracking_levels(spec: Specification, powers: tuple[int, ...]) -> Specification:
+    """Return the specification that observes these powers, and has every level in its state."""
+    declared = spec.structure
+    process = declared.process
+    size = len(process.variables)
+    levels = tuple(unit(size, int(i)) for i in np.flatnonzero(process.is_level))
+    if (powers,) == declared.powers and set(levels) <= set(declared.state):
+        return spec
+    return spec._replace(structure=structure_of(process, declared.columns, (powers,), levels))
 
 
 def initial_law(spec: Specification, variable: sympy.Symbol) -> sympy.Expr | Law | None:

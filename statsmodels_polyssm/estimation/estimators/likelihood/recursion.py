@@ -5,13 +5,15 @@ row's log-likelihood is
 
     log p((y - centre) / spread) - log |spread|.
 
-The shock then gives the levels after the row, and with them the next centre and spread.
+The shock then gives the levels after the row, and with them the next centre and spread. No moment
+of the shock enters but those in the levels' conditional means, which stand in after a gap.
 """
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -23,12 +25,19 @@ from ...._typing import Array
 from ....inference.statistics import jacobian
 from ....processes.densities.shocks import ShockRecovery
 from ....processes.equations.process import DiscreteProcess
+from ....processes.errors import MomentError
+from ....processes.moments.frame import Frame, has_unit_root, is_stable
+from ....processes.moments.generator import NO_INPUTS
+from ....processes.moments.initial import InitialState
 from ....processes.moments.structure import Structure
 from ....processes.symbolic.compiled import CompiledExpressions
 from .base import DensityCriterion, FilterPass
+from .kinks import LogDensity, has_kink, parabolas_at
 
 # A recursion counts time in rows.
 _STEP = 1.0
+# A central difference moves a level's start by this share of its size.
+_START_MOVE = 1e-5
 
 
 @lru_cache(maxsize=128)
@@ -50,13 +59,21 @@ class _RecursionPath(NamedTuple):
     llf_obs: Array  # (rows,)
     normal: Callable[[], Array]  # as in `FilterPass`
     levels: Array  # before the first row, and after each: (1 + rows, levels)
+    shocks: Array  # (rows,)
 
 
 class RecursionCriterion(DensityCriterion):
     """One column that is linear in the only shock.
 
-    Unless a start is given, the levels start at their stationary means.
+    Unless a start is given, the levels start at their stationary means. A given start also
+    allows a unit root, as in GARCH with ``alpha + beta = 1``.
     """
+
+    # Near df = 2 the peak is a narrow ridge, whose curvature one-sided differences get wrong.
+    precision = DensityCriterion.precision._replace(centred=True)
+    # What `smooth_near` changes: the shock's log density, and whether a root may exceed one.
+    _stand_in: LogDensity | None = None
+    _may_explode = False
 
     @property
     def _levels(self) -> list[sympy.Symbol]:
@@ -79,29 +96,29 @@ class RecursionCriterion(DensityCriterion):
         return int(self.scored[self.sample_part].sum())
 
     def _pass(self, params: Array, wrt: Array) -> FilterPass:
-        path = self._follow(params)
+        path = self._follow(params, self._start(params))
         # The data reveal the levels, so those have no variance, and later rows add nothing.
         moments = np.stack([path.levels, np.zeros_like(path.levels)], axis=1)
         return FilterPass(
             llf_obs=path.llf_obs,
-            score_obs=self._scores(params, wrt, path.llf_obs),
+            score_obs=self._scores(params, wrt, path),
             scored=self.scored,
             normal=path.normal,
             filtered=moments,
             smoothed=lambda: moments[1:],
         )
 
-    def _follow(self, params: Array) -> _RecursionPath:
-        """Solve each row for its shock."""
+    def _follow(self, params: Array, start: Array) -> _RecursionPath:
+        """Solve each row for its shock, from these levels before the first row."""
         structure = self.spec.structure
         recovery = revealed_form(structure)
-        start = self._start(params)
         values = self.spec.net(params, self.rows)[:, 0].copy()
         shocks, spreads, levels, arguments = recovery(
             params[: len(structure.params)], start, values
         )
         law, keywords = recovery.law.scipy_form(arguments)
-        log_densities = law.logpdf(shocks, **keywords) - np.log(np.abs(spreads))
+        log_density = self._stand_in or partial(law.logpdf, **keywords)
+        log_densities = log_density(shocks) - np.log(np.abs(spreads))
 
         def normal() -> Array:
             # Work from the smaller tail, whose probability does not round to one.
@@ -112,25 +129,123 @@ class RecursionCriterion(DensityCriterion):
             return side * distance
 
         llf_obs = np.where(self.scored, log_densities, 0)
-        return _RecursionPath(llf_obs=llf_obs, normal=normal, levels=levels)
+        return _RecursionPath(llf_obs=llf_obs, normal=normal, levels=levels, shocks=shocks)
 
     def _start(self, params: Array) -> Array:
-        """Return the levels before the first row."""
+        """Return the levels before the first row. Raise outside the likelihood's domain."""
         structure = self.spec.structure
-        # This raises if the recursion has no mean, whether or not a start is given.
-        frame = structure.frame(params, _STEP)
-        if self.spec.initial is None:
-            return frame.mean[structure.process.is_level]
-        given = tuple(self.spec.initial.law_of(level) for level in self._levels)
+        process_params = params[: len(structure.process.params)]
+        rates = structure.frame_finder.rates(process_params, _STEP, NO_INPUTS)
+        is_integrated = has_unit_root(rates)
+        is_allowed = is_stable(rates, discrete=True) or is_integrated or self._may_explode
+        if self.spec.initial is not None and is_allowed:
+            return self._given_start(params)
+        if is_integrated:
+            raise MomentError(
+                "At these parameters the recursion does not revert, so it has no stationary mean "
+                "to start from. Give initial_state."
+            )
+        # This raises if the recursion explodes, whether or not a start is given.
+        mean, _ = structure.frame_finder.long_run(process_params, _STEP, NO_INPUTS)
+        return mean[structure.process.is_level]
+
+    def _given_start(self, params: Array) -> Array:
+        structure = self.spec.structure
+        initial = cast("InitialState", self.spec.initial)
+        given = tuple(initial.law_of(level) for level in self._levels)
         return _compiled_start(structure, given)(params[: len(structure.params)])
 
-    def _scores(self, params: Array, wrt: Array, llf_obs: Array) -> Array:
+    # Derivatives.
+
+    def _scores(self, params: Array, wrt: Array, path: _RecursionPath) -> Array:
         """Return each row's score by central differences, as (rows, len(wrt))."""
         if not len(wrt):
-            return np.zeros((len(llf_obs), 0))
-        structure_params = np.arange(len(self.spec.structure.params))
-        effects = self.spec.sensitivity(params, _STEP, structure_params)
+            return np.zeros((len(path.llf_obs), 0))
+        if not np.isfinite(path.llf_obs).all():  # `evaluate` names the row
+            return np.zeros((len(path.llf_obs), len(wrt)))
+        starts_at_mean = self.spec.initial is None
+
+        def llf_obs(point: Array) -> Array:
+            start = path.levels[0] if starts_at_mean else self._given_start(point)
+            return self._follow(point, start).llf_obs
+
         steps = np.zeros(len(params))
-        steps[wrt] = self.difference_steps(params, wrt, effects)
-        slopes = jacobian(lambda point: self._follow(point).llf_obs, params, steps, llf_obs)
-        return slopes[:, wrt]
+        steps[wrt] = self.difference_steps(params, wrt, self._effects(params, path.levels))
+        scores = jacobian(llf_obs, params, steps, path.llf_obs)
+        if starts_at_mean and self._levels:
+            scores[:, : len(self.spec.structure.process.params)] += self._via_mean(params, path)
+        return scores[:, wrt]
+
+    def _via_mean(self, params: Array, path: _RecursionPath) -> Array:
+        """Return the part of the scores that comes from the stationary start: (rows, params).
+
+        Near the edge of stationarity that mean moves too fast for a difference in a parameter,
+        which may even cross the edge. So the chain rule takes its exact derivatives.
+        """
+        structure = self.spec.structure
+        start = path.levels[0]
+        steps = _START_MOVE * np.maximum(np.abs(start), _typical_sizes(path.levels))
+        in_start = jacobian(
+            lambda moved: self._follow(params, moved).llf_obs, start, steps, path.llf_obs
+        )
+        process_params = params[: len(structure.process.params)]
+        return in_start @ structure.frame_finder.mean_slopes(process_params, _STEP, NO_INPUTS)
+
+    def _effects(self, params: Array, levels: Array) -> Array:
+        """Return the effects of the structure's parameters on a typical row of this path."""
+        structure = self.spec.structure
+        return revealed_form(structure).effects(params[: len(structure.params)], levels)
+
+    def sensitivity(self, params: Array, step: float, wrt: Array) -> Array:
+        """Return the effects on a typical row, which need no moment."""
+        levels = self.run(params).filtered[:, 0]
+        of_regressors = np.zeros(self.rows.exog.shape[1])
+        return np.append(self._effects(params, levels), of_regressors)[wrt]
+
+    @property
+    def has_kinks(self) -> bool:
+        """Whether the shock's density has a kink."""
+        return has_kink(revealed_form(self.spec.structure).law)
+
+    def smooth_near(self, params: Array) -> RecursionCriterion:
+        """Let a given start cross the edge, and put parabolas in the place of a kinked density."""
+        if self.spec.initial is None and not self.has_kinks:
+            return self
+        smooth = copy.copy(self)
+        smooth._remembered = ()
+        smooth._may_explode = True
+        if self.has_kinks:
+            frozen, _ = revealed_form(self.spec.structure).law.scipy_form(np.zeros(0))
+            shocks = self._follow(params, self._start(params)).shocks
+            parabolas = parabolas_at(frozen.logpdf, np.where(self.scored, shocks, np.nan))
+            smooth._stand_in = parabolas.at
+        return smooth
+
+    # What the results show.
+
+    def frame(self, params: Array, step: float) -> Frame:
+        """Return coordinates around the levels' typical values.
+
+        Near the edge of stationarity their long-run means lie far from all of those.
+        """
+        structure = self.spec.structure
+        is_level = structure.process.is_level
+        levels = self.run(params).filtered[:, 0]
+        typical = np.zeros(len(is_level))
+        typical[is_level] = np.median(levels, axis=0)
+        scale = np.ones(len(is_level))
+        scale[is_level] = _typical_sizes(levels)
+        process_params = params[: len(structure.process.params)]
+        return Frame(
+            centre=typical * structure.centred,
+            scale=scale,
+            mean=typical,
+            rates=structure.frame_finder.rates(process_params, step, NO_INPUTS),
+            inputs=NO_INPUTS,
+        )
+
+
+def _typical_sizes(levels: Array) -> Array:
+    """Return a positive size for each level, from its path: (rows, levels)."""
+    sizes = np.median(np.abs(levels), axis=0)
+    return np.where(sizes > 0, sizes, 1)

@@ -3,10 +3,13 @@
 That filter gives only the levels' means and variances. The state X holds more. Its *lasting* part
 is monomials of the levels, which carry over to the next row. The rest is powers of the row's
 increment. The filters work with centred and scaled variables, and statsmodels shows the *raw* ones.
+
+A likelihood allows tails so heavy that some moments of X do not exist. Those are NaN.
 """
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from types import SimpleNamespace
@@ -15,11 +18,16 @@ from typing import NamedTuple, cast
 import numpy as np
 from statsmodels.tsa.statespace.kalman_filter import FilterResults, KalmanFilter
 
+from ...._arguments import choice
 from ...._typing import Array
+from ....processes.moments.frame import Frame
+from ....processes.symbolic.expressions import product
 from ...layout import coordinates
 from ...observed import to_series
+from ...specification import Specification
 from ...states.kalman import measurement_by_row
 from ...states.laws import StateLaws
+from ...states.missing import mapped_cov, mapped_mean
 from ...states.track import Kind, Track
 from .base import DensityCriterion, FilterPass
 
@@ -38,6 +46,13 @@ class _RawStates(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class ObservedTrack(Track):
+    """The Kalman filter's states where no level is hidden, so that none can leave its support."""
+
+    keeps_inside = True
+
+
+@dataclass(frozen=True, eq=False)
 class DensityTrack(Track):
     """Means and covariances of X, from those of the levels that a `DensityCriterion` gives."""
 
@@ -47,6 +62,11 @@ class DensityTrack(Track):
     def _pass(self) -> FilterPass:
         """The filter's pass over the history and the sample."""
         return cast("DensityCriterion", self.criterion).run(self.params)
+
+    @cached_property
+    def _frame(self) -> Frame:
+        """The working coordinates of all laws."""
+        return cast("DensityCriterion", self.criterion).frame(self.params, self.problem.data.step)
 
     @property
     def _history_rows(self) -> int:
@@ -60,7 +80,13 @@ class DensityTrack(Track):
 
     def laws(self, kind: Kind) -> StateLaws:
         """Return the law of the state at the end of each row. Its bands are those of gamma laws."""
-        return super().laws(kind)._replace(skewed=True)
+        self._require_state(choice(kind, "kind", ("smoothed", "filtered")))
+        level_moments = self._pass.smoothed() if kind == "smoothed" else self._pass.filtered[1:]
+        return self._lasting_laws(level_moments[self._history_rows :])
+
+    def undetermined(self, kind: str) -> Array:
+        """Mark nothing, since no variable of these likelihoods starts diffuse."""
+        return np.zeros((self.rows, len(self.spec.structure.state)), dtype=bool)
 
     @cached_property
     def kalman(self) -> FilterResults:
@@ -97,7 +123,7 @@ class DensityTrack(Track):
     def _lasting_laws(self, level_moments: Array) -> StateLaws:
         """Return the law of X's lasting part, from rows as in `FilterPass.filtered`."""
         structure = self.spec.structure
-        frame = self.spec.frame(self.params, self.problem.data.step)
+        frame = self._frame
         rows = len(level_moments)
         size = len(structure.lasting) - 1  # without the constant
         laws = StateLaws(
@@ -125,12 +151,20 @@ class DensityTrack(Track):
     def _predicted(self) -> _RawStates:
         """Return X in each row and in one more, given the rows before it."""
         data = self.problem.data
-        before = self._lasting_laws(self._pass.filtered[self._history_rows :])
-        mean, cov = before.one_step(data.sample.one_more(data.step))
+        rows = cast("DensityCriterion", self.criterion).rows.one_more(data.step)
+        # A recursion's filter goes on from the mean after a gap, but a prediction is less sure.
+        # So begin after the history's last value.
+        across_gaps = self.spec.structure.process.discrete
+        first = self._history_rows
+        if across_gaps:
+            first = int(np.flatnonzero(rows.present[:first]).max(initial=-1)) + 1
+        before = self._lasting_laws(self._pass.filtered[first:])
+        mean, cov = before.one_step(rows.rows(slice(first, None)), across_gaps)
+        mean, cov = mean[self._history_rows - first :], cov[self._history_rows - first :]
         to_raw = coordinates(self.spec.structure, before.frame)
         return _RawStates(
-            mean=to_raw.shift + mean @ to_raw.matrix.T,
-            cov=to_raw.matrix @ cov @ to_raw.matrix.T,
+            mean=to_raw.shift + mapped_mean(to_raw.matrix, mean),
+            cov=mapped_cov(to_raw.matrix, cov),
         )
 
     def _updated(self, predicted: _RawStates, level_moments: Array) -> _RawStates:
@@ -164,10 +198,9 @@ class DensityTrack(Track):
         measurement, obs_var = measurement_by_row(self.spec, self.params, sample)
         intercept = measurement[..., 0]  # d
         design = measurement[..., 1:]  # Z
-        forecasts = intercept + (design @ predicted.mean[:-1, :, None])[..., 0]
+        forecasts = intercept + mapped_mean(design, predicted.mean[:-1])
         errors = to_series(self.spec.structure, sample.values) - forecasts
-        error_cov = design @ predicted.cov[:-1] @ design.swapaxes(1, 2)
-        standardized = np.linalg.solve(np.linalg.cholesky(error_cov), errors[..., None])[..., 0]
+        error_cov = mapped_cov(design, predicted.cov[:-1])
         return {
             "design": np.moveaxis(design, 0, -1),
             "obs_intercept": intercept.T,
@@ -175,5 +208,34 @@ class DensityTrack(Track):
             "forecasts": forecasts.T,
             "forecasts_error": errors.T,
             "forecasts_error_cov": error_cov.T,
-            "standardized_forecasts_error": standardized.T,
+            "standardized_forecasts_error": _standardized(errors, error_cov).T,
         }
+
+
+def _standardized(errors: Array, error_cov: Array) -> Array:
+    """Standardize each series' errors, given those of the series before it: (rows, series).
+
+    They are NaN for a series without a variance, and for all after it.
+    """
+    is_usable = ~np.isnan(errors + error_cov.diagonal(axis1=1, axis2=2))
+    leading_by_row = np.cumprod(is_usable, axis=1).sum(axis=1)
+    standardized = np.full(errors.shape, np.nan)
+    for leading in range(1, errors.shape[1] + 1):
+        rows = leading_by_row == leading
+        root = np.linalg.cholesky(error_cov[rows, :leading, :leading])
+        standardized[rows, :leading] = np.linalg.solve(root, errors[rows, :leading, None])[..., 0]
+    return standardized
+
+
+def missing_moments_note(spec: Specification, params: Array) -> str:
+    """Return a sentence on what the shocks' tails leave without a value, or "" if nothing."""
+    structure = spec.structure
+    generator = structure.partial(params).generator
+    if not generator.is_missing.any():
+        return ""
+    lowest = min(itertools.compress(generator.monomials, generator.is_missing), key=sum)
+    example = str(product(structure.process.variables, lowest)).replace("**", "^")
+    return (
+        f"The shocks' tails are so heavy that {example} has no mean. The likelihood does not need "
+        "it, but predictions, their standard errors and standardized errors are NaN where they do."
+    )
