@@ -7,6 +7,7 @@ fails, and `results` turns the records into tables.
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from ..data.time.calendar import Calendar
 from ..estimation.estimator import Estimator
 from ..estimation.fit import Fit
 from ..estimation.hypotheses.restriction_tests import RestrictionTests
+from ..estimation.observed import check_collinearity
 from ..estimation.problem import Problem
 from ..estimation.records import Covariance, Estimate, given_estimate
 from ..estimation.search.maximize import SearchOptions
@@ -110,7 +112,19 @@ class StudyTask(NamedTuple):
             seed=int(rng.integers(2**63)),
         )
         held = given_estimate(params, self.study.free).held
+        _check_free_regressors(self.problem, held)
         return self.estimator.fit(self.problem.holding(held), search)
+
+
+def _check_free_regressors(problem: Problem, held: Array) -> None:
+    """Refuse rows that do not tell the free coefficients apart, though the whole sample may."""
+    structure = problem.spec.structure
+    data = problem.data
+    is_free = np.isnan(held[len(structure.params) :])
+    if is_free.any():
+        names = list(itertools.compress(data.exog_names, is_free))
+        sample = data.sample._replace(exog=data.sample.exog[:, is_free])
+        check_collinearity(structure, data._replace(sample=sample, exog_names=names))
 
 
 class FitRecord(NamedTuple):

@@ -61,6 +61,7 @@ def _net_of_regressors(problem: Problem) -> tuple[Array, Array]:
     intercepts = 1 if problem.spec.structure.has_mean(0) else 0
     design = np.column_stack([exog, np.ones((rows, intercepts))])[seen]
     norms = np.linalg.norm(design, axis=0)
+    norms[norms == 0] = 1  # a regressor that is zero in all of these rows starts without effect
     solution = np.linalg.lstsq(design / norms, values[seen, 0], rcond=None)[0] / norms
     coefficients = solution[:regressors]
     net = np.column_stack([values[:, 0] - exog @ coefficients, values[:, 1:]])
