@@ -82,6 +82,8 @@ class Estimator(ABC):
     @stage("Fitting")
     def fit(self, problem: Problem, search: SearchOptions) -> Estimate:
         """Estimate the problem's free parameters."""
+        # Held values lie in the model's domain, which can be wider than this estimator's.
+        problem.space.check(problem.completed(problem.space.constrain(np.zeros(len(problem.held)))))
         if not len(problem.free):
             return _all_held(problem)
         _check_length(problem, self.criterion(problem).nobs)

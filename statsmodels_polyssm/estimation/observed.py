@@ -237,9 +237,16 @@ def check_collinearity(structure: Structure, dataset: Dataset) -> None:
     lengths = np.maximum(np.linalg.norm(design, axis=0), _TINY)
     remainders = np.abs(np.diagonal(np.linalg.qr(design / lengths, mode="r")))
     dependent = np.flatnonzero(remainders < _COLLINEAR)
-    if dependent.size:
-        also = " and a constant, which the model's own mean already is" if has_mean else ""
+    if not dependent.size:
+        return
+    position = dependent[0] - constants
+    name = dataset.exog_names[position]
+    if not exog[:, position].any():
         raise ValueError(
-            f"The regressor {dataset.exog_names[dependent[0] - constants]!r} is a combination of "
-            f"the earlier ones{also}. Leave it out."
+            f"The regressor {name!r} is zero in all {len(exog)} rows that hold a value, so they "
+            "say nothing about its coefficient. Leave it out, or use rows in which it varies."
         )
+    also = " and a constant, which the model's own mean already is" if has_mean else ""
+    raise ValueError(
+        f"The regressor {name!r} is a combination of the earlier ones{also}. Leave it out."
+    )

@@ -69,7 +69,7 @@ class Problem:
         space.positions(fixed)  # refuses unknown names
         # The bounds are checked on all parameters at once, so valid values stand in for the rest.
         valid = space.named(space.constrain(np.zeros(len(space.names))))
-        space.check(np.array(list((valid | fixed).values())))
+        space.whole.check(np.array(list((valid | fixed).values())))
         held = space.named(self.held) | fixed
         return self.holding(np.array(list(held.values())))
 

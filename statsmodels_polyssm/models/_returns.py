@@ -26,6 +26,7 @@ from ..data.reading.table import DataLike, StepsLike, Table, read_table
 from ..data.time.dates import is_dated
 from ..estimation.observed import read_structure
 from ..processes.equations.process import Process
+from ..processes.errors import MomentError
 from ..processes.moments.initial import InitialLike
 from ..processes.moments.marginal import central_moments
 from ..processes.symbolic.expressions import Limits
@@ -177,6 +178,9 @@ class ReturnsModel(PolynomialSSM):
 
     def _implied(self, params: Array) -> dict[str, float]:
         step = self._dataset.step
-        moments = central_moments(self._spec.structure, params, step, 2)  # of one row, by order
+        try:
+            moments = central_moments(self._spec.structure, params, step, 2)  # of a row, by order
+        except MomentError:  # the returns have no long-run variance
+            return super()._implied(params)
         volatility = float(np.sqrt(moments[2] / step))
         return super()._implied(params) | {"Long-run volatility": volatility}

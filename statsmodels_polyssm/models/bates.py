@@ -86,6 +86,6 @@ class Bates(Heston):
         return starts
 
     def _identification_advice(self) -> str:
-        if max(self.powers) > 2:
+        if self._estimator.is_exact or max(self.powers) > 2:
             return "For the jumps, hold jump_intensity."
         return "For the jumps, use powers=(1, 2, 3) or hold jump_intensity."

@@ -202,7 +202,7 @@ class Heston(ReturnsModel):
         return super()._implied(params) | {"Feller ratio": ratio}
 
     def _identification_advice(self) -> str:
-        if self.powers[:2] == (1, 2):
+        if self._estimator.is_exact or self.powers[:2] == (1, 2):
             return "Without volatility clustering in the data, only theta can be estimated."
         return "Heston needs both r and r^2 to identify all of its parameters: use powers=(1, 2)."
 

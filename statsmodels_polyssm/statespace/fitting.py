@@ -282,6 +282,7 @@ class FitMethods(ModelDefinition, Generic[Results]):
     ) -> Results:
         """Filter or smooth at given parameters. Return results, or statsmodels' raw output."""
         model = self._with_estimator(estimator)
+        model._space.check(params)
         if not return_ssm:
             estimate = given_estimate(params, self._problem.free)
             return model._results_of(estimate, output, cov_type, cov_kwds)

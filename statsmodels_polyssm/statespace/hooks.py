@@ -111,7 +111,7 @@ class DefaultHooks(ProblemModel):
             for monomial in structure.phi
             if sum(monomial) == 1 and monomial not in structure.state
         ]
-        if not outside_state:
+        if self._estimator.is_exact or not outside_state:
             return ""
         highest_power = max(max(powers) for powers in structure.powers)
         if highest_power > 1:

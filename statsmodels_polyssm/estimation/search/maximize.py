@@ -13,6 +13,7 @@ from ..criterion import Criterion
 from ..problem import Problem
 from ..records import Estimate
 from .edge import along_edge
+from .kink import over_kinks
 from .objective import Objective, SearchCallback, SearchOutcome, SearchPoint
 from .optimize import climb, run_statsmodels_optimizer
 from .scoring import wanted_step
@@ -48,6 +49,7 @@ def maximize(
     first_point = start if isinstance(start, SearchPoint) else objective.at(start)
     outcome = _run_optimizer(objective, first_point, search)
 
+    outcome = over_kinks(objective, outcome)
     edge_findings: list[Finding] = []
     if outcome.status in ("stalled", "drifting"):
         outcome, edge_findings = along_edge(objective, outcome, search.maxiter)

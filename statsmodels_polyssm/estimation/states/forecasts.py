@@ -20,6 +20,7 @@ from ..layout import coordinates
 from ..observed import to_series
 from ..sizes import check_draws, check_news, check_substeps, path_count
 from .kalman import undetermined
+from .missing import mapped_cov, mapped_mean
 from .track import Track
 
 # The default numbers of paths, for a row that is one step from the data and for rows beyond that.
@@ -79,8 +80,8 @@ def predict(
     output = window.kalman
     design = np.moveaxis(output.design, -1, 0)[:length]
     intercept = output.obs_intercept.T[:length]
-    mean = (design @ state_mean[..., None])[..., 0]
-    cov = design @ state_cov @ design.swapaxes(1, 2)
+    mean = mapped_mean(design, state_mean)
+    cov = mapped_cov(design, state_cov)
     if not signal_only:
         mean = mean + intercept
         cov = cov + np.moveaxis(output.obs_cov, -1, 0)[:length]

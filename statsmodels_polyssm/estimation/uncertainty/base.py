@@ -155,7 +155,8 @@ class Sandwich(ABC):
         information = -parts.hessian if parts.expected else self.information
         information = information[np.ix_(among, among)]
         free = self.free[among]
-        flat, kept = flat_directions(self.criterion.spec, self.params, self.step, free, information)
+        sensitivity = self.criterion.sensitivity(self.params, self.step, free)
+        flat, kept = flat_directions(information, sensitivity)
 
         slopes = self.space.slope(self.params)[free]
         unconstrained_information = information.diagonal() * self.nobs * slopes**2

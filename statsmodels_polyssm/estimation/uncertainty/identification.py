@@ -5,17 +5,14 @@ from __future__ import annotations
 from ..._findings import Finding, IdentificationWarning, finding
 from ..._typing import Array
 from ...inference.sandwich import Identification, identification
-from ..specification import Specification
 
 # Information below this share of a parameter's squared effect on the system is rounding error.
 _ROUNDING = 1e-20
 
 
-def flat_directions(
-    spec: Specification, params: Array, step: float, free: Array, information: Array
-) -> Identification:
+def flat_directions(information: Array, sensitivity: Array) -> Identification:
     """Find what the information per observation, a (free, free) matrix, leaves undetermined."""
-    is_idle = information.diagonal() <= _ROUNDING * spec.sensitivity(params, step, free) ** 2
+    is_idle = information.diagonal() <= _ROUNDING * sensitivity**2
     return identification(information, is_idle)
 
 

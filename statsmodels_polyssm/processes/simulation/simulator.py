@@ -103,7 +103,7 @@ class Simulator:
             )
         params = setting.params[: len(self._process.params)]
         kinds, kind_of_row = self._group_rows(setting, steps, inputs)
-        frame = self._structure.frame(params, float(kinds.lengths[0]), setting.inputs)
+        frame = self._structure.frame_for_paths(params, float(kinds.lengths[0]), setting.inputs)
         if kinds.inputs is not None:
             self._structure.frame_finder.check(params, frame, kinds.lengths, kinds.inputs)
         counts = self._count_substeps(setting, kinds)

@@ -93,8 +93,11 @@ class TimeScales:
         if not len(frame.rates):
             return np.zeros(0)
         pilot = setting.pilot[: len(self._process.params)]
-        jet = self._second_moments.matrix(pilot, frame, step, NO_DERIVATIVES)
-        eigenvalues = np.concatenate([frame.rates, self._second_moments.eigenvalues(jet)])
+        second = self._second_moments
+        if self._process.discrete:  # a recursion has paths even without a variance
+            second = second.partial(pilot)
+        jet = second.matrix(pilot, frame, step, NO_DERIVATIVES)
+        eigenvalues = np.concatenate([frame.rates, second.eigenvalues(jet)])
         rates = decay_rates(eigenvalues, self._process.discrete)
         duration = _BURN_IN / rates[rates > 0].min()
         if self._process.discrete:

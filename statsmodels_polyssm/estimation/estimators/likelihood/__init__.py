@@ -8,5 +8,6 @@ applies.
 - `recursion`: one column of a recursion such as GARCH, which reveals each row's shock.
 
 The last two share `base`, and `track` presents the states that their filters find. `starts` finds
-start values, `covariance` gives standard errors, and `estimator` puts a fit together.
+start values, `covariance` gives standard errors, with `kinks` for a density that is not smooth, and
+`estimator` puts a fit together.
 """

@@ -22,7 +22,7 @@ from .gaussian import GaussianCriterion
 from .recursion import RecursionCriterion
 from .selection import likelihood_for
 from .starts import best_density_start, ranked_density_starts
-from .track import DensityTrack
+from .track import DensityTrack, ObservedTrack, missing_moments_note
 
 _NOT_LINEAR = "{} needs a filter that is linear in the data. Compare forecast() instead."
 # A fit warns if a finer rule for the times of jumps changes the log-likelihood by more than this.
@@ -58,7 +58,9 @@ class LikelihoodEstimator(Estimator):
     def track(self, problem: Problem, params: Array, output: Output) -> Track:
         """Return the filter's own states. Those of an observed level are the Kalman filter's."""
         criterion_type = self.criterion_type(problem)
-        track_type = DensityTrack if self.keeps_support(problem) else Track
+        track_type = Track if criterion_type is GaussianCriterion else ObservedTrack
+        if self.keeps_support(problem):
+            track_type = DensityTrack
         return track_type(problem, criterion_type, params, output, averages_uncertainty=False)
 
     def keeps_support(self, problem: Problem) -> bool:
@@ -105,11 +107,13 @@ class LikelihoodEstimator(Estimator):
             )
         if criterion_type is not RecursionCriterion:
             return "The likelihood is exact."
+        start = "The rows that pin the state down, at the start and after a gap, are not scored."
         if structure.observes_increment:
-            return (
+            start = (
                 "Unless the start is given, and after a gap, the recursion goes on from its mean."
             )
-        return "The rows that pin the state down, at the start and after a gap, are not scored."
+        tails = missing_moments_note(self.specification(problem), estimate.params)
+        return f"{start} {tails}".strip()
 
     def on_criteria(self, problem: Problem, has_tic: bool) -> str:
         """Say that the usual criteria hold, and with which others they compare."""

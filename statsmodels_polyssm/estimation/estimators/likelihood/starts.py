@@ -8,6 +8,7 @@ the shocks, so the likelihood itself has to choose among the values proposed for
 from __future__ import annotations
 
 import contextlib
+from typing import cast
 
 import numpy as np
 import sympy
@@ -26,6 +27,7 @@ from ...search.candidates import (
 from ...search.objective import Objective, SearchPoint
 from ...search.scoring import scoring
 from ..conditional.criterion import ConditionalCriterion
+from .base import DensityCriterion
 
 # The rough criterion sees returns only up to so many robust standard deviations.
 _CLIP_DEVIATIONS = 6
@@ -55,7 +57,10 @@ def ranked_density_starts(problem: Problem, objective: Objective) -> list[Array]
     space = problem.space
     clipped = _with_clipped_increments(problem)
     rough = _rough_objective(clipped, type(objective.criterion))
-    candidates = start_candidates(clipped, rough)
+    try:
+        candidates = start_candidates(clipped, rough)
+    except ValueError:  # the rough criterion needs moments that the likelihood does without
+        return start_candidates(problem, objective).ranked
     if candidates.are_blind:
         starts = candidates.spread_out(leading=3, about=20)
         effort = _BLIND_EFFORT
@@ -96,7 +101,8 @@ def _with_clipped_increments(problem: Problem) -> Problem:
 def _rough_objective(problem: Problem, likelihood_type: type[Criterion]) -> Objective:
     """Return the conditional quasi-likelihood, with the likelihood's state and its pilot's rows."""
     likelihood = pilot_objective(problem, problem.criterion(likelihood_type)).criterion
-    criterion = ConditionalCriterion(likelihood.spec, likelihood.sample)
+    spec = cast("DensityCriterion", likelihood).standard_spec
+    criterion = ConditionalCriterion(spec, likelihood.sample)
     return Objective(criterion, problem.space, problem.free)
 
 

@@ -55,7 +55,7 @@ class LinearEstimator(Estimator):
         score = SteadyScore(spec.structure, params, data.step, wrt)
         hessian = score.hessian()
 
-        identified = flat_directions(spec, params, data.step, wrt, -hessian)
+        identified = flat_directions(-hessian, spec.sensitivity(params, data.step, wrt))
         flat_names = [problem.space.names[i] for i in wrt[identified.unidentified]]
         warn(unidentified(flat_names, problem.hooks.advice()))
 
