@@ -7,6 +7,8 @@ applies.
 - `affine`: one column of an affine process, whose density is the inverse of a transform.
 - `recursion`: one column of a recursion such as GARCH, which reveals each row's shock.
 
-The last two share `base`, and `track` presents the states that their filters find. `starts` finds
-start values, `covariance` gives standard errors, and `estimator` puts a fit together.
+The last two share `base`, and `track` presents the states that their filters find. `affine_form`
+reads an affine process, and `rounding` finds quotes that lie on its bound. `starts` finds start
+values, and `peaks` climbs from them and from the models that this one contains. `covariance` gives
+standard errors, with `kinks` for a density that is not smooth, and `estimator` puts a fit together.
 """
