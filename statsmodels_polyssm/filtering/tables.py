@@ -177,8 +177,9 @@ def _restrict(
         j = (_LEAST_J + 0j, 0j, 0j, 0j)
         bound = max(bound, _LEAST_J)
     u = reciprocal(j[0])
-    inverse_j = compose((u, -u * u, u * u * u, -u * u * u * u), j)
-    log_j = compose((logarithm(j[0]) + shift, u, -u * u * 0.5, u * u * u * (1 / 3)), j)
+    relative = (1 + 0j, u * j[1], u * j[2], u * j[3])  # J / J[0], since powers of u can overflow
+    inverse_j = compose((u, -u, u, -u), relative)
+    log_j = compose((logarithm(j[0]) + shift, 1 + 0j, -0.5 + 0j, 1 / 3 + 0j), relative)
 
     log_g, (k1, k2, k3, k4) = group_sum(log_j[0], group)
     of_group = compose((log_g, k1, k2 * 0.5, k3 * (1 / 6)), log_j)
