@@ -118,6 +118,10 @@ class Criterion(ABC):
         """Whether a row's score can jump as the parameters move."""
         return False
 
+    def unbounded_cause(self, params: Array) -> str:
+        """Say why the criterion rises without limit from these parameters on, or return ""."""
+        return ""
+
     def smooth_near(self, params: Array) -> Criterion:
         """Return a criterion with this one's curvature, but no kink or edge near the parameters."""
         return self

@@ -14,6 +14,7 @@ from ..data.dataset import Dataset
 from ..processes.moments.structure import Structure
 from .criterion import Criterion
 from .parameters import NamedValues, ParameterSpace
+from .search.coordinates import Coordinates
 from .specification import Specification
 
 
@@ -58,6 +59,8 @@ class ModelHooks(NamedTuple):
     contained: Callable[[], list[ContainedModel]]
     # How hard to search from the start values.
     effort: SearchEffort
+    # In which a slow search gets along faster than in the parameters, if the model knows any.
+    coordinates: Coordinates | None
     # Returns what a search that fails should advise. That depends on who searches, so
     # `Estimator.fit` puts in its own `Estimator.advice`.
     advice: Callable[[], str] = _no_advice

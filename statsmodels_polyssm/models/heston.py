@@ -247,7 +247,7 @@ class Heston(ReturnsModel):
         return [without_floor]
 
     def _simpler(self, model_type: type[Heston], floor: bool) -> Problem:
-        """Return the problem of another model of this family, with the same drift, start and data."""
+        """Return the problem of a model of this family with the same drift, start and data."""
         design = model_type(drift=self._options["drift"], floor=floor)
         return design._with_data(self._dataset, _initial=self._initial)._problem
 

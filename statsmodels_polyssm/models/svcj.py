@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
+
+import numpy as np
 import sympy
 
 from .._typing import Array
 from ..estimation.problem import ContainedModel
+from ..estimation.search.coordinates import Coordinates
 from ..processes.equations.jumps import Jumps
 from ..processes.equations.laws import Exponential, Normal
 from ..processes.equations.process import Process
@@ -19,19 +23,63 @@ Z = sympy.Symbol("Z")  # the size of a jump in the variance
 variance_jump_mean, jump_slope = sympy.symbols("variance_jump_mean jump_slope")
 
 _LARGEST_JUMP_START = 2  # of the variance, in multiples of its mean
-_SHARES_OF_JUMPS = (0.05, 0.25)  # in the mean variance, if they are added to an estimate of Bates
+# Jumps that are added to an estimate of Bates get these shares of the mean variance, and these
+# correlations with the return's jumps. At zero, a search could not tell which sign is better.
+_SHARES_OF_JUMPS = (0.02, 0.25)
+_CORRELATIONS = (-0.6, 0.6)
 
 
-def _with_variance_jumps(bates: dict[str, float], share: float) -> dict[str, float]:
-    """Return jumps of the variance that take over a share of its mean, and leave returns alone."""
-    inflow = share * bates["kappa"] * bates["theta"]  # per year
+# The likelihood's search moves these moments, each in the place of a parameter.
+_MOMENT_BOUNDS = {
+    "theta": (0, np.inf),  # the mean of v
+    "variance_jump_mean": (0, 1),  # the share of that mean which comes from jumps
+    "jump_mean": (-np.inf, np.inf),  # the mean of the return's whole jump, J + jump_slope Z
+    "jump_std": (0, np.inf),  # its standard deviation
+    "jump_slope": (-1, 1),  # its correlation with Z
+}
+
+
+def _moments_of(params: dict[str, float]) -> dict[str, float]:
+    """Return the moments of `_MOMENT_BOUNDS`. Z has a standard deviation equal to its mean."""
+    from_jumps = params["jump_intensity"] * params["variance_jump_mean"] / params["kappa"]
+    mean_variance = params["theta"] + from_jumps
+    through_variance = params["jump_slope"] * params["variance_jump_mean"]
+    spread = (params["jump_std"] ** 2 + through_variance**2) ** 0.5
     return {
-        "theta": (1 - share) * bates["theta"],
-        "variance_jump_mean": min(
-            inflow / bates["jump_intensity"], _LARGEST_JUMP_START * bates["theta"]
-        ),
-        "jump_slope": 0.0,
+        "theta": mean_variance,
+        "variance_jump_mean": from_jumps / mean_variance,
+        "jump_mean": params["jump_mean"] + through_variance,
+        "jump_std": spread,
+        "jump_slope": through_variance / spread,
     }
+
+
+def _from_moments(moments: dict[str, float]) -> dict[str, float]:
+    """Invert `_moments_of`."""
+    mean_variance, share = moments["theta"], moments["variance_jump_mean"]
+    spread, correlation = moments["jump_std"], moments["jump_slope"]
+    size = share * mean_variance * moments["kappa"] / moments["jump_intensity"]
+    return {
+        "theta": (1 - share) * mean_variance,
+        "variance_jump_mean": size,
+        "jump_mean": moments["jump_mean"] - correlation * spread,
+        "jump_std": spread * (1 - correlation**2) ** 0.5,
+        "jump_slope": correlation * spread / size,
+    }
+
+
+def _with_variance_jumps(
+    bates: dict[str, float], share: float, correlation: float
+) -> dict[str, float]:
+    """Return jumps of the variance that keep the means and variances of an estimate of Bates."""
+    largest_share = _LARGEST_JUMP_START * bates["jump_intensity"] / bates["kappa"]
+    added = {"variance_jump_mean": min(share, largest_share), "jump_slope": correlation}
+    return _from_moments(bates | added)
+
+
+def _starts_from_bates(bates: dict[str, float]) -> list[list[dict[str, float]]]:
+    choices = itertools.product(_SHARES_OF_JUMPS, _CORRELATIONS)
+    return [[_with_variance_jumps(bates, share, correlation) for share, correlation in choices]]
 
 
 @documented
@@ -55,6 +103,8 @@ class SVCJ(Bates):
     {powers} (1, 2, 3).
     {rest}
     """
+
+    _search_coordinates = Coordinates(_MOMENT_BOUNDS, _moments_of, _from_moments)
 
     def _process(self, drift: str) -> Process:
         sizes = {r: J + jump_slope * Z, v: Z}
@@ -92,8 +142,8 @@ class SVCJ(Bates):
     def _next_simpler(self) -> ContainedModel:
         return ContainedModel(
             problem=self._simpler(Bates, self._floor),
-            alike=lambda bates: _with_variance_jumps(bates, NEGLIGIBLE_SHARE),
-            starts=lambda bates: [[_with_variance_jumps(bates, s) for s in _SHARES_OF_JUMPS]],
+            alike=lambda bates: _with_variance_jumps(bates, NEGLIGIBLE_SHARE, 0.0),
+            starts=_starts_from_bates,
         )
 
     def _mean_squared_jump(self, named: dict[str, float]) -> float:

@@ -149,6 +149,7 @@ class ModelDefinition(DefaultHooks):
             findings=self._findings,
             contained=self._contained,
             effort=self._search_effort,
+            coordinates=self._search_coordinates,
         )
         problem = Problem(
             spec=self._specification(dataset),

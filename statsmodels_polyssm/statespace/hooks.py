@@ -16,6 +16,7 @@ from ..data.reading.layout import Sheet
 from ..data.reading.table import DataLike, Table
 from ..estimation.observed import check_support, column_names
 from ..estimation.problem import ContainedModel, SearchEffort
+from ..estimation.search.coordinates import Coordinates
 from ..processes.moments.initial import InitialLike, InitialState
 from ..processes.moments.structure import Structure
 from .problem_model import ProblemModel
@@ -32,6 +33,8 @@ class DefaultHooks(ProblemModel):
     _options: Saved  # the constructor's arguments by name, without the data
 
     _search_effort = SearchEffort(climbs=3, stops_if_two_agree=True)
+    # Quantities in which the likelihood's ridges are straighter than in the parameters.
+    _search_coordinates: Coordinates | None = None
 
     # The data.
 

@@ -12,12 +12,13 @@ from ..._typing import Array, Saved
 from ..criterion import Criterion
 from ..problem import Problem
 from ..records import Estimate
+from .coordinates import Coordinates, straightened
 from .edge import along_edge
 from .kink import over_kinks
 from .objective import Objective, SearchCallback, SearchOutcome, SearchPoint
 from .optimize import climb, run_statsmodels_optimizer
 from .scoring import wanted_step
-from .verdict import failure_finding, limits_reached
+from .verdict import failure_finding, limits_reached, on_level_ground
 
 
 class SearchOptions(NamedTuple):
@@ -32,6 +33,7 @@ class SearchOptions(NamedTuple):
     bias_correction: bool = True
     seed: int = 0  # of the bias correction's simulated paths
     tolerance: float | None = None  # a gain to stop at, if a rough answer will do
+    coordinates: Coordinates | None = None  # in which to search, if not in the parameters
 
 
 class Maximum(NamedTuple):
@@ -46,15 +48,19 @@ def maximize(
 ) -> Maximum:
     """Climb over the problem's free parameters, from a start that may already be evaluated."""
     objective = Objective(criterion, problem.space, problem.free)
-    first_point = start if isinstance(start, SearchPoint) else objective.at(start)
+    if isinstance(start, SearchPoint):
+        first_point = start
+    else:
+        objective = straightened(objective, search.coordinates, start)
+        first_point = objective.at(start)
     outcome = _run_optimizer(objective, first_point, search)
 
     outcome = over_kinks(objective, outcome)
-    edge_findings: list[Finding] = []
+    remarks: list[Finding] = []
     if outcome.status == "levelled":
-        outcome = outcome._replace(status="converged")
+        outcome, remarks = on_level_ground(objective, outcome)
     if outcome.status in ("stalled", "drifting"):
-        outcome, edge_findings = along_edge(objective, outcome, search.maxiter)
+        outcome, remarks = along_edge(objective, outcome, search.maxiter)
 
     params = _relabelled(problem, criterion, outcome.point.params, search)
     if not np.array_equal(params, outcome.point.params):
@@ -74,7 +80,7 @@ def maximize(
         params=params,
         free=objective.free,
         on_bound=limits.on_bound,
-        findings=(*failures, *edge_findings),
+        findings=(*failures, *remarks),
         retvals=_retvals(objective, outcome),
     )
     return Maximum(estimate=estimate, point=outcome.point)

@@ -17,8 +17,11 @@ from ..parameters import ParameterSpace
 
 # Why a search ended. It has "stalled" if no step helps although the score is not zero, and it is
 # "drifting" if the criterion keeps rising without a maximum in sight. It has "levelled" if its
-# steps gain next to nothing; see `CriterionPrecision.patience`.
-SearchStatus: TypeAlias = Literal["converged", "maxiter", "stalled", "drifting", "levelled"]
+# steps gain next to nothing; see `CriterionPrecision.patience`. It is "unbounded" if it has entered
+# a region in which the criterion rises without limit; see `Criterion.unbounded_cause`.
+SearchStatus: TypeAlias = Literal[
+    "converged", "maxiter", "stalled", "drifting", "levelled", "unbounded"
+]
 # The user's function, which gets all parameters after each iteration.
 SearchCallback: TypeAlias = Callable[[Array], object]
 
@@ -59,14 +62,26 @@ class Objective:
         """Evaluate at given parameters."""
         self.calls += 1
         value = self.criterion.evaluate(params, self.free)
-        slope = self.space.slope(params)[self.free]  # of each parameter in its position
+        slopes = self.slopes(params)
         return SearchPoint(
             params=params,
-            position=self.space.unconstrain(params)[self.free],
+            position=self.position(params),
             llf=value.llf,
-            gradient=value.score * slope,
-            information=value.information * np.outer(slope, slope),
+            gradient=value.score @ slopes,
+            information=slopes.T @ value.information @ slopes,
         )
+
+    def position(self, params: Array) -> Array:
+        """Return the positions of the free parameters."""
+        return self.space.unconstrain(params)[self.free]
+
+    def slopes(self, params: Array) -> Array:
+        """Return the derivative of each free parameter (row) in each position (column)."""
+        return np.diag(self.space.slope(params)[self.free])
+
+    def followers(self, params: Array, among_free: int) -> Array:
+        """Return the numbers of the parameters that lie on a bound if this position does."""
+        return self.free[[among_free]]
 
     def params(self, base: Array, position: Array) -> Array:
         """Return ``base`` with its free parameters moved to ``position``."""

@@ -57,7 +57,8 @@ def climb(
 ) -> SearchOutcome:
     """Climb by Fisher scoring. Where that stalls, let BFGS carry on before scoring once more."""
     first = scoring(objective, point, maxiter, tolerance, callback)
-    if first.status != "stalled":
+    # A criterion with a limited patience is too slow for the many steps of BFGS.
+    if first.status != "stalled" or objective.criterion.precision.patience:
         return first
     rescue = run_statsmodels_optimizer(objective, first.point, "bfgs", maxiter, callback, {})
     used = first.iterations + rescue.iterations

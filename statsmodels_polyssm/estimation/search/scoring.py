@@ -37,8 +37,10 @@ _MOST_IDLE = 12
 _DRIFT_FROM = 150
 _DRIFT_ITERATIONS = 100
 _DRIFT_GAIN = 0.1
-# A search has levelled off if the iterations of its patience together gain less than this.
-_LEVEL_GAIN = 0.02
+# A search has levelled off if the iterations of its patience together gain less than this, or than
+# so many tolerances.
+LEVEL_GAIN = 0.02
+_LEVEL_TOLERANCES = 10
 # A parameter may have arrived at its bound if its position has less information than this.
 _ARRIVED_INFORMATION = 1e-12
 # A secant tells the curvature only over a step that gains and moves less than this.
@@ -58,9 +60,14 @@ def scoring(
     maxiter: int,
     tolerance: float | None = None,
     callback: SearchCallback | None = None,
+    is_cautious: bool = False,
 ) -> SearchOutcome:
-    """Climb until a further step promises less than ``tolerance``, by default the criterion's."""
-    return _ScoringRun(objective, point, tolerance).run(maxiter, callback)
+    """Climb until a further step promises less than ``tolerance``, by default the criterion's.
+
+    A cautious climb adds ``1 / unit^2`` to each position's information, with the units at the
+    start. That keeps it from wild steps in what the scores say little about, such as rare jumps.
+    """
+    return _ScoringRun(objective, point, tolerance, is_cautious).run(maxiter, callback)
 
 
 def wanted_step(objective: Objective, point: SearchPoint) -> Array:
@@ -99,12 +106,15 @@ class _Advance(NamedTuple):
 class _ScoringRun:
     """One climb, with all that it carries from iteration to iteration."""
 
-    def __init__(self, objective: Objective, point: SearchPoint, tolerance: float | None) -> None:
+    def __init__(
+        self, objective: Objective, point: SearchPoint, tolerance: float | None, is_cautious: bool
+    ) -> None:
         criterion = objective.criterion
         self._objective = objective
         self._tolerance = tolerance or criterion.precision.gain
         self._noise = criterion.precision.noise * criterion.sample.values.size  # of the criterion
         self._patience = criterion.precision.patience
+        self._caution = np.diag(objective.units(point) ** -2) if is_cautious else 0.0
 
         self._point = point
         self._radius = _LONGEST_MOVE
@@ -138,7 +148,7 @@ class _ScoringRun:
 
     def _propose(self) -> _Proposal:
         point = self._point
-        curvature = _with_secants(point.information, self._secants)
+        curvature = _with_secants(point.information + self._caution, self._secants)
         step = _newton_step(point.gradient, curvature, self._reach(_LONGEST_MOVE))
         return _Proposal(
             curvature=curvature,
@@ -158,6 +168,8 @@ class _ScoringRun:
         return np.where(objective.bounded & is_flat & has_nothing_to_gain, 0, reach)
 
     def _reason_to_stop(self, proposal: _Proposal, maxiter: int) -> SearchStatus | None:
+        if self._objective.criterion.unbounded_cause(self._point.params):
+            return "unbounded"
         # Next to a bound the log scale is flat, so a small gain alone proves no maximum.
         if proposal.gain < self._tolerance and not proposal.is_leaving:
             return "converged"
@@ -165,7 +177,8 @@ class _ScoringRun:
             return "drifting" if proposal.is_leaving else _status_when_stuck(proposal)
         if 0 < self._patience <= self._iterations:
             recent_gain = self._point.llf - self._heights[-1 - self._patience]
-            if recent_gain < _LEVEL_GAIN and proposal.gain > max(recent_gain, ACCEPTABLE_GAIN):
+            is_level = recent_gain < max(LEVEL_GAIN, _LEVEL_TOLERANCES * self._tolerance)
+            if is_level and proposal.gain > max(recent_gain, ACCEPTABLE_GAIN):
                 return "levelled"
         if self._iterations >= maxiter:
             return "maxiter"

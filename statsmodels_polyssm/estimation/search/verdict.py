@@ -9,6 +9,7 @@ import numpy as np
 from ..._findings import ConvergenceWarning, Finding, finding
 from ..._typing import Array
 from .objective import Objective, SearchOutcome, SearchPoint
+from .scoring import LEVEL_GAIN, expected_gain, wanted_step
 
 # The criterion is flat in a position that has less information than this.
 _FLAT = 1e-5
@@ -17,6 +18,8 @@ _END_OF_INTERVAL = 7
 # A flat position is moved by each of these distances in turn, until the criterion falls by _COST.
 _LONG_MOVES = range(2, 28, 2)
 _COST = 1e-3
+# A search that has levelled off is at a maximum, unless its score still promises more than this.
+_PROMISED_GAIN = 1.0
 
 
 class ParameterLimits(NamedTuple):
@@ -37,16 +40,17 @@ def limits_reached(objective: Objective, point: SearchPoint) -> ParameterLimits:
     is_flat = objective.bounded & (point.information.diagonal() < _FLAT)
     for among_free in np.flatnonzero(is_flat):
         param = objective.free[among_free]
+        followers = objective.followers(point.params, among_free)
         position = point.position[among_free]
         upward = np.eye(len(objective.free))[among_free]
         if objective.space.interval[param]:
             if abs(position) > _END_OF_INTERVAL:
                 inward = -np.sign(position) * upward
-                on_bound[param] = _long_move_costs(objective, point, inward)
+                on_bound[followers] |= _long_move_costs(objective, point, inward)
         elif _long_move_costs(objective, point, -upward):
             infinite[param] = True
         else:
-            on_bound[param] = _long_move_costs(objective, point, upward)
+            on_bound[followers] |= _long_move_costs(objective, point, upward)
     return ParameterLimits(on_bound=on_bound, infinite=infinite)
 
 
@@ -61,12 +65,31 @@ def _long_move_costs(objective: Objective, point: SearchPoint, direction: Array)
     return False
 
 
+def on_level_ground(
+    objective: Objective, outcome: SearchOutcome
+) -> tuple[SearchOutcome, list[Finding]]:
+    """Judge a search that has levelled off: it has reached a ridge, or else it has stalled."""
+    point = outcome.point
+    if expected_gain(point, point.information, wanted_step(objective, point)) > _PROMISED_GAIN:
+        return outcome._replace(status="stalled"), []
+    text = (
+        f"The search ended on a ridge: its last {objective.criterion.precision.patience} steps "
+        f"together raised the log-likelihood by less than {LEVEL_GAIN}. Other values of "
+        f"{_fastest_parameter(objective, outcome)} fit about as well, if the other parameters "
+        "move with it. Hold it with fit_constrained to see how far."
+    )
+    return outcome._replace(status="converged"), [Finding("", text)]
+
+
 def failure_finding(
     objective: Objective, outcome: SearchOutcome, method: str, maxiter: int, advice: str
 ) -> Finding:
     """Say why a search did not converge, and what to do. ``advice`` is the model's own."""
     moving = _fastest_parameter(objective, outcome)
-    if outcome.status == "maxiter":
+    unbounded = objective.criterion.unbounded_cause(outcome.point.params)
+    if unbounded:
+        cause = unbounded
+    elif outcome.status == "maxiter":
         cause = (
             f"it stopped after maxiter={maxiter} iterations with {moving} still moving. "
             "Raise maxiter, or pass better start_params."

@@ -26,6 +26,10 @@ from ..conditional.criterion import ConditionalCriterion
 
 # A central difference moves a parameter by this share of its scale.
 _MOVE_SHARE = 3e-5
+# A fit can collapse on the increments that are exactly zero, if they are at least this share.
+_FEWEST_ZEROS = 0.01
+# This quantile of the other increments' sizes stands for the finest move that the data show.
+_FINEST_MOVES = 0.05
 
 
 class FilterPass(NamedTuple):
@@ -151,6 +155,28 @@ class DensityCriterion(ConditionalCriterion):
             llf_obs=llf_obs,
             score_obs=score_obs,
             states=np.zeros(0),
+        )
+
+    def unbounded_cause(self, params: Array) -> str:
+        """Recognize a density that has collapsed on the increments that are exactly zero.
+
+        Their density times the data's finest move is the chance that the model gives to no move. It
+        has collapsed once that chance lies nearer to one than to the share of zeros.
+        """
+        values = self.sample.values[:, 0]
+        is_zero = values == 0
+        moves = np.abs(values[np.isfinite(values) & ~is_zero])
+        share = is_zero.sum() / max(is_zero.sum() + len(moves), 1)
+        if not (self.spec.structure.observes_increment and _FEWEST_ZEROS <= share < 1):
+            return ""
+        log_density = np.median(self.run(params).llf_obs[self.sample_part][is_zero])
+        if log_density + np.log(np.quantile(moves, _FINEST_MOVES)) < np.log((1 + share) / 2):
+            return ""
+        return (
+            f"{share:.0%} of the values are exactly zero, and the likelihood rises without limit "
+            "as the variance on those rows goes to zero. So it has no maximum, and these estimates "
+            'mean nothing. Use zeros="merge" if they are rows without a trade, or else prices that '
+            "lie further apart or another estimator."
         )
 
     def failure(self, row: int) -> MomentError:

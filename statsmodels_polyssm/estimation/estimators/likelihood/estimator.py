@@ -83,6 +83,8 @@ class LikelihoodEstimator(Estimator):
             start = best_start(problem, criterion, search.maxiter)
         else:
             start = best_density_start(problem, criterion, search.maxiter)
+        if isinstance(criterion, AffineCriterion):
+            search = search._replace(coordinates=problem.hooks.coordinates)
         estimate = maximize(problem, criterion, start, search).estimate
         accuracy = _accuracy_findings(criterion, estimate.params)
         return estimate._replace(findings=(*estimate.findings, *accuracy))

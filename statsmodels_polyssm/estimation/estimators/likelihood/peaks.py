@@ -18,7 +18,8 @@ from ....processes.equations.base import BaseProcess
 from ...criterion import UNDEFINED, Criterion
 from ...problem import ContainedModel, Problem
 from ...search.candidates import ROUGH_ITERATIONS, pilot_objective
-from ...search.objective import Objective, SearchPoint
+from ...search.coordinates import straightened
+from ...search.objective import Objective, SearchOutcome
 from ...search.scoring import scoring
 from .starts import ranked_density_starts
 
@@ -32,6 +33,7 @@ class _Estimate(NamedTuple):
 
     named: dict[str, float]
     llf: float
+    is_bounded: bool  # whether the likelihood has a maximum there
 
 
 def best_density_start(problem: Problem, criterion: Criterion, maxiter: int) -> Array:
@@ -56,17 +58,17 @@ class _PeakSearch:
         if len(own_starts) == 1 and not contained:
             return own_starts[0]
 
-        best = self._climb(objective, own_starts[0])
+        best = self._climb(problem, objective, own_starts[0])
         for model in contained:
             simple = self._estimate(model, problem)
             known = problem.space.named(own_starts[0]) | simple.named
             for group in model.starts(simple.named):
                 starts = [_in_order(problem, known | changes) for changes in group]
-                best = self._higher(best, objective, starts)
-            if best.llf < simple.llf:
+                best = self._higher(problem, best, objective, starts)
+            if _rank(best) < (simple.is_bounded, simple.llf):
                 alike = _in_order(problem, known | model.alike(simple.named))
-                best = self._higher(best, objective, [alike])
-        return best.params
+                best = self._higher(problem, best, objective, [alike])
+        return best.point.params
 
     def _objective(self, problem: Problem) -> Objective:
         return pilot_objective(problem, problem.criterion(self._criterion_type))
@@ -78,13 +80,19 @@ class _PeakSearch:
         problem = problem.holding(np.array([held[name] for name in problem.space.names]))
         process = problem.spec.structure.process
         if process not in self._estimates:
-            objective = self._objective(problem)
-            point = objective.at(self.start_of(problem) if len(problem.free) else problem.held)
-            peak = scoring(objective, point, self._iterations, _CONTAINED_TOLERANCE).point
-            self._estimates[process] = _Estimate(problem.space.named(peak.params), peak.llf)
+            start = self.start_of(problem) if len(problem.free) else problem.held
+            objective = straightened(self._objective(problem), problem.hooks.coordinates, start)
+            peak = scoring(objective, objective.at(start), self._iterations, _CONTAINED_TOLERANCE)
+            self._estimates[process] = _Estimate(
+                named=problem.space.named(peak.point.params),
+                llf=peak.point.llf,
+                is_bounded=peak.status != "unbounded",
+            )
         return self._estimates[process]
 
-    def _higher(self, best: SearchPoint, objective: Objective, starts: list[Array]) -> SearchPoint:
+    def _higher(
+        self, problem, best: SearchOutcome, objective: Objective, starts: list[Array]
+    ) -> SearchOutcome:
         """Climb from the best of the starts, and return that peak if it beats the best so far."""
         heights = {}
         for number, start in enumerate(starts):
@@ -92,31 +100,24 @@ class _PeakSearch:
                 heights[number] = objective.criterion.evaluate(start).llf if starts[1:] else 0.0
         if heights:
             with contextlib.suppress(*UNDEFINED):
-                peak = self._climb(objective, starts[max(heights, key=heights.__getitem__)])
-                return peak if peak.llf > best.llf else best
+                peak = self._climb(
+                    problem, objective, starts[max(heights, key=heights.__getitem__)]
+                )
+                return max(best, peak, key=_rank)
         return best
 
-    def _climb(self, objective: Objective, start: Array) -> SearchPoint:
-        cautious = _CautiousObjective(objective, start)
-        return scoring(cautious, cautious.at(start), self._iterations, _ROUGH_TOLERANCE).point
+    def _climb(self, problem, objective: Objective, start: Array) -> SearchOutcome:
+        objective = straightened(objective, problem.hooks.coordinates, start)
+        return scoring(
+            objective, objective.at(start), self._iterations, _ROUGH_TOLERANCE, is_cautious=True
+        )
+
+
+def _rank(outcome: SearchOutcome) -> tuple[bool, float]:
+    """Order climbs by their height, but prefer any true peak to a rise without limit."""
+    return outcome.status != "unbounded", outcome.point.llf
 
 
 def _in_order(problem: Problem, named: dict[str, float]) -> Array:
     """Return the problem's parameters, with its held values in place of those given."""
     return problem.completed(np.array([named[name] for name in problem.space.names]))
-
-
-class _CautiousObjective(Objective):
-    """An objective for short steps. Far from the peak, the scores say little about rare jumps.
-
-    It adds ``1 / unit^2`` to each parameter's information, with the units at the start.
-    """
-
-    def __init__(self, objective: Objective, start: Array) -> None:
-        super().__init__(objective.criterion, objective.space, objective.free)
-        self._extra_information = objective.units(objective.at(start)) ** -2
-
-    def at(self, params: Array) -> SearchPoint:
-        """Evaluate, with more curvature than there is."""
-        point = super().at(params)
-        return point._replace(information=point.information + np.diag(self._extra_information))
