@@ -87,6 +87,7 @@ def integrate(
     for i in range(len(sums)):
         sums[i, 0] = sums[i, 1] = sums[i, 2] = sums[i, 3] = 0.0
     level = contour.level
+    shares_flow = plan.exponent.shares_flow
     first_size = largest = 0.0
     # WHOLE - COARSE oscillates with y, and so can be small by chance. This alternating sum is its
     # derivative in the frequency of the nodes, and is large where that difference crosses zero.
@@ -99,7 +100,7 @@ def integrate(
             place = chunk_place(plan, tables, row.step, contour, number // CHUNK)
         node, slopes = tables.nodes[place, n], tables.slopes[place, n]
         is_even = number % 2 == 0
-        term, log_h = _add_node(node, slopes, row, peak, is_even, sums)
+        term, log_h = _add_node(node, slopes, shares_flow, row, peak, is_even, sums)
         size = magnitude(term)
         if number == 0:
             first_size = size
@@ -149,6 +150,7 @@ def _is_accurate(
 def _add_node(
     node: Array,
     slopes: Array,
+    shares_flow: Array,
     row: Row,
     peak: float,
     is_even: bool,
@@ -198,10 +200,9 @@ def _add_node(
         _add(sums, BY_LAW + 1, _times_function(h, once, twice, thrice, by_second))
         _add(sums, BY_LAW + 2, _times_function(h, once, twice, thrice, by_third))
     for j in range(len(slopes)):
-        through_c = times(h, series_at(slopes[j], C_SERIES))
-        through_d = times(h_slope, series_at(slopes[j], D_SERIES))
-        _add(sums, BY_PARAMETER + j, through_c)
-        _add(sums, BY_PARAMETER + j, through_d)
+        _add(sums, BY_PARAMETER + j, times(h, series_at(slopes[j], C_SERIES)))
+        if not shares_flow[j + 1]:  # otherwise the parameter leaves D alone
+            _add(sums, BY_PARAMETER + j, times(h_slope, series_at(slopes[j], D_SERIES)))
     return h0, log_0.real
 
 

@@ -22,6 +22,7 @@ import numpy as np
 from .._compilation import routine, spliced
 from .._typing import Array
 from .series import (
+    TERMS,
     ZERO,
     Series,
     compose,
@@ -47,6 +48,8 @@ _Z_REGISTER, _W_REGISTER, _SHIFT_REGISTER = range(3)
 # The program's outputs are the jumps' part of F and of R, and then these two.
 _OF_J = 2  # the sum of rate M over the sources of jumps
 _OF_BOUND = 3  # the sum of rate |M|
+# The middle axis of `Workspace.flow`.
+_END, _AREA, _SQUARE_AREA = range(3)
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)  # on (-1, 1)
 # The classical Runge-Kutta rule: each stage's weight, and how far ahead the next stage looks.
@@ -65,9 +68,30 @@ class Exponent(NamedTuple):
 
     quadratic: Array  # the part of the drift and the diffusion: (variants, 2, 5)
     constants: Array  # the values with which the program's registers start: (variants, registers)
-    code: Array  # the program that computes the jumps' part from z and w
+    # The program that computes the jumps' part, in two pieces.
+    setup: Array  # the instructions that need only z
+    code: Array  # and those that need w too
     outputs: tuple[int, int, int, int]  # the registers of its results
     jumps: int  # NO_JUMPS, APART, MOVING or EXCITING
+    shares_flow: Array  # whether a later variant has the same D as the first: (variants,)
+
+
+class Workspace(NamedTuple):
+    """What `transform` overwrites."""
+
+    registers: Array  # of the program: (registers, TERMS)
+    # The first variant's D after each stretch between two points, and the integrals of D and of
+    # D^2 over it: (stretches, 3, TERMS)
+    flow: Array
+
+
+def empty_workspace(exponent: Exponent, panels: int) -> Workspace:
+    """Return the work arrays for rows of up to so many panels."""
+    points = panels * len(_POINTS) if exponent.jumps >= MOVING else 0
+    return Workspace(
+        registers=np.zeros((exponent.constants.shape[1], TERMS), complex),
+        flow=np.empty((points + 1, 3, TERMS), complex),
+    )
 
 
 class Transform(NamedTuple):
@@ -89,14 +113,16 @@ def transform(
     shift: complex,
     time: float,
     panels: int,
-    registers: Array,
+    work: Workspace,
 ) -> Transform:
     """Return the transform for one variant of the parameters.
 
     The row has the length ``time``. Jumps that move v act at five points in each of its ``panels``.
-    M is divided by ``exp(shift)``. ``registers`` is a work array: (registers, TERMS).
+    M is divided by ``exp(shift)``. The first variant must come first at each z, since others
+    take its flow from ``work``.
     """
-    quadratic, constants, code, outputs, jumps = exponent
+    quadratic, constants, setup, code, outputs, jumps, shares_flow = exponent
+    registers = work.registers
     of_f, of_r = quadratic[variant, OF_F], quadratic[variant, OF_R]
     f0 = z * (of_f[OF_Z] + z * of_f[OF_ZZ])
     r0 = z * (of_r[OF_Z] + z * of_r[OF_ZZ])
@@ -108,13 +134,14 @@ def transform(
             store(registers, i, (complex(constants[variant, i]), 0j, 0j, 0j))
         registers[_Z_REGISTER, 0] = z
         registers[_SHIFT_REGISTER, 0] = shift
+        finite = execute_on_series(setup, registers)
     if jumps == APART:
-        finite = _run_at(code, d, registers)
+        finite &= _run_at(code, d, registers)
         f0 += registers[outputs[OF_F], 0]
         r0 += registers[outputs[OF_R], 0]
         j = plus(j, time, load(registers, outputs[_OF_J]))
         bound = plus(bound, time, load(registers, outputs[_OF_BOUND]))
-    f = (f0, of_f[OF_W] + z * of_f[OF_ZW], of_f[OF_WW])
+    f1, f2 = of_f[OF_W] + z * of_f[OF_ZW], of_f[OF_WW]
     r = (r0, of_r[OF_W] + z * of_r[OF_ZW], of_r[OF_WW])
 
     # Follow the quadratic part from one point to the next, and let the jumps act at each.
@@ -124,8 +151,17 @@ def transform(
     for i in range(points + 1):
         panel, point = i // len(_POINTS), i % len(_POINTS)
         later = panel_width * (panel + (1 + _POINTS[point]) / 2) if i < points else time
-        c, d, inside = _quadratic_flow(f, r, later - now, c, d)
-        finite &= inside
+        flow = work.flow[i]
+        if shares_flow[variant]:
+            d, area, square_area = load(flow, _END), load(flow, _AREA), flow[_SQUARE_AREA, 0]
+        else:
+            d, area, square_area, inside = _quadratic_flow(r, later - now, d, f2 != 0)
+            finite &= inside
+        if variant == 0:
+            store(flow, _END, d)
+            store(flow, _AREA, area)
+            flow[_SQUARE_AREA, 0] = square_area
+        c = plus((c[0] + f0 * (later - now) + f2 * square_area, c[1], c[2], c[3]), f1, area)
         now = later
         if i < points:
             weight = panel_width * _WEIGHTS[point] / 2
@@ -172,9 +208,9 @@ def _jump_step(
 
 @routine
 def _quadratic_flow(
-    f: Quadratic, r: Quadratic, time: float, c: Series, d: Series
-) -> tuple[Series, Series, bool]:
-    """Follow ``D' = r0 + r1 D + r2 D^2`` and ``C' = f0 + f1 D + f2 D^2`` for some time t.
+    r: Quadratic, time: float, d: Series, with_square: bool
+) -> tuple[Series, Series, complex, bool]:
+    """Follow ``D' = r0 + r1 D + r2 D^2`` for some time t.
 
     With ``rate = sqrt(r1^2 - 4 r0 r2)``, the ``root`` of D' that attracts, and ``gap = D - root``,
 
@@ -182,10 +218,9 @@ def _quadratic_flow(
         D(t) = root + gap exp(-rate t) / (1 - pole),
         area = the integral of D = root t - log(1 - pole) / r2.
 
-    The flag tells whether a real solution stays finite. If f2 is not zero, only the values of the
-    series are right, which is all that an observed level needs.
+    Return D(t), the area, the integral of D^2 if that is asked for, and whether a real solution
+    stays finite. That of D^2 is only a value and no series, which is all an observed level needs.
     """
-    f0, f1, f2 = f
     r0, r1, r2 = r
     start = d[0]
     rate = cmath.sqrt(r1 * r1 - 4 * r0 * r2)
@@ -220,12 +255,11 @@ def _quadratic_flow(
         stretch = -logarithm(1 - pole) * reciprocal(pole)
     area = root * time + gap * span * stretch
 
-    # The integral of f0 + f2 D^2. That of r2 D^2 follows from the equation for D.
-    rest = f0 * time
-    if f2 != 0 and r2 != 0:
-        rest += (end - start - r0 * time - r1 * area) * (f2 / r2)
-    elif f2 != 0:
-        rest += f2 * (root * (2 * area - root * time) + gap * gap * span * (1 + decay) * 0.5)
+    square_area = 0j
+    if with_square and r2 != 0:  # it follows from the equation for D
+        square_area = (end - start - r0 * time - r1 * area) * (1 / r2)
+    elif with_square:
+        square_area = root * (2 * area - root * time) + gap * gap * span * (1 + decay) * 0.5
 
     # The end and the area as functions of the start, by their Taylor coefficients.
     slope = decay * inverse * inverse
@@ -236,4 +270,4 @@ def _quadratic_flow(
     # A real D explodes when its denominator, a real multiple of 1 - pole, first reaches zero.
     denominator = 1 - pole if x.imag == 0 else (1 - pole) * half_decay.conjugate()
     finite = abs(x.imag) < 2 * math.pi and denominator.real > 0
-    return plus((c[0] + rest, c[1], c[2], c[3]), f1, areas), ends, finite
+    return ends, areas, square_area, finite

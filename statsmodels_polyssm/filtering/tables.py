@@ -15,7 +15,7 @@ from .._compilation import routine, spliced
 from .._typing import Array
 from .contours import DEEPEST, HIGHEST, LOWEST, NO_ROW, STRIDE, Contour, crossing_of, node_of
 from .counts import ALL, Group, group_sum
-from .riccati import Exponent, Transform, transform
+from .riccati import Exponent, Transform, Workspace, empty_workspace, transform
 from .series import TERMS, Series, compose, logarithm, magnitude, reciprocal, times
 
 # Two numbers that are no rungs: they stand for z = 0, and for a far point on the imaginary axis.
@@ -74,19 +74,18 @@ class Tables(NamedTuple):
     node_cache: Cache
     nodes: Array  # (places, CHUNK, _SERIES_SLOTS + 3)
     slopes: Array  # (places, CHUNK, params, _SERIES_SLOTS)
-    registers: Array  # the work array of `transform`
+    work: Workspace  # of `transform`
 
 
 def empty_tables(plan: TransformPlan) -> Tables:
     """Return tables with nothing in them."""
-    register_count = plan.exponent.constants.shape[1]
     return Tables(
         rung_cache=_empty_cache(),
         rungs=np.empty((_CAPACITY, 2)),
         node_cache=_empty_cache(),
         nodes=np.empty((_CAPACITY, CHUNK, _SERIES_SLOTS + 3), complex),
         slopes=np.empty((_CAPACITY, CHUNK, len(plan.moves), _SERIES_SLOTS), complex),
-        registers=np.zeros((register_count, TERMS), complex),
+        work=empty_workspace(plan.exponent, plan.panels.max(initial=1)),
     )
 
 
@@ -105,7 +104,7 @@ def rung_values(
         z = 0j if rung == ORIGIN else complex(crossing_of(plan.unit, side, rung))
         if rung == FAR:
             z = _FAR_POINT / plan.unit
-        found = _transform_at(plan, 0, z, step, tables.registers)
+        found = _transform_at(plan, 0, z, step, tables.work)
         c, d = found.c[0], found.d[0]
         if rung == FAR:
             rungs[place, _RUNG_C] = c.imag / z.imag
@@ -138,7 +137,7 @@ def chunk_place(
         node = nodes[source, n]
         if is_new:
             node[POINT], node[WEIGHT] = node_of(plan.unit, contour, chunk * CHUNK + n)
-            _fill_node(plan, step, node, slopes[source, n], tables.registers)
+            _fill_node(plan, step, node, slopes[source, n], tables.work)
         if plan.jump_size != 0:
             shift = _shift(plan, node[POINT])
             out, out_slopes = nodes[place, n], slopes[place, n]
@@ -147,12 +146,10 @@ def chunk_place(
 
 
 @spliced
-def _fill_node(
-    plan: TransformPlan, step: int, node: Array, slopes: Array, registers: Array
-) -> None:
+def _fill_node(plan: TransformPlan, step: int, node: Array, slopes: Array, work: Workspace) -> None:
     """Tabulate the transform and its slopes at the node's z."""
     for variant in range(1 + len(plan.moves)):
-        found = _transform_at(plan, variant, node[POINT], step, registers)
+        found = _transform_at(plan, variant, node[POINT], step, work)
         values = found.c + found.d + found.j  # one tuple, in the order of the slots
         j = variant - 1
         for i in range(_SERIES_SLOTS):
@@ -206,15 +203,13 @@ def series_at(slots: Array, first: int) -> Series:
 
 @spliced
 def _transform_at(
-    plan: TransformPlan, variant: int, z: complex, step: int, registers: Array
+    plan: TransformPlan, variant: int, z: complex, step: int, work: Workspace
 ) -> Transform:
     """Return the transform, with z as the argument of whichever variable is observed."""
     of_increment, of_level = (0j, z) if plan.on_level else (z, 0j)
     length, panels = plan.lengths[step], plan.panels[step]
     shift = _shift(plan, z)
-    return transform(
-        plan.exponent, variant, of_increment, of_level, shift, length, panels, registers
-    )
+    return transform(plan.exponent, variant, of_increment, of_level, shift, length, panels, work)
 
 
 @spliced

@@ -22,6 +22,7 @@ ACCEPTABLE_GAIN = 1e-4
 _LONGEST_MOVE = 2.0
 # The radius shrinks by this factor after a failed step, and grows by it after a good one.
 _REACH_FACTOR = 3
+_SLOW_GROWTH = 2  # in a slow search, which is one with a limited patience
 # So many ever shorter steps are tried in one iteration.
 _MOST_TRIES = 12
 # A step is accepted if it gains the first share of what was expected, and good from the second.
@@ -33,6 +34,7 @@ _RIDGE_MOVE = 0.02
 _IDLE_TOLERANCES = 100
 # The search ends after so many idle iterations in a row.
 _MOST_IDLE = 12
+_IDLE_BEYOND_PATIENCE = 2  # the same for a slow search, which should rather level off
 # From this iteration on, a search is drifting if its last iterations together have gained little.
 _DRIFT_FROM = 150
 _DRIFT_ITERATIONS = 100
@@ -43,6 +45,8 @@ LEVEL_GAIN = 0.02
 _LEVEL_TOLERANCES = 10
 # A parameter may have arrived at its bound if its position has less information than this.
 _ARRIVED_INFORMATION = 1e-12
+# In a slow search, a parameter that runs to its bound stops at this information.
+_PARKED_INFORMATION = 1e-6
 # A secant tells the curvature only over a step that gains and moves less than this.
 _SECANT_GAIN = 3
 _SECANT_MOVE = 0.7
@@ -101,6 +105,7 @@ class _Advance(NamedTuple):
 
     point: SearchPoint
     expected: float
+    was_first: bool  # whether no longer step failed before it
 
 
 class _ScoringRun:
@@ -114,12 +119,14 @@ class _ScoringRun:
         self._tolerance = tolerance or criterion.precision.gain
         self._noise = criterion.precision.noise * criterion.sample.values.size  # of the criterion
         self._patience = criterion.precision.patience
+        self._most_idle = self._patience + _IDLE_BEYOND_PATIENCE if self._patience else _MOST_IDLE
         self._caution = np.diag(objective.units(point) ** -2) if is_cautious else 0.0
 
         self._point = point
         self._radius = _LONGEST_MOVE
         self._secants: deque[_Secant] = deque(maxlen=2 * len(objective.free))
         self._heights: list[float] = []  # the criterion before each iteration
+        self._is_parked = np.zeros(len(objective.free), bool)
         self._iterations = 0
         self._idle_iterations = 0
 
@@ -165,7 +172,8 @@ class _ScoringRun:
         is_flat = point.information.diagonal() < _ARRIVED_INFORMATION
         pull_inward = point.gradient * _inward(objective, point)
         has_nothing_to_gain = (pull_inward <= 0) & (pull_inward > -self._tolerance / 10)
-        return np.where(objective.bounded & is_flat & has_nothing_to_gain, 0, reach)
+        has_arrived = (is_flat & has_nothing_to_gain) | self._is_parked
+        return np.where(objective.bounded & has_arrived, 0, reach)
 
     def _reason_to_stop(self, proposal: _Proposal, maxiter: int) -> SearchStatus | None:
         if self._objective.criterion.unbounded_cause(self._point.params):
@@ -173,7 +181,7 @@ class _ScoringRun:
         # Next to a bound the log scale is flat, so a small gain alone proves no maximum.
         if proposal.gain < self._tolerance and not proposal.is_leaving:
             return "converged"
-        if self._idle_iterations >= _MOST_IDLE:
+        if self._idle_iterations >= self._most_idle:
             return "drifting" if proposal.is_leaving else _status_when_stuck(proposal)
         if 0 < self._patience <= self._iterations:
             recent_gain = self._point.llf - self._heights[-1 - self._patience]
@@ -191,7 +199,7 @@ class _ScoringRun:
     def _try_steps(self, proposal: _Proposal) -> _Advance | None:
         """Shrink the reach until a step gains something. Return None if no step does."""
         objective, point = self._objective, self._point
-        for _ in range(_MOST_TRIES):
+        for attempt in range(_MOST_TRIES):
             step = proposal.step
             reach = self._reach(self._radius)
             if not np.all(np.abs(step) <= reach):
@@ -199,10 +207,11 @@ class _ScoringRun:
             expected = expected_gain(point, proposal.curvature, step)
             trial = objective.moved(point, step)
             if trial is not None:
-                if trial.llf - point.llf < _GOOD_SHARE * expected - self._noise:
+                disappoints = trial.llf - point.llf < _GOOD_SHARE * expected - self._noise
+                if disappoints and not self._patience:
                     trial = _back_to_ridge(objective, trial, step)
                 if trial.llf - point.llf > _ACCEPTED_SHARE * expected - self._noise:
-                    return _Advance(point=trial, expected=expected)
+                    return _Advance(point=trial, expected=expected, was_first=attempt == 0)
             failed_radius = np.max(np.abs(step) / objective.units(point))
             self._radius = min(failed_radius, _LONGEST_MOVE) / _REACH_FACTOR
         return None
@@ -211,11 +220,27 @@ class _ScoringRun:
         """Move on, and adapt the reach and the curvature to how the step went."""
         gained = advance.point.llf - self._point.llf
         if gained > _GOOD_SHARE * advance.expected - self._noise:
-            self._radius = min(_REACH_FACTOR * self._radius, _LONGEST_MOVE)
+            self._radius = min(self._growth(advance) * self._radius, _LONGEST_MOVE)
         self._learn_curvature(advance.point, gained)
         is_idle = gained < max(self._noise, _IDLE_TOLERANCES * self._tolerance)
         self._idle_iterations = self._idle_iterations + 1 if is_idle else 0
+        if self._patience:
+            self._park(advance.point, gained)
         self._point = advance.point
+
+    def _growth(self, advance: _Advance) -> float:
+        """Return the radius's factor after a good step. A slow search can afford few failures."""
+        if not self._patience:
+            return _REACH_FACTOR
+        return _SLOW_GROWTH if advance.was_first else 1
+
+    def _park(self, arrival: SearchPoint, gained: float) -> None:
+        """Leave alone what has run up to a bound, where its score is mostly rounding error."""
+        step = arrival.position - self._point.position
+        has_run_outward = step * _inward(self._objective, arrival) < -_LONGEST_MOVE / 2
+        self._is_parked |= has_run_outward & (arrival.information.diagonal() < _PARKED_INFORMATION)
+        if gained > LEVEL_GAIN:  # then the other parameters may have moved enough to call it back
+            self._is_parked[:] = False
 
     def _learn_curvature(self, arrival: SearchPoint, gained: float) -> None:
         """Keep the secant of a short step. After a long one, the earlier secants are stale too."""

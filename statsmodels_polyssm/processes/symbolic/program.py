@@ -62,6 +62,15 @@ class Assembler:
         """The program: (instructions, 4)."""
         return np.array(self.instructions, dtype=np.int64).reshape(-1, 4)
 
+    def split_code(self, late_input: sympy.Symbol) -> tuple[Array, Array]:
+        """Return the instructions that do not depend on one of the inputs, and those that do."""
+        depending = {self._inputs.index(late_input)}  # registers
+        for _, target, *operands in self.instructions:
+            if depending.intersection(operands):
+                depending.add(target)
+        is_late = np.isin(self.code[:, TARGET], list(depending))
+        return self.code[~is_late], self.code[is_late]
+
     def register(self, expr: sympy.Expr) -> int:
         """Add the instructions that compute ``expr``, and return the register of the result."""
         if expr in self._inputs:

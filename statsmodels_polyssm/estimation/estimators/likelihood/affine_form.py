@@ -37,6 +37,7 @@ class _JumpProgram(NamedTuple):
     """The jumps' part of F and R as a program, and the numbers that go with it."""
 
     assembler: Assembler
+    pieces: tuple[Array, Array]  # the instructions that are free of w, and the others
     outputs: tuple[int, int, int, int]
     numbers: CompiledExpressions  # the quadratic coefficients, and then the program's constants
 
@@ -82,7 +83,8 @@ class AffineForm:
         of_bound = assembler.register(symbolic.bound if has_arrivals else sympy.S.Zero)
         numbers = [*self._quadratic[OF_F], *self._quadratic[OF_R], *assembler.constants]
         compiled = CompiledExpressions(numbers, self._params, [LEVEL])
-        return _JumpProgram(assembler, (of_f, of_r, of_j, of_bound), compiled)
+        outputs = (of_f, of_r, of_j, of_bound)
+        return _JumpProgram(assembler, assembler.split_code(W), outputs, compiled)
 
     def exponent(self, variants: Array, paths: Paths, level: float) -> riccati.Exponent:
         """Return F and R for variants of the process's parameters: (variants, params).
@@ -91,13 +93,16 @@ class AffineForm:
         """
         if paths not in self._programs:
             self._programs[paths] = self._assemble(paths)
-        assembler, outputs, compiled = self._programs[paths]
+        assembler, pieces, outputs, compiled = self._programs[paths]
         numbers = np.array([compiled(params, level) for params in variants])
         coefficients, constant_values = np.hsplit(numbers, [2 * len(_MONOMIALS)])
         quadratic = coefficients.reshape(len(variants), 2, len(_MONOMIALS)).copy()
         constants = np.zeros((len(variants), assembler.size))
         constants[:, list(assembler.constants.values())] = constant_values
-        return riccati.Exponent(quadratic, constants, assembler.code, outputs, self.jumps)
+        shares_flow = (quadratic[:, OF_R] == quadratic[0, OF_R]).all(axis=1)
+        shares_flow &= self._jump_parts[OF_R] == 0
+        shares_flow[0] = False
+        return riccati.Exponent(quadratic, constants, *pieces, outputs, self.jumps, shares_flow)
 
     @cached_property
     def _arrivals(self) -> Callable[..., Array]:

@@ -8,6 +8,7 @@ contains.
 from __future__ import annotations
 
 import contextlib
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,6 @@ from ...criterion import UNDEFINED, Criterion
 from ...problem import ContainedModel, Problem
 from ...search.candidates import ROUGH_ITERATIONS, pilot_objective
 from ...search.coordinates import straightened
-from ...search.objective import Objective, SearchOutcome
 from ...search.scoring import scoring
 from .starts import ranked_density_starts
 
@@ -28,96 +28,105 @@ _ROUGH_TOLERANCE = 3e-2
 _CONTAINED_TOLERANCE = 1e-3
 
 
-class _Estimate(NamedTuple):
-    """The peak of a contained model."""
+class _Peak(NamedTuple):
+    """Where a climb ended."""
 
-    named: dict[str, float]
+    named: dict[str, float]  # the parameters
     llf: float
-    is_bounded: bool  # whether the likelihood has a maximum there
+    is_bounded: bool  # whether the likelihood has a maximum there, and does not rise without limit
 
 
+@stage("trying start values")
 def best_density_start(problem: Problem, criterion: Criterion, maxiter: int) -> Array:
     """Return the start of the final climb."""
-    return _PeakSearch(type(criterion), min(maxiter, ROUGH_ITERATIONS)).start_of(problem)
+    iterations = min(maxiter, ROUGH_ITERATIONS)
+    return _PeakSearch(problem, type(criterion), iterations, fitted={}).best_start()
 
 
 class _PeakSearch:
-    """The search for one model, which fits each contained model only once."""
+    """The search for one model. ``fitted`` holds the peaks of the contained models found so far."""
 
-    def __init__(self, criterion_type: type[Criterion], iterations: int) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        criterion_type: type[Criterion],
+        iterations: int,
+        fitted: dict[BaseProcess, _Peak],
+    ) -> None:
+        self._problem = problem
         self._criterion_type = criterion_type
         self._iterations = iterations
-        self._estimates: dict[BaseProcess, _Estimate] = {}
+        self._fitted = fitted
+        self._objective = pilot_objective(problem, problem.criterion(criterion_type))
 
-    @stage("trying start values")
-    def start_of(self, problem: Problem) -> Array:
+    def best_start(self) -> Array:
         """Return the highest rough peak, or the only start if there is no other."""
-        objective = self._objective(problem)
-        own_starts = ranked_density_starts(problem, objective)
-        contained = problem.hooks.contained()
-        if len(own_starts) == 1 and not contained:
-            return own_starts[0]
+        contained = self._problem.hooks.contained()
+        if not contained and len(self._own_starts) == 1:
+            return self._own_starts[0]
 
-        best = self._climb(problem, objective, own_starts[0])
-        for model in contained:
-            simple = self._estimate(model, problem)
-            known = problem.space.named(own_starts[0]) | simple.named
+        simpler_fits = [(model, self._fit_contained(model)) for model in contained]
+        for model, simple in simpler_fits:
+            if not simple.is_bounded:  # then this model's likelihood has no maximum either
+                return self._in_order(simple.named | model.alike(simple.named))
+
+        peaks = [self._climb(self._own_starts[0])]
+        for model, simple in simpler_fits:
             for group in model.starts(simple.named):
-                starts = [_in_order(problem, known | changes) for changes in group]
-                best = self._higher(problem, best, objective, starts)
-            if _rank(best) < (simple.is_bounded, simple.llf):
-                alike = _in_order(problem, known | model.alike(simple.named))
-                best = self._higher(problem, best, objective, [alike])
-        return best.point.params
+                peaks += self._climb_from_best([simple.named | changes for changes in group])
+            if _preferred(peaks).llf < simple.llf:
+                peaks += self._climb_from_best([simple.named | model.alike(simple.named)])
+        return self._in_order(_preferred(peaks).named)
 
-    def _objective(self, problem: Problem) -> Objective:
-        return pilot_objective(problem, problem.criterion(self._criterion_type))
+    @cached_property
+    def _own_starts(self) -> list[Array]:
+        return ranked_density_starts(self._problem, self._objective)
 
-    def _estimate(self, model: ContainedModel, larger: Problem) -> _Estimate:
-        """Fit a contained model, on the larger problem's data and with its held values."""
-        held = larger.space.named(larger.held)
-        problem = model.problem.on(larger.data)
+    def _fit_contained(self, model: ContainedModel) -> _Peak:
+        """Fit a contained model, on this problem's data and with its held values."""
+        held = self._problem.space.named(self._problem.held)
+        problem = model.problem.on(self._problem.data)
         problem = problem.holding(np.array([held[name] for name in problem.space.names]))
         process = problem.spec.structure.process
-        if process not in self._estimates:
-            start = self.start_of(problem) if len(problem.free) else problem.held
-            objective = straightened(self._objective(problem), problem.hooks.coordinates, start)
-            peak = scoring(objective, objective.at(start), self._iterations, _CONTAINED_TOLERANCE)
-            self._estimates[process] = _Estimate(
-                named=problem.space.named(peak.point.params),
-                llf=peak.point.llf,
-                is_bounded=peak.status != "unbounded",
-            )
-        return self._estimates[process]
+        if process not in self._fitted:
+            search = _PeakSearch(problem, self._criterion_type, self._iterations, self._fitted)
+            start = search.best_start() if len(problem.free) else problem.held
+            self._fitted[process] = search._climb(start, is_rough=False)
+        return self._fitted[process]
 
-    def _higher(
-        self, problem, best: SearchOutcome, objective: Objective, starts: list[Array]
-    ) -> SearchOutcome:
-        """Climb from the best of the starts, and return that peak if it beats the best so far."""
-        heights = {}
-        for number, start in enumerate(starts):
-            with contextlib.suppress(*UNDEFINED):
-                heights[number] = objective.criterion.evaluate(start).llf if starts[1:] else 0.0
-        if heights:
-            with contextlib.suppress(*UNDEFINED):
-                peak = self._climb(
-                    problem, objective, starts[max(heights, key=heights.__getitem__)]
-                )
-                return max(best, peak, key=_rank)
-        return best
+    def _climb_from_best(self, choices: list[dict[str, float]]) -> list[_Peak]:
+        """Return the peak above the best of some starts, or none if no start has a likelihood."""
+        starts = [self._in_order(named) for named in choices]
+        start = max(starts, key=self._height) if len(starts) > 1 else starts[0]
+        with contextlib.suppress(*UNDEFINED):
+            return [self._climb(start)]
+        return []
 
-    def _climb(self, problem, objective: Objective, start: Array) -> SearchOutcome:
-        objective = straightened(objective, problem.hooks.coordinates, start)
-        return scoring(
-            objective, objective.at(start), self._iterations, _ROUGH_TOLERANCE, is_cautious=True
+    def _height(self, params: Array) -> float:
+        with contextlib.suppress(*UNDEFINED):
+            return self._objective.criterion.evaluate(params).llf
+        return -np.inf
+
+    def _climb(self, start: Array, is_rough: bool = True) -> _Peak:
+        objective = straightened(self._objective, self._problem.hooks.coordinates, start)
+        tolerance = _ROUGH_TOLERANCE if is_rough else _CONTAINED_TOLERANCE
+        outcome = scoring(
+            objective, objective.at(start), self._iterations, tolerance, is_cautious=is_rough
+        )
+        return _Peak(
+            named=self._problem.space.named(outcome.point.params),
+            llf=outcome.point.llf,
+            is_bounded=outcome.status != "unbounded",
         )
 
+    def _in_order(self, named: dict[str, float]) -> Array:
+        """Return the problem's parameters, with its held values in place of those given."""
+        space = self._problem.space
+        if not named.keys() >= set(space.names):  # as if a user's subclass adds a parameter
+            named = space.named(self._own_starts[0]) | named
+        return self._problem.completed(np.array([named[name] for name in space.names]))
 
-def _rank(outcome: SearchOutcome) -> tuple[bool, float]:
-    """Order climbs by their height, but prefer any true peak to a rise without limit."""
-    return outcome.status != "unbounded", outcome.point.llf
 
-
-def _in_order(problem: Problem, named: dict[str, float]) -> Array:
-    """Return the problem's parameters, with its held values in place of those given."""
-    return problem.completed(np.array([named[name] for name in problem.space.names]))
+def _preferred(peaks: list[_Peak]) -> _Peak:
+    """Return the highest peak, but prefer any true one to a rise without limit."""
+    return max(peaks, key=lambda peak: (peak.is_bounded, peak.llf))
