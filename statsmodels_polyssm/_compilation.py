@@ -107,7 +107,10 @@ def _jit(
 ) -> Callable[..., object]:
     """Return Numba's version of a kernel, which compiles or loads itself when it is called."""
     folder = _cache_folder()
-    options = {"nogil": True, "error_model": "numpy"} | (_LEAN if lean else {})
+    # Any, since Numba's annotations lack the option in _LEAN.
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    if lean:
+        options |= _LEAN
     with _caching_in(folder):
         compiled = numba.njit(function, cache=folder is not None, **options)
     if not is_jitted(compiled):
