@@ -269,7 +269,13 @@ def _numbers_the_rows(column: pd.Series) -> bool:
 
 
 def _holds_no_number(column: pd.Series) -> bool:
-    return column.dtype.kind not in "fiub" and not any(map(is_number, column))
+    if column.dtype.kind in "fiub":
+        return False
+    cells = column.tolist()
+    # Text is slow to judge, and a column such as the ticker repeats its own in every row.
+    distinct_texts = {cell for cell in cells if isinstance(cell, str)}
+    other_cells = [cell for cell in cells if not isinstance(cell, str)]
+    return not any(map(is_number, [*other_cells, *distinct_texts]))
 
 
 # The kinds of spare column in the order in which they go, each with its reason for the note.
