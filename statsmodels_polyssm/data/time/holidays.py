@@ -6,6 +6,8 @@ the same length that marks those without a value.
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 import pandas as pd
 from pandas.tseries import holiday
@@ -35,10 +37,16 @@ def month_and_day(days: pd.DatetimeIndex) -> Array:
     return np.asarray(100 * days.month + days.day)
 
 
+@functools.lru_cache(maxsize=32)
+def _moving_holidays(first: pd.Timestamp, last: pd.Timestamp) -> tuple[pd.DatetimeIndex, ...]:
+    """Return the dates of each moving holiday, which pandas takes long to work out."""
+    return tuple(rule.dates(first, last) for rule in _MOVING_HOLIDAYS)
+
+
 def _holiday_masks(days: pd.DatetimeIndex) -> list[Array]:
     """Return a mask of the days for each holiday that many exchanges keep."""
     dates = month_and_day(days)
-    moving = [days.isin(rule.dates(days[0], days[-1])) for rule in _MOVING_HOLIDAYS]
+    moving = [days.isin(holidays) for holidays in _moving_holidays(days[0], days[-1])]
     fixed = [dates == date for date in _FIXED_HOLIDAYS]
     return moving + fixed
 
