@@ -1,12 +1,18 @@
 """Parameters and assertions that several test modules share."""
 
 import numpy as np
+import pytest
 from scipy import stats
 
 DAY = 1 / 252
 HESTON = {"kappa": 5.0, "theta": 0.04, "sigma": 0.5, "rho": -0.7}
 # Monte Carlo comparisons allow this many standard errors.
 Z = 4.0
+
+
+def slow(*values):
+    """Return a case of a parametrized test that only ``pytest -m slow`` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def assert_mean(draws, expected):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import DAY, HESTON, assert_share, numerical_gradient, scaled_difference
+from helpers import DAY, HESTON, assert_share, numerical_gradient, scaled_difference, slow
 from numpy.testing import assert_allclose
 
 import statsmodels_polyssm as pssm
@@ -57,7 +57,8 @@ def test_the_information_is_the_mean_hessian_with_an_uncentred_regressor():
     )
 
 
-def test_coefficients_are_covered():
+@pytest.mark.parametrize("repetitions", [50, slow(200)])
+def test_coefficients_are_covered(repetitions):
     rng = np.random.default_rng(0)
     exog = pd.DataFrame(
         {
@@ -68,11 +69,11 @@ def test_coefficients_are_covered():
     model = pssm.Heston(np.sin(np.arange(1500.0)), exog=exog, dt=DAY)
     params = HESTON | {"mu": 0.05, "monday": -0.001, "x": 0.001}
     options = {"free": ["theta", "mu", "monday", "x"], "cov_type": "none", "progress": False}
-    study = model.monte_carlo(params, 1500, 200, rng=0, **options)
+    study = model.monte_carlo(params, 1500, repetitions, rng=0, **options)
     with model.fix_params({name: params[name] for name in ("kappa", "sigma", "rho")}):
         errors = model.smooth(params).bse
     covered = (study.estimates - study.params).abs() < 1.96 * errors.dropna()
-    assert_share(covered.mean()[["mu", "monday", "x"]], 200, 0.95)
+    assert_share(covered.mean()[["mu", "monday", "x"]], repetitions, 0.95)
 
 
 def test_the_formulas_constant_is_mu(frame, formula_fit):

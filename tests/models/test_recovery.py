@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 import sympy
-from helpers import DAY, assert_recovers
+from helpers import DAY, assert_recovers, slow
 from numpy.testing import assert_allclose
 
 import statsmodels_polyssm as pssm
@@ -78,9 +78,7 @@ QUICK_CASES = [
     "LevyOU, Poisson",
     "yields, CIR",
 ]
-SLOW_CASES = [
-    pytest.param(name, marks=pytest.mark.slow) for name in CASES if name not in QUICK_CASES
-]
+SLOW_CASES = [slow(name) for name in CASES if name not in QUICK_CASES]
 
 
 @pytest.mark.parametrize("name", QUICK_CASES + SLOW_CASES)

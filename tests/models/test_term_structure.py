@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import assert_recovers, numerical_gradient
+from helpers import assert_recovers, numerical_gradient, slow
 from numpy.testing import assert_allclose
 from scipy import integrate
 
@@ -45,8 +45,8 @@ def test_bond_prices_solve_the_riccati_equations(kind, lam):
         ["cir", "vasicek"],
         ["cir", "cir"],
         ["vasicek"] * 3,
-        ["cir", "vasicek", "vasicek"],
-        ["cir"] * 3,
+        slow(["cir", "vasicek", "vasicek"]),
+        slow(["cir"] * 3),
     ],
 )
 @pytest.mark.filterwarnings("ignore:The data barely determine", "ignore:The filter puts")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from benchmarks.family import DESIGNS
 from benchmarks.family import study as study_family
-from helpers import HESTON, Z, assert_share
+from helpers import HESTON, Z, assert_share, slow
 from numpy.testing import assert_allclose
 
 import statsmodels_polyssm as pssm
@@ -10,7 +10,7 @@ import statsmodels_polyssm as pssm
 CIR = [2, 0.05, 0.2]
 
 
-@pytest.mark.parametrize("repetitions", [150, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("repetitions", [50, slow(1000)])
 def test_heston_intervals_cover_and_the_tests_keep_their_size(design, repetitions):
     study = design.monte_carlo(
         HESTON, 5000, repetitions, null=["sigma"], cov_type=[None, "opg"], rng=0, progress=False

@@ -1,15 +1,16 @@
 import numpy as np
-from helpers import Z
+import pytest
+from helpers import Z, slow
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import statsmodels_polyssm as pssm
 
 
-def test_studentized_intervals_are_students_for_a_normal_mean():
+@pytest.mark.parametrize("draws", [150, slow(400)])
+def test_studentized_intervals_are_students_for_a_normal_mean(draws):
     """With independent rows, the pivots have a t and a chi law whatever the parameters."""
     rows = 20
-    draws = 400
     data = np.random.default_rng(0).normal(3, 2, rows)
     res = pssm.Vasicek(data).fit_constrained({"kappa": 40})
     boot = res.bootstrap(draws, rng=0, progress=False)

@@ -8,7 +8,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from helpers import HESTON
+from helpers import HESTON, slow
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -64,23 +64,27 @@ def closes(prices):
     return prices.round(2)
 
 
-@settings(max_examples=150, derandomize=True, deadline=None)
-@given(
-    dates=st.sampled_from(list(DATES)),
-    values=st.sampled_from(VALUES),
-    junk=st.sampled_from(JUNK),
-    reader=st.sampled_from(list(READERS)),
-    order=st.sampled_from([1, -1]),
-    first=st.integers(0, 4500),
-    rows=st.sampled_from([8, 25, 60, 300]),
-)
-def test_the_same_data_or_an_error(closes, dates, values, junk, reader, order, first, rows):
-    series = closes[first : first + rows]
-    data = READERS[reader](written(series[::order], dates, values, junk))
-    try:
-        assert_same(data, series)
-    except (ValueError, pssm.DataWarning):
-        assert rows < 60  # a few dates can be ambiguous
+@pytest.mark.parametrize("examples", [40, slow(150)])
+def test_the_same_data_or_an_error(closes, examples):
+    @settings(max_examples=examples, derandomize=True, deadline=None)
+    @given(
+        dates=st.sampled_from(list(DATES)),
+        values=st.sampled_from(VALUES),
+        junk=st.sampled_from(JUNK),
+        reader=st.sampled_from(list(READERS)),
+        order=st.sampled_from([1, -1]),
+        first=st.integers(0, 4500),
+        rows=st.sampled_from([8, 25, 60, 300]),
+    )
+    def check(dates, values, junk, reader, order, first, rows):
+        series = closes[first : first + rows]
+        data = READERS[reader](written(series[::order], dates, values, junk))
+        try:
+            assert_same(data, series)
+        except (ValueError, pssm.DataWarning):
+            assert rows < 60  # a few dates can be ambiguous
+
+    check()
 
 
 @pytest.mark.parametrize("dates", DATES)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import DAY, HESTON, Z, assert_share, scaled_difference
+from helpers import DAY, HESTON, Z, assert_share, scaled_difference, slow
 from numpy.testing import assert_allclose
 
 import statsmodels_polyssm as pssm
@@ -23,7 +23,7 @@ def test_tic_is_aic_for_a_gaussian_model():
 @pytest.mark.parametrize(
     ("design", "params"),
     [
-        (pssm.Jacobi(dt=0.25), [2, 0.3, 1.2]),
+        slow(pssm.Jacobi(dt=0.25), [2, 0.3, 1.2]),
         (pssm.Heston(dt=0.1, drift="zero"), [2, 0.04, 0.2, -0.5]),
     ],
 )
@@ -152,7 +152,10 @@ def test_a_far_start_is_not_left_to_the_stationary_formula():
 
 @pytest.mark.parametrize(
     ("design", "params", "rows"),
-    [(pssm.CIR(dt=DAY), [0.5, 0.04, 0.1], 5000), (pssm.Jacobi(dt=DAY), [0.3, 0.1, 0.15], 5000)],
+    [
+        (pssm.CIR(dt=DAY), [0.5, 0.04, 0.1], 5000),
+        slow(pssm.Jacobi(dt=DAY), [0.3, 0.1, 0.15], 5000),
+    ],
 )
 def test_the_end_term_gives_a_slow_level_honest_intervals_and_tests(design, params, rows):
     study = design.monte_carlo(
@@ -200,11 +203,12 @@ def test_a_wide_initial_law_leaves_the_errors_of_the_stationary_one(design, para
     assert_allclose(res.bse, design.clone(data).smooth(params).bse, rtol=Z / np.sqrt(2 * 500))
 
 
-def test_the_bootstrap_starts_like_the_data_too():
+@pytest.mark.parametrize("draws", [20, slow(60)])
+def test_the_bootstrap_starts_like_the_data_too(draws):
     data = pssm.Vasicek(dt=1 / 12).simulate([0.5, 0.05, 0.02], 1500, rng=0)
     res = pssm.Vasicek(data, dt=1 / 12, initial_state={"x": pssm.laws.Normal(0, 1000)}).fit()
-    boot = res.bootstrap(60, rng=0, progress=False)
-    assert_allclose(boot.bse, pssm.Vasicek(data, dt=1 / 12).fit().bse, rtol=Z / np.sqrt(2 * 60))
+    boot = res.bootstrap(draws, rng=0, progress=False)
+    assert_allclose(boot.bse, pssm.Vasicek(data, dt=1 / 12).fit().bse, rtol=Z / np.sqrt(2 * draws))
 
 
 @pytest.mark.parametrize("kind", ["opg", "oim", "robust"])

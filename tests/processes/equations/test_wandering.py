@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 import sympy
-from helpers import assert_mean, assert_recovers, assert_share, numerical_gradient
+from helpers import assert_mean, assert_recovers, assert_share, numerical_gradient, slow
 from numpy.testing import assert_allclose
 
 import statsmodels_polyssm as pssm
@@ -159,16 +159,17 @@ def test_closed_form_errors_match_simulated_ones_beside_stochastic_volatility():
     assert_recovers(model.fit(estimator="conditional"), truth)
 
 
-def test_a_score_that_grows_gets_simulated_errors_that_cover():
+@pytest.mark.parametrize("samples", [8, slow(40)])
+def test_a_score_that_grows_gets_simulated_errors_that_cover(samples):
     loading = sympy.Symbol("loading")
     other = pssm.Measurement(loading * x, noise, params={loading: None, noise: POSITIVE})
     design = pssm.PolynomialSSM(process=WALK, observed=[QUOTE, other])
     truth, covered = np.array([0.1, 1, 0.5, 2]), []
-    for seed in range(40):
+    for seed in range(samples):
         data = design.simulate(truth, 150, rng=seed, initial_state={"x": 300})
         res = design.clone(data).fit(cov_type="simulated", cov_kwds={"repetitions": 100})
         covered.append(np.abs(res.params - truth) < 1.96 * res.bse)
-    assert_share(np.mean(covered), 160, 0.95)
+    assert_share(np.mean(covered), samples * len(truth), 0.95)
     assert "does not revert" in " ".join(design.clone(data).fit().notes)
     with pytest.raises(ValueError, match="The score depends on x"):
         design.asymptotic_cov(truth)

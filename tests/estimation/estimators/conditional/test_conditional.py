@@ -2,7 +2,7 @@ import arch
 import numpy as np
 import pytest
 import sympy
-from helpers import HESTON, Z, assert_recovers, assert_share, numerical_gradient
+from helpers import HESTON, Z, assert_recovers, assert_share, numerical_gradient, slow
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -111,12 +111,13 @@ def test_shape_parameters_come_from_the_linear_fit():
     assert "df: taken from the linear estimator" in conditional.summary().as_text()
 
 
-def test_monte_carlo_uses_the_conditional_estimator():
+@pytest.mark.parametrize("repetitions", [25, slow(100)])
+def test_monte_carlo_uses_the_conditional_estimator(repetitions):
     study = pssm.CIR(dt=1 / 12).monte_carlo(
-        [2, 0.05, 0.3], 1500, 100, estimator="conditional", rng=0, progress=False
+        [2, 0.05, 0.3], 1500, repetitions, estimator="conditional", rng=0, progress=False
     )
     assert list(study.size.index) == ["wald"]
-    assert_share(study.coverage.loc["bollerslev-wooldridge"], 100, 0.95)
+    assert_share(study.coverage.loc["bollerslev-wooldridge"], repetitions, 0.95)
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy
-from helpers import DAY, numerical_gradient
+from helpers import DAY, numerical_gradient, slow
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -210,7 +210,7 @@ def draw_variance_law(rng, theta):
     return [level, variance, rng.uniform(1.3, 4) * variance**2 / level]
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS[:3], *map(slow, SEEDS[3:])])
 @pytest.mark.parametrize("name", RETURNS_MODELS)
 def test_the_density_of_a_return_integrates_to_one(name, seed):
     rng = np.random.default_rng(seed)
