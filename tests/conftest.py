@@ -1,3 +1,4 @@
+import gc
 import os
 
 # The matrices are tiny, and BLAS threads only fight with parallel test workers.
@@ -13,6 +14,11 @@ from helpers import DAY, HESTON
 from statsmodels.datasets import macrodata
 
 import statsmodels_polyssm as pssm
+
+
+def pytest_collection_finish():
+    # The libraries' objects live to the end, so the garbage collector need not search them.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
