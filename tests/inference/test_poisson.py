@@ -42,7 +42,7 @@ def test_gaussian_models_have_u_equal_to_minus_w(model, params):
     [
         slow(pssm.BNS(dt=1 / 4, drift="zero"), [4, 0.04, 0.01, -1]),
         (pssm.Jacobi(dt=0.25), [2, 0.3, 1.2]),
-        (pssm.Pearson(dt=0.5), [2, 1, 0.5, 0.1, 0.05]),
+        slow(pssm.Pearson(dt=0.5), [2, 1, 0.5, 0.1, 0.05]),
         (pssm.AffineTermStructure(None, MATURITIES, ["cir"], dt=0.25), [1, 0.04, 0.2, -0.3, 0.002]),
         (pssm.PolynomialSSM(process=SQUARE_ROOT, observed=[NOISY], dt=0.5), [1, 0.5]),
     ],

@@ -34,11 +34,12 @@ def test_failed_fits_are_counted(design):
     assert (study.coverage == 0).all(axis=None)
 
 
-def test_the_bootstrap_agrees_with_the_sandwich():
+@pytest.mark.parametrize("draws", [60, slow(200)])
+def test_the_bootstrap_agrees_with_the_sandwich(draws):
     design = pssm.CIR(dt=1 / 12)
     res = design.clone(design.simulate(CIR, 3000, rng=0)).fit()
-    boot = res.bootstrap(200, rng=0, progress=False)
-    assert_allclose(boot.bse, res.bse, rtol=Z / np.sqrt(2 * 200))
+    boot = res.bootstrap(draws, rng=0, progress=False)
+    assert_allclose(boot.bse, res.bse, rtol=Z / np.sqrt(2 * draws))
     assert ((boot.conf_int()["lower"] < res.params) & (res.params < boot.conf_int()["upper"])).all()
 
 

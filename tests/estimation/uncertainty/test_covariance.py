@@ -150,12 +150,10 @@ def test_a_far_start_is_not_left_to_the_stationary_formula():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "params", "rows"),
-    [
-        (pssm.CIR(dt=DAY), [0.5, 0.04, 0.1], 5000),
-        slow(pssm.Jacobi(dt=DAY), [0.3, 0.1, 0.15], 5000),
-    ],
+    [(pssm.CIR(dt=DAY), [0.5, 0.04, 0.1], 5000), (pssm.Jacobi(dt=DAY), [0.3, 0.1, 0.15], 5000)],
 )
 def test_the_end_term_gives_a_slow_level_honest_intervals_and_tests(design, params, rows):
     study = design.monte_carlo(
