@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from benchmarks.family import DESIGNS
 from benchmarks.family import study as study_family
-from helpers import HESTON, Z, assert_share
+from helpers import HESTON, Z, assert_share, slow
 from numpy.testing import assert_allclose
 
 import statsmodels_polyssm as pssm
@@ -10,7 +10,7 @@ import statsmodels_polyssm as pssm
 CIR = [2, 0.05, 0.2]
 
 
-@pytest.mark.parametrize("repetitions", [150, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("repetitions", [50, slow(1000)])
 def test_heston_intervals_cover_and_the_tests_keep_their_size(design, repetitions):
     study = design.monte_carlo(
         HESTON, 5000, repetitions, null=["sigma"], cov_type=[None, "opg"], rng=0, progress=False
@@ -34,11 +34,12 @@ def test_failed_fits_are_counted(design):
     assert (study.coverage == 0).all(axis=None)
 
 
-def test_the_bootstrap_agrees_with_the_sandwich():
+@pytest.mark.parametrize("draws", [60, slow(200)])
+def test_the_bootstrap_agrees_with_the_sandwich(draws):
     design = pssm.CIR(dt=1 / 12)
     res = design.clone(design.simulate(CIR, 3000, rng=0)).fit()
-    boot = res.bootstrap(200, rng=0, progress=False)
-    assert_allclose(boot.bse, res.bse, rtol=Z / np.sqrt(2 * 200))
+    boot = res.bootstrap(draws, rng=0, progress=False)
+    assert_allclose(boot.bse, res.bse, rtol=Z / np.sqrt(2 * draws))
     assert ((boot.conf_int()["lower"] < res.params) & (res.params < boot.conf_int()["upper"])).all()
 
 
