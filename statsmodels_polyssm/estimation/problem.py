@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -12,9 +12,9 @@ from .._findings import Finding
 from .._typing import Array
 from ..data.dataset import Dataset
 from ..processes.moments.structure import Structure
+from ..processes.symbolic.expressions import Bounds
 from .criterion import Criterion
 from .parameters import NamedValues, ParameterSpace
-from .search.coordinates import Coordinates
 from .specification import Specification
 
 
@@ -36,6 +36,18 @@ class ContainedModel(NamedTuple):
     alike: Callable[[dict[str, float]], dict[str, float]]  # where both models are nearly the same
     # Groups of start values. The best of each group is worth a climb.
     starts: Callable[[dict[str, float]], list[list[dict[str, float]]]]
+
+
+class Coordinates(NamedTuple):
+    """Quantities that take the places of some parameters, each under that parameter's name.
+
+    Both functions get all values by name, and return those that change. They must also work on
+    complex numbers, by which they are differentiated.
+    """
+
+    bounds: Mapping[str, Bounds]
+    of_params: Callable[[dict[str, float]], dict[str, float]]
+    to_params: Callable[[dict[str, float]], dict[str, float]]
 
 
 def _no_advice() -> str:

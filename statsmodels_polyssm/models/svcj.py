@@ -8,8 +8,7 @@ import numpy as np
 import sympy
 
 from .._typing import Array
-from ..estimation.problem import ContainedModel
-from ..estimation.search.coordinates import Coordinates
+from ..estimation.problem import ContainedModel, Coordinates
 from ..processes.equations.jumps import Jumps
 from ..processes.equations.laws import Exponential, Normal
 from ..processes.equations.process import Process

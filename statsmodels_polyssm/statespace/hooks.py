@@ -15,8 +15,7 @@ from ..data.reading.columns import by_label
 from ..data.reading.layout import Sheet
 from ..data.reading.table import DataLike, Table
 from ..estimation.observed import check_support, column_names
-from ..estimation.problem import ContainedModel, SearchEffort
-from ..estimation.search.coordinates import Coordinates
+from ..estimation.problem import ContainedModel, Coordinates, SearchEffort
 from ..processes.moments.initial import InitialLike, InitialState
 from ..processes.moments.structure import Structure
 from .problem_model import ProblemModel

@@ -8,6 +8,7 @@ A fit passes through these modules in order:
 - `edge` finishes a climb that the edge of stationarity has stopped, and `kink` one that kinks have.
 - `verdict` finds the parameters on a bound, and says why a climb has failed.
 
-All of them see the criterion as an `objective`. Nothing here knows which estimator the criterion
-belongs to, or computes a standard error.
+All of them see the criterion as an `objective`, which `coordinates` can put in terms of other
+quantities than the parameters. Nothing here knows which estimator the criterion belongs to, or
+computes a standard error.
 """

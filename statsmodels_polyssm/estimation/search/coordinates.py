@@ -6,32 +6,19 @@ parameters' own scales that is a narrow, curved ridge, along which a search can 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
 from ..._typing import Array
-from ...processes.symbolic.expressions import Bounds
 from ..criterion import Criterion
 from ..parameters import ParameterSpace
+from ..problem import Coordinates
 from .objective import Objective
 
 _COMPLEX_STEP = 1e-100
 # A parameter follows a position to its bound if its distance from it has this elasticity or more.
 _FOLLOWS = 0.25
-
-
-class Coordinates(NamedTuple):
-    """Quantities that take the places of some parameters, each under that parameter's name.
-
-    Both functions get all values by name, and return those that change. They must also work on
-    complex numbers, by which they are differentiated.
-    """
-
-    bounds: Mapping[str, Bounds]
-    of_params: Callable[[dict[str, float]], dict[str, float]]
-    to_params: Callable[[dict[str, float]], dict[str, float]]
 
 
 def straightened(objective: Objective, coordinates: Coordinates | None, start: Array) -> Objective:

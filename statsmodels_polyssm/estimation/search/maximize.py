@@ -10,9 +10,9 @@ import numpy as np
 from ..._findings import Finding
 from ..._typing import Array, Saved
 from ..criterion import Criterion
-from ..problem import Problem
+from ..problem import Coordinates, Problem
 from ..records import Estimate
-from .coordinates import Coordinates, straightened
+from .coordinates import straightened
 from .edge import along_edge
 from .kink import over_kinks
 from .objective import Objective, SearchCallback, SearchOutcome, SearchPoint

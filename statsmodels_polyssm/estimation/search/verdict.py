@@ -38,7 +38,7 @@ def limits_reached(objective: Objective, point: SearchPoint) -> ParameterLimits:
     on_bound = np.zeros(len(point.params), dtype=bool)
     infinite = np.zeros(len(point.params), dtype=bool)
     is_flat = objective.bounded & (point.information.diagonal() < _FLAT)
-    for among_free in np.flatnonzero(is_flat):
+    for among_free in np.flatnonzero(is_flat).tolist():
         param = objective.free[among_free]
         followers = objective.followers(point.params, among_free)
         position = point.position[among_free]

@@ -6,8 +6,9 @@ from ..._findings import Finding, IdentificationWarning, finding
 from ..._typing import Array
 from ...inference.sandwich import Identification, identification
 
-# Information below this share of a parameter's squared effect on the system is rounding error.
-_ROUNDING = 1e-20
+# Information below this share of a parameter's squared effect on the system is rounding error,
+# since it is a sum of terms of that size which may cancel.
+_ROUNDING = 1e-16
 
 
 def flat_directions(information: Array, sensitivity: Array) -> Identification:

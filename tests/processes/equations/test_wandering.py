@@ -201,12 +201,14 @@ def test_a_diffuse_start_far_from_the_mean_gets_the_errors_of_least_squares():
     assert res.bse["kappa"] == pytest.approx(theirs.bse[1] / theirs.params[1], rel=4 / 1000**0.5)
 
 
+@pytest.mark.parametrize("unit", [1, 0.37, 1e-3])  # each rounds in its own way
 @pytest.mark.parametrize("estimator", ["linear", "conditional"])
-def test_a_constant_beside_a_diffuse_level_harms_nothing(nile, estimator):
+def test_a_constant_beside_a_diffuse_level_harms_nothing(nile, estimator, unit):
     shifted = pssm.Measurement(x + theta, noise, params={noise: POSITIVE, theta: None})
+    model = pssm.PolynomialSSM(unit * nile, process=LEVEL, observed=[shifted])
     with pytest.warns(pssm.IdentificationWarning, match="theta is not identified"):
-        res = pssm.PolynomialSSM(nile, process=LEVEL, observed=[shifted]).fit(estimator=estimator)
-    assert_allclose(res.params[:2] ** 2, [1469.1, 15099], rtol=2e-4)
+        res = model.fit(estimator=estimator)
+    assert_allclose((res.params[:2] / unit) ** 2, [1469.1, 15099], rtol=2e-4)
 
 
 def test_the_dam_explains_the_niles_level(nile):
