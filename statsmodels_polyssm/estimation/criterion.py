@@ -30,6 +30,13 @@ from .specification import Specification
 UNDEFINED = (MomentError, SingularError, np.linalg.LinAlgError)
 
 
+class Collapse(NamedTuple):
+    """A density that shrinks to a spike on some of the data, where it rises without limit."""
+
+    extent: float  # about 0 at a true peak, and 1 once the spike holds all the mass
+    cause: str  # what the user is told if the search ends there
+
+
 class CriterionPrecision(NamedTuple):
     """How exactly a criterion is known, and so how to search it and to differentiate its score."""
 
@@ -118,9 +125,9 @@ class Criterion(ABC):
         """Whether a row's score can jump as the parameters move."""
         return False
 
-    def unbounded_cause(self, params: Array) -> str:
-        """Say why the criterion rises without limit from these parameters on, or return ""."""
-        return ""
+    def collapse(self, params: Array) -> Collapse:
+        """Tell how far these parameters lie on a way along which the criterion has no limit."""
+        return Collapse(extent=0.0, cause="")
 
     def smooth_near(self, params: Array) -> Criterion:
         """Return a criterion with this one's curvature, but no kink or edge near the parameters."""

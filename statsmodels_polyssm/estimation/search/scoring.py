@@ -43,6 +43,9 @@ _DRIFT_GAIN = 0.1
 # so many tolerances.
 LEVEL_GAIN = 0.02
 _LEVEL_TOLERANCES = 10
+# A search ends as unbounded at this extent of a collapse, and a cautious one at the second.
+SURE_COLLAPSE = 0.5
+_LIKELY_COLLAPSE = 0.15
 # A parameter may have arrived at its bound if its position has less information than this.
 _ARRIVED_INFORMATION = 1e-12
 # In a slow search, a parameter that runs to its bound stops at this information.
@@ -70,6 +73,7 @@ def scoring(
 
     A cautious climb adds ``1 / unit^2`` to each position's information, with the units at the
     start. That keeps it from wild steps in what the scores say little about, such as rare jumps.
+    It also gives up sooner where the density collapses.
     """
     return _ScoringRun(objective, point, tolerance, is_cautious).run(maxiter, callback)
 
@@ -120,6 +124,7 @@ class _ScoringRun:
         self._noise = criterion.precision.noise * criterion.sample.values.size  # of the criterion
         self._patience = criterion.precision.patience
         self._most_idle = self._patience + _IDLE_BEYOND_PATIENCE if self._patience else _MOST_IDLE
+        self._most_collapse = _LIKELY_COLLAPSE if is_cautious else SURE_COLLAPSE
         self._caution = np.diag(objective.units(point) ** -2) if is_cautious else 0.0
 
         self._point = point
@@ -176,7 +181,7 @@ class _ScoringRun:
         return np.where(objective.bounded & has_arrived, 0, reach)
 
     def _reason_to_stop(self, proposal: _Proposal, maxiter: int) -> SearchStatus | None:
-        if self._objective.criterion.unbounded_cause(self._point.params):
+        if self._objective.criterion.collapse(self._point.params).extent >= self._most_collapse:
             return "unbounded"
         # Next to a bound the log scale is flat, so a small gain alone proves no maximum.
         if proposal.gain < self._tolerance and not proposal.is_leaving:

@@ -9,7 +9,7 @@ import numpy as np
 from ..._findings import ConvergenceWarning, Finding, finding
 from ..._typing import Array
 from .objective import Objective, SearchOutcome, SearchPoint
-from .scoring import LEVEL_GAIN, expected_gain, wanted_step
+from .scoring import LEVEL_GAIN, SURE_COLLAPSE, expected_gain, wanted_step
 
 # The criterion is flat in a position that has less information than this.
 _FLAT = 1e-5
@@ -86,9 +86,9 @@ def failure_finding(
 ) -> Finding:
     """Say why a search did not converge, and what to do. ``advice`` is the model's own."""
     moving = _fastest_parameter(objective, outcome)
-    unbounded = objective.criterion.unbounded_cause(outcome.point.params)
-    if unbounded:
-        cause = unbounded
+    collapse = objective.criterion.collapse(outcome.point.params)
+    if collapse.extent >= SURE_COLLAPSE:
+        cause = collapse.cause
     elif outcome.status == "maxiter":
         cause = (
             f"it stopped after maxiter={maxiter} iterations with {moving} still moving. "

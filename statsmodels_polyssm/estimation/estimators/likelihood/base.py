@@ -19,7 +19,7 @@ from ....processes.errors import MomentError
 from ....processes.moments.frame import Frame
 from ....processes.moments.generator import NO_DERIVATIVES
 from ....processes.moments.structure import structure_of
-from ...criterion import UNDEFINED, CriterionPrecision
+from ...criterion import UNDEFINED, Collapse, CriterionPrecision
 from ...layout import AssembledSystem
 from ...specification import Specification
 from ..conditional.criterion import ConditionalCriterion
@@ -157,27 +157,28 @@ class DensityCriterion(ConditionalCriterion):
             states=np.zeros(0),
         )
 
-    def unbounded_cause(self, params: Array) -> str:
-        """Recognize a density that has collapsed on the increments that are exactly zero.
+    def collapse(self, params: Array) -> Collapse:
+        """Tell how far the density has shrunk to a spike on the increments that are exactly zero.
 
-        Their density times the data's finest move is the chance that the model gives to no move. It
-        has collapsed once that chance lies nearer to one than to the share of zeros.
+        Their density times the data's finest move is the chance that the model gives to no move.
+        A collapse takes that chance from about the share of zeros up to one.
         """
         values = self.sample.values[:, 0]
         is_zero = values == 0
         moves = np.abs(values[np.isfinite(values) & ~is_zero])
         share = is_zero.sum() / max(is_zero.sum() + len(moves), 1)
         if not (self.spec.structure.observes_increment and _FEWEST_ZEROS <= share < 1):
-            return ""
+            return super().collapse(params)
         log_density = np.median(self.run(params).llf_obs[self.sample_part][is_zero])
-        if log_density + np.log(np.quantile(moves, _FINEST_MOVES)) < np.log((1 + share) / 2):
-            return ""
-        return (
+        log_chance = log_density + np.log(np.quantile(moves, _FINEST_MOVES))
+        chance = np.exp(min(log_chance, 0))
+        cause = (
             f"{share:.0%} of the values are exactly zero, and the likelihood rises without limit "
             "as the variance on those rows goes to zero. So it has no maximum, and these estimates "
             'mean nothing. Use zeros="merge" if they are rows without a trade, or else prices that '
             "lie further apart or another estimator."
         )
+        return Collapse(extent=float((chance - share) / (1 - share)), cause=cause)
 
     def failure(self, row: int) -> MomentError:
         """Return the error for a row of `rows` whose density cannot be computed."""
