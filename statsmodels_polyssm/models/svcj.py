@@ -7,7 +7,9 @@ import itertools
 import numpy as np
 import sympy
 
+from .._findings import Finding
 from .._typing import Array
+from ..data.dataset import Dataset
 from ..estimation.problem import ContainedModel, Coordinates
 from ..processes.equations.jumps import Jumps
 from ..processes.equations.laws import Exponential, Normal
@@ -26,7 +28,10 @@ _LARGEST_JUMP_START = 2  # of the variance, in multiples of its mean
 # correlations with the return's jumps. At zero, a search could not tell which sign is better.
 _SHARES_OF_JUMPS = (0.02, 0.25)
 _CORRELATIONS = (-0.6, 0.6)
-
+# Jumps of the variance are slight if they add less than this share of theta to its mean.
+_SLIGHT_SHARE = 0.01
+# Their part in the return's jump is slight below this share of jump_std.
+_SLIGHT_SKEW = 0.1
 
 # The likelihood's search moves these moments, each in the place of a parameter.
 _MOMENT_BOUNDS = {
@@ -79,6 +84,21 @@ def _with_variance_jumps(
 def _starts_from_bates(bates: dict[str, float]) -> list[list[dict[str, float]]]:
     choices = itertools.product(_SHARES_OF_JUMPS, _CORRELATIONS)
     return [[_with_variance_jumps(bates, share, correlation) for share, correlation in choices]]
+
+
+def _only_skew(params: dict[str, float]) -> list[Finding]:
+    """Explain jumps of the variance that are next to nothing, yet move the return."""
+    from_jumps = params["jump_intensity"] * params["variance_jump_mean"] / params["kappa"]
+    product = params["jump_slope"] * params["variance_jump_mean"]
+    is_slight = from_jumps < _SLIGHT_SHARE * params["theta"]
+    if not (is_slight and abs(product) > _SLIGHT_SKEW * params["jump_std"]):
+        return []
+    text = (
+        f"The variance hardly jumps: its jumps make up under {_SLIGHT_SHARE:.0%} of its mean. The "
+        "fit uses them only to skew the return's jumps. So jump_slope means nothing alone. Its "
+        f"product with variance_jump_mean, {product:.3g}, is the mean of the skewed part of a jump."
+    )
+    return [Finding("", text)]
 
 
 @documented
@@ -144,6 +164,9 @@ class SVCJ(Bates):
             alike=lambda bates: _with_variance_jumps(bates, NEGLIGIBLE_SHARE, 0.0),
             starts=_starts_from_bates,
         )
+
+    def _findings(self, params: Array, dataset: Dataset) -> list[Finding]:
+        return super()._findings(params, dataset) + _only_skew(self._space.named(params))
 
     def _mean_squared_jump(self, named: dict[str, float]) -> float:
         """Include the part ``jump_slope Z``, whose standard deviation is the size of its mean."""

@@ -57,7 +57,8 @@ def maximize(
 
     outcome = over_kinks(objective, outcome)
     remarks: list[Finding] = []
-    if outcome.status == "levelled":
+    has_levelled = outcome.status == "levelled"
+    if has_levelled:
         outcome, remarks = on_level_ground(objective, outcome)
     if outcome.status in ("stalled", "drifting"):
         outcome, remarks = along_edge(objective, outcome, search.maxiter)
@@ -67,7 +68,7 @@ def maximize(
         point = objective.at(params)
         outcome = outcome._replace(point=point, step=wanted_step(objective, point))
 
-    limits = limits_reached(objective, outcome.point)
+    limits = limits_reached(objective, outcome.point, has_levelled)
     if outcome.status == "converged" and limits.infinite.any():
         running_off = limits.infinite[objective.free].astype(float)
         outcome = outcome._replace(status="drifting", step=running_off)

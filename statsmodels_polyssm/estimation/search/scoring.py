@@ -41,8 +41,11 @@ _DRIFT_ITERATIONS = 100
 _DRIFT_GAIN = 0.1
 # A search has levelled off if the iterations of its patience together gain less than this, or than
 # so many tolerances.
-LEVEL_GAIN = 0.02
+_LEVEL_GAIN = 0.02
 _LEVEL_TOLERANCES = 10
+# After twice its patience this gain is the limit, unless the score still promises the second.
+LATE_LEVEL_GAIN = 0.1
+PROMISED_GAIN = 1.0
 # A search ends as unbounded at this extent of a collapse, and a cautious one at the second.
 SURE_COLLAPSE = 0.5
 _LIKELY_COLLAPSE = 0.15
@@ -188,11 +191,8 @@ class _ScoringRun:
             return "converged"
         if self._idle_iterations >= self._most_idle:
             return "drifting" if proposal.is_leaving else _status_when_stuck(proposal)
-        if 0 < self._patience <= self._iterations:
-            recent_gain = self._point.llf - self._heights[-1 - self._patience]
-            is_level = recent_gain < max(LEVEL_GAIN, _LEVEL_TOLERANCES * self._tolerance)
-            if is_level and proposal.gain > max(recent_gain, ACCEPTABLE_GAIN):
-                return "levelled"
+        if self._has_levelled_off(proposal):
+            return "levelled"
         if self._iterations >= maxiter:
             return "maxiter"
         if self._iterations >= _DRIFT_FROM:
@@ -200,6 +200,16 @@ class _ScoringRun:
             if recent_gain < _DRIFT_GAIN and proposal.gain > ACCEPTABLE_GAIN:
                 return "drifting"
         return None
+
+    def _has_levelled_off(self, proposal: _Proposal) -> bool:
+        """Tell whether a slow search's last steps have gained little, and less than promised."""
+        if not 0 < self._patience <= self._iterations:
+            return False
+        recent_gain = self._point.llf - self._heights[-1 - self._patience]
+        is_late = self._iterations >= 2 * self._patience and proposal.gain < PROMISED_GAIN
+        little = LATE_LEVEL_GAIN if is_late else _LEVEL_GAIN
+        is_level = recent_gain < max(little, _LEVEL_TOLERANCES * self._tolerance)
+        return is_level and proposal.gain > max(recent_gain, ACCEPTABLE_GAIN)
 
     def _try_steps(self, proposal: _Proposal) -> _Advance | None:
         """Shrink the reach until a step gains something. Return None if no step does."""
@@ -244,7 +254,7 @@ class _ScoringRun:
         step = arrival.position - self._point.position
         has_run_outward = step * _inward(self._objective, arrival) < -_LONGEST_MOVE / 2
         self._is_parked |= has_run_outward & (arrival.information.diagonal() < _PARKED_INFORMATION)
-        if gained > LEVEL_GAIN:  # then the other parameters may have moved enough to call it back
+        if gained > _LEVEL_GAIN:  # then the others may have moved enough to call it back
             self._is_parked[:] = False
 
     def _learn_curvature(self, arrival: SearchPoint, gained: float) -> None:

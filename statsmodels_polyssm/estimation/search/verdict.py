@@ -9,17 +9,17 @@ import numpy as np
 from ..._findings import ConvergenceWarning, Finding, finding
 from ..._typing import Array
 from .objective import Objective, SearchOutcome, SearchPoint
-from .scoring import LEVEL_GAIN, SURE_COLLAPSE, expected_gain, wanted_step
+from .scoring import LATE_LEVEL_GAIN, PROMISED_GAIN, SURE_COLLAPSE, expected_gain, wanted_step
 
 # The criterion is flat in a position that has less information than this.
 _FLAT = 1e-5
+# A search that has levelled off stops short of that. At an interval's end this will then do.
+_NEARLY_FLAT = 0.1
 # Beyond this logit, a parameter is within a thousandth of the width from an end of its interval.
 _END_OF_INTERVAL = 7
 # A flat position is moved by each of these distances in turn, until the criterion falls by _COST.
 _LONG_MOVES = range(2, 28, 2)
 _COST = 1e-3
-# A search that has levelled off is at a maximum, unless its score still promises more than this.
-_PROMISED_GAIN = 1.0
 
 
 class ParameterLimits(NamedTuple):
@@ -29,7 +29,9 @@ class ParameterLimits(NamedTuple):
     infinite: Array  # those with one bound that have run off to infinity
 
 
-def limits_reached(objective: Objective, point: SearchPoint) -> ParameterLimits:
+def limits_reached(
+    objective: Objective, point: SearchPoint, has_levelled: bool = False
+) -> ParameterLimits:
     """Mark the parameters that lie on a bound, and those that have run off to infinity.
 
     On the log scale both are flat, like a parameter without any effect. What tells them apart
@@ -37,13 +39,15 @@ def limits_reached(objective: Objective, point: SearchPoint) -> ParameterLimits:
     """
     on_bound = np.zeros(len(point.params), dtype=bool)
     infinite = np.zeros(len(point.params), dtype=bool)
-    is_flat = objective.bounded & (point.information.diagonal() < _FLAT)
+    is_interval = objective.space.interval[objective.free]
+    least_information = np.where(is_interval & has_levelled, _NEARLY_FLAT, _FLAT)
+    is_flat = objective.bounded & (point.information.diagonal() < least_information)
     for among_free in np.flatnonzero(is_flat).tolist():
         param = objective.free[among_free]
         followers = objective.followers(point.params, among_free)
         position = point.position[among_free]
         upward = np.eye(len(objective.free))[among_free]
-        if objective.space.interval[param]:
+        if is_interval[among_free]:
             if abs(position) > _END_OF_INTERVAL:
                 inward = -np.sign(position) * upward
                 on_bound[followers] |= _long_move_costs(objective, point, inward)
@@ -70,11 +74,11 @@ def on_level_ground(
 ) -> tuple[SearchOutcome, list[Finding]]:
     """Judge a search that has levelled off: it has reached a ridge, or else it has stalled."""
     point = outcome.point
-    if expected_gain(point, point.information, wanted_step(objective, point)) > _PROMISED_GAIN:
+    if expected_gain(point, point.information, wanted_step(objective, point)) > PROMISED_GAIN:
         return outcome._replace(status="stalled"), []
     text = (
         f"The search ended on a ridge: its last {objective.criterion.precision.patience} steps "
-        f"together raised the log-likelihood by less than {LEVEL_GAIN}. Other values of "
+        f"together raised the log-likelihood by less than {LATE_LEVEL_GAIN}. Other values of "
         f"{_fastest_parameter(objective, outcome)} fit about as well, if the other parameters "
         "move with it. Hold it with fit_constrained to see how far."
     )
