@@ -7,7 +7,7 @@ then compare the package with itself.
 - `ASYMPTOTIC_STD`, `LOGLIKE` and `FITS` are of the linear estimator. They come from a separate
   implementation with dense matrices in extended precision. ``test_reference.py`` checks them.
 - `LIKELIHOOD_FITS` are of maximum likelihood. They come from a separate transform filter.
-  ``estimation/estimators/test_likelihood.py`` checks them.
+  ``estimation/estimators/likelihood/test_likelihood.py`` checks them.
 
 "The paper" is Kallsen and Richert (2025), arXiv:2503.05590. Symbols and section titles are those of
 ``docs/method.md``. The data are named for their fixtures in ``conftest.py``:
