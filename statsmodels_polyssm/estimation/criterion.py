@@ -53,7 +53,7 @@ class Criterion(ABC):
     """A log-likelihood of a sample, or a stand-in for one.
 
     The ``history`` holds earlier rows. They are filtered before the sample, but not scored.
-    ``setup``, ``step_numbers`` and ``lines`` are the three parts of the sample's `SampleLayout`.
+    ``distinct``, ``step_numbers`` and ``line_numbers`` make up the sample's `SampleLayout`.
     """
 
     precision = CriterionPrecision()
@@ -210,7 +210,7 @@ class Criterion(ABC):
             values=self._arrange(to_series(structure, net)), derivatives=self._arrange(derivatives)
         )
 
-    def assemble(self, params: Array, wrt: Array = NO_DERIVATIVES) -> AssembledSystem:
+    def system_at_start(self, params: Array, wrt: Array = NO_DERIVATIVES) -> AssembledSystem:
         """Return the system, with the state advanced through the history."""
         assembly = self._system(params, wrt)
         if self._earlier is not None:
@@ -224,7 +224,7 @@ class Criterion(ABC):
         # Overflow at wild parameters is caught below, by its result.
         try:
             with np.errstate(all="ignore"):
-                value = self._run(self.assemble(params, wrt), params, wrt, keep)
+                value = self._run(self.system_at_start(params, wrt), params, wrt, keep)
         except HeavyTailError as error:
             if not self.spec.structure.process.discrete:
                 raise
@@ -280,7 +280,7 @@ class Criterion(ABC):
         row for all.
         """
         longer = self.on(self.sample.one_more(next_step), self.history)
-        assembly = longer.assemble(params)
+        assembly = longer.system_at_start(params)
         # The filter advances its state in place, so it gets a copy.
         running_state = State._make(array.copy() for array in assembly.start)
         noise = longer._noise(assembly._replace(start=running_state), params)

@@ -75,7 +75,7 @@ class Estimator(ABC):
             averages_uncertainty=self.averages_uncertainty,
         )
 
-    def require_data(self, feature: str) -> None:
+    def require_feature(self, feature: str) -> None:
         """Raise if the estimator lacks a feature; see ``refusals``."""
         if feature in self.refusals:
             raise ValueError(self.refusals[feature])
@@ -84,7 +84,7 @@ class Estimator(ABC):
     def fit(self, problem: Problem, search: SearchOptions) -> Estimate:
         """Estimate the problem's free parameters."""
         # Held values lie in the model's domain, which can be wider than this estimator's.
-        problem.space.check(problem.completed(problem.space.constrain(np.zeros(len(problem.held)))))
+        problem.check_held()
         if not len(problem.free):
             return _all_held(problem)
         _check_length(problem, self.criterion(problem).nobs)

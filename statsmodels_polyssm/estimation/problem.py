@@ -1,4 +1,4 @@
-"""All that estimation needs of a model. Nothing here changes once it is built."""
+"""All that estimation needs of a model. Once it is built, only its caches change."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class ContainedModel(NamedTuple):
     starts: Callable[[dict[str, float]], list[list[dict[str, float]]]]
 
 
-class Coordinates(NamedTuple):
+class SearchCoordinates(NamedTuple):
     """Quantities that take the places of some parameters, each under that parameter's name.
 
     Both functions get all values by name, and return those that change. They must also work on
@@ -72,7 +72,7 @@ class ModelHooks(NamedTuple):
     # How hard to search from the start values.
     effort: SearchEffort
     # In which a slow search gets along faster than in the parameters, if the model knows any.
-    coordinates: Coordinates | None
+    coordinates: SearchCoordinates | None
     # Returns what a search that fails should advise. That depends on who searches, so
     # `Estimator.fit` puts in its own `Estimator.advice`.
     advice: Callable[[], str] = _no_advice
@@ -87,7 +87,7 @@ class Problem:
     space: ParameterSpace
     hooks: ModelHooks
     held: Array  # each parameter's fixed value, or NaN if it is free: (params,)
-    # The criteria built so far. Each arranges the data once, and keeps nothing else between calls.
+    # The criteria built so far. Each arranges the data once, and may remember its last passes.
     _criteria: dict[type[Criterion], Criterion] = field(default_factory=dict, repr=False)
 
     @property
@@ -109,14 +109,20 @@ class Problem:
 
     def fixing(self, values: NamedValues) -> Problem:
         """Return the problem with further values held, by name."""
-        space = self.space
         fixed = {str(name): float(value) for name, value in values.items()}
-        space.positions(fixed)  # refuses unknown names
-        # The bounds are checked on all parameters at once, so valid values stand in for the rest.
-        valid = space.named(space.constrain(np.zeros(len(space.names))))
-        space.whole.check(np.array(list((valid | fixed).values())))
-        held = space.named(self.held) | fixed
+        self.space.positions(fixed)  # refuses unknown names
+        self.space.whole.check(self._valid_except(fixed))
+        held = self.space.named(self.held) | fixed
         return self.holding(np.array(list(held.values())))
+
+    def check_held(self) -> None:
+        """Raise if a held value lies outside this problem's bounds."""
+        self.space.check(self.completed(self._valid_except({})))
+
+    def _valid_except(self, values: dict[str, float]) -> Array:
+        """Return these values among valid ones, since bounds are checked on all at once."""
+        valid = self.space.constrain(np.zeros(len(self.space.names)))
+        return np.array(list((self.space.named(valid) | values).values()))
 
     def on(self, data: Dataset) -> Problem:
         """Return the same problem for other data."""

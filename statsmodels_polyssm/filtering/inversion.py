@@ -1,8 +1,9 @@
 """The search for contours on which one row's sums are accurate.
 
 The terms of `integration` cancel least on a contour through the saddle point of H, which is where
-log H is lowest on the real axis. So the search walks along the ladder to that point, and then tries
-contours from coarse to fine. Where jumps are counted, it does so for both groups of `counts`.
+log H is lowest on the real axis. Contours cross that axis only at fixed points, the *rungs* of a
+*ladder*. So the search walks along the ladder to the saddle, and then tries contours from coarse to
+fine. Where jumps are counted, it does so for both groups of `counts`.
 """
 
 from __future__ import annotations

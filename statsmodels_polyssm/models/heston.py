@@ -249,7 +249,10 @@ class Heston(ReturnsModel):
     def _simpler(self, model_type: type[Heston], floor: bool) -> Problem:
         """Return the problem of a model of this family with the same drift, start and data."""
         design = model_type(drift=self._options["drift"], floor=floor)
-        return design._with_data(self._dataset, _initial=self._initial)._problem
+        initial = self._initial
+        if initial is not None and not initial.param_names <= set(design.param_names):
+            initial = None  # it needs a parameter that the simpler model lacks
+        return design._with_data(self._dataset, _initial=initial)._problem
 
     def _implied(self, params: Array) -> dict[str, float]:
         named = self._space.named(params)

@@ -10,7 +10,7 @@ import sympy
 from .._findings import Finding
 from .._typing import Array
 from ..data.dataset import Dataset
-from ..estimation.problem import ContainedModel, Coordinates
+from ..estimation.problem import ContainedModel, SearchCoordinates
 from ..processes.equations.jumps import Jumps
 from ..processes.equations.laws import Exponential, Normal
 from ..processes.equations.process import Process
@@ -123,7 +123,7 @@ class SVCJ(Bates):
     {rest}
     """
 
-    _search_coordinates = Coordinates(_MOMENT_BOUNDS, _moments_of, _from_moments)
+    _search_coordinates = SearchCoordinates(_MOMENT_BOUNDS, _moments_of, _from_moments)
 
     def _process(self, drift: str) -> Process:
         sizes = {r: J + jump_slope * Z, v: Z}

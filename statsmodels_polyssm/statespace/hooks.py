@@ -15,7 +15,7 @@ from ..data.reading.columns import by_label
 from ..data.reading.layout import Sheet
 from ..data.reading.table import DataLike, Table
 from ..estimation.observed import check_support, column_names
-from ..estimation.problem import ContainedModel, Coordinates, SearchEffort
+from ..estimation.problem import ContainedModel, SearchCoordinates, SearchEffort
 from ..processes.moments.initial import InitialLike, InitialState
 from ..processes.moments.structure import Structure
 from .problem_model import ProblemModel
@@ -33,7 +33,7 @@ class DefaultHooks(ProblemModel):
 
     _search_effort = SearchEffort(climbs=3, stops_if_two_agree=True)
     # Quantities in which the likelihood's ridges are straighter than in the parameters.
-    _search_coordinates: Coordinates | None = None
+    _search_coordinates: SearchCoordinates | None = None
 
     # The data.
 

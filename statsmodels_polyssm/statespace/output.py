@@ -232,7 +232,7 @@ class FitOutput(MLEResults):
         are those of the observed path.
         """
         track = self._track
-        self._fit.estimator.require_data("decomposition")
+        self._fit.estimator.require_feature("decomposition")
         check_decomposition(track.spec.structure, track.rows)
         track.moments("smoothed")  # raises if these results were not smoothed
         is_kept_in_support = track.criterion.evidence(track.params) is not None

@@ -285,7 +285,7 @@ class PolynomialSSMResults(
         ValueError
             For an estimator whose predictions are not linear in the data.
         """
-        self._fit.estimator.require_data("news")
+        self._fit.estimator.require_feature("news")
         if not isinstance(comparison, PolynomialSSMResults):
             comparison = self._results_for_vintage(comparison, exog, inputs)
         if not np.array_equal(comparison._track.params, self._track.params):

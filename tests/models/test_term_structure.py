@@ -192,7 +192,7 @@ def test_cir_factors_stay_in_their_support(irates):
     later = res.model._criterion.on(
         res.model._criterion.sample.rows(slice(1)), res.model._criterion.sample
     )
-    frame, _, state = later.assemble(res.params.to_numpy())
+    frame, _, state = later.system_at_start(res.params.to_numpy())
     assert_allclose(
         res.states.filtered.iloc[-1], frame.centre + frame.scale * state.mean[0], rtol=1e-6
     )

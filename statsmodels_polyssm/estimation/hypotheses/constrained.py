@@ -25,7 +25,10 @@ _SLSQP_OPTIONS = {"ftol": 1e-9, "maxiter": 300}
 
 
 def constrained_estimate(fit: Fit, null: Restriction, slopes: Array) -> Array:
-    """Return all parameters, estimated under the null. ``slopes`` is R at the free estimate."""
+    """Return all parameters, estimated under the null.
+
+    ``slopes`` is the null's Jacobian at the unrestricted estimate: (restrictions, free).
+    """
     pinned = null.pinned()
     if pinned is None:
         return _along_null(fit, null, slopes)
@@ -68,7 +71,8 @@ def _along_null(fit: Fit, null: Restriction, slopes: Array) -> Array:
     objective = Objective(fit.criterion(), space, free)
     whitened = WhitenedObjective(objective, objective.at(params))
     # Each equation is scaled so that its gradient in the whitened coordinates x has length one.
-    gradients = slopes * space.slope(params)[free] @ whitened.basis
+    slopes_in_positions = slopes * space.slope(params)[free]
+    gradients = slopes_in_positions @ whitened.basis
     scale = np.linalg.norm(gradients, axis=1)
 
     def violation(x: Array) -> Array:

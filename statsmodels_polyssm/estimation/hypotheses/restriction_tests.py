@@ -113,7 +113,7 @@ class RestrictionTests:
         F is the total score. It is taken at the estimate under the null, as are R, W and U.
         """
         fit = self._fit
-        fit.estimator.require_data("lm")
+        fit.estimator.require_feature("lm")
         source = fit.estimator.sandwich(
             fit.problem, given_estimate(self._constrained, fit.estimate.free)
         )
@@ -139,7 +139,7 @@ class RestrictionTests:
         For a quasi-likelihood, its law is that of a weighted sum of chi-squares.
         """
         fit = self._fit
-        fit.estimator.require_data("lr")
+        fit.estimator.require_feature("lr")
         constrained = fit.problem.space.named(self._constrained)
         criterion = fit.criterion()
         loss = criterion.evaluate(self._params).llf - criterion.evaluate(self._constrained).llf

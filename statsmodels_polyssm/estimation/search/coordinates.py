@@ -13,7 +13,7 @@ import numpy as np
 from ..._typing import Array
 from ..criterion import Criterion
 from ..parameters import ParameterSpace
-from ..problem import Coordinates
+from ..problem import SearchCoordinates
 from .objective import Objective
 
 _COMPLEX_STEP = 1e-100
@@ -21,7 +21,9 @@ _COMPLEX_STEP = 1e-100
 _FOLLOWS = 0.25
 
 
-def straightened(objective: Objective, coordinates: Coordinates | None, start: Array) -> Objective:
+def straightened(
+    objective: Objective, coordinates: SearchCoordinates | None, start: Array
+) -> Objective:
     """Return the objective in the coordinates, unless one of them is held or starts on a bound."""
     if coordinates is None:
         return objective
@@ -35,7 +37,11 @@ class _StraightObjective(Objective):
     """An objective whose positions, and whose ``space``, are those of the coordinates."""
 
     def __init__(
-        self, criterion: Criterion, space: ParameterSpace, free: Array, coordinates: Coordinates
+        self,
+        criterion: Criterion,
+        space: ParameterSpace,
+        free: Array,
+        coordinates: SearchCoordinates,
     ) -> None:
         super().__init__(criterion, space.narrowed(coordinates.bounds), free)
         self._model_space = space

@@ -10,7 +10,7 @@ import numpy as np
 from ..._findings import Finding
 from ..._typing import Array, Saved
 from ..criterion import Criterion
-from ..problem import Coordinates, Problem
+from ..problem import Problem, SearchCoordinates
 from ..records import Estimate
 from .coordinates import straightened
 from .edge import along_edge
@@ -33,7 +33,7 @@ class SearchOptions(NamedTuple):
     bias_correction: bool = True
     seed: int = 0  # of the bias correction's simulated paths
     tolerance: float | None = None  # a gain to stop at, if a rough answer will do
-    coordinates: Coordinates | None = None  # in which to search, if not in the parameters
+    coordinates: SearchCoordinates | None = None  # in which to search, if not in the parameters
 
 
 class Maximum(NamedTuple):

@@ -29,37 +29,39 @@ _SMALLEST_SERIES = 1e-100
 def assemble(
     spec: BaseSpecification,
     params: Array,
-    setup: DistinctSteps,
+    distinct: DistinctSteps,
     wrt: Array = NO_DERIVATIVES,
     degree: int | None = None,
 ) -> AssembledSystem:
-    """Return the system for the steps and lines of ``setup``, with its start.
+    """Return the system for the steps and lines of ``distinct``, with its start.
 
     Without an initial law, it starts from the stationary law that the first row's inputs would
     lead to. ``degree`` is the highest order of that law's moments that are used: 1 for its mean,
     2 for its mean and covariance, and None for all.
     """
     structure = spec.structure
-    middle_step = float(setup.steps[len(setup.steps) // 2])
+    middle_step = float(distinct.steps[len(distinct.steps) // 2])
     frame = spec.frame(params, middle_step)
-    dynamics = structure.dynamics(params, frame, setup.steps, wrt, None, setup.inputs)
+    dynamics = structure.dynamics(params, frame, distinct.steps, wrt, None, distinct.inputs)
 
     # E[phi] one step before the first row.
     if spec.initial is not None:
         moments = spec.initial.moments(structure, params, frame, wrt)
     else:
         generator = dynamics.generator
-        if setup.inputs is not None:
-            first_frame = frame._replace(inputs=setup.inputs[setup.first])
-            _require_reversion(structure, params, setup.steps[setup.first], first_frame.inputs)
-            generator = structure.dynamics(params, first_frame, setup.steps[:1], wrt).generator
+        if distinct.inputs is not None:
+            first_frame = frame._replace(inputs=distinct.inputs[distinct.first])
+            _require_reversion(
+                structure, params, distinct.steps[distinct.first], first_frame.inputs
+            )
+            generator = structure.dynamics(params, first_frame, distinct.steps[:1], wrt).generator
         if degree == 1:
             moments = structure.moments_at_mean(generator)
         else:
             moments = structure.generator.stationary(generator, degree)
     mean, cov = structure.state_law(moments)
 
-    raw_design, obs_var = structure.measurement(params, wrt, setup.lines)
+    raw_design, obs_var = structure.measurement(params, wrt, distinct.lines)
     system = System(
         transition=dynamics.transition,
         noise=dynamics.noise,
@@ -67,7 +69,7 @@ def assemble(
         design=raw_design @ structure.to_raw(frame.centre, frame.scale),
         obs_var=obs_var,
     )
-    diffuse = _diffuse_directions(spec, dynamics.transition[setup.first], frame, mean.shape[1])
+    diffuse = _diffuse_directions(spec, dynamics.transition[distinct.first], frame, mean.shape[1])
     start = State(
         mean=np.ascontiguousarray(mean),
         cov=np.ascontiguousarray(cov),

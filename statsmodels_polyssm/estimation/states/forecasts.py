@@ -132,8 +132,8 @@ def simulated_quantiles(
         draws = paths or _ONE_STEP_PATHS
         for t in range(span.first, span.one_step_rows.stop):
             row = rows.rows(slice(t, t + 1))
-            if t == 0:
-                values = track.simulate(0, row, draws, rng)
+            if t == 0 or track.skipped_before(t) is not None:
+                values = track.simulate(t, row, draws, rng)
             else:
                 values = track.simulate_from(filtered.rows(slice(t - 1, t)), row, draws, rng)
             quantiles.append(np.quantile(to_series(structure, values), probabilities, axis=0))
@@ -185,7 +185,7 @@ def loss_quantiles(
     track: Track, rows: Sample, alpha: float, paths: int, rng: np.random.Generator
 ) -> Array:
     """Return the alpha quantile of the first column's sum, from the sample's end to each row."""
-    origin = track.before(track.rows)
+    origin = track.origin(track.rows)
     horizons = len(rows.steps)
     # The quantile lies between the sorted sums on either side of this rank.
     rank = alpha * (paths - 1)
@@ -200,7 +200,7 @@ def loss_quantiles(
 
     def add_batch(batch: tuple[int, np.random.Generator]) -> None:
         size, stream = batch
-        start = origin.draw(size, track.averages_uncertainty, stream)
+        start = origin.draw(size, stream)
         lowest.add(_simulated_sums(track, rows, start, stream))
 
     side_by_side(add_batch, _batches(paths, horizons, rng))

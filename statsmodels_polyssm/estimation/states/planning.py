@@ -15,6 +15,7 @@ from ...data.dataset import Dataset
 from ...data.reading.table import series_table
 from ...data.row_keys import RowKey, anchor_row
 from ...data.sample import Sample
+from ...processes.moments.existence import HeavyTailError
 from ...processes.moments.initial import InitialLike, InitialState
 from ..observed import is_exact, series_names
 from ..specification import Specification
@@ -97,7 +98,13 @@ def responses(
         )
     anchor_row(data, anchor)  # refuses a row that does not exist
     shock = _read_impulse(impulse, spec.structure.state_names)
-    form = spec.stationary_form(params, data.step)
+    try:
+        form = spec.stationary_form(params, data.step)
+    except HeavyTailError as error:
+        raise HeavyTailError(
+            f"{error} Impulse responses need it. To see how a shock lasts, append it to the "
+            "results as a new row, and compare the forecasts."
+        ) from error
     if orthogonalized:
         shock = _orthogonalized(shock, form.noise)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Literal, TypeAlias
+from typing import ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from statsmodels.tsa.statespace.kalman_filter import FilterResults
@@ -24,6 +24,27 @@ from .wide_start import start_like_data
 
 Output: TypeAlias = Literal["smooth", "filter", "low_memory"]
 Kind: TypeAlias = Literal["smoothed", "filtered"]
+
+# Paths cross a gap in pieces of so many rows, which limits the memory.
+_GAP_PIECE = 20
+
+
+class PathOrigin(NamedTuple):
+    """Where simulated paths start: at a law of the state, and then through any rows of a gap."""
+
+    laws: StateLaws  # one row
+    is_proportional: bool  # see `StateLaws.draw`
+    gap: Sample | None = None
+
+    def draw(self, paths: int, rng: np.random.Generator) -> Array:
+        """Return the raw variables from which each path goes on, as (paths, variables)."""
+        start = self.laws.draw(paths, self.is_proportional, rng)
+        if self.gap is not None:
+            for first in range(0, len(self.gap.steps), _GAP_PIECE):
+                piece = self.gap.rows(slice(first, first + _GAP_PIECE))
+                crossed = self.laws.spec.simulate(self.laws.params, piece, start, rng)
+                start = crossed.variables[:, -1]
+        return start
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,12 +142,22 @@ class Track:
         """Return the system with its state advanced through all rows before this one."""
         placeholder = self.criterion.sample.rows(slice(1))  # a criterion needs a row to score
         earlier_rows = self.problem.data.window(row).history
-        return self.criterion.on(placeholder, earlier_rows).assemble(self.params)
+        return self.criterion.on(placeholder, earlier_rows).system_at_start(self.params)
 
     def before(self, row: int) -> StateLaws:
         """Return the law of the state one step before a row, given the rows before it."""
         frame, _, start = self._filtered_up_to(row)
         return StateLaws(self.spec, self.params, frame, start.mean, start.cov)
+
+    def skipped_before(self, row: int) -> Sample | None:
+        """Return the empty rows just before this one, if the filter ignores their uncertainty."""
+        return None
+
+    def origin(self, row: int) -> PathOrigin:
+        """Return the start of paths over the rows from this one on, given the rows before it."""
+        gap = self.skipped_before(row)
+        first_unseen = row if gap is None else row - len(gap.steps)
+        return PathOrigin(self.before(first_unseen), self.averages_uncertainty, gap)
 
     def simulate(self, row: int, rows: Sample, paths: int, rng: np.random.Generator) -> Array:
         """Return raw columns as (paths, rows, columns), given the data before ``row``."""
@@ -137,7 +168,8 @@ class Track:
                 "The rows before this one leave a diffuse variable undetermined, so no path can "
                 "start there. Start later, or give initial_state."
             )
-        return self.simulate_from(self.before(row), rows, paths, rng)
+        start = self.origin(row).draw(paths, rng)
+        return self.spec.simulate(self.params, rows, start, rng).values
 
     def simulate_from(
         self, beliefs: StateLaws, rows: Sample, paths: int, rng: np.random.Generator

@@ -64,7 +64,7 @@ def _on_first_rows(criterion: Criterion) -> Criterion:
 
 def _starts_wide(criterion: Criterion, params: Array) -> bool:
     # The stationary variances are near one in working coordinates.
-    variances = criterion.assemble(params).start.cov[0].diagonal()
+    variances = criterion.system_at_start(params).start.cov[0].diagonal()
     return bool(np.any(variances > _WIDE))
 
 
@@ -87,7 +87,7 @@ def _smoothed_start(criterion: Criterion, params: Array, step: float) -> StateLa
 
         (A P A' + C) w + A D v = x - a - A m,    (A D)' w = 0.
     """
-    frame, system, start = criterion.assemble(params)
+    frame, system, start = criterion.system_at_start(params)
     output = run_kalman(criterion, params, step, smooth=True)
     smoothed, _ = coordinates(criterion.spec.structure, frame).to_working(
         output.smoothed_state[:, 0], output.smoothed_state_cov[..., 0]

@@ -67,6 +67,12 @@ class InitialState(Definition):
         """Whether every law can be sampled."""
         return all(start.can_draw for start in self.values.values() if isinstance(start, Law))
 
+    @property
+    def param_names(self) -> set[str]:
+        """The parameters on which the starts depend."""
+        exprs = [expr for start in self.values.values() for expr in _expressions_of(start)]
+        return {symbol.name for symbol in symbols_in(exprs)}
+
     def law_of(self, variable: sympy.Symbol) -> sympy.Expr | Law:
         """Return a variable's value or law. A variable that has neither starts at zero."""
         return self.values.get(variable.name, sympy.S.Zero)

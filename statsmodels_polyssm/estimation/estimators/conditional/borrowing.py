@@ -20,7 +20,7 @@ from ...records import Estimate
 from ...specification import Specification
 from ..linear.covariance import LinearSandwich
 from ..linear.criterion import LinearCriterion
-from .consistency import is_unbiased
+from .consistency import is_consistent
 
 # A parameter is borrowed if its linear estimate has a standard error so many times smaller.
 _PRECISION_RATIO = 2
@@ -46,7 +46,7 @@ def borrow(problem: Problem, criterion: Criterion, linear: Estimate) -> Borrowed
     source = LinearSandwich(problem, problem.criterion(LinearCriterion), linear)
     covariance = source.compute("hac" if source.not_covered else None)
 
-    if is_unbiased(criterion, linear.params):
+    if is_consistent(criterion, linear.params):
         kept = _has_own_effect(criterion.spec, problem.data.step, linear, is_shape)
         kept = _without_imprecise(criterion, linear, covariance.matrix.diagonal(), is_shape, kept)
         is_borrowed = ~kept

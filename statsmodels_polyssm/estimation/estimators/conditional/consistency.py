@@ -32,7 +32,7 @@ class LevelVariances(NamedTuple):
     in_noise: Array  # whether a shock's size depends on the level
 
 
-def is_unbiased(criterion: Criterion, params: Array) -> bool:
+def is_consistent(criterion: Criterion, params: Array) -> bool:
     """Tell whether the conditional estimator is consistent as it stands."""
     # With a constant C its filter is the linear one, whose innovations have the right moments.
     return criterion.spec.structure.has_constant_noise or reveals_state(criterion, params)
@@ -53,8 +53,8 @@ def reveals_state(criterion: Criterion, params: Array) -> bool:
 def steady_level_variances(criterion: Criterion, params: Array) -> LevelVariances | None:
     """Return the filter's long-run variances at a typical C, or None if it has no such limit."""
     spec = criterion.spec
-    setup = spec.typical_steps(float(criterion.sample.steps.min()))
-    frame, system, start = spec.assemble(params, setup, degree=1)
+    distinct = spec.typical_steps(float(criterion.sample.steps.min()))
+    frame, system, start = spec.assemble(params, distinct, degree=1)
     levels = spec.levels(params, frame)
     is_needed = levels.powers.any(axis=0)
     place = levels.place[is_needed]

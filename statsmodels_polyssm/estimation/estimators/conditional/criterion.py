@@ -100,7 +100,7 @@ class ConditionalCriterion(Criterion):
         """
         if not self._confines:
             return None
-        assembly = self.assemble(params)
+        assembly = self.system_at_start(params)
         observations = self._observations(params, NO_DERIVATIVES)
         cuts = self._filter(assembly, params, observations).cuts
         # Leave out the derivatives and the log chance. Each of these is (levels, rows).

@@ -22,7 +22,7 @@ from ...search.maximize import Maximum, SearchOptions, maximize
 from ...search.objective import Objective
 from ..linear.estimator import LinearEstimator
 from .borrowing import BorrowedEstimate, borrow
-from .consistency import is_unbiased
+from .consistency import is_consistent
 from .correction import without_bias
 from .covariance import ConditionalSandwich
 from .criterion import ConditionalCriterion, confines
@@ -86,7 +86,7 @@ class ConditionalEstimator(Estimator):
 
         findings = (*prepared.findings, *climbed.findings)
         converged = all(each.category != ConvergenceWarning.__name__ for each in findings)
-        consistent = is_unbiased(criterion, climbed.params)
+        consistent = is_consistent(criterion, climbed.params)
         borrowed = prepared.borrowed
         fitted = Estimate(
             params=climbed.params,

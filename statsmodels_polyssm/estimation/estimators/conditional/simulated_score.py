@@ -59,7 +59,7 @@ class SimulatedScore:
     def __call__(self, theta: Array) -> Array:
         """Return m, or NaN where the model cannot be simulated."""
         try:
-            self._criterion.assemble(theta)  # the corrected estimate needs a filter too
+            self._criterion.system_at_start(theta)  # the corrected estimate needs a filter too
             rng = np.random.default_rng(self._seed)
             paths = self._spec.simulate(theta, self._pattern, 1, rng, self._uncorrected)
             on_path = type(self._criterion)(self._spec, self._pattern.with_values(paths.values[0]))

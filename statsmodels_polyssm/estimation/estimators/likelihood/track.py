@@ -20,6 +20,7 @@ from statsmodels.tsa.statespace.kalman_filter import FilterResults, KalmanFilter
 
 from ...._arguments import choice
 from ...._typing import Array
+from ....data.sample import Sample
 from ....processes.moments.frame import Frame
 from ....processes.symbolic.expressions import product
 from ...layout import coordinates
@@ -77,6 +78,23 @@ class DensityTrack(Track):
         """Return the law of the state one step before a row, given the rows before it."""
         level_moments = self._pass.filtered[self._history_rows + row]
         return self._lasting_laws(level_moments[None])
+
+    def skipped_before(self, row: int) -> Sample | None:
+        """Return the gap that ends here, which a recursion's filter crosses by its mean alone."""
+        if not self.spec.structure.process.discrete:
+            return None
+        end = self._history_rows + row
+        first = int(self._after_last_value[end])
+        if first == end:
+            return None
+        return cast("DensityCriterion", self.criterion).rows.rows(slice(first, end))
+
+    @cached_property
+    def _after_last_value(self) -> Array:
+        """For each row of the pass and one more, the first row after the last earlier value."""
+        present = cast("DensityCriterion", self.criterion).rows.present
+        after_each_value = np.where(present, 1 + np.arange(len(present)), 0)
+        return np.maximum.accumulate(np.append(0, after_each_value))
 
     def laws(self, kind: Kind) -> StateLaws:
         """Return the law of the state at the end of each row. Its bands are those of gamma laws."""
@@ -157,7 +175,7 @@ class DensityTrack(Track):
         across_gaps = self.spec.structure.process.discrete
         first = self._history_rows
         if across_gaps:
-            first = int(np.flatnonzero(rows.present[:first]).max(initial=-1)) + 1
+            first = int(self._after_last_value[first])
         before = self._lasting_laws(self._pass.filtered[first:])
         mean, cov = before.one_step(rows.rows(slice(first, None)), across_gaps)
         mean, cov = mean[self._history_rows - first :], cov[self._history_rows - first :]

@@ -95,7 +95,7 @@ class LinearCriterion(Criterion):
         self, params: Array, wrt: Array, datasets: Iterable[Array]
     ) -> Iterator[Likelihood]:
         """Evaluate on other values with this sample's gaps, sharing the covariance recursion."""
-        assembly = self.assemble(params, wrt)
+        assembly = self.system_at_start(params, wrt)
         mean_filter = self._mean_filter(assembly, reusable=True)
         for values in datasets:
             observations = self._observations(params, wrt, values)
@@ -105,7 +105,7 @@ class LinearCriterion(Criterion):
         """Return the frame with the filtered means and covariances, if the plan is a schedule."""
         if not isinstance(self._plan, Schedule):
             return None
-        frame, system, start = self.assemble(params)
+        frame, system, start = self.system_at_start(params)
         slots = list(slot_blocks(system, self._plan, start))
         observations = self._observations(params, NO_DERIVATIVES)
         mean_jets = likelihood(slots, observations, start.mean, Keep.STATES).states
@@ -126,7 +126,7 @@ class LinearCriterion(Criterion):
     def noise_path(self, params: Array, next_step: float) -> tuple[AssembledSystem, Array, Array]:
         """Return what `Criterion.noise_path` does, in one row where nothing varies."""
         if self._has_constant_moments and set(self.steps) == {next_step}:
-            assembly = self.assemble(params)
+            assembly = self.system_at_start(params)
             step_numbers = np.zeros(1, dtype=int)
             return assembly, step_numbers, _settled_noise(assembly)
         return super().noise_path(params, next_step)

@@ -6,7 +6,7 @@ import arch
 import numpy as np
 import pytest
 import sympy
-from helpers import DAY
+from helpers import DAY, assert_share
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -151,6 +151,41 @@ def test_forecasts_of_an_own_recursion_widen():
     variances = 2**2 * 3 * np.cumsum(0.8 ** (2 * np.arange(4)))
     assert_allclose(res.get_forecast(4).se_mean ** 2, variances)
     assert_allclose(res.get_prediction(102, 103).se_mean ** 2, variances[2:])
+
+
+@pytest.mark.parametrize("how", ["at once", "append", "extend"])
+def test_paths_cross_a_last_gap_with_its_uncertainty(how):
+    x, e, phi = sympy.symbols("x e phi")
+    process = pssm.DiscreteProcess({x: phi * x + e}, {e: stats.t(1000)}, params={phi: (-1, 1)})
+    design = pssm.PolynomialSSM(process=process, observed=[x])
+    values, gap = design.simulate([0.98], 100, rng=0).to_numpy(), np.full(30, np.nan)
+    if how == "at once":
+        res = design.clone(np.append(values, gap)).smooth([0.98], **ML)
+    else:
+        seen = design.clone(np.append(values, gap[:10])).smooth([0.98], **ML)
+        res = getattr(seen, how)(gap[10:])
+
+    # With so many degrees of freedom, the law 31 rows after the last value is normal.
+    law = stats.norm(0.98**31 * values[-1], np.sqrt(np.sum(0.98 ** (2 * np.arange(31)))))
+    assert_share(law.cdf(res.get_forecast(1).conf_int()), 10_000, [0.025, 0.975])
+    assert_share(
+        np.mean(res.simulate(1, anchor="end", repetitions=4000, rng=0) < law.ppf(0.1)), 4000, 0.1
+    )
+
+
+def test_value_at_risk_after_a_gap_is_that_of_paths_through_it(heavy):
+    params = [0.03, 0.12, 0.85, 0, 3.3]
+    before = pssm.GARCH(heavy, dist="t").smooth(params, cov_type="none", **ML)
+    after = before.append(np.full(60, np.nan))
+    returns = np.asarray(before.simulate(61, anchor="end", repetitions=20_000, rng=1))[-1]
+    risk = after.value_at_risk(0.1, repetitions=400_000).iloc[0]
+    assert_share(np.mean(returns < -risk), 20_000, 0.1)
+
+
+def test_impulse_responses_name_the_missing_moment_and_a_remedy(heavy):
+    res = pssm.GARCH(heavy, dist="t").smooth([0.03, 0.12, 0.85, 0, 3.3], cov_type="none", **ML)
+    with pytest.raises(ValueError, match=r"df - 4 > 0.*compare the forecasts"):
+        res.impulse_responses(3)
 
 
 @pytest.mark.parametrize("model", [pssm.Heston, pssm.GARCH])
