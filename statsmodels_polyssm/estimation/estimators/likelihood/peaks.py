@@ -68,7 +68,8 @@ class _PeakSearch:
         simpler_fits = [(model, self._fit_contained(model)) for model in contained]
         for model, simple in simpler_fits:
             if not simple.is_bounded:  # then this model's likelihood has no maximum either
-                return self._in_order(simple.named | model.alike(simple.named))
+                peaks = self._climb_from_best([simple.named | model.alike(simple.named)])
+                return self._in_order(peaks[0].named) if peaks else self._own_starts[0]
 
         peaks = [self._climb(self._own_starts[0])]
         for model, simple in simpler_fits:
