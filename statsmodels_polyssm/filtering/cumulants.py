@@ -15,7 +15,12 @@ from .._compilation import kernel, lean_kernel, routine
 from .._typing import Array
 from .contours import NO_ROW, Contour
 from .counts import EVERY_COUNT
-from .integration import (
+from .integration import integrate
+from .inversion import Hints, invert, no_hints
+from .priors import COORDINATES, stand_in
+from .series import TERMS
+from .tables import Tables, TransformPlan, empty_tables
+from .terms import (
     BY_LAW,
     BY_PARAMETER,
     BY_VALUE,
@@ -24,13 +29,10 @@ from .integration import (
     EARLIER_WITH_LATER,
     OTHERS,
     WHOLE,
+    NodeSums,
     Row,
-    integrate,
+    empty_node_sums,
 )
-from .inversion import Hints, invert, no_hints
-from .priors import COORDINATES, stand_in
-from .series import TERMS
-from .tables import Tables, TransformPlan, empty_tables
 
 NO_FAILURE = -1
 # The last axis of the cumulants. `RowResults.earlier` has a covariance in the third place.
@@ -68,6 +70,7 @@ class _WorkArrays(NamedTuple):
     sums: Array  # those of `integration`: (BY_PARAMETER + params, TERMS)
     part: Array  # the same for one group of `counts`
     prior_slopes: Array  # the derivatives of the prior's coordinates: (params, COORDINATES)
+    node_sums: NodeSums
 
 
 def invert_rows(
@@ -93,6 +96,7 @@ def invert_rows(
         sums=np.empty((BY_PARAMETER + params, TERMS)),
         part=np.empty((BY_PARAMETER + params, TERMS)),
         prior_slopes=np.empty((params, COORDINATES)),
+        node_sums=empty_node_sums(params),
     )
     first, block = 0, _FIRST_BLOCK
     while first < count:
@@ -124,7 +128,7 @@ def _filter(
     out: RowResults,
 ) -> int:
     params = len(plan.moves)
-    sums, part, prior_slopes = work
+    sums, part, prior_slopes, node_sums = work
     for t in range(first, end):
         y, step = rows.values[t], rows.steps[t]
         tempered = cumulants[t, 0, VARIANCE] > 0 and (hidden or cumulants[t, 0, THIRD] > 0)
@@ -132,11 +136,12 @@ def _filter(
 
         if np.isnan(y):
             origin = Contour(1, 0, 0, 0, NO_ROW, EVERY_COUNT)
-            integrate(plan, tables, Row(prior, 0.0, step, carry, False), origin, 0.0, 0.0, sums)
+            empty_row = Row(prior, 0.0, step, carry, False)
+            integrate(plan, tables, empty_row, origin, 0.0, 0.0, node_sums, sums)
         else:
             row = Row(prior, y, step, carry, rows.censored[t])
             scale, out.log_lower[t], out.log_upper[t] = invert(
-                plan, tables, hints, row, rows.least[t], sums, part
+                plan, tables, hints, row, rows.least[t], node_sums, sums, part
             )
             if np.isnan(scale):
                 return t

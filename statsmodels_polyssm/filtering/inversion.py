@@ -17,10 +17,11 @@ from .._compilation import routine, spliced
 from .._typing import Array
 from .contours import DEEPEST, HIGHEST, LOG_RATIO, LOWEST, STEPS, STRIDE, Contour, crossing_of
 from .counts import ALL, EVERY_COUNT, Group
-from .integration import FINE, OTHERS, TAIL, WHOLE, Row, integrate
+from .integration import FINE, integrate
 from .priors import real_cumulant_function
 from .series import TERMS
 from .tables import FAR, ORIGIN, Tables, TransformPlan, rung_values
+from .terms import OTHERS, TAIL, WHOLE, NodeSums, Row
 
 _MARGIN = 2  # a contour keeps so many strides away from a singularity
 # The stride is halved until log H rises by less than this from the best rung to its neighbours.
@@ -64,6 +65,7 @@ def invert(
     hints: Hints,
     row: Row,
     least: float,
+    node_sums: NodeSums,
     sums: Array,
     part: Array,
 ) -> tuple[float, float, float]:
@@ -84,7 +86,9 @@ def invert(
     for number in range(1 if last == ALL else _GROUPS):
         group = Group(last + 1, ALL) if number else Group(0, last)
         own_bend = -bend if number and short < last + 1 else bend
-        side, peak = _invert_group(plan, tables, hints, row, group, own_bend, least, part)
+        side, peak = _invert_group(
+            plan, tables, hints, row, group, own_bend, least, node_sums, part
+        )
         if np.isnan(peak):
             return np.nan, np.nan, np.nan
 
@@ -121,6 +125,7 @@ def _invert_group(
     group: Group,
     bend: int,
     least: float,
+    node_sums: NodeSums,
     sums: Array,
 ) -> tuple[int, float]:
     """Fill the sums for one group. Return their side, and their log scale or NaN on failure."""
@@ -155,7 +160,7 @@ def _invert_group(
         for attempt in range(1 if level < _EITHER_BEND else 2):
             own_bend = -bend if attempt else bend
             contour = Contour(side, saddle.rung, saddle.depth, own_bend, level, group)
-            if integrate(plan, tables, row, contour, saddle.height, floor, sums):
+            if integrate(plan, tables, row, contour, saddle.height, floor, node_sums, sums):
                 if level > first:
                     hints.levels[hint] = _PATIENCE * (min(level, FINE - 1) + 1) - 1
                 else:

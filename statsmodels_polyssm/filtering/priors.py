@@ -16,21 +16,18 @@ stable law, and k1, k2 and a third without effect for a normal one.
 
 from __future__ import annotations
 
-import cmath
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
-from .._compilation import inlined, routine
+from .._compilation import routine
 from .._typing import Array
-from .series import ZERO, Series, logarithm, magnitude, reciprocal
+from . import elementary
+from .vectors import ComplexVector, Vector, where
 
 COORDINATES = 3
 # No tempered stable law has q <= 1. Below the second value, q is bent smoothly towards the first.
 _LEAST_Q, _PLAIN_Q = 1.2, 1.35
 _SMALL = 0.02  # below this, a Taylor polynomial replaces a formula that would cancel
-
-# K and its first four derivatives.
-Derivatives: TypeAlias = tuple[complex, complex, complex, complex, complex]
 
 
 class Prior(NamedTuple):
@@ -41,6 +38,26 @@ class Prior(NamedTuple):
     scale: float  # s, or 0 for a normal law or a point
     power: float  # a
     sure: float  # the part of the mean that enters K as ``sure w``
+
+
+class VectorPrior(Protocol):
+    """A `Prior` as a `vector_routine` receives it."""
+
+    mean: Vector
+    variance: Vector
+    scale: Vector
+    power: Vector
+    sure: Vector
+
+
+Derivatives: TypeAlias = tuple[ComplexVector, ...]  # a function's value, and then its derivatives
+
+
+class CumulantFunction(NamedTuple):
+    """K at a vector of points w."""
+
+    in_w: Derivatives  # K and four derivatives
+    by_coordinate: tuple[Derivatives, ...]  # the derivative of K in each coordinate, and three more
 
 
 @routine
@@ -87,43 +104,52 @@ def real_cumulant_function(prior: Prior, w: float) -> float:
     return sure * w - (mean - sure) / s * (math.expm1(a * log) / a if a else log)
 
 
-@inlined
-def cumulant_function(prior: Prior, w: complex) -> tuple[Derivatives, Series, Series, Series]:
-    """Return K and its first four derivatives at w.
+def cumulant_function(prior: VectorPrior, w: ComplexVector) -> CumulantFunction:
+    """Return K with its derivatives, for a `vector_routine`."""
+    is_tempered = abs(prior.scale) > 0
+    return CumulantFunction(*where(is_tempered, _tempered(prior, w), _normal(prior, w)))
 
-    Also return, for each coordinate, the derivatives in it of K, K', K'' and K'''.
-    """
-    mean, variance, s, a, sure = prior
-    if s == 0:
-        derivatives = w * (mean + w * (variance / 2)), mean + w * variance, variance + 0j, 0j, 0j
-        return derivatives, (w, 1 + 0j, 0j, 0j), (w * w * 0.5, w, 1 + 0j, 0j), ZERO
 
-    log = logarithm(1 - s * w)
-    inverse = reciprocal(1 - s * w)
-    x = a * log
-    power = cmath.exp(x)  # (1 - s w)^a
+def _normal(prior: VectorPrior, w: ComplexVector) -> CumulantFunction:
+    mean, variance = prior.mean, prior.variance
+    zero = ComplexVector(mean.constant(0), mean.constant(0))
+    one = zero + 1
+    in_w = w * (w * (variance * 0.5) + mean), w * variance + mean, zero + variance, zero, zero
+    by_mean = w, one, zero, zero
+    by_variance = w * w * 0.5, w, one, zero
+    return CumulantFunction(in_w, (by_mean, by_variance, (zero, zero, zero, zero)))
+
+
+def _tempered(prior: VectorPrior, w: ComplexVector) -> CumulantFunction:
+    s, a, sure = prior.scale, prior.power, prior.sure
+    base = -w * s + 1
+    log = elementary.log(base)
+    inverse = base.reciprocal()
+    x = log * a
+    power = elementary.exp(x)  # (1 - s w)^a
+
     # ratio = (exp(x) - 1) / x, and rise is its derivative in x.
-    if magnitude(x) < _SMALL:
-        ratio = 1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720)))))
-        rise = 1 / 2 + x * (1 / 3 + x * (1 / 8 + x * (1 / 30 + x * (1 / 144))))
-    else:
-        ratio = (power - 1) * reciprocal(x)
-        rise = (power - ratio) * reciprocal(x)
-    rest = mean - sure
-    k0 = -rest / s * log * ratio
-    k1 = rest * power * inverse
+    plain_ratio = (power - 1) * x.reciprocal()
+    plain_rise = (power - plain_ratio) * x.reciprocal()
+    near_ratio = ((((x * (1 / 720) + 1 / 120) * x + 1 / 24) * x + 1 / 6) * x + 1 / 2) * x + 1
+    near_rise = (((x * (1 / 144) + 1 / 30) * x + 1 / 8) * x + 1 / 3) * x + 1 / 2
+    is_near_zero = abs(x.real) + abs(x.imag) < _SMALL
+    ratio, rise = where(is_near_zero, (near_ratio, near_rise), (plain_ratio, plain_rise))
+
+    rest = prior.mean - sure
+    k0 = log * ratio * (-rest / s)
+    k1 = power * inverse * rest
     k2 = k1 * inverse * (s * (1 - a))
     k3 = k2 * inverse * (s * (2 - a))
     k4 = k3 * inverse * (s * (3 - a))
-
-    by_log_scale = w * k1 - k0, w * k2, k2 + w * k3, 2 * k3 + w * k4
+    by_log_scale = w * k1 - k0, w * k2, k2 + w * k3, k3 * 2 + w * k4
     by_power = (
-        -rest / s * log * log * rise,
+        log * log * rise * (-rest / s),
         k1 * log,
         k2 * (log - 1 / (1 - a)),
         k3 * (log - (1 / (1 - a) + 1 / (2 - a))),
     )
-    k0 += sure * w
+    k0 += w * sure
     k1 += sure
     by_log_mean = k0, k1, k2, k3
-    return (k0, k1, k2, k3, k4), by_log_mean, by_log_scale, by_power
+    return CumulantFunction((k0, k1, k2, k3, k4), (by_log_mean, by_log_scale, by_power))

@@ -17,13 +17,14 @@ from .contours import DEEPEST, HIGHEST, LOWEST, NO_ROW, STRIDE, Contour, crossin
 from .counts import ALL, Group, group_sum
 from .riccati import Exponent, Transform, Workspace, empty_workspace, transform
 from .series import TERMS, Series, compose, logarithm, magnitude, reciprocal, times
+from .vectors import WIDTH, empty_vectors
 
 # Two numbers that are no rungs: they stand for z = 0, and for a far point on the imaginary axis.
 ORIGIN = HIGHEST + 3 * STRIDE
 FAR = ORIGIN + 1
 _FAR_POINT = 1e9j
 
-CHUNK = 8  # nodes that are tabulated together
+CHUNK = WIDTH  # nodes that are tabulated together
 _CAPACITY = 8192  # the places of a table; memory is touched only as far as it is used
 _SLOTS = 4 * _CAPACITY  # of its hash table
 _FREE = -1
@@ -72,8 +73,8 @@ class Tables(NamedTuple):
     rung_cache: Cache
     rungs: Array  # C and D on the real axis; C is NaN beyond the domain: (places, 2)
     node_cache: Cache
-    nodes: Array  # (places, CHUNK, _SERIES_SLOTS + 3)
-    slopes: Array  # (places, CHUNK, params, _SERIES_SLOTS)
+    nodes: Array  # (places, _SERIES_SLOTS + 3, CHUNK)
+    slopes: Array  # (places, params, _SERIES_SLOTS, CHUNK)
     work: Workspace  # of `transform`
 
 
@@ -83,8 +84,8 @@ def empty_tables(plan: TransformPlan) -> Tables:
         rung_cache=_empty_cache(),
         rungs=np.empty((_CAPACITY, 2)),
         node_cache=_empty_cache(),
-        nodes=np.empty((_CAPACITY, CHUNK, _SERIES_SLOTS + 3), complex),
-        slopes=np.empty((_CAPACITY, CHUNK, len(plan.moves), _SERIES_SLOTS), complex),
+        nodes=empty_vectors((_CAPACITY, _SERIES_SLOTS + 3), complex),
+        slopes=empty_vectors((_CAPACITY, len(plan.moves), _SERIES_SLOTS), complex),
         work=empty_workspace(plan.exponent, plan.panels.max(initial=1)),
     )
 
@@ -93,29 +94,35 @@ def _empty_cache() -> Cache:
     return Cache(np.full((_SLOTS, 2), _FREE), np.zeros(_SLOTS + 1, np.int64))
 
 
-@routine
+@spliced
 def rung_values(
     plan: TransformPlan, tables: Tables, step: int, group: Group, side: int, rung: int
 ) -> tuple[float, float]:
     """Return C and D at a rung or, for FAR, the rates at which their phases grow with z."""
-    rungs = tables.rungs
     place, is_new = _look_up(tables.rung_cache, _row_key(step, group), _rung_key(side, rung))
     if is_new:
-        z = 0j if rung == ORIGIN else complex(crossing_of(plan.unit, side, rung))
-        if rung == FAR:
-            z = _FAR_POINT / plan.unit
-        found = _transform_at(plan, 0, z, step, tables.work)
-        c, d = found.c[0], found.d[0]
-        if rung == FAR:
-            rungs[place, _RUNG_C] = c.imag / z.imag
-            rungs[place, _RUNG_D] = d.imag / z.imag
-        else:
-            if plan.jump_size != 0:
-                log_j = math.log(found.j[0].real) + _shift(plan, z)
-                c += group_sum(log_j, group)[0]
-            rungs[place, _RUNG_C] = c.real if found.finite else np.nan
-            rungs[place, _RUNG_D] = d.real
-    return rungs[place, _RUNG_C], rungs[place, _RUNG_D]
+        _fill_rung(plan, step, group, side, rung, tables.rungs[place], tables.work)
+    return tables.rungs[place, _RUNG_C], tables.rungs[place, _RUNG_D]
+
+
+@routine
+def _fill_rung(
+    plan: TransformPlan, step: int, group: Group, side: int, rung: int, out: Array, work: Workspace
+) -> None:
+    z = 0j if rung == ORIGIN else complex(crossing_of(plan.unit, side, rung))
+    if rung == FAR:
+        z = _FAR_POINT / plan.unit
+    found = _transform_at(plan, 0, z, step, work)
+    c, d = found.c[0], found.d[0]
+    if rung == FAR:
+        out[_RUNG_C] = c.imag / z.imag
+        out[_RUNG_D] = d.imag / z.imag
+        return
+    if plan.jump_size != 0:
+        log_j = math.log(found.j[0].real) + _shift(plan, z)
+        c += group_sum(log_j, group)[0]
+    out[_RUNG_C] = c.real if found.finite else np.nan
+    out[_RUNG_D] = d.real
 
 
 @spliced
@@ -134,14 +141,14 @@ def chunk_place(
         source, is_new = _look_up(tables.node_cache, _row_key(step, _NO_GROUP), key)
     nodes, slopes = tables.nodes, tables.slopes
     for n in range(1 if contour.level == NO_ROW else CHUNK):
-        node = nodes[source, n]
+        node, node_slopes = nodes[source, :, n], slopes[source, :, :, n]
         if is_new:
             node[POINT], node[WEIGHT] = node_of(plan.unit, contour, chunk * CHUNK + n)
-            _fill_node(plan, step, node, slopes[source, n], tables.work)
+            _fill_node(plan, step, node, node_slopes, tables.work)
         if plan.jump_size != 0:
             shift = _shift(plan, node[POINT])
-            out, out_slopes = nodes[place, n], slopes[place, n]
-            _restrict(node, slopes[source, n], shift, contour.group, out, out_slopes)
+            out, out_slopes = nodes[place, :, n], slopes[place, :, :, n]
+            _restrict(node, node_slopes, shift, contour.group, out, out_slopes)
     return place
 
 
