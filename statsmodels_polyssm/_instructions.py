@@ -4,8 +4,8 @@ A kernel is compiled once for all models, so it gets a model's formulas as data:
 is an integer array with one instruction in each row. An instruction reads one or two *registers*,
 the rows of a work array, and writes its result to another.
 
-`processes.symbolic.program` writes programs and runs them on real numbers. `filtering.series` runs
-them on complex Taylor series.
+`processes.symbolic.program` writes programs and runs them on real numbers. `filtering.interpreter`
+runs them on complex Taylor series.
 """
 
 # The columns of a program.

@@ -1,15 +1,18 @@
-"""The exponential and the logarithm of complex `vectors`.
+"""Elementary functions of complex `vectors`.
 
-The system's library takes one number at a time. Each function here brings its argument into a short
-interval, and sums a Taylor series there to the last digit.
+The system's library takes one number at a time. The exponential and the logarithm here bring their
+argument into a short interval, and sum a Taylor series there to the last digit.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import TypeVar
 
 from .vectors import ComplexVector, Vector, where
+
+Number = TypeVar("Number", Vector, ComplexVector)
 
 # A float is 2^k m with 1 <= m < 2. Its bits hold k + _BIAS, and below them the fraction of m.
 _FRACTION_BITS, _BIAS = 52, 1023
@@ -41,14 +44,29 @@ def log(z: ComplexVector) -> ComplexVector:
     return ComplexVector(_real_log(square) * 0.5, _angle(z.real, z.imag))
 
 
-def _polynomial(coefficients: Sequence[float], x: Vector) -> Vector:
-    """Return the polynomial. Its even and odd parts do not have to wait for each other."""
+def modulus(z: ComplexVector) -> Vector:
+    """Return ``|z|``, also where its square would overflow."""
+    size = z.magnitude()
+    real, imag = z.real / size, z.imag / size
+    return where((size > 0) & (size < math.inf), (real * real + imag * imag).sqrt() * size, size)
+
+
+def sqrt(z: ComplexVector) -> ComplexVector:
+    """Return the square root whose real part is not negative."""
+    larger = ((modulus(z) + abs(z.real)) * 0.5).sqrt()
+    smaller = where(larger > 0, abs(z.imag) * 0.5 / larger, 0)
+    real, imag = where(z.real < 0, (smaller, larger), (larger, smaller))
+    return ComplexVector(real, where(z.imag < 0, -imag, imag))
+
+
+def polynomial(coefficients: Sequence[float], x: Number) -> Number:
+    """Sum ``coefficients[n] x^n``. The even and the odd part need not wait for each other."""
     if len(coefficients) == 2:
         return x * coefficients[1] + coefficients[0]
     if len(coefficients) == 3:
         return (x * coefficients[2] + coefficients[1]) * x + coefficients[0]
     square = x * x
-    return _polynomial(coefficients[::2], square) + x * _polynomial(coefficients[1::2], square)
+    return polynomial(coefficients[::2], square) + x * polynomial(coefficients[1::2], square)
 
 
 def _divided(x: Vector, unit: tuple[float, float]) -> tuple[Vector, Vector]:
@@ -62,7 +80,7 @@ def _real_exp(x: Vector) -> Vector:
     """Return ``2^k exp(rest)``, where ``x = k log 2 + rest``."""
     rounded, rest = _divided(x, _LOG_2)
     power_of_two = (rounded + _BIAS).bits().shifted(_FRACTION_BITS).as_reals()
-    value = _polynomial(_EXP, rest) * power_of_two
+    value = polynomial(_EXP, rest) * power_of_two
     value = where(x > _HIGHEST_EXPONENT, x * math.inf, value)
     return where(x < _LOWEST_EXPONENT, x.constant(0), value)
 
@@ -72,7 +90,7 @@ def _on_circle(x: Vector) -> ComplexVector:
     rounded, rest = _divided(x, _HALF_PI)
     rest = where(abs(rest) > 1, x.constant(0), rest)  # x is too large to tell an angle
     square = rest * rest
-    point = ComplexVector(_polynomial(_COS, square), _polynomial(_SIN_OVER_X, square) * rest)
+    point = ComplexVector(polynomial(_COS, square), polynomial(_SIN_OVER_X, square) * rest)
     quarters = rounded.bits()
     point = where(quarters.has(1), ComplexVector(-point.imag, point.real), point)
     return where(quarters.has(2), -point, point)
@@ -84,7 +102,7 @@ def _real_log(x: Vector) -> Vector:
     m = x.bits().masked(2**_FRACTION_BITS - 1).joined(_BITS_OF_ONE).as_reals()
     k, m = where(m > math.sqrt(2), (biased - (_BIAS - 1), m * 0.5), (biased - _BIAS, m))
     ratio = (m - 1) / (m + 1)
-    value = k * math.log(2) + 2 * ratio * _polynomial(_ARTANH_OVER_X, ratio * ratio)
+    value = k * math.log(2) + 2 * ratio * polynomial(_ARTANH_OVER_X, ratio * ratio)
     return where(x < math.inf, where(x > 0, value, -math.inf), x)
 
 
@@ -96,7 +114,7 @@ def _angle(x: Vector, y: Vector) -> Vector:
     is_high = up > across * math.tan(math.pi / 8)
     across, up = where(is_high, (across + up, up - across), (across, up))
     slope = up / across
-    angle = slope * _polynomial(_ARCTAN_OVER_X, slope * slope)
+    angle = slope * polynomial(_ARCTAN_OVER_X, slope * slope)
     angle = where(is_high, angle + math.pi / 4, angle)
     angle = where(is_steep, math.pi / 2 - angle, angle)
     angle = where(x < 0, math.pi - angle, angle)

@@ -112,7 +112,7 @@ def cumulant_function(prior: VectorPrior, w: ComplexVector) -> CumulantFunction:
 
 def _normal(prior: VectorPrior, w: ComplexVector) -> CumulantFunction:
     mean, variance = prior.mean, prior.variance
-    zero = ComplexVector(mean.constant(0), mean.constant(0))
+    zero = mean.constant(0).as_complex()
     one = zero + 1
     in_w = w * (w * (variance * 0.5) + mean), w * variance + mean, zero + variance, zero, zero
     by_mean = w, one, zero, zero
@@ -122,7 +122,7 @@ def _normal(prior: VectorPrior, w: ComplexVector) -> CumulantFunction:
 
 def _tempered(prior: VectorPrior, w: ComplexVector) -> CumulantFunction:
     s, a, sure = prior.scale, prior.power, prior.sure
-    base = -w * s + 1
+    base = 1 - w * s
     log = elementary.log(base)
     inverse = base.reciprocal()
     x = log * a
@@ -131,9 +131,9 @@ def _tempered(prior: VectorPrior, w: ComplexVector) -> CumulantFunction:
     # ratio = (exp(x) - 1) / x, and rise is its derivative in x.
     plain_ratio = (power - 1) * x.reciprocal()
     plain_rise = (power - plain_ratio) * x.reciprocal()
-    near_ratio = ((((x * (1 / 720) + 1 / 120) * x + 1 / 24) * x + 1 / 6) * x + 1 / 2) * x + 1
-    near_rise = (((x * (1 / 144) + 1 / 30) * x + 1 / 8) * x + 1 / 3) * x + 1 / 2
-    is_near_zero = abs(x.real) + abs(x.imag) < _SMALL
+    near_ratio = elementary.polynomial([1, 1 / 2, 1 / 6, 1 / 24, 1 / 120, 1 / 720], x)
+    near_rise = elementary.polynomial([1 / 2, 1 / 3, 1 / 8, 1 / 30, 1 / 144], x)
+    is_near_zero = x.magnitude() < _SMALL
     ratio, rise = where(is_near_zero, (near_ratio, near_rise), (plain_ratio, plain_rise))
 
     rest = prior.mean - sure

@@ -3,9 +3,9 @@
     E[exp(z r + w v(t)) | v(t-1)] = exp(C + D v(t-1)),
     D' = R(z, D),  D(0) = w,      C' = F(z, D),  C(0) = 0.
 
-C and D are `series` in w. The drift and the diffusion make F and R quadratic, and that flow is
-exact however stiff. Jumps that move v act at Gauss-Legendre points within the row. A fixed rule
-keeps the result analytic in z, which the inversion needs.
+C and D are `series` in w. The drift and the diffusion make F and R quadratic, and `quadratic`
+solves that flow exactly, however stiff. Jumps that move v act at Gauss-Legendre points within the
+row. A fixed rule keeps the result analytic in z, which the inversion needs.
 
 Jumps that come at a finite rate add ``rate (M - 1)`` to F, where M is the moment generating
 function of their sizes. J is the integral of ``rate M`` over the row, which `counts` needs alone.
@@ -13,27 +13,16 @@ function of their sizes. J is the integral of ``rate M`` over the row, which `co
 
 from __future__ import annotations
 
-import cmath
-import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from .._compilation import routine, spliced
 from .._typing import Array
-from .series import (
-    TERMS,
-    ZERO,
-    Series,
-    compose,
-    execute_on_series,
-    load,
-    logarithm,
-    magnitude,
-    plus,
-    reciprocal,
-    store,
-)
+from .interpreter import execute
+from .quadratic import follow
+from .series import TERMS, constant, load, set_constant, set_copy, set_sum, store
+from .vectors import Memory, Vector, empty_vectors, vector_routine, where
 
 # How jumps enter F and R.
 NO_JUMPS = 0
@@ -48,19 +37,20 @@ _Z_REGISTER, _W_REGISTER, _SHIFT_REGISTER = range(3)
 # The program's outputs are the jumps' part of F and of R, and then these two.
 _OF_J = 2  # the sum of rate M over the sources of jumps
 _OF_BOUND = 3  # the sum of rate |M|
-# The middle axis of `Workspace.flow`.
+# The rows of `Workspace.points`.
+Z_POINT, W_POINT, SHIFT_POINT = range(3)
+# The series of `Workspace.result`. The last is the integral of rate |M|, which bounds J and does
+# not oscillate with z.
+C_RESULT, D_RESULT, J_RESULT, BOUND_RESULT = range(4)
+# The rows of `Workspace.coefficients`: those of 1 and of D in F and in R.
+_F0, _F1, _R0, _R1 = range(4)
+# The series of a stretch in `Workspace.flow`, as in `Stretch`.
 _END, _AREA, _SQUARE_AREA = range(3)
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)  # on (-1, 1)
 # The classical Runge-Kutta rule: each stage's weight, and how far ahead the next stage looks.
 _STAGE_WEIGHTS = np.array([1, 2, 2, 1]) / 6
 _STAGE_REACHES = np.array([0.5, 0.5, 1.0, 0.0])
-# Below these sizes, a Taylor polynomial replaces a formula that would cancel.
-_SMALL_EXPONENT = 0.03
-_SMALL_POLE = 0.004
-
-# The coefficients of 1, D and D^2.
-Quadratic: TypeAlias = tuple[complex, complex, float]
 
 
 class Exponent(NamedTuple):
@@ -77,11 +67,16 @@ class Exponent(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """What `transform` overwrites."""
+    """The input, the output and the work arrays of `transform`. The last axis is the node."""
 
-    registers: Array  # of the program: (registers, TERMS)
-    # The first variant's D after each stretch between two points, and the integrals of D and of
-    # D^2 over it: (stretches, 3, TERMS)
+    points: Array  # z, w, and the log of a number by which M is divided: (3, WIDTH)
+    result: Array  # (4, TERMS, WIDTH)
+    inside: Array  # for real z and w, 1 if the transform exists, and else 0: (WIDTH,)
+    coefficients: Array  # (4, WIDTH)
+    registers: Array  # of the program: (registers, TERMS, WIDTH)
+    d_before_jumps: Array  # (TERMS, WIDTH)
+    # The first variant's flow over each stretch between two points. The last entry serves the other
+    # variants: (stretches + 1, 3, TERMS, WIDTH)
     flow: Array
 
 
@@ -89,185 +84,144 @@ def empty_workspace(exponent: Exponent, panels: int) -> Workspace:
     """Return the work arrays for rows of up to so many panels."""
     points = panels * len(_POINTS) if exponent.jumps >= MOVING else 0
     return Workspace(
-        registers=np.zeros((exponent.constants.shape[1], TERMS), complex),
-        flow=np.empty((points + 1, 3, TERMS), complex),
+        points=empty_vectors((3,), complex),
+        result=empty_vectors((4, TERMS), complex),
+        inside=empty_vectors(()),
+        coefficients=empty_vectors((4,), complex),
+        registers=empty_vectors((exponent.constants.shape[1], TERMS), complex),
+        d_before_jumps=empty_vectors((TERMS,), complex),
+        flow=empty_vectors((points + 2, 3, TERMS), complex),
     )
 
 
-class Transform(NamedTuple):
-    """The transform of one row, at one z and as series around one w."""
-
-    c: Series
-    d: Series
-    j: Series
-    j_bound: float  # the integral of rate |M|, which does not oscillate with z as J does
-    finite: bool  # for real z and w, whether the transform exists
-
-
 @routine
-def transform(
-    exponent: Exponent,
-    variant: int,
-    z: complex,
-    w: complex,
-    shift: complex,
-    time: float,
-    panels: int,
-    work: Workspace,
-) -> Transform:
-    """Return the transform for one variant of the parameters.
+def transform(exponent: Exponent, variant: int, time: float, panels: int, work: Workspace) -> None:
+    """Compute the transform at the points of ``work``, for one variant of the parameters.
 
     The row has the length ``time``. Jumps that move v act at five points in each of its ``panels``.
-    M is divided by ``exp(shift)``. The first variant must come first at each z, since others
-    take its flow from ``work``.
+    The first variant must come first at each set of points, since others take its flow.
     """
-    quadratic, constants, setup, code, outputs, jumps, shares_flow = exponent
-    registers = work.registers
-    of_f, of_r = quadratic[variant, OF_F], quadratic[variant, OF_R]
-    f0 = z * (of_f[OF_Z] + z * of_f[OF_ZZ])
-    r0 = z * (of_r[OF_Z] + z * of_r[OF_ZZ])
-    c = j = bound = ZERO
-    d = (w, 1 + 0j, 0j, 0j)
-    finite = True
-    if jumps != NO_JUMPS:
-        for i in range(constants.shape[1]):
-            store(registers, i, (complex(constants[variant, i]), 0j, 0j, 0j))
-        registers[_Z_REGISTER, 0] = z
-        registers[_SHIFT_REGISTER, 0] = shift
-        finite = execute_on_series(setup, registers)
-    if jumps == APART:
-        finite &= _run_at(code, d, registers)
-        f0 += registers[outputs[OF_F], 0]
-        r0 += registers[outputs[OF_R], 0]
-        j = plus(j, time, load(registers, outputs[_OF_J]))
-        bound = plus(bound, time, load(registers, outputs[_OF_BOUND]))
-    f1, f2 = of_f[OF_W] + z * of_f[OF_ZW], of_f[OF_WW]
-    r = (r0, of_r[OF_W] + z * of_r[OF_ZW], of_r[OF_WW])
+    of_f, of_r = exponent.quadratic[variant, OF_F], exponent.quadratic[variant, OF_R]
+    result, registers, outputs = work.result, work.registers, exponent.outputs
+    _start(work.points, _unpacked(of_f), _unpacked(of_r), work.coefficients, result, work.inside)
+    if exponent.jumps != NO_JUMPS:
+        for i in range(len(registers)):
+            set_constant(registers[i], exponent.constants[variant, i])
+        _set_inputs(work.points, registers)
+        execute(exponent.setup, registers, work.inside)
+    if exponent.jumps == APART:  # then the first piece is the whole program
+        _add_to_coefficients(registers[outputs[OF_F]], registers[outputs[OF_R]], work.coefficients)
+        _add_arrivals(outputs, time, registers, result)
 
     # Follow the quadratic part from one point to the next, and let the jumps act at each.
     panel_width = time / panels
-    points = panels * len(_POINTS) if jumps >= MOVING else 0
+    points = panels * len(_POINTS) if exponent.jumps >= MOVING else 0
+    is_shared = exponent.shares_flow[variant]
     now = 0.0
     for i in range(points + 1):
         panel, point = i // len(_POINTS), i % len(_POINTS)
         later = panel_width * (panel + (1 + _POINTS[point]) / 2) if i < points else time
-        flow = work.flow[i]
-        if shares_flow[variant]:
-            d, area, square_area = load(flow, _END), load(flow, _AREA), flow[_SQUARE_AREA, 0]
-        else:
-            d, area, square_area, inside = _quadratic_flow(r, later - now, d, f2 != 0)
-            finite &= inside
-        if variant == 0:
-            store(flow, _END, d)
-            store(flow, _AREA, area)
-            flow[_SQUARE_AREA, 0] = square_area
-        c = plus((c[0] + f0 * (later - now) + f2 * square_area, c[1], c[2], c[3]), f1, area)
+        stretch = work.flow[i if variant == 0 or is_shared else -1]
+        if not is_shared:
+            _follow(work.coefficients, of_r[OF_WW], later - now, result, stretch, work.inside)
+        _advance(work.coefficients, of_f[OF_WW], later - now, stretch, result)
         now = later
         if i < points:
             weight = panel_width * _WEIGHTS[point] / 2
-            c, d, inside = _jump_step(code, outputs, jumps, weight, c, d, registers)
-            finite &= inside
-            j = plus(j, weight, load(registers, outputs[_OF_J]))
-            bound = plus(bound, weight, load(registers, outputs[_OF_BOUND]))
-    return Transform(c, d, j, bound[0].real, finite)
+            _jump_step(exponent, weight, work)
+            _add_arrivals(outputs, weight, registers, result)
 
 
 @spliced
-def _run_at(code: Array, w: Series, registers: Array) -> bool:
-    """Run the jumps' program at w. Tell whether real arguments lie inside its domain."""
-    store(registers, _W_REGISTER, w)
-    return execute_on_series(code, registers)
+def _unpacked(row: Array) -> tuple[float, float, float, float, float]:
+    return row[0], row[1], row[2], row[3], row[4]
+
+
+@vector_routine
+def _start(
+    points: Memory,
+    of_f: tuple[Vector, ...],
+    of_r: tuple[Vector, ...],
+    coefficients: Memory,
+    result: Memory,
+    inside: Memory,
+) -> None:
+    """Put z into the quadratic parts of F and R, and begin with ``D = w`` and all else zero."""
+    z, w = points.load_complex(Z_POINT), points.load_complex(W_POINT)
+    for (of_one, of_d), of in (((_F0, _F1), of_f), ((_R0, _R1), of_r)):
+        coefficients.store_complex(of_one, z * (z * of[OF_ZZ] + of[OF_Z]))
+        coefficients.store_complex(of_d, z * of[OF_ZW] + of[OF_W])
+    zero = z.real.constant(0).as_complex()
+    for series in (C_RESULT, J_RESULT, BOUND_RESULT):
+        store(result, constant(zero), series * TERMS)
+    store(result, (w, zero + 1, zero, zero), D_RESULT * TERMS)
+    inside.store(0, z.real.constant(1))
+
+
+@vector_routine
+def _set_inputs(points: Memory, registers: Memory) -> None:
+    """Give the program z and the shift."""
+    registers.store_complex(_Z_REGISTER * TERMS, points.load_complex(Z_POINT))
+    registers.store_complex(_SHIFT_REGISTER * TERMS, points.load_complex(SHIFT_POINT))
+
+
+@vector_routine
+def _add_to_coefficients(of_f: Memory, of_r: Memory, coefficients: Memory) -> None:
+    """Add the part of jumps that leave v alone to F and R."""
+    for row, part in ((_F0, of_f), (_R0, of_r)):
+        coefficients.store_complex(row, coefficients.load_complex(row) + part.load_complex(0))
 
 
 @spliced
-def _jump_step(
-    code: Array,
-    outputs: tuple[int, int, int, int],
-    jumps: int,
-    time: float,
-    c: Series,
-    d: Series,
-    registers: Array,
-) -> tuple[Series, Series, bool]:
+def _add_arrivals(
+    outputs: tuple[int, int, int, int], time: float, registers: Array, result: Array
+) -> None:
+    """Add the program's last results over some time to J and to its bound."""
+    set_sum(result[J_RESULT], result[J_RESULT], time, registers[outputs[_OF_J]])
+    set_sum(result[BOUND_RESULT], result[BOUND_RESULT], time, registers[outputs[_OF_BOUND]])
+
+
+@vector_routine
+def _follow(
+    coefficients: Memory, r2: Vector, time: Vector, result: Memory, stretch: Memory, inside: Memory
+) -> None:
+    """Write the stretch over which D follows the quadratic part of R."""
+    r0, r1 = coefficients.load_complex(_R0), coefficients.load_complex(_R1)
+    found = follow(r0, r1, r2, time, load(result, D_RESULT * TERMS))
+    store(stretch, found.end, _END * TERMS)
+    store(stretch, found.area, _AREA * TERMS)
+    stretch.store_complex(_SQUARE_AREA * TERMS, found.square_area)
+    inside.store(0, where(found.is_finite, inside.load(0), 0))
+
+
+@vector_routine
+def _advance(
+    coefficients: Memory, f2: Vector, time: Vector, stretch: Memory, result: Memory
+) -> None:
+    """Move D to the end of a stretch, and add the integral of ``f0 + f1 D + f2 D^2`` to C."""
+    f0, f1 = coefficients.load_complex(_F0), coefficients.load_complex(_F1)
+    areas = load(stretch, _AREA * TERMS)
+    c = [term + area * f1 for term, area in zip(load(result, C_RESULT * TERMS), areas)]
+    of_square = where(~f2.equals(0), stretch.load_complex(_SQUARE_AREA * TERMS) * f2, 0)
+    c[0] += f0 * time + of_square
+    store(result, tuple(c), C_RESULT * TERMS)
+    store(result, load(stretch, _END * TERMS), D_RESULT * TERMS)
+
+
+@spliced
+def _jump_step(exponent: Exponent, time: float, work: Workspace) -> None:
     """Follow the jumps' part of F and R alone, for some time.
 
     Only exciting jumps change D, and so need the stages of a Runge-Kutta step.
     """
-    start = ahead = d
-    finite = True
-    for stage in range(len(_STAGE_WEIGHTS) if jumps == EXCITING else 1):
-        finite &= _run_at(code, ahead, registers)
-        jumps_f = load(registers, outputs[OF_F])
-        jumps_r = load(registers, outputs[OF_R])
-        share = time * _STAGE_WEIGHTS[stage] if jumps == EXCITING else time
-        c = plus(c, share, jumps_f)
-        d = plus(d, share, jumps_r)
-        ahead = plus(start, time * _STAGE_REACHES[stage], jumps_r)
-    return c, d, finite
-
-
-@routine
-def _quadratic_flow(
-    r: Quadratic, time: float, d: Series, with_square: bool
-) -> tuple[Series, Series, complex, bool]:
-    """Follow ``D' = r0 + r1 D + r2 D^2`` for some time t.
-
-    With ``rate = sqrt(r1^2 - 4 r0 r2)``, the ``root`` of D' that attracts, and ``gap = D - root``,
-
-        span = (1 - exp(-rate t)) / rate,      pole = r2 gap span,
-        D(t) = root + gap exp(-rate t) / (1 - pole),
-        area = the integral of D = root t - log(1 - pole) / r2.
-
-    Return D(t), the area, the integral of D^2 if that is asked for, and whether a real solution
-    stays finite. That of D^2 is only a value and no series, which is all an observed level needs.
-    """
-    r0, r1, r2 = r
-    start = d[0]
-    rate = cmath.sqrt(r1 * r1 - 4 * r0 * r2)
-    # Two formulas give the root. Take the one that does not cancel.
-    if (rate * r1.conjugate()).real <= 0 or r2 == 0:
-        root = 2 * r0 * reciprocal(rate - r1) if r0 != 0 else 0j
-    else:
-        root = -(rate + r1) * (0.5 / r2)
-    gap = start - root
-
-    x = rate * time
-    half_decay = cmath.exp(-0.5 * x)
-    decay = half_decay * half_decay
-    if magnitude(x) < _SMALL_EXPONENT:
-        higher = 1 / 24 - x * (1 / 120 - x * (1 / 720 - x * (1 / 5040)))
-        span = time * (1 - x * (1 / 2 - x * (1 / 6 - x * higher)))
-    else:
-        span = (1 - decay) * reciprocal(rate)
-    pole = r2 * gap * span
-    inverse = reciprocal(1 - pole)
-    reach = span * inverse
-
-    if x.real > 1:
-        end = root + gap * decay * inverse
-    else:  # the same, in a form that holds its digits when the root is far away
-        end = start + (r0 + start * (r1 + r2 * start)) * reach
-    # stretch = -log(1 - pole) / pole
-    if magnitude(pole) < _SMALL_POLE:
-        higher = 1 / 4 + pole * (1 / 5 + pole * (1 / 6))
-        stretch = 1 + pole * (1 / 2 + pole * (1 / 3 + pole * higher))
-    else:
-        stretch = -logarithm(1 - pole) * reciprocal(pole)
-    area = root * time + gap * span * stretch
-
-    square_area = 0j
-    if with_square and r2 != 0:  # it follows from the equation for D
-        square_area = (end - start - r0 * time - r1 * area) * (1 / r2)
-    elif with_square:
-        square_area = root * (2 * area - root * time) + gap * gap * span * (1 + decay) * 0.5
-
-    # The end and the area as functions of the start, by their Taylor coefficients.
-    slope = decay * inverse * inverse
-    bend = r2 * span * inverse
-    ends = compose((end, slope, slope * bend, slope * bend * bend), d)
-    areas = compose((area, reach, reach * bend * 0.5, reach * bend * bend * (1 / 3)), d)
-
-    # A real D explodes when its denominator, a real multiple of 1 - pole, first reaches zero.
-    denominator = 1 - pole if x.imag == 0 else (1 - pole) * half_decay.conjugate()
-    finite = abs(x.imag) < 2 * math.pi and denominator.real > 0
-    return ends, areas, square_area, finite
+    c, d, registers = work.result[C_RESULT], work.result[D_RESULT], work.registers
+    jumps_f, jumps_r = registers[exponent.outputs[OF_F]], registers[exponent.outputs[OF_R]]
+    is_exciting = exponent.jumps == EXCITING
+    set_copy(work.d_before_jumps, d)
+    set_copy(registers[_W_REGISTER], d)
+    for stage in range(len(_STAGE_WEIGHTS) if is_exciting else 1):
+        execute(exponent.code, registers, work.inside)
+        share = time * _STAGE_WEIGHTS[stage] if is_exciting else time
+        set_sum(c, c, share, jumps_f)
+        set_sum(d, d, share, jumps_r)
+        set_sum(registers[_W_REGISTER], work.d_before_jumps, time * _STAGE_REACHES[stage], jumps_r)

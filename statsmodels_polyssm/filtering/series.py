@@ -1,22 +1,21 @@
-"""Arithmetic on short complex Taylor series.
+"""Arithmetic on complex numbers, and on short Taylor series of them.
 
 A *series* holds the first four Taylor coefficients of a function of w. So entry n is the n-th
-derivative over n!, and entry 0 is the value.
+derivative over n!, and entry 0 is the value. The entries are single numbers or `vectors`.
 """
 
 from __future__ import annotations
 
-import cmath
 import math
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from .._compilation import inlined, routine
-from .._instructions import ABS, ADD, EXP, LEFT, MULTIPLY, OPERATION, POWER, RIGHT, TARGET
-from .._typing import Array
+from .vectors import ComplexVector, Memory, Vector, vector_routine
 
-Series: TypeAlias = tuple[complex, complex, complex, complex]
 TERMS = 4  # the length of a series
-ZERO = (0j, 0j, 0j, 0j)
+Entry = TypeVar("Entry", complex, ComplexVector)
+Series: TypeAlias = tuple[complex, ...]
+VectorSeries: TypeAlias = tuple[ComplexVector, ...]
 
 
 @routine
@@ -37,14 +36,8 @@ def magnitude(x: complex) -> float:
     return abs(x.real) + abs(x.imag)
 
 
-@routine
-def plus(x: Series, weight: complex, y: Series) -> Series:
-    """Return ``x + weight y``."""
-    return x[0] + weight * y[0], x[1] + weight * y[1], x[2] + weight * y[2], x[3] + weight * y[3]
-
-
 @inlined
-def times(x: Series, y: Series) -> Series:
+def times(x: tuple[Entry, ...], y: tuple[Entry, ...]) -> tuple[Entry, ...]:
     """Return ``x y``."""
     return (
         x[0] * y[0],
@@ -55,64 +48,47 @@ def times(x: Series, y: Series) -> Series:
 
 
 @routine
-def compose(outer: Series, x: Series) -> Series:
+def compose(outer: tuple[Entry, ...], x: tuple[Entry, ...]) -> tuple[Entry, ...]:
     """Return the series of f(x). ``outer`` holds the Taylor coefficients of f around ``x[0]``."""
     square = x[1] * x[1]
     return (
         outer[0],
         outer[1] * x[1],
         outer[1] * x[2] + outer[2] * square,
-        outer[1] * x[3] + x[1] * (2 * outer[2] * x[2] + outer[3] * square),
+        outer[1] * x[3] + x[1] * (outer[2] * x[2] * 2 + outer[3] * square),
     )
 
 
-@routine
-def load(rows: Array, i: int) -> Series:
-    """Return the series in row i of a (rows, TERMS) array."""
-    return rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3]
+def load(array: Memory, first: int = 0) -> VectorSeries:
+    """Return the series that begins at a slot of a complex array."""
+    return tuple(array.load_complex(first + i) for i in range(TERMS))
 
 
-@routine
-def store(rows: Array, i: int, x: Series) -> None:
-    """Write a series to row i of a (rows, TERMS) array."""
-    rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3] = x
+def store(array: Memory, x: VectorSeries, first: int = 0) -> None:
+    """Write a series to a complex array, from a slot on."""
+    for i, entry in enumerate(x):
+        array.store_complex(first + i, entry)
 
 
-# The simulator has an interpreter of its own for real numbers, `processes.symbolic.program`. This
-# one takes three times as long for jump sizes like those of a return and its variance.
-@routine
-def execute_on_series(code: Array, registers: Array) -> bool:
-    """Run a program on series: (registers, TERMS).
+def constant(value: ComplexVector) -> VectorSeries:
+    """Return the series of a value that does not depend on w."""
+    zero = value.real.constant(0).as_complex()
+    return value, zero, zero, zero
 
-    Tell whether every power and logarithm had an argument with a positive real part. For real
-    inputs, that says whether they lie inside the domain of a moment generating function.
-    """
-    inside = True
-    for i in range(len(code)):
-        operation = code[i, OPERATION]
-        x, y = load(registers, code[i, LEFT]), load(registers, code[i, RIGHT])
-        if operation == ADD:
-            result = x[0] + y[0], x[1] + y[1], x[2] + y[2], x[3] + y[3]
-        elif operation == MULTIPLY:
-            result = times(x, y)
-        elif operation == ABS:  # it has no derivatives, and serves only as a bound
-            result = complex(abs(x[0])), 0j, 0j, 0j
-        elif operation == EXP:
-            value = cmath.exp(x[0])
-            result = compose((value, value, value * 0.5, value * (1 / 6)), x)
-        else:
-            inside &= x[0].real > 0
-            inverse = reciprocal(x[0])
-            if operation == POWER:
-                power = y[0].real
-                value = inverse if power == -1 else cmath.exp(power * logarithm(x[0]))
-                first = value * inverse * power
-            else:  # from its first derivative on, the logarithm goes on like the power 0
-                power = 0.0
-                value = logarithm(x[0])
-                first = inverse
-            second = first * inverse * ((power - 1) / 2)
-            third = second * inverse * ((power - 2) / 3)
-            result = compose((value, first, second, third), x)
-        store(registers, code[i, TARGET], result)
-    return inside
+
+@vector_routine
+def set_constant(target: Memory, value: Vector) -> None:
+    """Write the series of a real constant."""
+    store(target, constant(value.as_complex()))
+
+
+@vector_routine
+def set_sum(target: Memory, x: Memory, weight: Vector, y: Memory) -> None:
+    """Write the series ``x + weight y``."""
+    store(target, tuple(first + second * weight for first, second in zip(load(x), load(y))))
+
+
+@vector_routine
+def set_copy(target: Memory, x: Memory) -> None:
+    """Write the series x."""
+    store(target, load(x))

@@ -13,11 +13,23 @@ import numpy as np
 
 from .._compilation import routine, spliced
 from .._typing import Array
-from .contours import DEEPEST, HIGHEST, LOWEST, NO_ROW, STRIDE, Contour, crossing_of, node_of
+from .contours import DEEPEST, HIGHEST, LOWEST, STRIDE, Contour, crossing_of, node_of
 from .counts import ALL, Group, group_sum
-from .riccati import Exponent, Transform, Workspace, empty_workspace, transform
+from .riccati import (
+    BOUND_RESULT,
+    C_RESULT,
+    D_RESULT,
+    J_RESULT,
+    SHIFT_POINT,
+    W_POINT,
+    Z_POINT,
+    Exponent,
+    Workspace,
+    empty_workspace,
+    transform,
+)
 from .series import TERMS, Series, compose, logarithm, magnitude, reciprocal, times
-from .vectors import WIDTH, empty_vectors
+from .vectors import WIDTH, Memory, Vector, empty_vectors, vector_routine, where
 
 # Two numbers that are no rungs: they stand for z = 0, and for a far point on the imaginary axis.
 ORIGIN = HIGHEST + 3 * STRIDE
@@ -35,7 +47,7 @@ _NO_GROUP = Group(1, 0)  # marks the tables of C0 and J, from which those of eac
 _LEAST_J = 1e-100
 
 # The slots of a node and of its slopes: where the series C, D and J begin.
-C_SERIES, D_SERIES, _J_SERIES = 0, TERMS, 2 * TERMS
+C_SERIES, D_SERIES, _J_SERIES = C_RESULT * TERMS, D_RESULT * TERMS, J_RESULT * TERMS
 _SERIES_SLOTS = 3 * TERMS
 # A node has three more: z, its weight in the integral, and its *slack*. The part of jumps in the
 # transform can dip and revive as z moves on. The slack is a bound on that revival, in logs.
@@ -112,16 +124,18 @@ def _fill_rung(
     z = 0j if rung == ORIGIN else complex(crossing_of(plan.unit, side, rung))
     if rung == FAR:
         z = _FAR_POINT / plan.unit
-    found = _transform_at(plan, 0, z, step, work)
-    c, d = found.c[0], found.d[0]
+    for n in range(CHUNK):
+        _set_point(plan, n, z, work.points)
+    transform(plan.exponent, 0, plan.lengths[step], plan.panels[step], work)
+    c, d = work.result[C_RESULT, 0, 0], work.result[D_RESULT, 0, 0]
     if rung == FAR:
         out[_RUNG_C] = c.imag / z.imag
         out[_RUNG_D] = d.imag / z.imag
         return
     if plan.jump_size != 0:
-        log_j = math.log(found.j[0].real) + _shift(plan, z)
+        log_j = math.log(work.result[J_RESULT, 0, 0].real) + _shift(plan, z)
         c += group_sum(log_j, group)[0]
-    out[_RUNG_C] = c.real if found.finite else np.nan
+    out[_RUNG_C] = c.real if work.inside[0] else np.nan
     out[_RUNG_D] = d.real
 
 
@@ -140,33 +154,52 @@ def chunk_place(
     if plan.jump_size != 0:
         source, is_new = _look_up(tables.node_cache, _row_key(step, _NO_GROUP), key)
     nodes, slopes = tables.nodes, tables.slopes
-    for n in range(1 if contour.level == NO_ROW else CHUNK):
-        node, node_slopes = nodes[source, :, n], slopes[source, :, :, n]
-        if is_new:
-            node[POINT], node[WEIGHT] = node_of(plan.unit, contour, chunk * CHUNK + n)
-            _fill_node(plan, step, node, node_slopes, tables.work)
-        if plan.jump_size != 0:
-            shift = _shift(plan, node[POINT])
+    if is_new:
+        _fill_chunk(plan, step, contour, chunk, nodes[source], slopes[source], tables.work)
+    if plan.jump_size != 0:
+        for n in range(CHUNK):
+            node, node_slopes = nodes[source, :, n], slopes[source, :, :, n]
             out, out_slopes = nodes[place, :, n], slopes[place, :, :, n]
-            _restrict(node, node_slopes, shift, contour.group, out, out_slopes)
+            _restrict(node, node_slopes, _shift(plan, node[POINT]), contour.group, out, out_slopes)
     return place
 
 
 @spliced
-def _fill_node(plan: TransformPlan, step: int, node: Array, slopes: Array, work: Workspace) -> None:
-    """Tabulate the transform and its slopes at the node's z."""
+def _fill_chunk(
+    plan: TransformPlan,
+    step: int,
+    contour: Contour,
+    chunk: int,
+    nodes: Array,
+    slopes: Array,
+    work: Workspace,
+) -> None:
+    """Tabulate the transform and its slopes at a chunk's nodes."""
+    for n in range(CHUNK):
+        nodes[POINT, n], nodes[WEIGHT, n] = node_of(plan.unit, contour, chunk * CHUNK + n)
+        _set_point(plan, n, nodes[POINT, n], work.points)
     for variant in range(1 + len(plan.moves)):
-        found = _transform_at(plan, variant, node[POINT], step, work)
-        values = found.c + found.d + found.j  # one tuple, in the order of the slots
-        j = variant - 1
-        for i in range(_SERIES_SLOTS):
-            if variant == 0:
-                node[i] = values[i]
-            else:
-                slopes[j, i] = (values[i] - node[i]) * (1 / plan.moves[j])
+        transform(plan.exponent, variant, plan.lengths[step], plan.panels[step], work)
         if variant == 0:
-            # Where jumps are counted, `_restrict` makes the slack from the bound.
-            node[SLACK] = found.j_bound - (found.j[0].real if plan.jump_size == 0 else 0.0)
+            _keep_values(work.result, plan.jump_size != 0, nodes)
+        else:
+            _keep_slopes(work.result, nodes, 1 / plan.moves[variant - 1], slopes[variant - 1])
+
+
+@vector_routine
+def _keep_values(result: Memory, are_counted: Vector, nodes: Memory) -> None:
+    for i in range(_SERIES_SLOTS):
+        nodes.store_complex(i, result.load_complex(i))
+    bound = result.load_complex(BOUND_RESULT * TERMS).real
+    # Where jumps are counted, `_restrict` makes the slack from the bound.
+    slack = where(are_counted, bound, bound - result.load_complex(_J_SERIES).real)
+    nodes.store_complex(SLACK, slack.as_complex())
+
+
+@vector_routine
+def _keep_slopes(result: Memory, nodes: Memory, inverse_move: Vector, slopes: Memory) -> None:
+    for i in range(_SERIES_SLOTS):
+        slopes.store_complex(i, (result.load_complex(i) - nodes.load_complex(i)) * inverse_move)
 
 
 @routine
@@ -175,7 +208,7 @@ def _restrict(
 ) -> None:
     """Turn a node of C0 and J into one of ``C = C0 + log G(J)``, for one group of `counts`."""
     z = node[POINT]
-    j = series_at(node, _J_SERIES)
+    j = _series_at(node, _J_SERIES)
     bound = node[SLACK].real
     if magnitude(j[0]) < _LEAST_J:
         j = (_LEAST_J + 0j, 0j, 0j, 0j)
@@ -196,27 +229,24 @@ def _restrict(
         out[C_SERIES + i] = node[C_SERIES + i] + of_group[i]
         out[D_SERIES + i] = node[D_SERIES + i]
     for p in range(len(slopes)):
-        through_j = times(by_j, series_at(slopes[p], _J_SERIES))
+        through_j = times(by_j, _series_at(slopes[p], _J_SERIES))
         for i in range(TERMS):
             out_slopes[p, C_SERIES + i] = slopes[p, C_SERIES + i] + through_j[i]
             out_slopes[p, D_SERIES + i] = slopes[p, D_SERIES + i]
 
 
 @routine
-def series_at(slots: Array, first: int) -> Series:
+def _series_at(slots: Array, first: int) -> Series:
     """Return the series that begins at a slot of a node."""
     return slots[first], slots[first + 1], slots[first + 2], slots[first + 3]
 
 
 @spliced
-def _transform_at(
-    plan: TransformPlan, variant: int, z: complex, step: int, work: Workspace
-) -> Transform:
-    """Return the transform, with z as the argument of whichever variable is observed."""
-    of_increment, of_level = (0j, z) if plan.on_level else (z, 0j)
-    length, panels = plan.lengths[step], plan.panels[step]
-    shift = _shift(plan, z)
-    return transform(plan.exponent, variant, of_increment, of_level, shift, length, panels, work)
+def _set_point(plan: TransformPlan, n: int, z: complex, points: Array) -> None:
+    """Make z the argument of whichever variable is observed, for node n of the next transform."""
+    points[Z_POINT, n] = 0j if plan.on_level else z
+    points[W_POINT, n] = z if plan.on_level else 0j
+    points[SHIFT_POINT, n] = _shift(plan, z)
 
 
 @spliced

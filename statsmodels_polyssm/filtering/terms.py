@@ -21,7 +21,7 @@ from typing import NamedTuple
 from .._typing import Array
 from . import elementary
 from .priors import COORDINATES, Derivatives, Prior, VectorPrior, cumulant_function
-from .series import TERMS
+from .series import TERMS, VectorSeries, load, times
 from .tables import C_SERIES, D_SERIES, POINT, WEIGHT
 from .vectors import ComplexVector, Memory, Vector, empty_vectors, vector_routine, where
 
@@ -42,8 +42,6 @@ WHOLE_IMAGINARY = BY_PARAMETER  # the imaginary part of H
 _SLOPE = BY_PARAMETER + 1  # H K'(D)
 _SLOPE_IMAGINARY = BY_PARAMETER + 2
 LOG_SIZE = BY_PARAMETER + 3  # its first entry is log |H|, without the node's weight
-
-VectorSeries = tuple[ComplexVector, ...]
 
 
 class Row(NamedTuple):
@@ -77,8 +75,8 @@ def fill_terms(
 ) -> None:
     """Compute the terms of a chunk of nodes, divided by ``exp(peak)``."""
     z = nodes.load_complex(POINT)
-    c = _tabulated(nodes, C_SERIES)
-    d = _tabulated(nodes, D_SERIES)
+    c = load(nodes, C_SERIES)
+    d = load(nodes, D_SERIES)
     k, by_coordinate = cumulant_function(prior, d[0])
 
     # Terms 2 and 3 of (D - d[0])^2 / 2, and term 3 of (D - d[0])^3 / 6.
@@ -136,14 +134,14 @@ def add_terms(terms: Memory, count: Vector, totals: Memory) -> None:
 def add_through_c(terms: Memory, slopes: Memory, count: Vector, totals: Memory) -> None:
     """Add ``H dC`` to the totals of one parameter, whose derivatives of C and D are ``slopes``."""
     h = _computed(terms, WHOLE, WHOLE_IMAGINARY)
-    _add(_real_product(h, _tabulated(slopes, C_SERIES)), count, totals)
+    _add([term.real for term in times(h, load(slopes, C_SERIES))], count, totals)
 
 
 @vector_routine
 def add_through_d(terms: Memory, slopes: Memory, count: Vector, totals: Memory) -> None:
     """Add ``H K'(D) dD`` likewise."""
     slope = _computed(terms, _SLOPE, _SLOPE_IMAGINARY)
-    _add(_real_product(slope, _tabulated(slopes, D_SERIES)), count, totals)
+    _add([term.real for term in times(slope, load(slopes, D_SERIES))], count, totals)
 
 
 @vector_routine
@@ -157,22 +155,6 @@ def _add(addends: list[Vector], count: Vector, totals: Memory) -> None:
     is_used = count.places() < count
     for i, addend in enumerate(addends):
         totals.store(i, totals.load(i) + where(is_used, addend, 0))
-
-
-def _real_product(x: VectorSeries, y: VectorSeries) -> list[Vector]:
-    """Return the real parts of the series of ``x y``."""
-    product = []
-    for n in range(TERMS):
-        total = (x[0] * y[n]).real
-        for i in range(1, n + 1):
-            total += (x[i] * y[n - i]).real
-        product.append(total)
-    return product
-
-
-def _tabulated(chunk: Memory, first: int) -> VectorSeries:
-    """Return the series that begins at a slot of the tables."""
-    return tuple(chunk.load_complex(first + i) for i in range(TERMS))
 
 
 def _computed(terms: Memory, real: int, imaginary: int) -> VectorSeries:

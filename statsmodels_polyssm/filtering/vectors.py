@@ -86,6 +86,27 @@ class Vector:
     def __gt__(self, other: Real) -> Vector:
         return self._new(self.builder.fcmp_ordered(">", self.value, self.like(other)))
 
+    def equals(self, other: Real) -> Vector:
+        """Compare with other numbers."""
+        return self._new(self.builder.fcmp_ordered("==", self.value, self.like(other)))
+
+    def __and__(self, other: Vector) -> Vector:
+        return self._new(self.builder.and_(self.value, other.value))
+
+    def __invert__(self) -> Vector:
+        return self._new(self.builder.xor(self.value, self.like(True)))
+
+    def sqrt(self) -> Vector:
+        """Return the square roots."""
+        module, kind = self.builder.module, self.value.type
+        name = f"llvm.sqrt.v{WIDTH}f64"
+        root = module.globals.get(name) or ir.Function(module, ir.FunctionType(kind, [kind]), name)
+        return self._new(self.builder.call(root, [self.value]))
+
+    def as_complex(self) -> ComplexVector:
+        """Return the same numbers with the imaginary part zero."""
+        return ComplexVector(self, self.constant(0))
+
     # The bits of the numbers.
 
     def bits(self) -> Vector:
@@ -136,11 +157,18 @@ class ComplexVector:
     def __sub__(self, other: ComplexVector | Real) -> ComplexVector:
         return self + -other
 
+    def __rsub__(self, other: float) -> ComplexVector:
+        return -self + other
+
     def __mul__(self, other: ComplexVector | Real) -> ComplexVector:
         if isinstance(other, ComplexVector):
             real = self.real * other.real - self.imag * other.imag
             return ComplexVector(real, self.real * other.imag + self.imag * other.real)
         return ComplexVector(self.real * other, self.imag * other)
+
+    def magnitude(self) -> Vector:
+        """Return numbers between the modulus and sqrt(2) times it, without a square root."""
+        return abs(self.real) + abs(self.imag)
 
     def reciprocal(self) -> ComplexVector:
         """Return ``1 / self``."""
@@ -182,6 +210,13 @@ class Memory:
         real = _shuffled(self.builder, pairs, range(0, 2 * WIDTH, 2))
         imag = _shuffled(self.builder, pairs, range(1, 2 * WIDTH, 2))
         return ComplexVector(real, imag)
+
+    def store_complex(self, i: int, z: ComplexVector) -> None:
+        """Write to an array of complex numbers."""
+        in_turns = [part * WIDTH + n for n in range(WIDTH) for part in range(2)]
+        order = ir.VectorType(ir.IntType(32), 2 * WIDTH)(in_turns)
+        pairs = self.builder.shuffle_vector(z.real.value, z.imag.value, order)
+        self.builder.store(pairs, self._address(i, 2 * WIDTH), align=8)
 
     def _address(self, i: int, length: int) -> ir.Value:
         pointer = ir.VectorType(ir.DoubleType(), length).as_pointer()
