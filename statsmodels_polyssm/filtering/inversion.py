@@ -3,7 +3,7 @@
 The terms of `integration` cancel least on a contour through the saddle point of H, which is where
 log H is lowest on the real axis. Contours cross that axis only at fixed points, the *rungs* of a
 *ladder*. So the search walks along the ladder to the saddle, and then tries contours from coarse to
-fine. Where jumps are counted, it does so for both groups of `counts`.
+fine. Where jumps are counted, it does so for each group of `counts`.
 """
 
 from __future__ import annotations
@@ -32,7 +32,8 @@ _EITHER_BEND = 4  # from this level on, a contour that fails is also tried with 
 _PATIENCE = 16  # after so many rows on one level, the next coarser one gets another try
 _LARGEST_EXPONENT = 700
 _NEGLIGIBLE = 25  # a group so far below the other, in logs, is left out
-_GROUPS = 2
+_GROUPS = 2  # hints are kept for groups with and without the count zero
+_MOST_SINGLE_COUNTS = 50
 
 
 class Hints(NamedTuple):
@@ -83,14 +84,18 @@ def invert(
     last = int(min(short, ALL - 2.0)) if short > 0 else ALL
 
     scale = log_lower = log_upper = -np.inf
-    for number in range(1 if last == ALL else _GROUPS):
-        group = Group(last + 1, ALL) if number else Group(0, last)
-        own_bend = -bend if number and short < last + 1 else bend
+    group = Group(0, last)
+    while group.first <= ALL:
+        own_bend = -bend if 0 < short < group.first else bend
         side, peak = _invert_group(
             plan, tables, hints, row, group, own_bend, least, node_sums, part
         )
         if np.isnan(peak):
-            return np.nan, np.nan, np.nan
+            # The saddle points of its counts may lie far apart. So take the first count alone.
+            if plan.jump_size == 0 or group.first >= min(group.last, _MOST_SINGLE_COUNTS):
+                return np.nan, np.nan, np.nan
+            group = Group(group.first, group.first)
+            continue
 
         scale = _accumulate(sums, scale, part, peak)
         if sums[WHOLE, 0] > 0:
@@ -100,6 +105,7 @@ def invert(
         within = log_mass + np.log1p(-math.exp(min(beyond - log_mass, 0.0)))
         log_lower = np.logaddexp(log_lower, within if side > 0 else beyond)
         log_upper = np.logaddexp(log_upper, beyond if side > 0 else within)
+        group = Group(group.last + 1, last if group.last < last else ALL)
     return scale, log_lower, log_upper
 
 

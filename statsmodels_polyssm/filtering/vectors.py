@@ -261,10 +261,10 @@ def _converted(
     if isinstance(kind, types.BaseTuple):
         items = [
             _converted(context, builder, item, builder.extract_value(value, i))
-            for i, item in enumerate(kind)
+            for i, item in enumerate(cast("Sequence[types.Type]", kind))
         ]
-        is_named = isinstance(kind, types.BaseNamedTuple)
-        return kind.instance_class(*items) if is_named else tuple(items)
+        named_tuple = getattr(kind, "instance_class", None)
+        return tuple(items) if named_tuple is None else named_tuple(*items)
     if isinstance(kind, types.Array):
         if kind.layout != "C":
             raise TypeError("A vector routine needs contiguous arrays.")

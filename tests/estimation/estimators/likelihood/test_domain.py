@@ -206,7 +206,7 @@ def test_results_run_no_kalman_filter(monkeypatch, heavy, returns, tbill):
     ]
     calls = []
     with monkeypatch.context() as patch:
-        patch.setattr(Criterion, "assemble", lambda *arguments: calls.append(arguments))
+        patch.setattr(Criterion, "system_at_start", lambda *arguments: calls.append(arguments))
         fits = [model.fit(start, **ML) for model, start in cases]
         for res in fits:
             pickle.loads(pickle.dumps(res)).summary()
