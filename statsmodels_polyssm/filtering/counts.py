@@ -3,7 +3,8 @@
 If jumps come at a constant rate, then ``exp(C) = exp(C0) (1 + J + J^2 / 2 + ...)``, and term n is
 the part of the paths with n jumps. Jumps that all have nearly the same size m make J turn like
 ``exp(m z)``. Then term n needs a contour that bends to the right if the row's value exceeds n m,
-and else one that bends to the left. So the terms are inverted in two *groups*, and
+and else one that bends to the left. Also, one term's transform may be infinite where another has
+its saddle point. So the terms are inverted in *groups*, and
 
     C = C0 + log G(J),      G(J) = the sum of J^n / n! over the group.
 

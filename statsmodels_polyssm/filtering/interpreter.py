@@ -6,6 +6,8 @@ numbers, which is several times as fast for one path.
 
 from __future__ import annotations
 
+import math
+
 from .._compilation import routine
 from .._instructions import ABS, ADD, EXP, LEFT, MULTIPLY, OPERATION, POWER, RIGHT, TARGET
 from .._typing import Array
@@ -15,11 +17,11 @@ from .vectors import ComplexVector, Memory, Vector, vector_routine, where
 
 
 @routine
-def execute(code: Array, registers: Array, inside: Array) -> None:
+def execute(code: Array, registers: Array) -> None:
     """Run a program on the registers: (registers, TERMS, WIDTH).
 
-    ``inside`` is set to zero at the nodes where a power or a logarithm has an argument without a
-    positive real part. For real inputs, those lie outside a moment generating function's domain.
+    A power or a logarithm of a real number that is not positive is NaN. So is therefore a moment
+    generating function at real arguments outside its domain.
     """
     for i in range(len(code)):
         operation = code[i, OPERATION]
@@ -34,9 +36,9 @@ def execute(code: Array, registers: Array, inside: Array) -> None:
         elif operation == EXP:
             _set_exp(target, x)
         elif operation == POWER and y[0, 0].real == -1:
-            _set_reciprocal(target, x, inside)
+            _set_reciprocal(target, x)
         else:
-            _set_power_or_log(target, x, y[0, 0].real, operation == POWER, inside)
+            _set_power_or_log(target, x, y[0, 0].real, operation == POWER)
 
 
 @vector_routine
@@ -58,17 +60,15 @@ def _set_exp(target: Memory, argument: Memory) -> None:
 
 
 @vector_routine
-def _set_reciprocal(target: Memory, argument: Memory, inside: Memory) -> None:
-    x = _checked(argument, inside)
+def _set_reciprocal(target: Memory, argument: Memory) -> None:
+    x = _positive(argument)
     value = x[0].reciprocal()
     store(target, _like_a_power(x, value, -value * value, value.real.constant(-1)))
 
 
 @vector_routine
-def _set_power_or_log(
-    target: Memory, argument: Memory, exponent: Vector, is_power: Vector, inside: Memory
-) -> None:
-    x = _checked(argument, inside)
+def _set_power_or_log(target: Memory, argument: Memory, exponent: Vector, is_power: Vector) -> None:
+    x = _positive(argument)
     log = elementary.log(x[0])
     inverse = x[0].reciprocal()
     power = elementary.exp(log * exponent)
@@ -77,11 +77,11 @@ def _set_power_or_log(
     store(target, _like_a_power(x, value, slope, where(is_power, exponent, 0)))
 
 
-def _checked(argument: Memory, inside: Memory) -> VectorSeries:
-    """Return the argument of a power or logarithm, and mark the nodes where it is not positive."""
-    x = load(argument)
-    inside.store(0, where(x[0].real > 0, inside.load(0), 0))
-    return x
+def _positive(argument: Memory) -> VectorSeries:
+    """Return the argument of a power or logarithm, or NaN where it is real and not positive."""
+    value, *higher = load(argument)
+    is_allowed = ~(value.imag.equals(0) & ~(value.real > 0))
+    return where(is_allowed, value, math.nan), *higher
 
 
 def _like_a_power(

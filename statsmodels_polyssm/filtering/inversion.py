@@ -92,7 +92,7 @@ def invert(
         )
         if np.isnan(peak):
             # The saddle points of its counts may lie far apart. So take the first count alone.
-            if plan.jump_size == 0 or group.first >= min(group.last, _MOST_SINGLE_COUNTS):
+            if not plan.is_counted or group.first >= min(group.last, _MOST_SINGLE_COUNTS):
                 return np.nan, np.nan, np.nan
             group = Group(group.first, group.first)
             continue

@@ -71,7 +71,7 @@ class Workspace(NamedTuple):
 
     points: Array  # z, w, and the log of a number by which M is divided: (3, WIDTH)
     result: Array  # (4, TERMS, WIDTH)
-    inside: Array  # for real z and w, 1 if the transform exists, and else 0: (WIDTH,)
+    inside: Array  # for real z and w, 0 if D has exploded, and else 1: (WIDTH,)
     coefficients: Array  # (4, WIDTH)
     registers: Array  # of the program: (registers, TERMS, WIDTH)
     d_before_jumps: Array  # (TERMS, WIDTH)
@@ -108,7 +108,7 @@ def transform(exponent: Exponent, variant: int, time: float, panels: int, work: 
         for i in range(len(registers)):
             set_constant(registers[i], exponent.constants[variant, i])
         _set_inputs(work.points, registers)
-        execute(exponent.setup, registers, work.inside)
+        execute(exponent.setup, registers)
     if exponent.jumps == APART:  # then the first piece is the whole program
         _add_to_coefficients(registers[outputs[OF_F]], registers[outputs[OF_R]], work.coefficients)
         _add_arrivals(outputs, time, registers, result)
@@ -220,7 +220,7 @@ def _jump_step(exponent: Exponent, time: float, work: Workspace) -> None:
     set_copy(work.d_before_jumps, d)
     set_copy(registers[_W_REGISTER], d)
     for stage in range(len(_STAGE_WEIGHTS) if is_exciting else 1):
-        execute(exponent.code, registers, work.inside)
+        execute(exponent.code, registers)
         share = time * _STAGE_WEIGHTS[stage] if is_exciting else time
         set_sum(c, c, share, jumps_f)
         set_sum(d, d, share, jumps_r)

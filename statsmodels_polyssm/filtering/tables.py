@@ -65,9 +65,10 @@ class TransformPlan(NamedTuple):
     unit: float  # the typical size of a surprise, which anchors the ladder
     on_level: bool  # whether v itself is observed, and not an increment
     tolerance: float  # of the sum over every second node
-    # The size m of `counts` if jumps are counted, and else zero. If they are, the exponent gives
-    # C0 in place of C, and J divided by the exponential of `_shift`.
-    jump_size: float
+    # Whether jumps are counted, as in `counts`. Then the exponent gives C0 in place of C, and J
+    # divided by the exponential of `_shift`.
+    is_counted: bool
+    jump_size: float  # the size m of `counts` if the jumps are much alike, and else zero
     jump_curvature: float  # if they are counted, half the variance of their normal part
     sure_share: float  # of the factor's mean, in the law of `priors`
 
@@ -132,7 +133,7 @@ def _fill_rung(
         out[_RUNG_C] = c.imag / z.imag
         out[_RUNG_D] = d.imag / z.imag
         return
-    if plan.jump_size != 0:
+    if plan.is_counted and group.last > 0:
         log_j = math.log(work.result[J_RESULT, 0, 0].real) + _shift(plan, z)
         c += group_sum(log_j, group)[0]
     out[_RUNG_C] = c.real if work.inside[0] else np.nan
@@ -151,12 +152,12 @@ def chunk_place(
         return place
 
     source = place
-    if plan.jump_size != 0:
+    if plan.is_counted:
         source, is_new = _look_up(tables.node_cache, _row_key(step, _NO_GROUP), key)
     nodes, slopes = tables.nodes, tables.slopes
     if is_new:
         _fill_chunk(plan, step, contour, chunk, nodes[source], slopes[source], tables.work)
-    if plan.jump_size != 0:
+    if plan.is_counted:
         for n in range(CHUNK):
             node, node_slopes = nodes[source, :, n], slopes[source, :, :, n]
             out, out_slopes = nodes[place, :, n], slopes[place, :, :, n]
@@ -181,7 +182,7 @@ def _fill_chunk(
     for variant in range(1 + len(plan.moves)):
         transform(plan.exponent, variant, plan.lengths[step], plan.panels[step], work)
         if variant == 0:
-            _keep_values(work.result, plan.jump_size != 0, nodes)
+            _keep_values(work.result, plan.is_counted, nodes)
         else:
             _keep_slopes(work.result, nodes, 1 / plan.moves[variant - 1], slopes[variant - 1])
 
@@ -207,7 +208,14 @@ def _restrict(
     node: Array, slopes: Array, shift: complex, group: Group, out: Array, out_slopes: Array
 ) -> None:
     """Turn a node of C0 and J into one of ``C = C0 + log G(J)``, for one group of `counts`."""
-    z = node[POINT]
+    out[POINT], out[WEIGHT], out[SLACK] = node[POINT], node[WEIGHT], 0
+    for i in range(_J_SERIES):
+        out[i] = node[i]
+        for p in range(len(slopes)):
+            out_slopes[p, i] = slopes[p, i]
+    if group.last == 0:  # the paths without a jump have a transform even where J has none
+        return
+
     j = _series_at(node, _J_SERIES)
     bound = node[SLACK].real
     if magnitude(j[0]) < _LEAST_J:
@@ -222,17 +230,14 @@ def _restrict(
     of_group = compose((log_g, k1, k2 * 0.5, k3 * (1 / 6)), log_j)
     by_j = times(compose((k1, k2, k3 * 0.5, k4 * (1 / 6)), log_j), inverse_j)  # d log G / dJ
 
-    out[POINT], out[WEIGHT] = z, node[WEIGHT]
     log_bound = complex(math.log(bound) + shift.real)
     out[SLACK] = group_sum(log_bound, group)[0].real - log_g.real
     for i in range(TERMS):
-        out[C_SERIES + i] = node[C_SERIES + i] + of_group[i]
-        out[D_SERIES + i] = node[D_SERIES + i]
+        out[C_SERIES + i] += of_group[i]
     for p in range(len(slopes)):
         through_j = times(by_j, _series_at(slopes[p], _J_SERIES))
         for i in range(TERMS):
-            out_slopes[p, C_SERIES + i] = slopes[p, C_SERIES + i] + through_j[i]
-            out_slopes[p, D_SERIES + i] = slopes[p, D_SERIES + i]
+            out_slopes[p, C_SERIES + i] += through_j[i]
 
 
 @routine

@@ -104,7 +104,7 @@ class AffineCriterion(DensityCriterion):
         rows = rows._replace(
             values=np.where(asked, rows.values, np.nan), least=whole_llf - _SURELY_JUMPED
         )
-        plan = self._plan(params, NO_DERIVATIVES, with_jumps=False)
+        plan = self._plan(params, NO_DERIVATIVES, "without jumps")
         cumulants = whole.filtered.transpose(0, 2, 1).copy()
         without_jumps = self._invert(plan, rows, cumulants, carry=False)
 
@@ -124,7 +124,14 @@ class AffineCriterion(DensityCriterion):
         plan = self._plan(params, wrt)
         rows = self._row_data(params, wrt)
         cumulants = self._known_cumulants(params, wrt, rows)
-        out = self._invert(plan, rows, cumulants, carry=self.form.hidden)
+        try:
+            out = self._invert(plan, rows, cumulants, carry=self.form.hidden)
+        except MomentError:
+            if plan.is_counted or not self.form.can_count:
+                raise
+            # This is slower, but reaches values that the paths with jumps do not explain.
+            plan = self._plan(params, wrt, "counted")
+            out = self._invert(plan, rows, cumulants, carry=self.form.hidden)
         filtered = cumulants[:, 0].copy()  # without the derivatives: (rows + 1, 3)
 
         def smoothed() -> Array:
@@ -230,15 +237,20 @@ class AffineCriterion(DensityCriterion):
 
     # The plan of the tables.
 
-    def _plan(self, params: Array, wrt: Array, with_jumps: bool = True) -> TransformPlan:
-        """Return all that the kernel needs to tabulate the transform at these parameters."""
+    def _plan(self, params: Array, wrt: Array, paths: Paths = "all") -> TransformPlan:
+        """Return all that the kernel needs to tabulate the transform at these parameters.
+
+        Jumps that are much alike are counted, even if ``paths`` does not ask for that.
+        """
         scales = self._scales(params)
         moves = self._moves(params, wrt, scales)
         variants = self._variants(params, wrt, moves)
-        jump_size = self.form.common_jump_size(variants[0], scales.surprise) if with_jumps else 0.0
-        paths: Paths = "without jumps"
-        if with_jumps:
-            paths = "counted" if jump_size else "all"
+        jump_size = 0.0
+        if paths != "without jumps":
+            jump_size = self.form.common_jump_size(variants[0], scales.surprise)
+        if jump_size:
+            paths = "counted"
+        is_counted = paths == "counted"
         exponent = self.form.exponent(variants, paths, _HIGH_LEVEL * scales.factor_mean)
         lengths, panels = self._rule_in_time(exponent, scales.rate)
         return TransformPlan(
@@ -249,8 +261,9 @@ class AffineCriterion(DensityCriterion):
             unit=scales.surprise,
             on_level=self.form.on_level,
             tolerance=_TOLERANCES[self.form.jumps],
+            is_counted=is_counted,
             jump_size=jump_size,
-            jump_curvature=self.form.jump_curvature(variants[0]) if jump_size else 0.0,
+            jump_curvature=self.form.jump_curvature(variants[0]) if is_counted else 0.0,
             sure_share=_SURE_SHARE if self.form.hidden and not self.form.factor_diffuses else 0.0,
         )
 

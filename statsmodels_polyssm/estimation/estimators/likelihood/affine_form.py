@@ -112,13 +112,18 @@ class AffineForm:
         both = [arrivals, arrivals.diff(observed)]
         return sympy.lambdify([self._params, observed], both, "numpy", dummify=True, cse=True)
 
+    @cached_property
+    def can_count(self) -> bool:
+        """Whether jumps move the observed variable, and come at a constant, finite rate."""
+        arrivals = self._symbolic.arrivals
+        return bool(arrivals.has(W if self.on_level else Z) and not arrivals.has(LEVEL))
+
     def common_jump_size(self, params: Array, unit: float) -> float:
         """Return the size of the jumps if they are so much alike that they must be counted, or 0.
 
         That size is the rate at which their transform turns, at the frequency where it fades.
         """
-        arrivals = self._symbolic.arrivals
-        if not arrivals.has(W if self.on_level else Z) or arrivals.has(LEVEL):
+        if not self.can_count:
             return 0.0
         frequencies = np.append(0, _FREQUENCIES / unit)
         values, slopes = self._arrivals(params, 1j * frequencies)
