@@ -31,9 +31,9 @@ UNDEFINED = (MomentError, SingularError, np.linalg.LinAlgError)
 
 
 class Collapse(NamedTuple):
-    """A density that shrinks to a spike on some of the data, where it rises without limit."""
+    """A way along which a criterion keeps rising without a maximum, as the model degenerates."""
 
-    extent: float  # about 0 at a true peak, and 1 once the spike holds all the mass
+    extent: float  # about 0 at a true peak, and 1 at the far end of the way
     cause: str  # what the user is told if the search ends there
 
 
@@ -125,8 +125,12 @@ class Criterion(ABC):
         """Whether a row's score can jump as the parameters move."""
         return False
 
+    def curvature(self, value: Likelihood) -> Array:
+        """Return the matrix that a search takes for minus the Hessian: (wrt, wrt)."""
+        return value.information
+
     def collapse(self, params: Array) -> Collapse:
-        """Tell how far these parameters lie on a way along which the criterion has no limit."""
+        """Tell how far these parameters lie on a way that leads to no maximum."""
         return Collapse(extent=0.0, cause="")
 
     def smooth_near(self, params: Array) -> Criterion:

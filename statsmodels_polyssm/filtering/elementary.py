@@ -24,6 +24,7 @@ _LOWEST_EXPONENT, _HIGHEST_EXPONENT = -708.0, 709.0  # of an exponential that a 
 # log 2 and pi / 2, each as a short number whose multiples are exact, and the small rest.
 _LOG_2 = (0.6931471803691238, 1.9082149292705877e-10)
 _HALF_PI = (1.5707963267341256, 6.077100506506192e-11)
+_NEAR_ZERO = 0.004
 
 # Taylor coefficients. All but the first series are in x^2.
 _EXP = [1 / math.factorial(n) for n in range(14)]
@@ -42,6 +43,12 @@ def log(z: ComplexVector) -> ComplexVector:
     """Return the principal logarithm. ``|z|^2`` must neither overflow nor underflow."""
     square = z.real * z.real + z.imag * z.imag
     return ComplexVector(_real_log(square) * 0.5, _angle(z.real, z.imag))
+
+
+def log_over(z: ComplexVector) -> ComplexVector:
+    """Return ``-log(1 - z) / z``, with all its digits also near zero."""
+    near_zero = polynomial([1 / (n + 1) for n in range(7)], z)
+    return where(z.magnitude() < _NEAR_ZERO, near_zero, -log(1 - z) * z.reciprocal())
 
 
 def modulus(z: ComplexVector) -> Vector:

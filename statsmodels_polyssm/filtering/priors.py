@@ -122,9 +122,8 @@ def _normal(prior: VectorPrior, w: ComplexVector) -> CumulantFunction:
 
 def _tempered(prior: VectorPrior, w: ComplexVector) -> CumulantFunction:
     s, a, sure = prior.scale, prior.power, prior.sure
-    base = 1 - w * s
-    log = elementary.log(base)
-    inverse = base.reciprocal()
+    log = -elementary.log_over(w * s) * w * s  # log(1 - s w)
+    inverse = (1 - w * s).reciprocal()
     x = log * a
     power = elementary.exp(x)  # (1 - s w)^a
 

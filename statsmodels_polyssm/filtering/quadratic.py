@@ -9,9 +9,8 @@ from . import elementary
 from .series import VectorSeries, compose
 from .vectors import ComplexVector, Vector, where
 
-# Below these sizes, a Taylor polynomial replaces a formula that would cancel.
+# Below this size, a Taylor polynomial replaces a formula that would cancel.
 _SMALL_EXPONENT = 0.03
-_SMALL_POLE = 0.004
 
 
 class Stretch(NamedTuple):
@@ -56,12 +55,7 @@ def follow(
     end = where(
         x.real > 1, root + gap * decay * inverse, start + (r0 + start * (r1 + start * r2)) * reach
     )
-    log_over_pole = where(
-        pole.magnitude() < _SMALL_POLE,
-        elementary.polynomial([1 / (n + 1) for n in range(6)], pole),
-        -elementary.log(1 - pole) * pole.reciprocal(),
-    )
-    area = root * time + gap * span * log_over_pole
+    area = root * time + gap * span * elementary.log_over(pole)
     square_area = where(
         is_linear,
         root * (area * 2 - root * time) + gap * gap * span * (decay + 1) * 0.5,

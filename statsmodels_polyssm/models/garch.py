@@ -146,4 +146,9 @@ class GARCH(ReturnsModel):
         return starts
 
     def _identification_advice(self) -> str:
-        return "Pass df to the constructor to hold it." if nu in self.process.params else ""
+        if nu not in self.process.params:
+            return ""
+        return (
+            "Pass df to the constructor to hold it. If df is very large, the shocks look normal: "
+            'use dist="normal".'
+        )

@@ -41,6 +41,8 @@ def assess(
 
 def _run_checks(fit: Fit, source: Sandwich, track: Track) -> list[Finding]:
     """Return all findings, in the order in which they are reported."""
+    if (fit.estimate.retvals or {}).get("status") == "unbounded":
+        return []  # the search has said that the estimates mean nothing, and other advice misleads
     findings = [*not_identified(fit), *on_bounds(fit), *fit.covariance.findings]
     if fit.estimate.retvals is None:  # the parameters were given, and not estimated
         return findings

@@ -29,6 +29,7 @@ _NOTABLE_MOVE = 0.5
 _LARGE_SHARE = 0.9
 # This lower share is common with the linear estimator, and can only earn a note.
 _NOTABLE_SHARE = 2 / 3
+_ENDLESS_MOVE = 1000  # the end of a longer move is arbitrary
 _TINY = 1e-300  # keeps a divisor from being zero
 
 
@@ -113,10 +114,12 @@ def _judge_refit(fit: Fit, refit: Estimate, labels: str, seem_decisive: bool) ->
     i = int(np.argmax(unconstrained_moves if decisive else moves))
     value_without = fit.estimate.params[i] + after[i] - before[i]  # keeps a bias correction
     remedy = fit.estimator.remedy_for_outliers(fit.problem, decisive)
+    how_far = f"{moves[i]:.1f} standard errors: without them it is about {value_without:.4g}"
+    if moves[i] > _ENDLESS_MOVE:
+        how_far = f"over {_ENDLESS_MOVE} standard errors: the other rows hardly determine it"
     text = (
-        f"The rows {labels} move {space.names[i]} by {moves[i]:.1f} standard errors: "
-        f"without them it is about {value_without:.4g}. See influence(). {remedy}"
-    ).strip()
+        f"The rows {labels} move {space.names[i]} by {how_far}. See influence(). {remedy}".strip()
+    )
     if decisive:
         return [finding(InfluenceWarning, f"A few observations decide this fit. {text}")]
     if moves[i] >= _NOTABLE_MOVE:

@@ -18,7 +18,7 @@ from ..parameters import ParameterSpace
 # Why a search ended. It has "stalled" if no step helps although the score is not zero, and it is
 # "drifting" if the criterion keeps rising without a maximum in sight. It has "levelled" if its
 # steps gain next to nothing; see `CriterionPrecision.patience`. It is "unbounded" if it has entered
-# a region in which the criterion rises without limit; see `Criterion.collapse`.
+# a region from which it would reach no maximum; see `Criterion.collapse`.
 SearchStatus: TypeAlias = Literal[
     "converged", "maxiter", "stalled", "drifting", "levelled", "unbounded"
 ]
@@ -68,7 +68,7 @@ class Objective:
             position=self.position(params),
             llf=value.llf,
             gradient=value.score @ slopes,
-            information=slopes.T @ value.information @ slopes,
+            information=slopes.T @ self.criterion.curvature(value) @ slopes,
         )
 
     def position(self, params: Array) -> Array:

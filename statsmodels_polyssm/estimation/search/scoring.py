@@ -190,7 +190,10 @@ class _ScoringRun:
         if proposal.gain < self._tolerance and not proposal.is_leaving:
             return "converged"
         if self._idle_iterations >= self._most_idle:
-            return "drifting" if proposal.is_leaving else _status_when_stuck(proposal)
+            if self._patience and proposal.gain >= ACCEPTABLE_GAIN:
+                return "levelled"
+            is_drifting = proposal.is_leaving and not self._patience
+            return "drifting" if is_drifting else _status_when_stuck(proposal)
         if self._has_levelled_off(proposal):
             return "levelled"
         if self._iterations >= maxiter:

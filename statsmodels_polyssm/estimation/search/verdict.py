@@ -100,7 +100,7 @@ def failure_finding(
         )
     elif outcome.status == "drifting":
         cause = (
-            f"the quasi-likelihood keeps rising, ever more slowly, as {moving} runs off or "
+            f"the (quasi) likelihood keeps rising, ever more slowly, as {moving} runs off or "
             "slides along a ridge. Hold it with fit_constrained, or use a simpler model."
         )
         if advice:

@@ -31,6 +31,7 @@ from ....processes.moments.generator import NO_DERIVATIVES
 from ....processes.moments.jets import pad
 from ....processes.moments.structure import Structure
 from ....processes.symbolic.compiled import CompiledExpressions
+from ...criterion import Collapse
 from .affine_form import AffineForm, Paths, affine_form
 from .base import DensityCriterion, FilterPass, initial_cumulants, initial_law
 from .rounding import BoundQuotes, quotes_on_bound
@@ -41,6 +42,7 @@ _FORGOTTEN = 14
 _PANELS = 2
 _PANELS_IF_EXCITING = 12
 _MOST_PANELS = 2000
+_INSTANT_RATE = 200  # a factor that reverts at this rate per row has wholly collapsed in time
 # Jumps add a small part that converges more slowly than the rest, above all if they feed on v.
 _TOLERANCES = {
     riccati.NO_JUMPS: TOLERANCE,
@@ -110,6 +112,24 @@ class AffineCriterion(DensityCriterion):
 
         chance = -np.expm1(np.minimum(without_jumps.llf_obs - whole_llf, 0))
         return self._by_row(np.where(asked, chance, np.nan), np.nan)[self.sample_part]
+
+    def collapse(self, params: Array) -> Collapse:
+        """Also recognize a hidden factor with jumps that reverts ever faster.
+
+        Such a run has no end, and the cost of a pass grows with the factor's speed.
+        """
+        on_zeros = super().collapse(params)
+        if not self.form.hidden or self.form.jumps < riccati.MOVING:
+            return on_zeros
+        scales = self._scales(params)
+        cause = (
+            f"the likelihood keeps rising as the hidden {self.form.factor} forgets ever faster, by "
+            "now many times within a row. So these estimates describe no lasting calm or turbulent "
+            'periods. If many prices are unchanged, use zeros="merge". Otherwise use shorter rows '
+            "or a simpler model."
+        )
+        in_time = Collapse(extent=scales.rate * scales.step / _INSTANT_RATE, cause=cause)
+        return max(on_zeros, in_time, key=lambda each: each.extent)
 
     def error_in_time(self, params: Array) -> float:
         """Return how far a rule in time with twice the points moves the log-likelihood."""

@@ -26,6 +26,8 @@ from ..conditional.criterion import ConditionalCriterion
 
 # A central difference moves a parameter by this share of its scale.
 _MOVE_SHARE = 3e-5
+# A row is far out in a tail if its log density lies so much below the median row's.
+_FAR_IN_TAIL = 15
 # A fit can collapse on the increments that are exactly zero, if they are at least this share.
 _FEWEST_ZEROS = 0.01
 # This quantile of the other increments' sizes stands for the finest move that the data show.
@@ -156,6 +158,17 @@ class DensityCriterion(ConditionalCriterion):
             score_obs=score_obs,
             states=np.zeros(0),
         )
+
+    def curvature(self, value: Likelihood) -> Array:
+        """Return the outer product of the scores, with less weight on rows far out in a tail.
+
+        If a row's log density lies L below the others, its score and its Hessian both grow like L.
+        So its squared score would overstate the curvature L times, and the search would creep.
+        """
+        present = self.sample.present
+        shortfall = np.median(value.llf_obs[present]) - value.llf_obs
+        weights = 1 / np.maximum(shortfall - _FAR_IN_TAIL, 1)
+        return np.asarray(value.score_obs.T @ (weights[:, None] * value.score_obs))
 
     def collapse(self, params: Array) -> Collapse:
         """Tell how far the density has shrunk to a spike on the increments that are exactly zero.

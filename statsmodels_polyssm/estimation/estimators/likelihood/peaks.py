@@ -23,9 +23,7 @@ from ...search.coordinates import straightened
 from ...search.scoring import scoring
 from .starts import ranked_density_starts
 
-# A rough climb stops at the first gain, and that of a contained model goes on to the second.
-_ROUGH_TOLERANCE = 3e-2
-_CONTAINED_TOLERANCE = 1e-3
+_ROUGH_TOLERANCE = 3e-2  # the gain at which a rough climb stops
 
 
 class _Peak(NamedTuple):
@@ -39,8 +37,7 @@ class _Peak(NamedTuple):
 @stage("trying start values")
 def best_density_start(problem: Problem, criterion: Criterion, maxiter: int) -> Array:
     """Return the start of the final climb."""
-    iterations = min(maxiter, ROUGH_ITERATIONS)
-    return _PeakSearch(problem, type(criterion), iterations, fitted={}).best_start()
+    return _PeakSearch(problem, type(criterion), maxiter, fitted={}).best_start()
 
 
 class _PeakSearch:
@@ -50,12 +47,12 @@ class _PeakSearch:
         self,
         problem: Problem,
         criterion_type: type[Criterion],
-        iterations: int,
+        maxiter: int,
         fitted: dict[BaseProcess, _Peak],
     ) -> None:
         self._problem = problem
         self._criterion_type = criterion_type
-        self._iterations = iterations
+        self._maxiter = maxiter
         self._fitted = fitted
         self._objective = pilot_objective(problem, problem.criterion(criterion_type))
 
@@ -90,7 +87,7 @@ class _PeakSearch:
         problem = problem.holding(np.array([held[name] for name in problem.space.names]))
         process = problem.spec.structure.process
         if process not in self._fitted:
-            search = _PeakSearch(problem, self._criterion_type, self._iterations, self._fitted)
+            search = _PeakSearch(problem, self._criterion_type, self._maxiter, self._fitted)
             start = search.best_start() if len(problem.free) else problem.held
             self._fitted[process] = search._climb(start, is_rough=False)
         return self._fitted[process]
@@ -110,10 +107,12 @@ class _PeakSearch:
 
     def _climb(self, start: Array, is_rough: bool = True) -> _Peak:
         objective = straightened(self._objective, self._problem.hooks.coordinates, start)
-        tolerance = _ROUGH_TOLERANCE if is_rough else _CONTAINED_TOLERANCE
-        outcome = scoring(
-            objective, objective.at(start), self._iterations, tolerance, is_cautious=is_rough
-        )
+        point = objective.at(start)
+        if is_rough:
+            iterations = min(self._maxiter, ROUGH_ITERATIONS)
+            outcome = scoring(objective, point, iterations, _ROUGH_TOLERANCE, is_cautious=True)
+        else:  # as in a fit of this model by itself, so that both end at the same height
+            outcome = scoring(objective, point, self._maxiter)
         return _Peak(
             named=self._problem.space.named(outcome.point.params),
             llf=outcome.point.llf,
