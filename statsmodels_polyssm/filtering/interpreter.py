@@ -15,6 +15,9 @@ from . import elementary
 from .series import VectorSeries, compose, constant, load, set_sum, store, times
 from .vectors import ComplexVector, Memory, Vector, vector_routine, where
 
+# Real arguments come out of complex arithmetic, with an imaginary part below this share.
+_NEARLY_REAL = 1e-6
+
 
 @routine
 def execute(code: Array, registers: Array) -> None:
@@ -80,7 +83,7 @@ def _set_power_or_log(target: Memory, argument: Memory, exponent: Vector, is_pow
 def _positive(argument: Memory) -> VectorSeries:
     """Return the argument of a power or logarithm, or NaN where it is real and not positive."""
     value, *higher = load(argument)
-    is_allowed = ~(value.imag.equals(0) & ~(value.real > 0))
+    is_allowed = abs(value.imag) > value.real * -_NEARLY_REAL
     return where(is_allowed, value, math.nan), *higher
 
 

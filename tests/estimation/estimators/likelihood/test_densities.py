@@ -104,6 +104,58 @@ def test_bates_with_a_constant_variance_is_merton(spread):
     assert_allclose(res.llf_obs, special.logsumexp(weights + law.logpdf(values), axis=0), atol=1e-5)
 
 
+@pytest.mark.parametrize("sigma", [1e-7, 1e-6])
+@pytest.mark.parametrize("theta", [0.001, 0.2])
+def test_values_between_a_calm_variance_and_rare_large_jumps(theta, sigma):
+    values = np.random.default_rng(0).permutation(np.linspace(-0.1, 0.1, 41))
+    weights, law = merton_terms(0.05 * DAY, np.sqrt(theta * DAY), DAY, -0.05, 0.005)
+    res = at(pssm.Bates(values, dt=DAY), [5, theta, sigma, 0, 0, 1, -0.05, 0.005])
+    assert_allclose(res.llf_obs, special.logsumexp(weights + law.logpdf(values), axis=0), rtol=1e-4)
+
+
+def test_a_value_beyond_the_domain_of_the_jumps_transform():
+    # A jump of -15% is far less likely than no jump to end in these rises. Its transform explodes
+    # at z = 710, well short of their saddle points.
+    diffusion = [4, 0.0004, 0.07, 0.5, -0.1]
+    start = {"initial_state": {"v": 0.0004}, "dt": DAY}
+    for value in (0.015, 0.02, 0.03):
+        values = np.array([value, 0.001, -0.001])
+        svcj = at(pssm.SVCJ(values, **start), [*diffusion, 0.6, -0.15, 1e-4, 0.001, 0])
+        heston = at(pssm.Heston(values, **start), [*diffusion[:4], -0.1 + 0.6 * 0.15])
+        assert svcj.llf_obs[0] == pytest.approx(heston.llf_obs[0] - 0.6 * DAY, abs=1e-3)
+
+
+def test_counting_the_jumps_of_svcj_changes_nothing(sp500):
+    params = np.array([5.2, 0.025, 0.5, -0.8, 0, 1.57, -0.001, 0.025, 0.0197, -1.24])
+    criterion = pssm.SVCJ(sp500)._problem.criterion(AffineCriterion)
+    rows = criterion._row_data(params, NO_DERIVATIVES)
+    whole, counted = (
+        criterion._invert(
+            criterion._plan(params, NO_DERIVATIVES, paths),
+            rows,
+            criterion._known_cumulants(params, NO_DERIVATIVES, rows),
+            carry=True,
+        ).llf_obs
+        for paths in ("all", "counted")
+    )
+    assert_allclose(counted, whole, atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_return_has_a_density_under_svcj(seed):
+    rng = np.random.default_rng(seed)
+    kappa, theta = log_uniform(rng, 0.3, 50), log_uniform(rng, 3e-4, 0.3)
+    sigma = np.sqrt(2 * kappa * theta / log_uniform(rng, 0.05, 20))
+    intensity = log_uniform(rng, 1e-4, 500)
+    jumps = [rng.choice([-1, 1]) * log_uniform(rng, 1e-3, 0.3), log_uniform(rng, 1e-6, 0.1)]
+    size = theta * min(log_uniform(rng, 1e-3, 30), 10 * kappa / intensity)
+    slope = rng.choice([-1, 1]) * log_uniform(rng, 1e-4, 0.05) / size
+    params = [kappa, theta, sigma, np.tanh(2 * rng.normal()), 0, intensity, *jumps, size, slope]
+    for value in (-0.3, -0.1, -0.03, 0.03, 0.1, 0.3):
+        values = np.array([0.001, -0.002, value, 0.001])
+        assert np.isfinite(pssm.SVCJ(values, dt=DAY)._with_estimator("likelihood").loglike(params))
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_two_kinds_of_similar_jumps(seed):
     rng = np.random.default_rng(seed)
