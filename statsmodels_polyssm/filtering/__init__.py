@@ -3,8 +3,9 @@
 The linear filter is `gains` with `means`, or `sequential` for wide panels and diffuse starts. The
 conditional filter is `conditional`. Each returns what `scores` describes.
 
-The likelihood's filter is `cumulants`. For each row, `inversion` chooses one of the `contours`,
-which tabulate the transform from `riccati`, and `integration` sums along it.
+The likelihood's filter is `cumulants`. For each row, `inversion` chooses one of the `contours`, and
+`integration` sums the `terms` along it. `tables` keeps the transform from `riccati` for later rows.
+The innermost formulas handle eight nodes of a contour at once, as `vectors`.
 
 Shapes are stated with these names:
 

@@ -32,6 +32,7 @@ _NEGLIGIBLE = 1e-10  # a term so small, relative to the density, ends the sum
 _ENVELOPE_NEGLIGIBLE = 1e-9  # if the term's bound is below this
 _ECHO = 3.0  # the typical u at which the error of a sum arises
 _DIP = 1e-7  # terms that fall below this and rise again have revived
+_LEAST_SPREAD = 1e-4  # a row gives a known v a variance of about this share of its square, or more
 _FARTHEST = 40.0  # the last u of a contour
 _EXPLODED = 1e6  # a term so many times the first shows that the contour bends the wrong way
 # Rounding errors in the tables grow with the terms that cancel. So many times the density may.
@@ -114,7 +115,8 @@ def integrate(
     is_accurate &= _coarse_error(totals, 0) < tolerance * density
     if row.with_moments:
         # Below the floor, the moments too count only by their share of the row.
-        square = max(sums[WHOLE, 2], (density - sums[WHOLE, 0]) * row.prior.variance / 2)
+        variance = row.prior.variance or _LEAST_SPREAD * row.prior.mean**2
+        square = max(sums[WHOLE, 2], (density - sums[WHOLE, 0]) * variance / 2)
         is_accurate &= _coarse_error(totals, 2) < 10 * tolerance * square
     return is_accurate
 
