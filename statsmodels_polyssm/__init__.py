@@ -32,6 +32,7 @@ from .processes.equations.process import DiscreteProcess, Process
 from .statespace.compare import compare
 from .statespace.model import PolynomialSSM
 from .statespace.results import PolynomialSSMResults
+from .studies.backtest_results import BacktestResults
 
 _aliases.install()
 
@@ -44,6 +45,7 @@ __all__ = [
     "GARCH",
     "SVCJ",
     "AffineTermStructure",
+    "BacktestResults",
     "Bates",
     "BoundaryWarning",
     "ConvergenceWarning",

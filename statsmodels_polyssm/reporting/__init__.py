@@ -12,6 +12,7 @@ Tables::
     News (news.py)              statsmodels' NewsResults, with the tables of text.py
 
 ``plots.py`` has one function for each plot, and draws on the figures and axes of ``figures.py``.
+``backtest.py`` has the summary and the plot of a backtest.
 
 Pickles name these classes by their module and hold their attributes, so neither may change.
 """

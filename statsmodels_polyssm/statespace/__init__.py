@@ -19,6 +19,7 @@ The model::
           ModelDefinition (definition.py)     builds the Problem from a constructor's arguments
             FitMethods (fitting.py)           fit, filter, smooth
               CrossSectionMethods (cross_section.py)    fit_each
+              ModelBacktestMethods (refit_backtest.py)  backtest
 
     PolynomialSSM (model.py) inherits from all of these, and adds the constructor.
 
@@ -31,6 +32,7 @@ The results::
       ResamplingMethods (resampling.py)       bootstrap, test_moments
       LatentMethods (latent.py)               hidden variables, volatility, jumps
       RiskMethods (risk.py)                   variance forecasts, value at risk
+      ResultsBacktestMethods (backtest.py)
       ResultsSimulationMethods (simulation.py)
       ResultsImpulseMethods (impulses.py)
       ForecastMethods (forecast.py)           returns PredictionResults (prediction.py)

@@ -21,12 +21,14 @@ from .impulses import ModelImpulseMethods
 from .inherited import explains_options_of
 from .loglike import LoglikeMethods
 from .options import listing_iterators
+from .refit_backtest import ModelBacktestMethods
 from .simulation import ModelSimulationMethods
 
 
 @explains_options_of(MLEModel, skip=["fit"])  # fit checks its further options itself
 class PolynomialSSM(
     CrossSectionMethods[Results],
+    ModelBacktestMethods[Results],
     DesignMethods,
     LoglikeMethods,
     ModelSimulationMethods,

@@ -28,6 +28,7 @@ from ..estimation.states.forecasts import split_news
 from ..estimation.states.track import Track
 from ..reporting.news import News
 from ..reporting.summary import FitSummary, SummaryText, summarize
+from .backtest import ResultsBacktestMethods
 from .impulses import ResultsImpulseMethods
 from .inherited import explains_options_of
 from .latent import LatentMethods
@@ -54,6 +55,7 @@ class PolynomialSSMResults(
     ResamplingMethods,
     LatentMethods,
     RiskMethods,
+    ResultsBacktestMethods,
     ResultsSimulationMethods,
     ResultsImpulseMethods,
     PlotMethods,

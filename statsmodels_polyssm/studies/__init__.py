@@ -3,6 +3,7 @@
 - `repeated` runs the fits of a Monte Carlo study, a bootstrap or expanding windows, and `results`
   reports them.
 - `moment_test` and `cross_section` each hold one further study with its result.
+- `backtest` refits a model as the rows pass, and `backtest_results` judges its predictions.
 - `parallel` spreads any of them over joblib's workers.
 
 A study knows a `Problem` and an `Estimator`, but no model or results class. Saved results name the
