@@ -10,6 +10,7 @@ import time
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._compilation import kernel, lean_kernel, routine
 from .._typing import Array
@@ -62,6 +63,11 @@ class RowResults(NamedTuple):
     log_upper: Array  # and of a higher one: (rows,)
     # Given the row: v's mean and variance before it, and its covariance with v after it: (rows, 3)
     earlier: Array
+
+    def normal_quantiles(self) -> Array:
+        """Return the chance of a lower value as a normal quantile, from the smaller tail."""
+        distance = -special.ndtri_exp(np.minimum(self.log_lower, self.log_upper))
+        return np.where(self.log_lower < self.log_upper, -distance, distance)
 
 
 class _WorkArrays(NamedTuple):

@@ -1,4 +1,4 @@
-"""Measures of the risk of returns: their predicted variance, and the value at risk."""
+"""Measures of the risk of returns: their variance, value at risk and expected shortfall."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ from ..data.dataset import FutureInputs
 from ..data.inputs import InputsLike
 from ..data.reading.table import DataLike, StepsLike
 from ..data.row_keys import LabelsLike, prediction_range
+from ..estimation.estimators.risk import row_risk
 from ..estimation.sizes import check_draws
-from ..estimation.states.forecasts import loss_quantiles
+from ..estimation.states.forecasts import tails_of_sums
 from ..estimation.states.latent import predicted_variances
 from .output import FitOutput
 from .prediction import FEWEST_PATHS
@@ -98,6 +99,7 @@ class RiskMethods(FitOutput):
         repetitions: int = 50_000,
         exog: DataLike | None = None,
         dt: StepsLike | None = None,
+        index: LabelsLike | None = None,
         inputs: InputsLike | None = None,
         rng: Seed = 0,
     ) -> pd.Series:
@@ -115,6 +117,8 @@ class RiskMethods(FitOutput):
             The number of paths.
         exog, dt, inputs : optional
             The regressors, the spacing and the inputs of the coming rows.
+        index : array_like, optional
+            Their labels. By default the next dates.
         rng : int or Generator, default 0
             The seed.
 
@@ -124,11 +128,76 @@ class RiskMethods(FitOutput):
             The loss, as a positive number, from the end of the sample to each date.
         """
         self._require_returns("value_at_risk")
+        row_inputs = FutureInputs(exog=exog, dt=dt, inputs=inputs)
+        return self._losses(alpha, steps, repetitions, row_inputs, index, rng)["value at risk"]
+
+    def expected_shortfall(
+        self,
+        alpha: float = 0.01,
+        steps: int = 1,
+        *,
+        repetitions: int = 50_000,
+        exog: DataLike | None = None,
+        dt: StepsLike | None = None,
+        index: LabelsLike | None = None,
+        inputs: InputsLike | None = None,
+        rng: Seed = 0,
+    ) -> pd.Series:
+        """Return the mean loss among the cumulative log returns beyond the value at risk.
+
+        The arguments are those of `value_at_risk`. With the same ones, both use the same paths.
+
+        Returns
+        -------
+        Series
+            The mean loss, as a positive number, from the end of the sample to each date.
+        """
+        self._require_returns("expected_shortfall")
+        row_inputs = FutureInputs(exog=exog, dt=dt, inputs=inputs)
+        return self._losses(alpha, steps, repetitions, row_inputs, index, rng)["expected shortfall"]
+
+    def _losses(
+        self,
+        alpha: float,
+        steps: int,
+        repetitions: int,
+        row_inputs: FutureInputs,
+        index: LabelsLike | None,
+        rng: Seed,
+    ) -> pd.DataFrame:
+        """Simulate both measures of the loss up to each coming row."""
         alpha = probability(alpha)
         steps = count(steps, "steps", most=MOST_STEPS)
         paths = count(repetitions, "repetitions", minimum=FEWEST_PATHS)
         check_draws(paths, steps)
-        row_inputs = FutureInputs(exog=exog, dt=dt, inputs=inputs)
-        coming_rows, labels = self._dataset.rows_from(self._track.rows, steps, row_inputs)
-        return_quantiles = loss_quantiles(self._track, coming_rows, alpha, paths, generator(rng))
-        return pd.Series(-return_quantiles, index=labels, name="value at risk")
+        first_row = self._track.rows
+        coming_rows, labels = self._dataset.rows_from(first_row, steps, row_inputs)
+        if index is not None:
+            _, _, labels = prediction_range(self._dataset, first_row, first_row + steps - 1, index)
+        quantiles, means = tails_of_sums(self._track, coming_rows, alpha, paths, generator(rng))
+        return pd.DataFrame({"value at risk": -quantiles, "expected shortfall": -means}, labels)
+
+    def predict_risk(self, alpha: float = 0.01) -> pd.DataFrame:
+        """Return the value at risk and the expected shortfall of each row, from earlier rows only.
+
+        The parameters are those of the fit. The figures come from the row's density where the model
+        has one, and otherwise from simulated paths with a fixed seed.
+
+        Parameters
+        ----------
+        alpha : float, default 0.01
+            The probability of a loss beyond the value at risk.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``value_at_risk`` and ``expected_shortfall``, with losses as positive
+            numbers. They are what the methods of these names would have given on the previous row.
+        """
+        self._require_returns("predict_risk")
+        risk = row_risk(self._track, probability(alpha))
+        columns = {
+            "value_at_risk": risk.value_at_risk,
+            "expected_shortfall": risk.expected_shortfall,
+        }
+        return pd.DataFrame(columns, index=self._dataset.index)

@@ -21,6 +21,7 @@ from ..observed import to_series
 from ..sizes import check_draws, check_news, check_substeps, path_count
 from .kalman import undetermined
 from .missing import mapped_cov, mapped_mean
+from .tails import mean_below
 from .track import Track
 
 # The default numbers of paths, for a row that is one step from the data and for rows beyond that.
@@ -181,10 +182,10 @@ class _LowestSums:
 
 
 @stage("Simulating losses")
-def loss_quantiles(
+def tails_of_sums(
     track: Track, rows: Sample, alpha: float, paths: int, rng: np.random.Generator
-) -> Array:
-    """Return the alpha quantile of the first column's sum, from the sample's end to each row."""
+) -> tuple[Array, Array]:
+    """Return the alpha quantile of the first column's sum up to each row, and its mean below that."""
     origin = track.origin(track.rows)
     horizons = len(rows.steps)
     # The quantile lies between the sorted sums on either side of this rank.
@@ -204,8 +205,10 @@ def loss_quantiles(
         lowest.add(_simulated_sums(track, rows, start, stream))
 
     side_by_side(add_batch, _batches(paths, horizons, rng))
-    below, above = lowest.in_order()[:, [int(rank), kept - 1]].T
-    return below + (rank % 1) * (above - below)
+    in_order = lowest.in_order()[:, :kept]
+    below, above = in_order[:, [int(rank), kept - 1]].T
+    quantiles = below + (rank % 1) * (above - below)
+    return quantiles, mean_below(in_order, quantiles, alpha * paths)
 
 
 def _batches(

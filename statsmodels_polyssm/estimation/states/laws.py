@@ -168,6 +168,23 @@ class StateLaws(NamedTuple):
             factors[:, place] = np.sqrt(np.abs((mean[:, place] - bound) / typical_distance))
         return self._replace(mean=mean, cov=self.cov * factors[:, None] * factors[:, :, None])
 
+    def above_bound(self, proportional: bool) -> tuple[Array, Array]:
+        """Return the raw mean and variance of the only level's distance above its lower bound.
+
+        They are those of the law from which `draw` takes it.
+        """
+        (variable,) = self._level_variables
+        lower, upper = self.levels.lower[0], self.levels.upper[0]
+        mean, cov = self._of_levels()
+        variance = _variances(cov)[:, 0]
+        distance = inside(mean[:, 0].copy(), variance.copy(), lower, upper) - lower
+        distance = np.maximum(distance, _KNOWN)
+        variance = np.where(variance < _KNOWN, 0, variance)
+        if proportional and self.spec.structure.process.settles[variable]:
+            variance = variance * distance / (self._long_run_means[variable] - lower)
+        scale = self.frame.scale[variable]
+        return distance * scale, variance * scale**2
+
     # The rows that follow.
 
     def _dynamics(self, rows: Sample) -> tuple[Dynamics, Array]:

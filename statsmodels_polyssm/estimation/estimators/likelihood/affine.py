@@ -7,7 +7,6 @@ from typing import NamedTuple, cast
 
 import numpy as np
 import sympy
-from scipy import special
 
 from ...._typing import Array
 from ....filtering import riccati
@@ -140,18 +139,36 @@ class AffineCriterion(DensityCriterion):
         finer.refinement = 2
         return abs(finer.evaluate(params).llf - llf)
 
-    def _pass(self, params: Array, wrt: Array) -> FilterPass:
+    def typical_surprise(self, params: Array) -> float:
+        """Return the standard deviation of a typical row's value, given the earlier rows."""
+        return self._scales(params).surprise
+
+    def at_values(
+        self, params: Array, priors: Array, values: Array, censored: bool = False
+    ) -> RowResults:
+        """Invert each row of increments at another value, from given cumulants: (rows, 3)."""
+        rows = self._row_data(params, NO_DERIVATIVES)
+        rows = rows._replace(values=values.copy(), censored=np.full(len(values), censored))
+        cumulants = np.vstack([priors, np.zeros(3)])[:, None]
+        return self._invert_somehow(params, NO_DERIVATIVES, rows, cumulants, carry=False)
+
+    def _invert_somehow(
+        self, params: Array, wrt: Array, rows: RowData, cumulants: Array, carry: bool
+    ) -> RowResults:
+        """Invert the rows, and if one of them fails, try again with the jumps counted."""
         plan = self._plan(params, wrt)
-        rows = self._row_data(params, wrt)
-        cumulants = self._known_cumulants(params, wrt, rows)
         try:
-            out = self._invert(plan, rows, cumulants, carry=self.form.hidden)
+            return self._invert(plan, rows, cumulants, carry)
         except MomentError:
             if plan.is_counted or not self.form.can_count:
                 raise
-            # This is slower, but reaches values that the paths with jumps do not explain.
-            plan = self._plan(params, wrt, "counted")
-            out = self._invert(plan, rows, cumulants, carry=self.form.hidden)
+        # This is slower, but reaches values that the paths with jumps do not explain.
+        return self._invert(self._plan(params, wrt, "counted"), rows, cumulants, carry)
+
+    def _pass(self, params: Array, wrt: Array) -> FilterPass:
+        rows = self._row_data(params, wrt)
+        cumulants = self._known_cumulants(params, wrt, rows)
+        out = self._invert_somehow(params, wrt, rows, cumulants, carry=self.form.hidden)
         filtered = cumulants[:, 0].copy()  # without the derivatives: (rows + 1, 3)
 
         def smoothed() -> Array:
@@ -159,16 +176,11 @@ class AffineCriterion(DensityCriterion):
             smooth_factor(filtered[1:, :THIRD].copy(), out.earlier, moments)
             return moments[..., None]
 
-        def normal_quantiles() -> Array:
-            smaller_tail = special.ndtri_exp(np.minimum(out.log_lower, out.log_upper))
-            quantiles = np.where(out.log_lower < out.log_upper, smaller_tail, -smaller_tail)
-            return self._by_row(quantiles, np.nan)
-
         return FilterPass(
             self._by_row(out.llf_obs, 0.0),
             self._by_row(out.score_obs, 0.0),
             self.rows.present,
-            normal_quantiles,
+            lambda: self._by_row(out.normal_quantiles(), np.nan),
             filtered[..., None],
             smoothed,
         )

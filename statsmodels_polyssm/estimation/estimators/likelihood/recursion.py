@@ -19,7 +19,7 @@ from typing import NamedTuple, cast
 import numpy as np
 import sympy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import special
+from scipy import special, stats
 
 from ...._typing import Array
 from ....inference.statistics import jacobian
@@ -53,13 +53,15 @@ def _compiled_start(structure: Structure, given: tuple[sympy.Expr, ...]) -> Comp
     return CompiledExpressions(given, list(structure.params))
 
 
-class _RecursionPath(NamedTuple):
+class RecursionPath(NamedTuple):
     """The recursion through the data, at one value of the parameters."""
 
     llf_obs: Array  # (rows,)
     normal: Callable[[], Array]  # as in `FilterPass`
     levels: Array  # before the first row, and after each: (1 + rows, levels)
     shocks: Array  # (rows,)
+    spreads: Array  # (rows,)
+    law: tuple[stats.rv_continuous, dict[str, float]]  # the shock's, with its keywords
 
 
 class RecursionCriterion(DensityCriterion):
@@ -96,7 +98,7 @@ class RecursionCriterion(DensityCriterion):
         return int(self.scored[self.sample_part].sum())
 
     def _pass(self, params: Array, wrt: Array) -> FilterPass:
-        path = self._follow(params, self._start(params))
+        path = self.revealed(params)
         # The data reveal the levels, so those have no variance, and later rows add nothing.
         moments = np.stack([path.levels, np.zeros_like(path.levels)], axis=1)
         return FilterPass(
@@ -108,7 +110,11 @@ class RecursionCriterion(DensityCriterion):
             smoothed=lambda: moments[1:],
         )
 
-    def _follow(self, params: Array, start: Array) -> _RecursionPath:
+    def revealed(self, params: Array) -> RecursionPath:
+        """Return the shocks and the levels that the rows reveal, those of the history included."""
+        return self._follow(params, self._start(params))
+
+    def _follow(self, params: Array, start: Array) -> RecursionPath:
         """Solve each row for its shock, from these levels before the first row."""
         structure = self.spec.structure
         recovery = revealed_form(structure)
@@ -129,7 +135,14 @@ class RecursionCriterion(DensityCriterion):
             return side * distance
 
         llf_obs = np.where(self.scored, log_densities, 0)
-        return _RecursionPath(llf_obs=llf_obs, normal=normal, levels=levels, shocks=shocks)
+        return RecursionPath(
+            llf_obs=llf_obs,
+            normal=normal,
+            levels=levels,
+            shocks=shocks,
+            spreads=spreads,
+            law=(law, keywords),
+        )
 
     def _start(self, params: Array) -> Array:
         """Return the levels before the first row. Raise outside the likelihood's domain."""
@@ -157,7 +170,7 @@ class RecursionCriterion(DensityCriterion):
 
     # Derivatives.
 
-    def _scores(self, params: Array, wrt: Array, path: _RecursionPath) -> Array:
+    def _scores(self, params: Array, wrt: Array, path: RecursionPath) -> Array:
         """Return each row's score by central differences, as (rows, len(wrt))."""
         if not len(wrt):
             return np.zeros((len(path.llf_obs), 0))
@@ -176,7 +189,7 @@ class RecursionCriterion(DensityCriterion):
             scores[:, : len(self.spec.structure.process.params)] += self._via_mean(params, path)
         return scores[:, wrt]
 
-    def _via_mean(self, params: Array, path: _RecursionPath) -> Array:
+    def _via_mean(self, params: Array, path: RecursionPath) -> Array:
         """Return the part of the scores that comes from the stationary start: (rows, params).
 
         Near the edge of stationarity that mean moves too fast for a difference in a parameter,
@@ -216,7 +229,7 @@ class RecursionCriterion(DensityCriterion):
         smooth._may_explode = True
         if self.has_kinks:
             frozen, _ = revealed_form(self.spec.structure).law.scipy_form(np.zeros(0))
-            shocks = self._follow(params, self._start(params)).shocks
+            shocks = self.revealed(params).shocks
             parabolas = parabolas_at(frozen.logpdf, np.where(self.scored, shocks, np.nan))
             smooth._stand_in = parabolas.at
         return smooth

@@ -1,0 +1,115 @@
+"""Each row's value at risk and expected shortfall, from the earlier rows only.
+
+Any filter gives the law of the state before a row. The tail of the row's return follows from it in
+the most exact way that the model allows: a closed form, an inverted transform, or simulation.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ..._findings import BoundaryWarning, finding, warn
+from ..._progress import stage
+from ..._typing import Array
+from ..states.forecasts import PredictionSpan, predict
+from ..states.laws import FAR_OUTSIDE, StateLaws
+from ..states.tails import LowerTails, suits_grid, tails_on_grid, tails_row_by_row
+from ..states.track import Track
+from .likelihood.affine import AffineCriterion
+from .likelihood.recursion import RecursionCriterion
+from .likelihood.tails import affine_returns, affine_tails, recursion_tails
+
+
+class RowRisk(NamedTuple):
+    """The risk of each row's return, with losses as positive numbers. Each field is (rows,)."""
+
+    value_at_risk: Array
+    expected_shortfall: Array
+    chance: Array  # that the model gave to a return below the actual one, and NaN in a gap
+
+
+@stage("Predicting risk")
+def row_risk(track: Track, alpha: float, first: int = 0) -> RowRisk:
+    """Return the risk in the rows from ``first`` on. It is NaN where the state has no law."""
+    track.require_rows("The risk in each row")
+    laws = track.before(0).then(track.laws("filtered").rows(slice(-1)))
+    rows = first + np.flatnonzero(_has_law(track, laws, first))
+
+    tails = np.full((len(LowerTails._fields), track.rows), np.nan)
+    if isinstance(track.criterion, RecursionCriterion):
+        # Its filter knows the state exactly, except in and after a gap.
+        is_known = np.array([track.skipped_before(row) is None for row in rows.tolist()], bool)
+        is_known &= track.criterion.sample.present[rows]
+        known, rows = rows[is_known], rows[~is_known]
+        tails[:, known] = recursion_tails(track.criterion, track.params, known, alpha)
+        tails[:, rows] = tails_row_by_row(track, laws.rows(rows), rows, alpha)
+    elif len(rows):
+        tails[:, rows] = _tails(track, laws.rows(rows), rows, alpha)
+
+    quantile, mean_below, chance = tails[:, first:]
+    of_regressors = track.criterion.sample.exog[first:] @ track.spec.coefficients(track.params)
+    return RowRisk(
+        value_at_risk=-(quantile + of_regressors),
+        expected_shortfall=-(mean_below + of_regressors),
+        chance=chance,
+    )
+
+
+def _has_law(track: Track, laws: StateLaws, first: int) -> Array:
+    """Mark the rows from ``first`` on before which paths could start, and warn of the others."""
+    is_diffuse = track.undetermined("predicted").any(axis=1)[first : track.rows]
+    has_law = ~is_diffuse
+    for name, excess in laws.excess().items():
+        is_outside = (excess[first:] > FAR_OUTSIDE) & ~is_diffuse
+        if is_outside.any():
+            text = (
+                f"The data put {name} far outside its support before {is_outside.sum()} rows, so "
+                "their risk is NaN. Use an estimator whose filter follows the state more closely."
+            )
+            warn([finding(BoundaryWarning, text)])
+        has_law &= ~is_outside
+    return has_law
+
+
+def _tails(track: Track, laws: StateLaws, rows: Array, alpha: float) -> LowerTails:
+    """Return the tails of the numbered rows, before each of which the state has one of the laws."""
+    spec, sample = track.spec, track.criterion.sample
+    if spec.is_gaussian and 1 in spec.structure.powers[0]:
+        return _normal_tails(track, rows, alpha)
+    returns_only = affine_returns(spec)
+    if returns_only is not None:
+        priors = _factor_cumulants(track, laws, rows)
+        values = spec.net(track.params, sample)[rows, 0]
+        return affine_tails(returns_only, track.params, priors, sample.steps[rows], values, alpha)
+    if suits_grid(laws):
+        return tails_on_grid(track, laws, rows, alpha)
+    return tails_row_by_row(track, laws, rows, alpha)
+
+
+def _normal_tails(track: Track, rows: Array, alpha: float) -> LowerTails:
+    span = PredictionSpan(first=0, blind=track.rows, stop=track.rows)
+    means, covs = predict(track, track.problem.data, span, "predicted", signal_only=False)
+    sample = track.criterion.sample
+    mean, spread = means[rows, 0], np.sqrt(covs[rows, 0, 0])
+    net_mean = mean - sample.exog[rows] @ track.spec.coefficients(track.params)
+    end = stats.norm.ppf(alpha)
+    return LowerTails(
+        quantile=net_mean + spread * end,
+        mean_below=net_mean - spread * stats.norm.pdf(end) / alpha,
+        chance=stats.norm.cdf(sample.values[rows, 0], mean, spread),
+    )
+
+
+def _factor_cumulants(track: Track, laws: StateLaws, rows: Array) -> Array:
+    """Return the hidden factor's three cumulants before each row: (rows, 3)."""
+    criterion = track.criterion
+    if isinstance(criterion, AffineCriterion):
+        return criterion.run(track.params).filtered[criterion.sample_part.start + rows, :, 0]
+    if not track.spec.structure.process.is_level.any():
+        return np.zeros((len(rows), 3))
+    # Other filters give two cumulants. Their paths start from the gamma law that has those.
+    mean, variance = laws.above_bound(track.averages_uncertainty)
+    return np.column_stack([mean, variance, 2 * variance**2 / mean])
