@@ -2,7 +2,7 @@
 
 Each package holds a criterion, its covariance types, and the `Estimator` that joins them.
 `conditional` builds on `linear`, and `likelihood` on both. No code outside this folder compares
-the estimators' names. `risk` gives each row's risk under any of them, with the likelihood's densities.
+the estimators' names. `risk` gives each row's risk under any of them.
 """
 
 from __future__ import annotations

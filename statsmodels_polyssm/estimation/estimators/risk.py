@@ -108,7 +108,7 @@ def _factor_cumulants(track: Track, laws: StateLaws, rows: Array) -> Array:
     criterion = track.criterion
     if isinstance(criterion, AffineCriterion):
         return criterion.run(track.params).filtered[criterion.sample_part.start + rows, :, 0]
-    if not track.spec.structure.process.is_level.any():
+    if not any(track.spec.structure.process.is_level):
         return np.zeros((len(rows), 3))
     # Other filters give two cumulants. Their paths start from the gamma law that has those.
     mean, variance = laws.above_bound(track.averages_uncertainty)

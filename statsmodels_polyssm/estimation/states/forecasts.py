@@ -185,7 +185,7 @@ class _LowestSums:
 def tails_of_sums(
     track: Track, rows: Sample, alpha: float, paths: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Return the alpha quantile of the first column's sum up to each row, and its mean below that."""
+    """Return the alpha quantile of the first column's sum up to each row, and the mean below it."""
     origin = track.origin(track.rows)
     horizons = len(rows.steps)
     # The quantile lies between the sorted sums on either side of this rank.
