@@ -14,7 +14,10 @@ from ..studies.backtest import Refit
 from ..studies.backtest_results import BacktestFits, BacktestResults, BacktestRows
 from .output import FitOutput
 
-_FLATTERS = "That flatters the model; model.backtest predicts out of sample."
+_IN_SAMPLE = (
+    "In sample: these rows gave the estimates, which flatters the model. model.backtest predicts "
+    "out of sample."
+)
 _UNKNOWN = "out of sample only if neither the parameters nor the initial state depend on them."
 
 
@@ -73,19 +76,22 @@ class ResultsBacktestMethods(FitOutput):
         if not fit.applied:
             was_estimated = fit.estimate.retvals is not None and len(fit.estimate.free) > 0
             if was_estimated:
-                return "in sample", f"In sample: these rows gave the estimates. {_FLATTERS}"
+                return "in sample", _IN_SAMPLE
             return "given parameters", f"The parameters were given. The rows are {_UNKNOWN}"
 
         fitted_rows = self._statistics.fitted_rows
         follows_earlier_rows = fitted_rows > 0 or self._dataset.history is not None
         if not follows_earlier_rows:
-            return "another sample", f"The estimates come from another sample. The rows are {_UNKNOWN}"
+            return (
+                "another sample",
+                f"The estimates come from another sample. The rows are {_UNKNOWN}",
+            )
         if first >= fitted_rows:
             return "out of sample", (
                 "Out of sample: these rows were added after the parameters were set."
             )
         if fitted_rows >= len(index):  # the market was closed in all rows that were appended
-            return "in sample", f"In sample: these rows gave the estimates. {_FLATTERS}"
+            return "in sample", _IN_SAMPLE
         first_new = show_label(index[fitted_rows])
         return "partly in sample", (
             f"Partly in sample: the first {fitted_rows - first} rows belong to the sample of the "

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._arguments import MOST_FITS, count
-from .._findings import ConvergenceWarning, finding, warn
+from .._findings import ConvergenceWarning, collecting_warnings, finding, warn
 from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.time.dates import show_label
@@ -123,7 +123,10 @@ def _fit_and_predict(
     refit = model.fit(window)
     if refit.failure:
         return refit, np.full((window.stop - window.split, 3), np.nan)
-    return refit, model.predict(window, refit.params)
+    # A worker's own warnings would not reach the user.
+    with collecting_warnings() as warnings:
+        predictions = model.predict(window, refit.params)
+    return refit._replace(remarks=refit.remarks + warnings), predictions
 
 
 def _report_failures(refits: list[Refit], data: Dataset, windows: Sequence[Window]) -> None:
