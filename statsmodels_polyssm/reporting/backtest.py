@@ -82,8 +82,8 @@ def _statistics_rows(judged: pd.DataFrame, alpha: float, setting: BacktestSettin
         ("No. Observations:", str(len(judged))),
         ("Exceedances:", f"{len(hits)} ({len(hits) / len(judged):.2%})"),
         ("Expected:", f"{alpha * len(judged):.1f} ({alpha:.2%})"),
-        ("Their mean loss:", mean_loss),
-        ("Predicted loss:", predicted_loss),
+        ("Mean loss if exceeded:", mean_loss),
+        ("Predicted mean loss:", predicted_loss),
     ]
     return [[*entry, f"  {label}", value] for entry, (label, value) in zip(left, right)]
 
@@ -144,7 +144,7 @@ def _shortfall_note(is_hit: Array, statistic: float, rejects: bool) -> str:
     if not rejects and not is_hit.any():
         return "Shortfall: without an exceedance, nothing shows how large the worst losses are."
     if not rejects:
-        return "Shortfall: the number and the depth of the worst losses fit the predicted tail."
+        return "Shortfall: the worst losses are consistent with the predicted tail."
     if statistic > 0:
         return (
             "Shortfall: the worst losses are more frequent or deeper than predicted, so the "
