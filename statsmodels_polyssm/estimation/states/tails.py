@@ -20,6 +20,7 @@ from .track import PathOrigin, Track
 
 _SEED = 0
 _PATHS_PER_ROW = 100_000
+_PATHS_PER_START = 10  # a start takes longer to draw than a path, and matters less
 _PATHS_PER_POINT = 200_000
 # A simulated law is kept as its quantiles at these chances, which lie closest in the tails.
 _CHANCES = special.ndtr(np.linspace(-4, 4, 161))
@@ -55,7 +56,8 @@ def tails_row_by_row(track: Track, laws: StateLaws, rows: Array, alpha: float) -
         if track.skipped_before(row) is None:
             rng = np.random.default_rng(_SEED)
             origin = PathOrigin(laws.rows(slice(i, i + 1)), track.averages_uncertainty)
-            start = origin.draw(_PATHS_PER_ROW, rng)
+            start = origin.draw(_PATHS_PER_ROW // _PATHS_PER_START, rng)
+            start = start.repeat(_PATHS_PER_START, axis=0)
         elif i > 0 and rows[i - 1] == row - 1:  # the last row's paths go on through the gap
             start = ends
         else:

@@ -29,6 +29,18 @@ def likelihood_for(spec: Specification) -> type[Criterion]:
     return AffineCriterion
 
 
+def has_affine_density(spec: Specification) -> bool:
+    """Tell whether `AffineCriterion` can serve a specification, even if a simpler one does."""
+    if spec.structure.process.discrete or any(column.squared for column in spec.structure.columns):
+        return False
+    try:
+        _require_one_plain_column(spec)
+        _require_affine(spec)
+    except NotApplicableError:
+        return False
+    return True
+
+
 def _require_one_plain_column(spec: Specification) -> None:
     """Raise unless one column shows a reverting process as it is, without any error."""
     structure = spec.structure

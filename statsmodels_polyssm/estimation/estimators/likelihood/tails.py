@@ -7,13 +7,13 @@ from scipy import integrate, special, stats
 
 from ...._typing import Array
 from ....data.sample import Sample
-from ....processes.errors import MomentError, NotApplicableError
+from ....processes.errors import MomentError
 from ....processes.moments.structure import structure_of
 from ...specification import Specification
 from ...states.tails import LowerTails
 from .affine import AffineCriterion
 from .recursion import RecursionCriterion
-from .selection import likelihood_for
+from .selection import has_affine_density
 
 # The search for a quantile ends when its chance, as a normal quantile, is so close to the target.
 _TOLERANCE = 1e-6
@@ -26,11 +26,9 @@ def affine_returns(spec: Specification) -> Specification | None:
     structure = spec.structure
     alone = structure_of(structure.process, structure.columns[:1], ((1, 2),))
     returns_only = spec._replace(structure=alone, initial=None)
-    try:
-        is_affine = likelihood_for(returns_only) is AffineCriterion
-    except NotApplicableError:
+    if not has_affine_density(returns_only):
         return None
-    return AffineCriterion.adapted(returns_only) if is_affine else None
+    return AffineCriterion.adapted(returns_only)
 
 
 def affine_tails(
