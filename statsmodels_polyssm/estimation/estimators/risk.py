@@ -20,7 +20,8 @@ from ..states.tails import LowerTails, suits_grid, tails_on_grid, tails_row_by_r
 from ..states.track import Track
 from .likelihood.affine import AffineCriterion
 from .likelihood.recursion import RecursionCriterion
-from .likelihood.tails import affine_returns, affine_tails, recursion_tails
+from .likelihood.selection import has_affine_returns
+from .likelihood.tails import FactorLaws, affine_tails, recursion_tails
 
 
 class RowRisk(NamedTuple):
@@ -79,11 +80,10 @@ def _tails(track: Track, laws: StateLaws, rows: Array, alpha: float) -> LowerTai
     spec, sample = track.spec, track.criterion.sample
     if spec.is_gaussian and 1 in spec.structure.powers[0]:
         return _normal_tails(track, rows, alpha)
-    returns_only = affine_returns(spec)
-    if returns_only is not None:
-        priors = _factor_cumulants(track, laws, rows)
+    if has_affine_returns(spec):
+        factor = _factor_laws(track, laws, rows)
         values = spec.net(track.params, sample)[rows, 0]
-        return affine_tails(returns_only, track.params, priors, sample.steps[rows], values, alpha)
+        return affine_tails(spec, track.params, factor, sample.steps[rows], values, alpha)
     if suits_grid(laws):
         return tails_on_grid(track, laws, rows, alpha)
     return tails_row_by_row(track, laws, rows, alpha)
@@ -103,13 +103,13 @@ def _normal_tails(track: Track, rows: Array, alpha: float) -> LowerTails:
     )
 
 
-def _factor_cumulants(track: Track, laws: StateLaws, rows: Array) -> Array:
-    """Return the hidden factor's three cumulants before each row: (rows, 3)."""
+def _factor_laws(track: Track, laws: StateLaws, rows: Array) -> FactorLaws:
     criterion = track.criterion
     if isinstance(criterion, AffineCriterion):
-        return criterion.run(track.params).filtered[criterion.sample_part.start + rows, :, 0]
+        filtered = criterion.run(track.params).filtered
+        return FactorLaws(filtered[criterion.sample_part.start + rows, :, 0], criterion.sure_share)
     if not any(track.spec.structure.process.is_level):
-        return np.zeros((len(rows), 3))
+        return FactorLaws(np.zeros((len(rows), 3)))
     # Other filters give two cumulants. Their paths start from the gamma law that has those.
     mean, variance = laws.above_bound(track.averages_uncertainty)
-    return np.column_stack([mean, variance, 2 * variance**2 / mean])
+    return FactorLaws(np.column_stack([mean, variance, 2 * variance**2 / mean]))

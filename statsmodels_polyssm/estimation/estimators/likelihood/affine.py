@@ -75,6 +75,7 @@ class AffineCriterion(DensityCriterion):
 
     precision = DensityCriterion.precision._replace(patience=6)
     refinement = 1  # a multiple of the panels in time
+    sure_share = _SURE_SHARE
 
     @cached_property
     def form(self) -> AffineForm:
@@ -285,6 +286,7 @@ class AffineCriterion(DensityCriterion):
         is_counted = paths == "counted"
         exponent = self.form.exponent(variants, paths, _HIGH_LEVEL * scales.factor_mean)
         lengths, panels = self._rule_in_time(exponent, scales.rate)
+        has_sure_part = self.form.hidden and not self.form.factor_diffuses
         return TransformPlan(
             exponent=exponent,
             lengths=lengths,
@@ -296,7 +298,7 @@ class AffineCriterion(DensityCriterion):
             is_counted=is_counted,
             jump_size=jump_size,
             jump_curvature=self.form.jump_curvature(variants[0]) if is_counted else 0.0,
-            sure_share=_SURE_SHARE if self.form.hidden and not self.form.factor_diffuses else 0.0,
+            sure_share=self.sure_share if has_sure_part else 0.0,
         )
 
     def _scales(self, params: Array) -> _Scales:

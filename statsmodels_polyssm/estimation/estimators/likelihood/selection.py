@@ -29,13 +29,16 @@ def likelihood_for(spec: Specification) -> type[Criterion]:
     return AffineCriterion
 
 
-def has_affine_density(spec: Specification) -> bool:
-    """Tell whether `AffineCriterion` can serve a specification, even if a simpler one does."""
-    if spec.structure.process.discrete or any(column.squared for column in spec.structure.columns):
+def has_affine_returns(spec: Specification) -> bool:
+    """Tell whether `AffineCriterion` has the density of the first column, given the factor."""
+    structure = spec.structure
+    process, returns = structure.process, structure.columns[0]
+    if process.discrete or structure.inputs or any(process.wanders) or spec.diffuse:
+        return False
+    if returns.squared or returns.log or returns.error != 0:
         return False
     try:
-        _require_one_plain_column(spec)
-        _require_affine(spec)
+        affine_form(structure)
     except NotApplicableError:
         return False
     return True

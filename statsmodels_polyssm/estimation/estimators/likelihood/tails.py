@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import integrate, special, stats
 
 from ...._typing import Array
 from ....data.sample import Sample
 from ....processes.errors import MomentError
-from ....processes.moments.structure import structure_of
 from ...specification import Specification
 from ...states.tails import LowerTails
 from .affine import AffineCriterion
 from .recursion import RecursionCriterion
-from .selection import has_affine_density
 
 # The search for a quantile ends when its chance, as a normal quantile, is so close to the target.
 _TOLERANCE = 1e-6
@@ -21,26 +21,22 @@ _MOST_ITERATIONS = 100
 _FIRST_REACH = 4  # the longest first step, in typical surprises. It doubles with each further one
 
 
-def affine_returns(spec: Specification) -> Specification | None:
-    """Return the model of the first column alone, if its density comes from an affine transform."""
-    structure = spec.structure
-    alone = structure_of(structure.process, structure.columns[:1], ((1, 2),))
-    returns_only = spec._replace(structure=alone, initial=None)
-    if not has_affine_density(returns_only):
-        return None
-    return AffineCriterion.adapted(returns_only)
+class FactorLaws(NamedTuple):
+    """The law of the hidden factor before each row, as in `filtering.priors`."""
+
+    cumulants: Array  # (rows, 3)
+    sure_share: float = 0.0
 
 
 def affine_tails(
-    spec: Specification, params: Array, priors: Array, steps: Array, values: Array, alpha: float
+    spec: Specification, params: Array, laws: FactorLaws, steps: Array, values: Array, alpha: float
 ) -> LowerTails:
-    """Invert the transform of rows with these lengths and values, net of regressors.
-
-    ``spec`` comes from `affine_returns`. ``priors`` holds the factor's three cumulants before each
-    row: (rows, 3).
-    """
+    """Invert the transform of rows with these lengths and values, net of regressors."""
     own_params = params[: len(spec.structure.params)]
-    criterion = AffineCriterion(spec, Sample(values[:, None], np.zeros((len(steps), 0)), steps))
+    # The criterion reads only the first column, and here gets its values anew in each pass.
+    placeholders = np.zeros((len(steps), len(spec.structure.columns)))
+    criterion = AffineCriterion(spec, Sample(placeholders, np.zeros((len(steps), 0)), steps))
+    priors, criterion.sure_share = laws
     quantiles = _quantiles(criterion, own_params, priors, alpha)
     # Of a censored row, the lower tail's integral is the mean of max(quantile - return, 0).
     censored = criterion.at_values(own_params, priors, quantiles, censored=True)
