@@ -29,6 +29,21 @@ def likelihood_for(spec: Specification) -> type[Criterion]:
     return AffineCriterion
 
 
+def has_affine_returns(spec: Specification) -> bool:
+    """Tell whether `AffineCriterion` has the density of the first column, given the factor."""
+    structure = spec.structure
+    process, returns = structure.process, structure.columns[0]
+    if process.discrete or structure.inputs or any(process.wanders) or spec.diffuse:
+        return False
+    if returns.squared or returns.log or returns.error != 0:
+        return False
+    try:
+        affine_form(structure)
+    except NotApplicableError:
+        return False
+    return True
+
+
 def _require_one_plain_column(spec: Specification) -> None:
     """Raise unless one column shows a reverting process as it is, without any error."""
     structure = spec.structure
