@@ -42,10 +42,10 @@ class Transitions(NamedTuple):
         earlier = is_hit[:-1]
         later = is_hit[1:]
         return cls(
-            calm_to_calm=np.sum(~earlier & ~later),
-            calm_to_hit=np.sum(~earlier & later),
-            hit_to_calm=np.sum(earlier & ~later),
-            hit_to_hit=np.sum(earlier & later),
+            calm_to_calm=np.array(np.count_nonzero(~earlier & ~later)),
+            calm_to_hit=np.array(np.count_nonzero(~earlier & later)),
+            hit_to_calm=np.array(np.count_nonzero(earlier & ~later)),
+            hit_to_hit=np.array(np.count_nonzero(earlier & later)),
         )
 
 

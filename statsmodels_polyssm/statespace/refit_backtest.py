@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ..studies.backtest_results import BacktestFits, BacktestResults, BacktestRo
 from ..studies.repeated import WorkerOptions
 from .backtest import first_backtest_row
 from .fitting import FitMethods, Results
+from .results import PolynomialSSMResults
 
 
 class ModelBacktestMethods(FitMethods[Results]):
@@ -141,7 +142,7 @@ class _Refitter(NamedTuple):
                 results = self._model_on(window).fit_constrained(self.held, **self.options)
         except ValueError as error:
             return Refit(no_params, failure=str(error), remarks=[])
-        estimate = results._fit.estimate
+        estimate = cast("PolynomialSSMResults", results)._fit.estimate
         if not estimate.converged:
             reason = " ".join(warnings) or "The search did not converge."
             return Refit(no_params, failure=reason, remarks=[])

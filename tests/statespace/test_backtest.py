@@ -247,6 +247,21 @@ def test_what_cannot_be_backtested(res, data, tbill):
         res.append(data[600:603] * np.nan).backtest(start=600)
 
 
+@pytest.mark.slow
+def test_realized_variance_enters_only_the_predictions_of_later_rows():
+    design = pssm.Heston(dt=DAY, drift="zero", observe=["realized_variance"])
+    frame = design.simulate([*HESTON.values(), 1, 0.3], 1020, rng=0).to_numpy()
+    changed = frame.copy()
+    changed[1010, 1] += 5 * frame[:, 1].mean()
+    before, after = (
+        design.clone(values).backtest(1000, estimator="conditional", bias_correction=False).table
+        for values in (frame, changed)
+    )
+    assert_allclose(before["return"], frame[1000:, 0])
+    assert_allclose(after.loc[:1010, MEASURES], before.loc[:1010, MEASURES], rtol=1e-9)
+    assert after.loc[1011, "value_at_risk"] > before.loc[1011, "value_at_risk"]
+
+
 # No prediction looks ahead.
 
 
@@ -301,7 +316,7 @@ BUILDERS = {
     ("case", "estimator", "window"),
     [
         ("sample start", "likelihood", None),
-        ("sample start", "conditional", 1000),
+        slow("sample start", "conditional", 1000),
         ("merged zeros", "linear", None),
         ("dates", "linear", 1000),
         ("uneven steps", "linear", None),
