@@ -192,7 +192,7 @@ class RiskMethods(FitOutput):
         -------
         DataFrame
             The columns ``value_at_risk`` and ``expected_shortfall``, with losses as positive
-            numbers. They are what the methods of these names would have given on the previous row.
+            numbers. Each row has the same meaning as the methods of these names on the row before.
         """
         self._require_returns("predict_risk")
         risk = row_risk(self._track, probability(alpha))

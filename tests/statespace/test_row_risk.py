@@ -139,7 +139,7 @@ def test_each_row_has_the_risk_of_paths_from_the_row_before(name, estimator):
     data = design.simulate(params, rows, rng=0).mask(np.arange(rows) == 3)
     res = at(design.clone(data), params, estimator)
     risk = res.predict_risk(0.025)
-    for row in {4, int(risk["value_at_risk"].argmax()), rows - 1}:
+    for row in {4, 1 + int(risk["value_at_risk"].iloc[1:].argmax()), rows - 1}:
         draws = np.ravel(res.simulate(1, anchor=row, repetitions=20_000, rng=1))
         assert_is_risk_of(draws, risk.iloc[row], 0.025)
 
@@ -158,6 +158,23 @@ def test_realized_variance_beside_the_returns():
     design = pssm.Heston(dt=DAY, drift="zero", observe=["realized_variance"])
     params = [*HESTON.values(), 0.8, 0.3]
     res = at(design.clone(design.simulate(params, 60, rng=0)), params, "conditional")
+    paths = res.simulate(1, anchor=59, repetitions=20_000, rng=1)
+    assert_is_risk_of(np.ravel(paths["r"]), res.predict_risk(0.025).iloc[59], 0.025)
+
+
+def test_a_law_with_sharp_peaks_has_its_quantile():
+    # With rho = 1 and jumps of one size, the density has a sharp peak for each number of jumps.
+    params = [68, 0.008, 5.627, 1 - 1e-9, 0.14, 330, -0.006, 0]
+    design = pssm.Bates(dt=DAY)
+    res = at(design.clone(design.simulate(params, 1500, rng=0)), params)
+    risk = res.predict_risk()
+    assert (risk["expected_shortfall"] > risk["value_at_risk"]).all()
+
+
+def test_an_index_of_volatility_beside_the_returns():
+    design = pssm.Heston(dt=DAY, drift="zero", observe=["vix"])
+    params = [*HESTON.values(), 0.01, 0.9, 0.002]
+    res = at(design.clone(design.simulate(params, 60, rng=0)), params)
     paths = res.simulate(1, anchor=59, repetitions=20_000, rng=1)
     assert_is_risk_of(np.ravel(paths["r"]), res.predict_risk(0.025).iloc[59], 0.025)
 

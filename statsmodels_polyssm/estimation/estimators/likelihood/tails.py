@@ -18,6 +18,8 @@ from .recursion import RecursionCriterion
 # The search for a quantile ends when its chance, as a normal quantile, is so close to the target.
 _TOLERANCE = 1e-6
 _MOST_ITERATIONS = 100
+# Newton's steps can go in a circle. After so many, every second step halves the interval instead.
+_PLAIN_ITERATIONS = 8
 _FIRST_REACH = 4  # the longest first step, in typical surprises. It doubles with each further one
 
 
@@ -74,6 +76,8 @@ def _quantiles(criterion: AffineCriterion, params: Array, priors: Array, alpha: 
             trial = guess + np.clip(step, -longest, longest)
             middle = (low + high) / 2
         is_inside = (low < trial) & (trial < high)
+        if iteration >= _PLAIN_ITERATIONS and iteration % 2:
+            is_inside[:] = False
         fallback = np.where(np.isfinite(middle), middle, guess + longest * np.sign(target - normal))
         guess = np.where(is_open, np.where(is_inside, trial, fallback), guess)
     raise MomentError(
