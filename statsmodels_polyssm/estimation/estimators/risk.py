@@ -61,7 +61,7 @@ def row_risk(track: Track, alpha: float, first: int = 0) -> RowRisk:
 
 def _has_law(track: Track, laws: StateLaws, first: int) -> Array:
     """Mark the rows from ``first`` on before which paths could start, and warn of the others."""
-    is_diffuse = track.undetermined("predicted").any(axis=1)[first : track.rows]
+    is_diffuse = track.undetermined("predicted")[first : track.rows].any(axis=1)
     has_law = ~is_diffuse
     for name, excess in laws.excess().items():
         is_outside = (excess[first:] > FAR_OUTSIDE) & ~is_diffuse
