@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from statsmodels.tsa.statespace.mlemodel import MLEResults
 from typing_extensions import Self
 
 from .._arguments import choice, probability
@@ -115,7 +116,10 @@ class InferenceMethods(FitOutput):
             fit = self._fit
             slopes = np.atleast_2d(r_matrix)[:, fit.estimate.free]
             matrix = np.nan_to_num(fit.padded(fit.cov_for(slopes)))
-        return super().cov_params(r_matrix, column, scale, matrix, other)
+        # statsmodels 0.14 reads the optimizer's name here, which only fitted results have.
+        stand_in = copy.copy(self)
+        stand_in.mle_settings = {"optimizer": None}
+        return MLEResults.cov_params(stand_in, r_matrix, column, scale, matrix, other)
 
     def conf_int(self, alpha: float = 0.05, *, respect_bounds: bool = False) -> pd.DataFrame:
         """Return confidence intervals for the parameters.
