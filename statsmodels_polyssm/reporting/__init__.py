@@ -11,6 +11,8 @@ Tables::
     Comparison (comparison.py)  a DataFrame of several fits side by side
     News (news.py)              statsmodels' NewsResults, with the tables of text.py
 
+``comparing/`` decides what goes into a `Comparison`.
+
 ``plots.py`` has one function for each plot, and draws on the figures and axes of ``figures.py``.
 
 Pickles name these classes by their module and hold their attributes, so neither may change.

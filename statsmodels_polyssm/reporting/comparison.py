@@ -1,58 +1,123 @@
-"""Several fits side by side."""
+"""The table of several fits side by side, and its forms as text, HTML, LaTeX and CSV."""
 
 from __future__ import annotations
 
 import html
+import os
 import textwrap
-from collections.abc import Iterable, Mapping
-from typing import ClassVar, NamedTuple, TypeAlias, cast
+from collections.abc import Iterable
+from numbers import Real
+from pathlib import Path
+from typing import ClassVar, TextIO, TypeAlias, cast
 
-import numpy as np
 import pandas as pd
 
 from .._typing import Array
-from ..data.dataset import Dataset
-from ..estimation.fit import Fit, FitStatistics, criteria
-from .text import WIDTH, quoted
+from .text import WIDTH, csv_text, latex_escaped, quoted
 
 # (parameter, "estimate") and (parameter, "std err"), or (name, "") for a figure of the whole fit.
 RowLabel: TypeAlias = tuple[str, str]
 
-# Two samples are the same if they differ by rounding only: by this share of each value,
-_RELATIVE_TOLERANCE = 1e-9
-# plus this share of the largest value, which matters for values near zero.
-_SCALE_TOLERANCE = 1e-12
-
-
-class ComparedFit(NamedTuple):
-    """What a column of a comparison is made from."""
-
-    fit: Fit
-    statistics: FitStatistics
+# The rows whose differences matter, and not their ratios, with the decimals that they show.
+_DECIMALS = {
+    "observations": 0,
+    "Log-likelihood": 1,
+    "Quasi log-likelihood": 1,
+    "AIC": 1,
+    "BIC": 1,
+    "TIC": 1,
+}
+# With one of these options of pandas' to_latex, the caller formats the numbers.
+_NUMBER_OPTIONS = {"float_format", "formatters", "decimal"}
 
 
 class Comparison(pd.DataFrame):
-    """A DataFrame with a column per fit. Its ``notes`` say which criteria are left out, and why."""
+    """A DataFrame with a column per fit, as `compare` returns it.
+
+    Attributes
+    ----------
+    notes : list of str
+        Which units differ, which criteria are converted or left out, and why. Every form of the
+        table but ``to_csv`` ends with these.
+    """
 
     _metadata: ClassVar = ["notes"]  # tells pandas that this attribute is no column
     notes: list[str]
 
-    def _as_texts(self) -> pd.DataFrame:
-        """Return the table as it is printed, with each error in brackets below its estimate."""
-        labels = []
-        rows = []
-        for (name, statistic), values in self.iterrows():
-            labels.append("" if statistic == "std err" else name)
-            rows.append([_cell_text(value, name, statistic) for value in values])
-        return pd.DataFrame(rows, index=labels, columns=self.columns)
+    @classmethod
+    def of(
+        cls, values: Array, rows: list[RowLabel], labels: list[str], notes: list[str]
+    ) -> Comparison:
+        """Build a comparison from values as (rows, fits)."""
+        table = cls(values, pd.MultiIndex.from_tuples(rows), labels)
+        table.notes = notes
+        return table
 
-    def __repr__(self) -> str:
+    def as_text(self) -> str:
+        """Return the table as it prints: each error in brackets below its estimate, then notes."""
         notes = [textwrap.fill(note, WIDTH) for note in self.notes]
         return "\n".join([self._as_texts().to_string(), *notes])
 
-    def _repr_html_(self) -> str:
+    def as_html(self) -> str:
+        """Return the printed table as HTML, with names escaped."""
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
         return self._as_texts().to_html() + notes
+
+    def as_csv(self) -> str:
+        """Return the printed table as CSV, with a row for each note.
+
+        Text that a spreadsheet would run as a formula gets a leading quote. To compute with the
+        numbers use `to_csv`, since a spreadsheet may read an error in brackets as negative.
+        """
+        padding = [""] * len(self.columns)
+        note_rows = [[note, *padding] for note in self.notes]
+        return csv_text([*self._text_rows(), *note_rows]) + "\n"
+
+    def as_latex(self) -> str:
+        """Return the printed table as a ``tabular`` and its notes, with names escaped.
+
+        It needs the LaTeX package booktabs.
+        """
+        header, *body = [
+            " & ".join(latex_escaped(cell) for cell in row) + r" \\" for row in self._text_rows()
+        ]
+        alignment = "l" + "r" * len(self.columns)
+        lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", header, r"\midrule"]
+        for position, (label, line) in enumerate(zip(self.index, body)):
+            if position and label == ("observations", ""):
+                lines.append(r"\midrule")
+            lines.append(line)
+        lines += [r"\bottomrule", r"\end{tabular}"]
+        return "\n".join(lines) + "\n" + self._latex_notes()
+
+    def to_latex(
+        self, buf: str | os.PathLike[str] | TextIO | None = None, **options: object
+    ) -> str | None:
+        """Write the printed table and its notes as LaTeX.
+
+        Parameters
+        ----------
+        buf : str, path or file, optional
+            Where to write. By default the text is returned.
+        **options
+            Those of pandas' ``to_latex``, such as ``caption`` and ``label``. They need Jinja2.
+            Names are escaped unless ``escape=False``. With ``float_format``, ``formatters`` or
+            ``decimal``, pandas formats the numbers, and each row says what it holds.
+
+        Returns
+        -------
+        str or None
+            The LaTeX, unless `buf` is given. Without options it is that of `as_latex`.
+        """
+        encoding = cast("str | None", options.pop("encoding", None)) or "utf-8"
+        latex = self._latex_by_pandas(options) if options else self.as_latex()
+        if buf is None:
+            return latex
+        if isinstance(buf, (str, os.PathLike)):
+            Path(buf).expanduser().write_text(latex, encoding=encoding)
+        else:
+            buf.write(latex)
+        return None
 
     def to_csv(self, *args: object, **options: object) -> str | None:
         """Write CSV as pandas does. Text that a spreadsheet would run gets a leading quote."""
@@ -68,29 +133,72 @@ class Comparison(pd.DataFrame):
                 options[name] = _quoted_labels(options[name])
         return table.to_csv(*args, **options)
 
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
     def __reduce__(self) -> tuple[object, ...]:
         parts = (self.to_numpy(), self.index.tolist(), self.columns.tolist(), self.notes)
         return _comparison, parts
+
+    def _as_texts(self) -> pd.DataFrame:
+        """Return the table as it is printed, with each error in brackets below its estimate."""
+        labels = []
+        rows = []
+        for (name, statistic), values in self.iterrows():
+            labels.append("" if statistic == "std err" else name)
+            rows.append([_cell_text(value, name, statistic) for value in values])
+        return pd.DataFrame(rows, index=labels, columns=self.columns)
+
+    def _text_rows(self) -> list[list[str]]:
+        """Return the header and then the printed rows, each with its label first."""
+        rows = [("", *self.columns), *self._as_texts().itertuples(name=None)]
+        return [[str(cell) for cell in row] for row in rows]
+
+    def _latex_notes(self) -> str:
+        """Return the notes as paragraphs in small type, or "" if there are none."""
+        if not self.notes:
+            return ""
+        paragraphs = "".join(f"\\noindent {latex_escaped(note)}\\par\n" for note in self.notes)
+        return f"\\par\\smallskip\n{{\\footnotesize\\raggedright\n{paragraphs}}}\n"
+
+    def _latex_by_pandas(self, options: dict[str, object]) -> str:
+        """Return the LaTeX that pandas writes with the caller's options, and the notes."""
+        formats_numbers = any(options.get(name) is not None for name in _NUMBER_OPTIONS)
+        table = pd.DataFrame(self) if formats_numbers else self._as_texts()
+        defaults: dict[str, object] = {"na_rep": "", "escape": True}
+        if formats_numbers:
+            defaults["multirow"] = False  # which would need another LaTeX package
+        elif options.get("index", True):
+            column_count = len(cast("list[str]", options.get("columns") or list(self.columns)))
+            defaults["column_format"] = "l" + "r" * column_count
+        latex = table.to_latex(**(defaults | options))
+
+        # A caption makes the table float, and the notes must float with it.
+        tabular, end_of_float, rest = latex.partition(r"\end{table}")
+        return tabular + self._latex_notes() + end_of_float + rest
 
 
 def _comparison(
     values: Array, rows: list[RowLabel], labels: list[str], notes: list[str]
 ) -> Comparison:
-    """Build a comparison from values as (rows, fits). Pickles refer to this function by name."""
-    table = Comparison(values, pd.MultiIndex.from_tuples(rows), labels)
-    table.notes = notes
-    return table
+    """Rebuild a saved comparison. Pickles refer to this function by name."""
+    return Comparison.of(values, rows, labels, notes)
 
 
-def _cell_text(value: float, name: str, statistic: str) -> str:
+def _cell_text(value: object, name: str, statistic: str) -> str:
     """Format a value of the row with the label (name, statistic)."""
-    if np.isnan(value):
+    if pd.isna(value):
         return ""
+    if not isinstance(value, Real):  # the user has added it
+        return str(value)
     if statistic == "std err":
         return f"({value:#.3g})"
-    if statistic:
-        return f"{value:#.4g}"
-    return f"{value:.0f}" if name == "observations" else f"{value:.1f}"
+    if not statistic and name in _DECIMALS:
+        return f"{value:.{_DECIMALS[name]}f}"
+    return f"{value:#.4g}"
 
 
 def _quoted_labels(labels: object) -> object:
@@ -98,121 +206,3 @@ def _quoted_labels(labels: object) -> object:
     if pd.api.types.is_list_like(labels):
         return [quoted(label) for label in cast("Iterable[object]", labels)]
     return quoted(labels)
-
-
-def side_by_side(fits: Mapping[str, ComparedFit]) -> Comparison:
-    """Tabulate estimates and errors, and the criteria of the one group of fits that compare."""
-    group = _comparable_group(fits)
-    estimates = [_estimate_cells(entry.fit) for entry in fits.values()]
-    figures = [_figure_cells(entry, with_criteria=label in group) for label, entry in fits.items()]
-
-    # The rows of all parameters come first, each where it first occurs.
-    all_cells: dict[RowLabel, float] = {}
-    for cells in estimates + figures:
-        all_cells.update(cells)
-    rows = list(all_cells)
-
-    columns = [upper | lower for upper, lower in zip(estimates, figures)]
-    values = [[column.get(row, np.nan) for column in columns] for row in rows]
-    return _comparison(np.array(values), rows, list(fits), _notes(fits, group))
-
-
-def _estimate_cells(fit: Fit) -> dict[RowLabel, float]:
-    """Return the upper part of a fit's column: its estimates and their standard errors."""
-    cells = {}
-    for name, estimate, error in zip(fit.problem.space.names, fit.estimate.params, fit.errors):
-        cells[name, "estimate"] = estimate
-        cells[name, "std err"] = error
-    return cells
-
-
-def _figure_cells(entry: ComparedFit, with_criteria: bool) -> dict[RowLabel, float]:
-    """Return the lower part of a fit's column: its observations, and maybe its criteria."""
-    figures = {"observations": float(entry.statistics.nobs)}
-    if with_criteria:
-        figures.update(criteria(entry.fit, entry.statistics))
-        figures.pop("AIC (Gaussian)", None)  # its penalty does not hold for a quasi-likelihood
-    return {(name, ""): value for name, value in figures.items()}
-
-
-def _notes(fits: Mapping[str, ComparedFit], group: list[str]) -> list[str]:
-    """Return notes on the fits that did not converge, and on those outside the group."""
-    notes = [
-        f"{label} did not converge."
-        for label, entry in fits.items()
-        if not entry.fit.estimate.converged
-    ]
-    left_out = [label for label in fits if label not in group]
-    if left_out:
-        notes.append(
-            f"No criteria are shown for {', '.join(left_out)}. They compare only between fits that "
-            "still hold the same data: likelihoods with each other, and quasi-likelihoods within "
-            "one estimator and the same powers."
-        )
-    return notes
-
-
-def _comparable_group(fits: Mapping[str, ComparedFit]) -> list[str]:
-    """Return the labels of the fits whose criteria are shown.
-
-    Of the groups of two or more fits that compare, one of likelihoods goes before one of
-    quasi-likelihoods, and then a larger before a smaller. A single fit shows its criteria too.
-    """
-    if len(fits) == 1:
-        return list(fits)
-    groups = []
-    for center in fits:
-        group = [
-            label
-            for label in fits
-            if label == center or _criteria_compare(fits[center], fits[label])
-        ]
-        if len(group) > 1:
-            groups.append(group)
-
-    def rank(group: list[str]) -> tuple[bool, int]:
-        return fits[group[0]].fit.estimator.is_exact, len(group)
-
-    return max(groups, key=rank, default=[])
-
-
-def _criteria_compare(first: ComparedFit, second: ComparedFit) -> bool:
-    """Tell whether two fits' criteria measure the same thing on the same data."""
-    estimator = first.fit.estimator
-    first_problem, second_problem = first.fit.problem, second.fit.problem
-    if estimator is not second.fit.estimator or first.statistics.nobs != second.statistics.nobs:
-        return False
-    if not _hold_same_values(first_problem.data, second_problem.data):
-        return False
-
-    # A diffuse start or a logarithm changes what the likelihood is a density of.
-    if len(first_problem.spec.diffuse) != len(second_problem.spec.diffuse):
-        return False
-    first_structure = estimator.specification(first_problem).structure
-    second_structure = estimator.specification(second_problem).structure
-    column_pairs = list(zip(first_structure.columns, second_structure.columns))
-    if any(left.log != right.log for left, right in column_pairs):
-        return False
-    if estimator.is_exact:
-        return True
-
-    # A quasi-likelihood also depends on which series are built from the columns.
-    same_squares = all(left.squared == right.squared for left, right in column_pairs)
-    return same_squares and first_structure.powers == second_structure.powers
-
-
-def _hold_same_values(first: Dataset, second: Dataset) -> bool:
-    """Tell whether both datasets still hold their data, and these agree up to rounding."""
-    if not (first.has_data and second.has_data):
-        return False
-    first_values, second_values = first.sample.values, second.sample.values
-    if first_values.shape != second_values.shape:
-        return False
-    scale = np.nanmax(np.abs(first_values))
-    return np.allclose(
-        first_values,
-        second_values,
-        rtol=_RELATIVE_TOLERANCE,
-        atol=_SCALE_TOLERANCE * scale,
-        equal_nan=True,
-    )

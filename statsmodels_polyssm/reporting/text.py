@@ -30,6 +30,7 @@ _LATEX_ESCAPES = {
     # After \\ or \item, a bare bracket would open an optional argument.
     "[": "{[}",
     "]": "{]}",
+    "*": "{*}",  # after \\, a bare star would be swallowed
     **{character: "\\" + character for character in "&%$#_{}"},
 }
 
@@ -69,7 +70,7 @@ class TextTable(SimpleTable):
         rows = [_cell_texts(row) for row in self]
         if self.title:
             rows.insert(0, [self.title])
-        return _csv_text(rows)
+        return csv_text(rows)
 
     def as_latex_tabular(self, center: bool = True, **formats: object) -> str:
         """Return the table as LaTeX. It needs the booktabs package."""
@@ -126,13 +127,13 @@ class TextSummary(Summary):
     def as_csv(self) -> str:
         """Return the summary as CSV, with a row for each note."""
         tables = [TextTable.of(table).as_csv() for table in self.tables]
-        notes = _csv_text([note] for note in self._current_notes())
+        notes = csv_text([note] for note in self._current_notes())
         return "\n".join([*tables, "", notes])
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX. It needs the booktabs package."""
         tables = "\n".join(_latex_tabular(table) for table in self.tables)
-        items = "".join(f"\\item {_latex_escaped(note)}\n" for note in self._current_notes())
+        items = "".join(f"\\item {latex_escaped(note)}\n" for note in self._current_notes())
         notes = f"\\begin{{enumerate}}\n{items}\\end{{enumerate}}\n" if items else ""
         return f"\\begin{{center}}\n{tables}\\end{{center}}\n{notes}"
 
@@ -142,7 +143,7 @@ def _cell_texts(row: Row) -> list[str]:
     return [cell.format(0, "txt").strip() for cell in row]
 
 
-def _csv_text(rows: Iterable[list[str]]) -> str:
+def csv_text(rows: Iterable[list[str]]) -> str:
     """Return rows as CSV, without a line break at the end."""
     buffer = io.StringIO()
     writer = csv.writer(buffer)
@@ -151,7 +152,8 @@ def _csv_text(rows: Iterable[list[str]]) -> str:
     return buffer.getvalue().replace("\r\n", "\n").rstrip("\n")
 
 
-def _latex_escaped(text: str) -> str:
+def latex_escaped(text: str) -> str:
+    """Return LaTeX that prints the text as it is."""
     return "".join(_LATEX_ESCAPES.get(character, character) for character in text)
 
 
@@ -159,12 +161,12 @@ def _latex_tabular(table: SimpleTable) -> str:
     """Return a table as a ``tabular`` environment, below its title in bold."""
     lines = [f"\\begin{{tabular}}{{{_latex_alignment(table)}}}", r"\toprule"]
     for row in table:
-        cells = [_latex_escaped(text) for text in _cell_texts(row)]
+        cells = [latex_escaped(text) for text in _cell_texts(row)]
         lines.append(" & ".join(cells) + r" \\")
         if row.datatype == "header":
             lines.append(r"\midrule")
     lines += [r"\bottomrule", r"\end{tabular}"]
-    title = f"\\textbf{{{_latex_escaped(table.title)}}}\n\n" if table.title else ""
+    title = f"\\textbf{{{latex_escaped(table.title)}}}\n\n" if table.title else ""
     return title + "\n".join(lines) + "\n"
 
 
