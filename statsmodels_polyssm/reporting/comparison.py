@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import os
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Real
 from pathlib import Path
 from typing import ClassVar, TextIO, TypeAlias, cast
@@ -121,16 +121,11 @@ class Comparison(pd.DataFrame):
 
     def to_csv(self, *args: object, **options: object) -> str | None:
         """Write CSV as pandas does. Text that a spreadsheet would run gets a leading quote."""
-        table = pd.DataFrame(self, copy=True)
-        for position, dtype in enumerate(table.dtypes):
-            if not pd.api.types.is_numeric_dtype(dtype):
-                table.isetitem(position, table.iloc[:, position].map(quoted))
-        table = table.rename(index=quoted, columns=quoted)
-        table = table.rename_axis(index=quoted, columns=quoted)
+        table = _with_changed_texts(self, quoted)
         # These options hold labels too, which select columns or go into the file.
         for name in ("columns", "header", "index_label"):
             if name in options:
-                options[name] = _quoted_labels(options[name])
+                options[name] = _changed_labels(options[name], quoted)
         return table.to_csv(*args, **options)
 
     def __repr__(self) -> str:
@@ -168,13 +163,21 @@ class Comparison(pd.DataFrame):
         """Return the LaTeX that pandas writes with the caller's options, and the notes."""
         formats_numbers = any(options.get(name) is not None for name in _NUMBER_OPTIONS)
         table = pd.DataFrame(self) if formats_numbers else self._as_texts()
-        defaults: dict[str, object] = {"na_rep": "", "escape": True}
-        if formats_numbers:
-            defaults["multirow"] = False  # which would need another LaTeX package
-        elif options.get("index", True):
-            column_count = len(cast("list[str]", options.get("columns") or list(self.columns)))
-            defaults["column_format"] = "l" + "r" * column_count
-        latex = table.to_latex(**(defaults | options))
+        options = {"na_rep": "", "multirow": False} | options  # multirow needs another package
+        columns = options.pop("columns", None)
+        if columns is not None:
+            table = table[columns]
+        if not formats_numbers and options.get("index", True):
+            options.setdefault("column_format", "l" + "r" * len(table.columns))
+
+        # pandas would leave brackets and signs such as < as they are.
+        if options.pop("escape", None) is not False:
+            table = _with_changed_texts(table, _latex_label)
+            if pd.api.types.is_list_like(options.get("header")):
+                options["header"] = _changed_labels(options["header"], _latex_label)
+            if isinstance(formatters := options.get("formatters"), dict):
+                options["formatters"] = {_latex_label(key): formatters[key] for key in formatters}
+        latex = table.to_latex(escape=False, **options)
 
         # A caption makes the table float, and the notes must float with it.
         tabular, end_of_float, rest = latex.partition(r"\end{table}")
@@ -201,8 +204,23 @@ def _cell_text(value: object, name: str, statistic: str) -> str:
     return f"{value:#.4g}"
 
 
-def _quoted_labels(labels: object) -> object:
-    """Apply `quoted` to one label, or to each of a list."""
+def _latex_label(label: object) -> object:
+    """Escape a label for LaTeX, if it is text."""
+    return latex_escaped(label) if isinstance(label, str) else label
+
+
+def _with_changed_texts(table: pd.DataFrame, change: Callable[[object], object]) -> pd.DataFrame:
+    """Return a plain copy, with ``change`` applied to all labels and to the columns of text."""
+    changed = pd.DataFrame(table, copy=True)
+    for position, dtype in enumerate(changed.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            changed.isetitem(position, changed.iloc[:, position].map(change))
+    changed = changed.rename(index=change, columns=change)
+    return changed.rename_axis(index=change, columns=change)
+
+
+def _changed_labels(labels: object, change: Callable[[object], object]) -> object:
+    """Apply ``change`` to one label, or to each of a list."""
     if pd.api.types.is_list_like(labels):
-        return [quoted(label) for label in cast("Iterable[object]", labels)]
-    return quoted(labels)
+        return [change(label) for label in cast("Iterable[object]", labels)]
+    return change(labels)

@@ -74,7 +74,7 @@ def _scored_values(result: ARCHModelFixedResult) -> Array:
 
 
 def _dimensions(result: ARCHModelFixedResult) -> dict[str, Dimension]:
-    """Return the dimensions of those of arch's parameters that have the units of the data."""
+    """Return the dimensions of arch's parameters, but for those of lags and regressors."""
     from arch.univariate import APARCH, EGARCH
 
     # omega is the constant in an equation for some power of the volatility.
@@ -86,7 +86,9 @@ def _dimensions(result: ARCHModelFixedResult) -> dict[str, Dimension]:
         omega_power = result.params["delta"] if is_estimated else volatility.delta
     else:
         omega_power = getattr(volatility, "power", 2.0)
-    return {
+    # All else in the variance and in the shocks' law is a weight or a shape.
+    other_names = [*volatility.parameter_names(), *result.model.distribution.parameter_names()]
+    return dict.fromkeys(other_names, Dimension(data=0)) | {
         "mu": Dimension(data=1),
         "Const": Dimension(data=1),
         "sigma2": Dimension(data=2),

@@ -123,4 +123,6 @@ def _mismatch_of_foreign(
             f"{label} was fitted to simple returns, and {rival} to log returns. Give arch "
             "100 * np.log(prices).diff().dropna()."
         ]
-    return [f"The data of {label} are no multiple of those of {rival}."]
+    if scale_between(fit.values, rival_fit.values) is None:
+        return [f"The data of {label} are no multiple of those of {rival}."]
+    return []

@@ -34,10 +34,22 @@ def dimensions_of(structure: Structure) -> dict[str, Dimension]:
     data_powers = _powers(structure, of_data=1, of_time=0)
     # A recursion does not show time, so it cannot tell which parameters depend on a row's length.
     time_powers = {} if structure.process.discrete else _powers(structure, of_data=0, of_time=1)
+    if _hides_unit_of_data(structure, data_powers):
+        data_powers, time_powers = {}, {}
     return {
         param.name: Dimension(data=data_powers.get(param), time=time_powers.get(param))
         for param in structure.params
     }
+
+
+def _hides_unit_of_data(structure: Structure, data_powers: dict[sympy.Symbol, float]) -> bool:
+    """Tell whether the data have a unit, and yet no parameter of the process is found to have it.
+
+    A function in the measurement then hides the link. That is so for a yield, whose unit would be
+    mistaken for a power of time.
+    """
+    has_unit = bool(data_powers) and not structure.columns[0].log
+    return has_unit and not any(data_powers.get(param) for param in structure.process.params)
 
 
 def _powers(structure: Structure, of_data: int, of_time: int) -> dict[sympy.Symbol, float]:
