@@ -72,7 +72,7 @@ def _has_law(track: Track, laws: StateLaws, first: int) -> Array:
             )
             warn([finding(BoundaryWarning, text)])
         has_law &= ~is_outside
-    return has_law
+    return np.asarray(has_law)
 
 
 def _tails(track: Track, laws: StateLaws, rows: Array, alpha: float) -> LowerTails:
