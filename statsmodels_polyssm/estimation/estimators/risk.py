@@ -61,7 +61,7 @@ def row_risk(track: Track, alpha: float, first: int = 0) -> RowRisk:
 
 def _has_law(track: Track, laws: StateLaws, first: int) -> Array:
     """Mark the rows from ``first`` on before which paths could start, and warn of the others."""
-    is_diffuse = track.undetermined("predicted").any(axis=1)[first : track.rows]
+    is_diffuse = track.undetermined("predicted")[first : track.rows].any(axis=1)
     has_law = ~is_diffuse
     for name, excess in laws.excess().items():
         is_outside = (excess[first:] > FAR_OUTSIDE) & ~is_diffuse
@@ -72,7 +72,7 @@ def _has_law(track: Track, laws: StateLaws, first: int) -> Array:
             )
             warn([finding(BoundaryWarning, text)])
         has_law &= ~is_outside
-    return has_law
+    return np.asarray(has_law)
 
 
 def _tails(track: Track, laws: StateLaws, rows: Array, alpha: float) -> LowerTails:
