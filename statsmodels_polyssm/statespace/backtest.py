@@ -8,7 +8,7 @@ from .._arguments import probability
 from ..data.dataset import Dataset
 from ..data.row_keys import RowKey, locate
 from ..data.time.dates import show_label
-from ..estimation.estimators.risk import row_risk
+from ..estimation.estimators import row_risk
 from ..reporting.backtest import BacktestSetting
 from ..studies.backtest import Refit
 from ..studies.backtest_results import BacktestFits, BacktestResults, BacktestRows

@@ -11,8 +11,7 @@ from .._arguments import count, generator, probability
 from .._findings import collecting_warnings
 from .._typing import Array, Saved, Seed
 from ..data.row_keys import RowKey
-from ..estimation.estimators import EstimatorName
-from ..estimation.estimators.risk import row_risk
+from ..estimation.estimators import EstimatorName, row_risk
 from ..estimation.sizes import check_study
 from ..reporting.backtest import BacktestSetting
 from ..studies.backtest import Refit, Window, plan_windows, predict_with_refits, rows_of

@@ -12,7 +12,7 @@ from ..data.dataset import FutureInputs
 from ..data.inputs import InputsLike
 from ..data.reading.table import DataLike, StepsLike
 from ..data.row_keys import LabelsLike, prediction_range
-from ..estimation.estimators.risk import row_risk
+from ..estimation.estimators import row_risk
 from ..estimation.sizes import check_draws
 from ..estimation.states.forecasts import tails_of_sums
 from ..estimation.states.latent import predicted_variances
@@ -21,6 +21,7 @@ from .prediction import FEWEST_PATHS
 
 # What a row of a variance forecast takes beside its covariance matrices, counted in numbers.
 _OVERHEAD_CELLS_PER_ROW = 40
+_FEWEST_IN_TAIL = 10  # paths, for an expected shortfall
 
 
 class RiskMethods(FitOutput):
@@ -153,6 +154,11 @@ class RiskMethods(FitOutput):
             The mean loss, as a positive number, from the end of the sample to each date.
         """
         self._require_returns("expected_shortfall")
+        if probability(alpha) * count(repetitions, "repetitions") < _FEWEST_IN_TAIL:
+            raise ValueError(
+                f"With alpha={alpha:g}, fewer than {_FEWEST_IN_TAIL} of the {repetitions:,} paths "
+                "lie in the tail, too few for its mean. Raise repetitions."
+            )
         row_inputs = FutureInputs(exog=exog, dt=dt, inputs=inputs)
         return self._losses(alpha, steps, repetitions, row_inputs, index, rng)["expected shortfall"]
 

@@ -241,3 +241,8 @@ def test_what_has_no_risk_says_why(tbill, returns):
         lean.predict_risk()
     with pytest.raises(ValueError, match="alpha"):
         lean.predict_risk(1)
+    with pytest.raises(ValueError, match="Raise repetitions"):
+        lean.expected_shortfall(1e-5)
+    design, params = DESIGNS["GARCH"]
+    with pytest.raises(ValueError, match="too few paths"):
+        at(design.clone(design.simulate(params, 20, rng=0)), params).predict_risk(1e-5)

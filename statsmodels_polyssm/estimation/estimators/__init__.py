@@ -14,6 +14,9 @@ from ..estimator import Estimator
 from .conditional.estimator import ConditionalEstimator
 from .likelihood.estimator import LikelihoodEstimator
 from .linear.estimator import LinearEstimator
+from .risk import row_risk
+
+__all__ = ["DEFAULT", "ESTIMATORS", "EstimatorName", "estimator_named", "row_risk"]
 
 EstimatorName: TypeAlias = Literal["linear", "conditional", "likelihood"]
 DEFAULT: EstimatorName = "linear"

@@ -22,6 +22,7 @@ _SEED = 0
 _PATHS_PER_ROW = 100_000
 _PATHS_PER_START = 10  # a start takes longer to draw than a path, and matters less
 _PATHS_PER_POINT = 200_000
+_LEAST_ALPHA = 0.001  # which leaves 100 of a row's paths in the tail
 # A simulated law is kept as its quantiles at these chances, which lie closest in the tails.
 _CHANCES = special.ndtr(np.linspace(-4, 4, 161))
 # The grid's spacing: in the logs of a level's mean and of a row's length, and in the inverse
@@ -157,6 +158,11 @@ def _without_regressors(rows: Sample) -> Sample:
 
 def _summary(returns: Array, alpha: float) -> Array:
     """Return the quantile at alpha, the mean below it, and then the quantiles at `_CHANCES`."""
+    if min(alpha, 1 - alpha) < _LEAST_ALPHA:
+        raise ValueError(
+            f"This model's risk is simulated, and too few paths lie beyond alpha={alpha:g}. Keep it "
+            f"{_LEAST_ALPHA:g} from 0 and 1, or use value_at_risk with many repetitions."
+        )
     in_order = np.sort(returns)
     ranks = np.append(alpha, _CHANCES) * (len(returns) - 1)
     quantile, *others = np.interp(ranks, np.arange(len(returns)), in_order)
