@@ -160,8 +160,8 @@ def _summary(returns: Array, alpha: float) -> Array:
     """Return the quantile at alpha, the mean below it, and then the quantiles at `_CHANCES`."""
     if min(alpha, 1 - alpha) < _LEAST_ALPHA:
         raise ValueError(
-            f"This model's risk is simulated, and too few paths lie beyond alpha={alpha:g}. Keep it "
-            f"{_LEAST_ALPHA:g} from 0 and 1, or use value_at_risk with many repetitions."
+            f"This model's risk is simulated, and too few paths lie beyond alpha={alpha:g}. Keep "
+            f"it {_LEAST_ALPHA:g} from 0 and 1, or use value_at_risk with many repetitions."
         )
     in_order = np.sort(returns)
     ranks = np.append(alpha, _CHANCES) * (len(returns) - 1)

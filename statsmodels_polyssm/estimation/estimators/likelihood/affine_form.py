@@ -68,6 +68,11 @@ class AffineForm:
         self.jumps = self._kind_of_jumps() if process.jumps else riccati.NO_JUMPS
         self._programs: dict[Paths, _JumpProgram] = {}
 
+    def depends_on(self, *symbols: sympy.Symbol | None) -> bool:
+        """Tell whether F or R holds one of the symbols."""
+        parts = [*self._quadratic[OF_F], *self._quadratic[OF_R], *self._jump_parts]
+        return any(part.free_symbols.intersection(symbols) for part in parts)
+
     def _kind_of_jumps(self) -> int:
         if not any(part.has(W) for part in self._jump_parts):
             return riccati.APART
@@ -171,12 +176,16 @@ def affine_form(structure: Structure) -> AffineForm:
     if len(levels) > 1:
         raise NotApplicableError(f"there is more than one factor: {', '.join(map(str, levels))}")
     is_one_of_several = observed in process.increments and len(process.increments) > 1
-    if observed not in process.variables or is_one_of_several:
+    # Further columns may show further increments. The form is then that of the first column alone.
+    is_only_column = len(structure.columns) == 1
+    if observed not in process.variables or (is_one_of_several and is_only_column):
         raise NotApplicableError("the column is neither the level nor the only increment")
-    if process.period in process.used_symbols:
-        raise NotApplicableError("the equation depends on the length of the period")
 
     form = AffineForm(structure)
+    if form.depends_on(process.period):
+        raise NotApplicableError("the equation depends on the length of the period")
+    if form.depends_on(*process.increments):
+        raise NotApplicableError("the equation depends on an increment")
     if form.hidden and (process.support[form.factor] != (0, np.inf) or form.gaussian_factor):
         raise NotApplicableError(f"the hidden factor {form.factor} is not a nonnegative one")
     if not form.diffuses and all(isinstance(source, Jumps) for source in process.moves):
