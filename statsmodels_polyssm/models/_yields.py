@@ -76,6 +76,13 @@ def _new_rows_change_units(values: Array, first: int, units: str) -> bool:
 class TermStructureResults(CurveResults):
     """The results of a model of yields, which add the yield curve at any maturity."""
 
+    model: YieldModel
+
+    def _level_axis(self, name: str) -> tuple[float, str]:
+        # The factors are decimals, like the parameters.
+        label = f"{name} in percent" if self.model._units == "percent" else name
+        return self.model._unit_scale, label
+
     def yield_curve(
         self, maturities: Sequence[float] | None = None, kind: Kind = "smoothed"
     ) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,12 +18,20 @@ if TYPE_CHECKING:
 
 # More panels side by side would be too narrow on a page.
 _MOST_COLUMNS = 3
+# In font sizes: the room below a panel that its ticks take, and that which the axis label adds.
+_TICK_ROOM = 2.0
+_LABEL_ROOM = 1.5
 
 
 def new_figure(size: tuple[float, float], figure: Figure | None = None) -> Figure:
     """Return the given figure, or a new one of this width and height in inches."""
-    if figure is not None:
-        return figure
+    if figure is None:
+        figure = _pyplot_figure(size)
+    _show_only_once(figure)
+    return figure
+
+
+def _pyplot_figure(size: tuple[float, float]) -> Figure:
     try:
         from matplotlib import pyplot
     except ImportError as error:
@@ -30,6 +39,29 @@ def new_figure(size: tuple[float, float], figure: Figure | None = None) -> Figur
             "Plots need matplotlib. Install it with: pip install matplotlib"
         ) from error
     return pyplot.figure(figsize=size, layout="constrained")
+
+
+def _show_only_once(figure: Figure) -> None:
+    """Keep a notebook from showing a figure twice.
+
+    A notebook shows the value of a cell's last line. Its inline backend then shows every figure
+    that pyplot has open, and closes it. Closing the figure at once would hide it wherever it is not
+    that value. So it is closed when the notebook asks how to show it.
+    """
+    from matplotlib import get_backend
+
+    is_open_in_pyplot = figure.canvas.manager is not None
+    is_whole = figure.figure is figure  # and not a subfigure, which a notebook does not draw
+    if is_open_in_pyplot and is_whole and "inline" in get_backend():
+        vars(figure)["_repr_mimebundle_"] = partial(_close_when_shown, figure)
+
+
+def _close_when_shown(figure: Figure, **_: object) -> dict[str, str]:
+    """Close the figure. No format is returned, so the notebook draws it as it does any other."""
+    from matplotlib import pyplot
+
+    pyplot.close(figure)
+    return {}
 
 
 def panels(
@@ -63,6 +95,14 @@ def _default_size(rows: int, columns: int) -> tuple[float, float]:
     if columns == 1:  # wide and flat panels, for series over time
         return 9.0, 1.0 + 2.2 * rows
     return 1.0 + 4.0 * columns, 0.4 + 3.2 * rows
+
+
+def legend_below(ax: Axes) -> None:
+    """Put a panel's legend below its x axis, where it covers neither a line nor the title."""
+    room = _TICK_ROOM + (_LABEL_ROOM if ax.get_xlabel() else 0)
+    ax.legend(
+        frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=room
+    )
 
 
 def positions(index: pd.Index) -> Array:

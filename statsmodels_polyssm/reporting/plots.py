@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 import numbers
-from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from .._arguments import MOST_POINTS, check_length, count
 from .._typing import Array
 from ..data.time.dates import show_label
 from ..inference.statistics import robust_autocorrelations
-from .figures import literal, panels, positions, tidy_dates
+from .figures import legend_below, literal, panels, positions, tidy_dates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,6 +24,12 @@ if TYPE_CHECKING:
 _COLUMNS_PER_BAND = 3
 # The opacity of a fan's intervals by their level. The widest is drawn first, below the others.
 _FAN_OPACITIES = {0.99: 0.12, 0.95: 0.22, 0.8: 0.35, 0.5: 0.5}
+# The probabilities of those intervals' lower ends, and then of their upper ends.
+FAN_PROBABILITIES = np.array(
+    [(1 + side * level) / 2 for side in (-1, 1) for level in _FAN_OPACITIES]
+)
+# A legend of dates starts another column after so many.
+_DATES_PER_COLUMN = 16
 # Only so many series get a panel of autocorrelations.
 _MOST_CORRELATION_PANELS = 4
 # A histogram of residuals shows so many standard deviations on either side of zero,
@@ -78,28 +84,31 @@ def latent(
     return figure
 
 
-def fan(
-    past: pd.Series, mean: pd.Series, quantiles: Callable[[Array], Array], fig: Figure | None
-) -> Figure:
-    """Plot the last rows, and the forecasts with 50% to 99% intervals.
+class Fan(NamedTuple):
+    """The past and the forecasts of one quantity. The legend shows the names of the two Series."""
 
-    ``quantiles`` takes probabilities, and returns the forecasts' as (probabilities, rows).
-    """
-    levels = np.array(list(_FAN_OPACITIES))
-    # One call gives all ends, since each call simulates the paths anew.
-    probabilities = np.concatenate([(1 - levels) / 2, (1 + levels) / 2])
-    lower_ends, upper_ends = np.split(quantiles(probabilities), 2)
+    label: str  # of the y axis
+    past: pd.Series
+    centre: pd.Series  # the point forecasts
+    quantiles: Array  # at FAN_PROBABILITIES: (probabilities, rows)
 
+
+def fan(shown: Fan, fig: Figure | None) -> Figure:
+    """Plot the last rows, and the forecasts with 50% to 99% intervals."""
+    past, centre = shown.past, shown.centre
+    lower_ends, upper_ends = np.split(shown.quantiles, 2)
     figure, (ax,) = panels(1, size=(9, 4.2), figure=fig)
-    ax.plot(positions(past.index), past.to_numpy(), color="0.3", linewidth=1, label="data")
-    x = positions(mean.index)
+    ax.plot(positions(past.index), past.to_numpy(), color="0.3", linewidth=1, label=past.name)
+    x = positions(centre.index)
+    is_one_row = len(x) == 1  # an area or a line through one point would be invisible
     for level, lower, upper in zip(_FAN_OPACITIES, lower_ends, upper_ends):
+        draw = ax.vlines if is_one_row else ax.fill_between
+        width = 8 if is_one_row else 0
         opacity = _FAN_OPACITIES[level]
-        ax.fill_between(
-            x, lower, upper, color="C0", alpha=opacity, linewidth=0, label=f"{level:.0%}"
-        )
-    ax.plot(x, mean.to_numpy(), color="navy", label="mean")
-    ax.set_ylabel(literal(past.name))
+        draw(x, lower, upper, color="C0", alpha=opacity, linewidth=width, label=f"{level:.0%}")
+    marker = "o" if is_one_row else ""
+    ax.plot(x, centre.to_numpy(), color="navy", marker=marker, label=centre.name)
+    ax.set_ylabel(literal(shown.label))
     ax.legend(frameon=False, ncols=6, loc="lower center", bbox_to_anchor=(0.5, 1))
     tidy_dates(ax, past.index)
     return figure
@@ -135,7 +144,7 @@ def correlations(
         ax.plot(lags, in_model, color="C3", linewidth=2, label="model")
         ax.axhline(0, color="black", linewidth=0.6)
         ax.set(title=literal(panel.title), xlabel="lag in rows")
-    axes[0].legend(frameon=False)
+    legend_below(axes[-1])
     return figure
 
 
@@ -216,7 +225,7 @@ def profile(
     ax.axhline(-cutoff * variance_ratio, color="C3", label=f"{1 - alpha:.0%} cut-off, sandwich")
     ax.axhline(-cutoff, color="0.5", linestyle="--", label=f"cut-off if {assumption}")
     ax.set(xlabel=literal(losses.name), ylabel=f"{criterion}, less its maximum")
-    ax.legend(frameon=False, loc="lower center")
+    legend_below(ax)
     return figure
 
 
@@ -262,7 +271,7 @@ def _draw_residual_histogram(ax: Axes, values: Array, should_be_normal: bool) ->
     label = "N(0, 1)" if should_be_normal else "N(0, 1), for scale"
     ax.plot(grid, stats.norm.pdf(grid), color="C3", label=label)
     ax.set_title("Histogram")
-    ax.legend(frameon=False)
+    legend_below(ax)
 
 
 def _draw_normal_quantiles(ax: Axes, ordered: Array, should_be_normal: bool) -> None:
@@ -306,7 +315,8 @@ def histograms(estimates: pd.DataFrame, truth: pd.Series, errors: Array, bins: i
             grid = centre + error * np.linspace(-4, 4, 200)
             ax.plot(grid, stats.norm.pdf(grid, centre, error), color="C3", label="asymptotic law")
         ax.set(xlabel=literal(name), yticks=[])
-    axes[0].legend(frameon=False)
+    # A parameter without an error lacks the density, so take the panel that shows the most.
+    legend_below(max(reversed(axes), key=lambda ax: len(ax.lines)))
     return figure
 
 
@@ -339,5 +349,6 @@ def curves(
         color = line.get_color()
         ax.plot(maturities, quoted_values, "o", markersize=4, color=color, markerfacecolor="none")
     ax.set(xlabel="maturity in years", ylabel=what, title="Fitted curves and quotes")
-    ax.legend(frameon=False)
+    legend_columns = math.ceil(len(fitted) / _DATES_PER_COLUMN)
+    ax.legend(frameon=False, ncols=legend_columns, loc="upper left", bbox_to_anchor=(1, 1))
     return figure

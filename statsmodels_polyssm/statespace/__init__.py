@@ -34,7 +34,8 @@ The results::
       ResultsSimulationMethods (simulation.py)
       ResultsImpulseMethods (impulses.py)
       ForecastMethods (forecast.py)           returns PredictionResults (prediction.py)
-        PlotMethods (plots.py)
+        PlotMethods (plots.py)                also builds on the next
+      HiddenForecastMethods (ahead.py)        forecasts of hidden variables and the volatility
 
     PolynomialSSMResults (results.py) inherits from all of these, and adds the methods that need
     the model: the summary, new data and saving.

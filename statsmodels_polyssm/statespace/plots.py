@@ -8,17 +8,21 @@ import pandas as pd
 from scipy import stats
 from typing_extensions import Unpack
 
-from .._arguments import MOST_POINTS, count, probability
-from .._typing import Array
-from ..data.row_keys import RowKey
+from .._arguments import MOST_POINTS, count, generator, probability
+from ..data.dataset import FutureInputs
+from ..data.inputs import InputsLike
+from ..data.reading.table import DataLike, StepsLike
+from ..data.row_keys import LabelsLike, RowKey
 from ..estimation.diagnostics.influence import influence
 from ..estimation.hypotheses.restriction_tests import profile
 from ..estimation.observed import to_series
-from ..estimation.states.latent import hidden_levels, volatilities
+from ..estimation.states.ahead import LevelForecast, VolatilityForecast
+from ..estimation.states.latent import hidden_levels, reported_levels, volatilities
 from ..estimation.states.planning import lagged_correlations
 from ..estimation.states.track import Kind
 from ..processes.errors import NotApplicableError
 from ..reporting import plots
+from .ahead import BAND_PATHS, HiddenForecastMethods
 from .forecast import ForecastMethods, ForecastOptions
 from .prediction import series_position
 
@@ -35,7 +39,7 @@ _ROWS_PER_LAG = 4
 _PROFILE_WIDTH = 1.5
 
 
-class PlotMethods(ForecastMethods):
+class PlotMethods(ForecastMethods, HiddenForecastMethods):
     """Figures. Each method returns a matplotlib figure, and draws into ``fig`` if given one."""
 
     def plot_latent(
@@ -43,7 +47,8 @@ class PlotMethods(ForecastMethods):
     ) -> Figure:
         """Plot the data above the hidden volatility or variables, with bands.
 
-        Where there is a `jump_probability`, a last panel shows it.
+        Where there is a `jump_probability`, a last panel shows it. The factors of a model of yields
+        are shown in the units of the data.
 
         Parameters
         ----------
@@ -64,10 +69,12 @@ class PlotMethods(ForecastMethods):
         if track.spec.structure.observes_increment:
             data = data.iloc[:, :1]  # the returns
             bands = pd.DataFrame(volatilities(track, kind, alpha), dataset.index)
-            if dataset.spacing != "none":
-                bands = bands.rename(columns={"volatility": "annualized volatility"})
+            bands = bands.rename(columns={"volatility": self._volatility_label()})
         else:
-            bands = pd.DataFrame(hidden_levels(track, kind, alpha), dataset.index)
+            bands = pd.DataFrame(index=dataset.index)
+            for name, values in hidden_levels(track, kind, alpha).items():
+                factor, label = self._level_axis(name)
+                bands[label] = factor * values
         try:
             jump_chances = track.criterion.jump_probability(track.params)
         except NotApplicableError:
@@ -90,7 +97,8 @@ class PlotMethods(ForecastMethods):
         steps : int, str or date, default 20
             As for `get_forecast`.
         variable : int or str, default 0
-            The observed series.
+            An observed series by position or name, a column of `latent`, or "volatility". The last
+            two show their filtered values, and then `forecast_latent` or `forecast_volatility`.
         history : int, optional
             The rows of data to show. By default three times the horizon.
         fig : Figure, optional
@@ -102,20 +110,83 @@ class PlotMethods(ForecastMethods):
         -------
         Figure
         """
-        forecast = self.get_forecast(steps, **options)
-        names = self._track.series_names
-        series = series_position(variable, names)
+        if isinstance(variable, str) and variable not in self._track.series_names:
+            self._check_hidden_name(variable)
+            fan = self._hidden_fan(steps, variable, **options)
+        else:
+            fan = self._observed_fan(steps, variable, **options)
         if history is None:
-            past_rows = max(_HISTORY_PER_STEP * len(forecast.row_labels), _SHORTEST_HISTORY)
+            past_rows = max(_HISTORY_PER_STEP * len(fan.centre), _SHORTEST_HISTORY)
         else:
             past_rows = count(history, "history")
-        past = pd.Series(self.model.endog[:, series], self._dataset.index, name=names[series])
-        mean = pd.DataFrame(forecast.predicted_mean).iloc[:, series]
+        return plots.fan(fan._replace(past=fan.past.iloc[-past_rows:]), fig)
 
-        def quantiles(probabilities: Array) -> Array:
-            return forecast._quantiles_at(probabilities)[..., series]
+    def _observed_fan(
+        self, steps: RowKey, variable: int | str, **options: Unpack[ForecastOptions]
+    ) -> plots.Fan:
+        """Return the data and the forecasts of an observed series."""
+        names = self._track.series_names
+        series = series_position(variable, names)
+        forecast = self.get_forecast(steps, **options)
+        return plots.Fan(
+            label=names[series],
+            past=pd.Series(self.model.endog[:, series], self._dataset.index, name="data"),
+            centre=pd.DataFrame(forecast.predicted_mean).iloc[:, series].rename("mean"),
+            quantiles=forecast._quantiles_at(plots.FAN_PROBABILITIES)[..., series],
+        )
 
-        return plots.fan(past.iloc[-past_rows:], mean, quantiles, fig)
+    def _hidden_fan(
+        self,
+        steps: RowKey,
+        name: str,
+        *,
+        index: LabelsLike | None = None,
+        exog: DataLike | None = None,
+        dt: StepsLike | None = None,
+        inputs: InputsLike | None = None,
+    ) -> plots.Fan:
+        """Return the filtered values and the forecasts of a hidden variable or the volatility."""
+        track = self._track
+        given = FutureInputs(exog=exog, dt=dt, inputs=inputs)
+        forecast: LevelForecast | VolatilityForecast
+        if name in reported_levels(track.spec.structure):
+            rows, labels = self._hidden_rows(steps, index, given)
+            forecast = LevelForecast(track, rows)
+            past = hidden_levels(track, "filtered", alpha=None)[name]
+            factor, label = self._level_axis(name)
+        else:
+            forecast, labels = self._volatility_forecast(steps, False, index, given)
+            past = volatilities(track, "filtered", alpha=None)[name]
+            factor, label = 1.0, self._volatility_label()
+
+        column = forecast.names.index(name)
+        quantiles = forecast.quantiles(plots.FAN_PROBABILITIES, BAND_PATHS, generator(0))
+        return plots.Fan(
+            label=label,
+            past=pd.Series(factor * past, self._dataset.index, name="filtered"),
+            centre=pd.Series(factor * forecast.point()[:, column], labels, name="forecast"),
+            quantiles=factor * quantiles[..., column],
+        )
+
+    def _check_hidden_name(self, name: str) -> None:
+        """Raise unless the name is that of a hidden variable, or of the volatility of returns."""
+        structure = self._track.spec.structure
+        hidden = list(reported_levels(structure))
+        if structure.observes_increment:
+            hidden.append("volatility")
+        if name not in hidden:
+            raise ValueError(
+                f"{name!r} is not one of the observed series {self._track.series_names}, nor one "
+                f"of the hidden quantities {hidden}."
+            )
+
+    def _level_axis(self, name: str) -> tuple[float, str]:
+        """Return the factor that puts a hidden variable into the data's units, and its label."""
+        return 1.0, name
+
+    def _volatility_label(self) -> str:
+        """Return the label of the volatility, which is per row if the rows have no spacing."""
+        return "volatility" if self._dataset.spacing == "none" else "annualized volatility"
 
     def plot_autocorrelations(self, lags: int = 100, *, fig: Figure | None = None) -> Figure:
         """Plot the sample's correlations over time against the model's.

@@ -12,11 +12,12 @@ from .._typing import Seed
 from ..data.dataset import FutureInputs
 from ..data.inputs import InputsLike
 from ..data.reading.table import DataLike, StepsLike, paths_table
-from ..data.row_keys import RowKey, anchor_row
+from ..data.row_keys import LabelsLike, RowKey, anchor_row
 from ..estimation.parameters import ParamsLike
 from ..estimation.sizes import check_substeps, path_count
-from ..estimation.states.planning import draw_paths
+from ..estimation.states.planning import draw_paths, with_hidden
 from ..processes.moments.initial import InitialLike
+from .ahead import coming_labels
 from .output import FitOutput
 from .problem_model import ProblemModel
 
@@ -130,6 +131,62 @@ class ModelSimulationMethods(ProblemModel):
 
 class ResultsSimulationMethods(FitOutput):
     """Simulations at the estimates, which can start from what the data say about the state."""
+
+    def simulate_paths(
+        self,
+        steps: RowKey,
+        *,
+        repetitions: int | None = None,
+        exog: DataLike | None = None,
+        dt: StepsLike | None = None,
+        index: LabelsLike | None = None,
+        inputs: InputsLike | None = None,
+        rng: Seed = None,
+        random_state: Seed = None,
+    ) -> pd.DataFrame:
+        """Draw scenarios that continue the sample, with their hidden variables.
+
+        Each path starts from its own draw of the state, given the data. With the same seed, the
+        raw columns are those of ``simulate(steps, anchor="end")``.
+
+        Parameters
+        ----------
+        steps : int, str or date
+            How many rows, or the last date.
+        repetitions : int, optional
+            The number of paths. If given, the columns have the levels (name, repetition).
+        exog, dt, inputs : optional
+            The regressors, the spacing and the inputs of the coming rows.
+        index : array_like, optional
+            Their labels. By default the next dates.
+        rng, random_state : int or Generator, optional
+            The seed, under either name.
+
+        Returns
+        -------
+        DataFrame
+            The raw columns, then every variable that is not one of them. A model that was built
+            from prices gives log returns.
+
+        Raises
+        ------
+        ValueError
+            If a law is known by its moments only, or the process leaves its support.
+        """
+        track = self._track
+        dataset = self._dataset
+        row_inputs = FutureInputs(exog=exog, dt=dt, inputs=inputs)
+        labels = coming_labels(dataset, steps, index, row_inputs)
+        stream = generator(rng, random_state)
+        paths = path_count(track.spec.structure, repetitions, len(labels))
+        rows, _ = dataset.future_rows(len(labels), row_inputs)
+        check_substeps(track.spec, track.params, rows, paths)
+
+        track.require_determined(track.rows)
+        start = track.origin(track.rows).draw(paths, stream)
+        drawn = track.spec.simulate(track.params, rows, start, stream)
+        values, names = with_hidden(track.spec, dataset, drawn)
+        return pd.DataFrame(paths_table(values, labels, names, repetitions))
 
     def simulate(
         self,

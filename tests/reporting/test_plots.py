@@ -75,3 +75,61 @@ def test_names_do_not_crash_the_plots_of_repeated_fits(oddly_named):
         figure.canvas.draw()
         assert len(figure.axes) == 8
         pyplot.close(figure)
+
+
+@pytest.fixture(scope="module")
+def yields_fit():
+    """Results for yields in percent."""
+    params = [0.2, 0.06, 0.008, 0.6, -0.02, 0.015, 1.5, 0, 0.03, 0.7, 0.001]
+    design = pssm.NelsonSiegel(None, [0.25, 2, 5, 10], dt=1 / 12, units="percent")
+    return design.clone(design.simulate(params, 40, rng=0)).smooth(params, cov_type="none")
+
+
+def test_fans_of_the_volatility_and_of_hidden_variables(fit):
+    ax = fit.plot_forecast(5, "volatility", history=7).axes[0]
+    band = fit.forecast_volatility(5, alpha=0.05)
+    assert_allclose(ax.lines[0].get_ydata(), fit.volatility("filtered")[-7:])
+    assert_allclose(ax.lines[1].get_ydata(), band["volatility"])
+    (area,) = [area for area in ax.collections if area.get_label() == "95%"]
+    heights = np.unique(area.get_paths()[0].vertices[:, 1])
+    assert_allclose(heights, np.unique(band[["lower", "upper"]]))
+    line = fit.plot_forecast(1, "v").axes[0].lines[1]
+    assert_allclose(line.get_ydata(), fit.forecast_latent(1)["v"])
+    with pytest.raises(ValueError, match=r"observed series .*'v', 'volatility'"):
+        fit.plot_forecast(5, "vol")
+
+
+def test_factors_of_yields_are_plotted_in_the_units_of_the_data(yields_fit):
+    _, level, slope, _ = yields_fit.plot_latent().axes
+    short_rate = level.lines[0].get_ydata() + slope.lines[0].get_ydata()
+    assert_allclose(short_rate, yields_fit.yield_curve([0]).iloc[:, 0])
+    assert level.get_ylabel() == "level in percent"
+    forecast = yields_fit.plot_forecast(3, "level").axes[0].lines[1].get_ydata()
+    assert_allclose(forecast, 100 * yields_fit.forecast_latent(3)["level"])
+
+
+def test_legends_lie_beside_the_panels(fit, yields_fit):
+    for figure in (
+        fit.plot_autocorrelations(10),
+        fit.plot_diagnostics(),
+        fit.plot_profile("sigma", points=3),
+        yields_fit.plot_curve(range(20)),
+        yields_fit.plot_latent(),
+        yields_fit.plot_forecast(3, "slope"),
+    ):
+        figure.draw_without_rendering()
+        (legend,) = [ax.get_legend() for ax in figure.axes if ax.get_legend()]
+        box = legend.get_window_extent()
+        assert not any(box.overlaps(ax.bbox) for ax in figure.axes)
+        assert all(figure.bbox.contains(*corner) for corner in box.corners())
+
+
+def test_a_figure_that_a_notebook_has_shown_is_not_left_to_be_shown_again(fit, monkeypatch):
+    assert not hasattr(fit.plot_forecast(2), "_repr_mimebundle_")
+    inline = "module://matplotlib_inline.backend_inline"
+    monkeypatch.setattr("matplotlib.get_backend", lambda: inline)
+    figure = fit.plot_forecast(2)
+    number = figure.number
+    assert pyplot.fignum_exists(number)
+    assert figure._repr_mimebundle_(include=None, exclude=None) == {}
+    assert not pyplot.fignum_exists(number)

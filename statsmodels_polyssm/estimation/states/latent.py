@@ -10,6 +10,8 @@ from scipy import stats
 
 from ..._arguments import probability
 from ..._typing import Array
+from ...processes.equations.base import unit
+from ...processes.moments.structure import Structure
 from .laws import StateLaws
 from .track import Kind, Track
 
@@ -27,27 +29,45 @@ def _one_row_earlier(track: Track, laws: StateLaws) -> StateLaws:
     return track.before(0).then(laws.rows(slice(-1)))
 
 
-def hidden_levels(track: Track, kind: Kind, alpha: float | None) -> dict[str, Array]:
-    """Return the hidden levels by name, or else the observed ones, each followed by its band."""
-    laws = track.laws(kind)
-    structure = track.spec.structure
-    levels = [x for x in structure.process.variables if x not in structure.process.increments]
-    places = laws.levels.place
-    tracked = [i for i, place in enumerate(places) if place >= 0]
-    if not tracked:
+def reported_levels(structure: Structure) -> dict[str, int]:
+    """Return the hidden levels that the filter tracks, or else the observed ones.
+
+    Each name comes with its position among all levels.
+    """
+    variables = structure.process.variables
+    observed = [column.value for column in structure.columns if column.error == 0]
+    tracked = {}
+    hidden = {}
+    for position, i in enumerate(np.flatnonzero(structure.process.is_level).tolist()):
+        if unit(len(variables), i) not in structure.state:
+            continue
+        tracked[variables[i].name] = position
+        if variables[i] not in observed:
+            hidden[variables[i].name] = position
+    return hidden or tracked
+
+
+def require_levels(structure: Structure) -> dict[str, int]:
+    """Return the `reported_levels`, or raise if there are none."""
+    levels = reported_levels(structure)
+    if not levels:
         raise ValueError(
             "The observed powers say nothing about a hidden variable. Use powers=(1, 2)."
         )
-    observed = [column.value for column in structure.columns if column.error == 0]
-    hidden = [i for i in tracked if levels[i] not in observed]
+    return levels
 
-    is_diffuse = track.undetermined(kind)[:, places]
+
+def hidden_levels(track: Track, kind: Kind, alpha: float | None) -> dict[str, Array]:
+    """Return the `reported_levels` by name, each followed by its band."""
+    laws = track.laws(kind)
+    levels = require_levels(track.spec.structure)
+    is_diffuse = track.undetermined(kind)[:, laws.levels.place]
     shifts = _band_shifts(alpha)
     columns = {}
-    for i in hidden or tracked:
-        columns[str(levels[i])] = np.where(is_diffuse[:, i], np.nan, laws.level(i))
+    for name, i in levels.items():
+        columns[name] = np.where(is_diffuse[:, i], np.nan, laws.level(i))
         for end, shift in shifts.items():
-            columns[f"{end} {levels[i]}"] = np.where(is_diffuse[:, i], np.nan, laws.level(i, shift))
+            columns[f"{end} {name}"] = np.where(is_diffuse[:, i], np.nan, laws.level(i, shift))
     return columns
 
 

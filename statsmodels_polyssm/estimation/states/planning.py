@@ -19,6 +19,7 @@ from ...processes.moments.existence import HeavyTailError
 from ...processes.moments.initial import InitialLike, InitialState
 from ..observed import is_exact, series_names
 from ..specification import Specification
+from ..specification.paths import SimulatedPaths
 
 Impulse: TypeAlias = int | str | Sequence[float] | Array
 
@@ -36,16 +37,22 @@ def draw_paths(
     paths: int,
     rng: np.random.Generator,
 ) -> tuple[Array, list[str]]:
-    """Return paths as (paths, rows, columns), and the names of the columns.
-
-    The data's raw columns come first. The variables that none of them shows exactly follow.
-    """
+    """Simulate from the model's start or a given one, and return `with_hidden` of the paths."""
     if initial_state is None:
         drawn = spec.simulate(params, rows, paths, rng)
     else:
         start = _given_starts(spec, params, rows, initial_state, paths, rng)
         drawn = spec.simulate(params, rows, start, rng)
+    return with_hidden(spec, data, drawn)
 
+
+def with_hidden(
+    spec: Specification, data: Dataset, drawn: SimulatedPaths
+) -> tuple[Array, list[str]]:
+    """Return paths as (paths, rows, columns), and the names of the columns.
+
+    The data's raw columns come first. The variables that none of them shows exactly follow.
+    """
     variables = spec.structure.process.variables
     shown = [column.value for column in spec.structure.columns if is_exact(column)]
     hidden = [i for i, variable in enumerate(variables) if variable not in shown]

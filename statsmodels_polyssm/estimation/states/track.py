@@ -159,15 +159,19 @@ class Track:
         first_unseen = row if gap is None else row - len(gap.steps)
         return PathOrigin(self.before(first_unseen), self.averages_uncertainty, gap)
 
-    def simulate(self, row: int, rows: Sample, paths: int, rng: np.random.Generator) -> Array:
-        """Return raw columns as (paths, rows, columns), given the data before ``row``."""
-        if row == 0 and self.problem.data.history is None:
-            return self.spec_for_paths().simulate(self.params, rows, paths, rng).values
+    def require_determined(self, row: int) -> None:
+        """Raise if a variable is still diffuse after the rows before this one."""
         if self.spec.diffuse and self._filtered_up_to(row).start.diffuse.any():
             raise ValueError(
                 "The rows before this one leave a diffuse variable undetermined, so no path can "
                 "start there. Start later, or give initial_state."
             )
+
+    def simulate(self, row: int, rows: Sample, paths: int, rng: np.random.Generator) -> Array:
+        """Return raw columns as (paths, rows, columns), given the data before ``row``."""
+        if row == 0 and self.problem.data.history is None:
+            return self.spec_for_paths().simulate(self.params, rows, paths, rng).values
+        self.require_determined(row)
         start = self.origin(row).draw(paths, rng)
         return self.spec.simulate(self.params, rows, start, rng).values
 
