@@ -184,7 +184,7 @@ def coming_labels(
     """Return the labels of so many rows after the sample, or of those up to a date."""
     dataset.require_data()
     first = len(dataset.index)
-    if isinstance(steps, numbers.Number):
+    if steps is None or isinstance(steps, numbers.Number):
         last = first + count(steps, "steps", most=MOST_STEPS) - 1
     else:
         last = locate(dataset, steps, last=True, exog=given.dated_values)

@@ -182,6 +182,22 @@ def test_gaps_new_rows_and_saving(fit, returns):
     assert_allclose(with_gap.forecast_latent(2), early.forecast_latent(5)[3:])
 
 
+def test_garch_bands_allow_for_the_shocks_in_a_gap():
+    res = at(pssm.GARCH(drift="zero", dt=DAY), [0.05, 0.1, 0.85], estimator="likelihood")
+    band = res.append([np.nan] * 3).forecast_volatility(2, alpha=0.2)
+    assert_allclose(band["volatility"], res.forecast_volatility(5)[3:])
+    variances = res.simulate_paths(4, repetitions=PATHS, rng=1)["h"].to_numpy()[2:]
+    assert_band(np.sqrt(variances / DAY), band["lower"], band["upper"], 0.1)
+
+
+def test_a_variance_that_reverts_within_a_row_is_averaged_over_it():
+    res = at(pssm.Heston(dt=1, drift="zero"), [20, 0.04, 0.2, 0], rows=50)
+    band = res.forecast_volatility(1, alpha=0.2, average=True).iloc[0] ** 2
+    # The average is nearly normal, with nearly the variance of a stationary process's.
+    spread = np.sqrt(0.04 * 0.2**2 / 20**2 * (1 + np.expm1(-20) / 20))
+    assert band["upper"] - band["lower"] == pytest.approx(2 * stats.norm.isf(0.1) * spread, 0.05)
+
+
 def test_regressors_matter_only_to_scenarios(returns):
     exog = pd.DataFrame({"news": np.cos(np.arange(303))}, returns.index[:303])
     model = pssm.Heston(returns[:300], drift="zero", exog=exog[:300])
@@ -210,6 +226,7 @@ def test_scenarios_continue_the_sample(fit):
     [
         (lambda r: r.forecast_volatility(0), ValueError, "at least 1"),
         (lambda r: r.forecast_volatility(2.5), TypeError, "integer"),
+        (lambda r: r.forecast_volatility(None), TypeError, "integer"),
         (lambda r: r.forecast_volatility("2005"), ValueError, "no row follows"),
         (lambda r: r.forecast_volatility(5, 90), ValueError, "between 0 and 1"),
         (lambda r: r.forecast_volatility(5, None, 0.1), TypeError, "True or False"),

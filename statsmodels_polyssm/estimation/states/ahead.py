@@ -6,6 +6,7 @@ in working coordinates. Quantiles come from paths of the process, so they lie in
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -33,6 +34,8 @@ _PIECE_CELLS = 2_000_000
 # A path's variance is averaged over a row by the trapezoid rule, on at least so many parts. With n
 # parts, the spread of one row's average from a known start is too small by a share of 1 / (8 n^2).
 _FEWEST_PARTS = 4
+# Nor is a part longer than this share of the time in which the fastest level reverts.
+_LONGEST_PART = 0.25
 # What a row takes beside its moments, counted in numbers: its label, its step and its results.
 _OVERHEAD_CELLS_PER_ROW = 40
 # The matrix exponential holds about so many matrices for each distinct step.
@@ -140,12 +143,8 @@ class VolatilityForecast:
         self, paths: int, rng: np.random.Generator
     ) -> Iterator[tuple[slice, Array]]:
         """Yield ranges of rows with their rates as (paths, rows), not yet averaged across rows."""
-        track = self._track
-        parts = 1
-        if self._average and _can_split_rows(self._start, self._rows):
-            parts = max(track.spec.substeps(track.params, self._rows), _FEWEST_PARTS)
-
-        for piece, variables in _paths_in_pieces(track, self._rows, paths, rng, parts):
+        parts = _parts_of_a_row(self._start, self._rows) if self._average else 1
+        for piece, variables in _paths_in_pieces(self._track, self._rows, paths, rng, parts):
             values = _monomials_at(self._start, variables, self._rate.monomials)
             if self._is_discrete:
                 of_rows = values[:, :-1]
@@ -269,6 +268,14 @@ def _moments_ahead(start: StateLaws, rows: Sample, monomials: list[Monomial]) ->
 
 
 # Paths.
+
+
+def _parts_of_a_row(start: StateLaws, rows: Sample) -> int:
+    """Return in how many parts to simulate each row, for the average of a path over it."""
+    if not _can_split_rows(start, rows):
+        return 1
+    fastest = np.abs(start.frame.rates).max(initial=0)
+    return max(math.ceil(fastest * rows.steps.max() / _LONGEST_PART), _FEWEST_PARTS)
 
 
 def _can_split_rows(start: StateLaws, rows: Sample) -> bool:
