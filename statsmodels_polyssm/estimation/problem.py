@@ -67,8 +67,8 @@ class ModelHooks(NamedTuple):
     powers_advice: Callable[[], str]
     # From an estimate and its data to warnings that it does not mean what its names suggest.
     findings: Callable[[Array, Dataset], list[Finding]]
-    # Returns the simpler models, which a likelihood must not end below.
-    contained: Callable[[], list[ContainedModel]]
+    # From the data to the simpler models, which a likelihood must not end below.
+    contained: Callable[[Dataset], list[ContainedModel]]
     # How hard to search from the start values.
     effort: SearchEffort
     # In which a slow search gets along faster than in the parameters, if the model knows any.

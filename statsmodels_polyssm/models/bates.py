@@ -34,6 +34,19 @@ _TINY_JUMP_SIZE = 0.25
 _SHARE_OF_JUMPS = 0.05  # in the variance, if they are added to an estimate of Heston's model
 
 
+def _with_jumps(
+    heston: dict[str, float], dataset: Dataset, size: float, share: float
+) -> dict[str, float]:
+    """Return jumps of so many standard deviations, which take over a share of the variance."""
+    spread = float(np.nanstd(dataset.sample.values[:, 0]))
+    return {
+        "theta": (1 - share) * heston["theta"],
+        "jump_intensity": share / (size**2 * dataset.step),
+        "jump_mean": 0.0,
+        "jump_std": size * spread,
+    }
+
+
 @documented
 class Bates(Heston):
     """Heston's model with compensated normal jumps in the returns.
@@ -105,29 +118,19 @@ class Bates(Heston):
                 starts.append(heston | diffusion | jumps)
         return starts
 
-    def _contained(self) -> list[ContainedModel]:
-        return [*super()._contained(), self._next_simpler()]
+    def _contained(self, dataset: Dataset) -> list[ContainedModel]:
+        return [*super()._contained(dataset), self._next_simpler(dataset)]
 
-    def _next_simpler(self) -> ContainedModel:
+    def _next_simpler(self, dataset: Dataset) -> ContainedModel:
         """Return the model that this one adds its jumps to."""
         return ContainedModel(
             problem=self._simpler(Heston, self._floor),
-            alike=lambda heston: self._with_jumps(heston, _JUMP_SIZES[0], NEGLIGIBLE_SHARE),
+            alike=lambda heston: _with_jumps(heston, dataset, _JUMP_SIZES[0], NEGLIGIBLE_SHARE),
             starts=lambda heston: [
-                [self._with_jumps(heston, size, _SHARE_OF_JUMPS) for size in _JUMP_SIZES],
-                [self._with_jumps(heston, _TINY_JUMP_SIZE, _SHARE_OF_JUMPS)],
+                [_with_jumps(heston, dataset, size, _SHARE_OF_JUMPS) for size in _JUMP_SIZES],
+                [_with_jumps(heston, dataset, _TINY_JUMP_SIZE, _SHARE_OF_JUMPS)],
             ],
         )
-
-    def _with_jumps(self, heston: dict[str, float], size: float, share: float) -> dict[str, float]:
-        """Return jumps of so many standard deviations, which take over a share of the variance."""
-        spread = float(np.nanstd(self._dataset.sample.values[:, 0]))
-        return {
-            "theta": (1 - share) * heston["theta"],
-            "jump_intensity": share / (size**2 * self._dataset.step),
-            "jump_mean": 0.0,
-            "jump_std": size * spread,
-        }
 
     def _mean_squared_jump(self, named: dict[str, float]) -> float:
         """Return the mean square of a jump in the return, from the parameters by name."""

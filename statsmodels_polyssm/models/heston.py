@@ -236,7 +236,7 @@ class Heston(ReturnsModel):
             starts.append(shared | {"kappa": speed, "sigma": vol_of_vol})
         return starts
 
-    def _contained(self) -> list[ContainedModel]:
+    def _contained(self, dataset: Dataset) -> list[ContainedModel]:
         if not self._floor:
             return []
         without_floor = ContainedModel(

@@ -158,7 +158,7 @@ class SVCJ(Bates):
             starts.append(bates | changes)
         return starts
 
-    def _next_simpler(self) -> ContainedModel:
+    def _next_simpler(self, dataset: Dataset) -> ContainedModel:
         return ContainedModel(
             problem=self._simpler(Bates, self._floor),
             alike=lambda bates: _with_variance_jumps(bates, NEGLIGIBLE_SHARE, 0.0),

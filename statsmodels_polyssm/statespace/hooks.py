@@ -101,7 +101,7 @@ class DefaultHooks(ProblemModel):
         """
         return []
 
-    def _contained(self) -> list[ContainedModel]:
+    def _contained(self, dataset: Dataset) -> list[ContainedModel]:
         """Return the simpler models that are special cases of this one, on the same data."""
         return []
 

@@ -8,6 +8,6 @@ starts anew in each row, such as a return. *Working coordinates* centre and scal
 `track` runs a filter over the data, by default statsmodels' own through `kalman` and `smoother`.
 `laws` turns its means and covariances into laws, with the help of `margins`. `latent` and
 `forecasts` read a track. `planning` needs no data, and `wide_start` chooses where paths begin.
-`ahead` continues what `latent` estimates beyond the sample. `missing` keeps a moment that does not
-exist from spoiling those that do.
+`ahead` continues what `latent` estimates beyond the sample. `tails` simulates each row's worst
+returns. `missing` keeps a moment that does not exist from spoiling those that do.
 """

@@ -58,7 +58,7 @@ class _PeakSearch:
 
     def best_start(self) -> Array:
         """Return the highest rough peak, or the only start if there is no other."""
-        contained = self._problem.hooks.contained()
+        contained = self._problem.hooks.contained(self._problem.data)
         if not contained and len(self._own_starts) == 1:
             return self._own_starts[0]
 

@@ -48,6 +48,13 @@ def test_no_model_ends_below_one_that_it_contains(seed):
         assert llf[model, True] > llf[model, False] - 0.01
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_design_without_data_starts_from_each_samples_own_spread():
+    truth = [5, 0.04, 0.5, -0.7, 0.05, 10, -0.03, 0.03]
+    study = pssm.Bates(dt=DAY).monte_carlo(truth, 800, 2, null=[], rng=0, progress=False, **ML)
+    assert len(study.estimates) == 2
+
+
 def test_bates_on_the_index_finds_the_tiny_jumps_and_names_the_floor(sp500):
     res, text = fit_and_text(pssm.Bates(sp500))
     assert res.mle_retvals["converged"]
