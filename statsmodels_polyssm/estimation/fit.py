@@ -147,6 +147,7 @@ class FitStatistics(NamedTuple):
     bias_correction: bool  # what a refit should ask for
     years: float  # from one step before the first row to the last
     fitted_rows: int = 0  # of results with new rows: how many first rows gave the estimates
+    continues_fit: bool = False  # whether those new rows follow the sample of the estimates
 
 
 def statistics_of(fit: Fit, bias_correction: bool) -> FitStatistics:

@@ -47,7 +47,7 @@ class ResultsBacktestMethods(FitOutput):
         PolynomialSSM.backtest : The same out of sample, with refits.
         """
         self._require_returns("backtest")
-        alpha = probability(alpha)
+        alpha = tail_probability(alpha)
         dataset = self._dataset
         first = first_backtest_row(dataset, 0 if start is None else start)
         risk = row_risk(self._track, alpha, first)
@@ -80,11 +80,10 @@ class ResultsBacktestMethods(FitOutput):
             return "given parameters", f"The parameters were given. The rows are {_UNKNOWN}"
 
         fitted_rows = self._statistics.fitted_rows
-        follows_earlier_rows = fitted_rows > 0 or self._dataset.history is not None
-        if not follows_earlier_rows:
+        if not self._statistics.continues_fit:
             return (
                 "another sample",
-                f"The estimates come from another sample. The rows are {_UNKNOWN}",
+                f"The parameters were given, or come from another sample. The rows are {_UNKNOWN}",
             )
         if first >= fitted_rows:
             return "out of sample", (
@@ -99,9 +98,22 @@ class ResultsBacktestMethods(FitOutput):
         )
 
 
+def tail_probability(alpha: float) -> float:
+    """Return alpha, or raise if it is a confidence level."""
+    alpha = probability(alpha)
+    if alpha > 0.5:
+        raise ValueError(
+            f"alpha is the probability of an exceedance, so {alpha:g} would make most rows one. "
+            f"For a confidence level of {alpha:g}, pass alpha={1 - alpha:.6g}."
+        )
+    return alpha
+
+
 def first_backtest_row(dataset: Dataset, start: RowKey) -> int:
     """Return the position of the first row at or after ``start``. Raise if there is none."""
     dataset.require_data()
+    if isinstance(start, float) and 0 < start < 1 and dataset.index.dtype.kind != "f":
+        raise TypeError(f"start is {start:g}, but must be a date or a position, and not a share.")
     first = locate(dataset, start)
     rows = len(dataset.index)
     if first >= rows:

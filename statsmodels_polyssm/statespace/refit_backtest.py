@@ -7,8 +7,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from .._arguments import count, generator, probability
-from .._findings import collecting_warnings
+from .._arguments import count, generator
+from .._findings import BoundaryWarning, collecting_warnings, finding, warn
 from .._typing import Array, Saved, Seed
 from ..data.row_keys import RowKey
 from ..estimation.estimators import EstimatorName, row_risk
@@ -17,7 +17,7 @@ from ..reporting.backtest import BacktestSetting
 from ..studies.backtest import Refit, Window, plan_windows, predict_with_refits, rows_of
 from ..studies.backtest_results import BacktestFits, BacktestResults, BacktestRows
 from ..studies.repeated import WorkerOptions
-from .backtest import first_backtest_row
+from .backtest import first_backtest_row, tail_probability
 from .fitting import FitMethods, Results
 from .results import PolynomialSSMResults
 
@@ -85,7 +85,7 @@ class ModelBacktestMethods(FitMethods[Results]):
             raise ValueError(
                 "backtest is for models of returns. For levels use fit_expanding or get_prediction."
             )
-        alpha = probability(alpha)
+        alpha = tail_probability(alpha)
         dataset = self._dataset
         first = first_backtest_row(dataset, start)
         every = count(every, "every")
@@ -105,12 +105,15 @@ class ModelBacktestMethods(FitMethods[Results]):
         rows = BacktestRows(dataset.sample.values[first:, 0].copy(), *predictions.T)
         first_rows = [each.split - first for each in windows]
         fits = BacktestFits(refits, first_rows, names=list(self.param_names))
+        first_success = next(row for row, refit in zip(first_rows, refits) if not refit.failure)
+        unpredicted = _unpredicted(rows, first_success)
+        warn(finding(BoundaryWarning, text) for text in unpredicted)
         setting = BacktestSetting(
             model=type(self).__name__,
             estimator=chosen.name,
             column=dataset.names[0],
             standing="out of sample",
-            notes=_refit_notes(refits, every, length),
+            notes=_refit_notes(refits, every, length) + unpredicted,
         )
         return BacktestResults(rows, dataset.index[first:], alpha, fits, setting)
 
@@ -166,6 +169,19 @@ class _Refitter(NamedTuple):
         if isinstance(named_start, str) and seen.history is None:
             initial = model._initial_state(named_start, seen)
         return model._with_data(seen, _initial=initial)
+
+
+def _unpredicted(rows: BacktestRows, first_success: int) -> list[str]:
+    """Return a sentence on the returns that a sound fit could not predict, if there are any."""
+    is_missing = np.isnan(rows.value_at_risk) & ~np.isnan(rows.returns)
+    missing = is_missing[first_success:].sum()
+    if not missing:
+        return []
+    return [
+        f"{missing} rows have no prediction and are not tested, since the filter had put the state "
+        "far outside its support, or did not know it yet. Such rows often follow a large return, "
+        "so the tests can mislead. Use an estimator whose filter follows the state more closely."
+    ]
 
 
 def _refit_notes(refits: list[Refit], every: int, length: int | None) -> list[str]:

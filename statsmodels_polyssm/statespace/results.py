@@ -251,10 +251,15 @@ class PolynomialSSMResults(
 
         # The shared rows gave the estimates, unless some of them were appended without a refit.
         fitted_rows = shared_rows
+        is_of_fit = self._fit.estimate.retvals is not None
         if self._fit.applied:
             fitted_rows = min(self._statistics.fitted_rows, shared_rows)
+            is_of_fit = self._statistics.continues_fit
+        goes_on = shared_rows > 0 or model._dataset.history is not None
         statistics = statistics_of(fit, self._statistics.bias_correction)
-        statistics = statistics._replace(fitted_rows=fitted_rows)
+        statistics = statistics._replace(
+            fitted_rows=fitted_rows, continues_fit=is_of_fit and goes_on
+        )
 
         fit = assess_new_rows(fit, track, fitted_rows, shared_rows)
         results = type(self)(model, fit, track, statistics)

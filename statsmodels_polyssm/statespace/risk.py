@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import MOST_STEPS, count, generator, probability
+from .._findings import ConvergenceWarning, finding, warn
 from .._memory import check_cells
 from .._typing import Seed
 from ..data.dataset import FutureInputs
@@ -176,6 +177,12 @@ class RiskMethods(FitOutput):
         steps = count(steps, "steps", most=MOST_STEPS)
         paths = count(repetitions, "repetitions", minimum=FEWEST_PATHS)
         check_draws(paths, steps)
+        if min(alpha, 1 - alpha) * paths < 1:
+            text = (
+                f"With alpha={alpha:g}, not even one of the {paths:,} paths is expected beyond the "
+                "value at risk, so it comes out too mild. Raise repetitions."
+            )
+            warn([finding(ConvergenceWarning, text)])
         first_row = self._track.rows
         coming_rows, labels = self._dataset.rows_from(first_row, steps, row_inputs)
         if index is not None:

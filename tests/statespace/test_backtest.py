@@ -68,6 +68,9 @@ def test_the_summary_says_whether_the_rows_gave_the_estimates(res, data):
     assert "[1] Out of sample" in words(longer.backtest(start=data.index[600]))
     assert "[1] Out of sample" in words(res.extend(data[600:]).backtest())
     assert "another sample" in words(res.apply(data[600:]).backtest())
+    for elsewhere in (res.apply(data[:300]), res.apply(data[:300]).model.filter(GARCH)):
+        assert "another sample" in words(elsewhere.extend(data[300:600]).backtest())
+    assert "[1] Out of sample" in words(res.append(data[600:650]).extend(data[650:]).backtest())
     assert "were given" in words(res.model.filter(GARCH).backtest())
     loaded = pickle.loads(pickle.dumps(longer))
     assert words(loaded.backtest(start=500)) == words(longer.backtest(start=500))
@@ -88,6 +91,22 @@ def test_the_summary_names_the_fault(scale, expected):
     res = garch(returns).filter(wrong, estimator="likelihood", cov_type="none")
     text = words(res.backtest(0.05))
     assert all(phrase in text for phrase in expected), text
+
+
+def test_rows_without_a_prediction_are_reported(sp500):
+    returns = sp500["2003":"2006"].copy()
+    returns.iloc[800] = 0.08  # the linear filter then puts the variance far below zero
+    with pytest.warns(pssm.BoundaryWarning, match="rows have no prediction"):
+        backtest = pssm.Heston(returns).backtest(750, every=500, progress=False)
+    assert "rows have no prediction" in words(backtest)
+
+
+def test_slips_in_alpha_and_start_are_explained(sp500_fit):
+    for backtest in (sp500_fit.backtest, sp500_fit.model.backtest):
+        with pytest.raises(ValueError, match=r"pass alpha=0\.01\."):
+            backtest(alpha=0.99, start=1000)
+        with pytest.raises(TypeError, match="not a share"):
+            backtest(start=0.8)
 
 
 def test_a_constant_variance_gives_clusters_on_real_returns(sp500):

@@ -144,6 +144,13 @@ def test_each_row_has_the_risk_of_paths_from_the_row_before(name, estimator):
         assert_is_risk_of(draws, risk.iloc[row], 0.025)
 
 
+@pytest.mark.parametrize("powers", [(1,), (2,), (1, 2, 4)])
+def test_any_powers(returns, powers):
+    res = at(pssm.Heston(returns[:100], drift="zero", powers=powers), HESTON)
+    draws = np.ravel(res.simulate(1, anchor=99, repetitions=20_000, rng=1))
+    assert_is_risk_of(draws, res.predict_risk(0.025).iloc[99], 0.025)
+
+
 def test_a_recursion_in_and_after_a_gap():
     design, params = DESIGNS["GARCH"]
     data = design.simulate(params, 100, rng=0).mask(np.abs(np.arange(100) - 60) < 20)
@@ -243,6 +250,8 @@ def test_what_has_no_risk_says_why(tbill, returns):
         lean.predict_risk(1)
     with pytest.raises(ValueError, match="Raise repetitions"):
         lean.expected_shortfall(1e-5)
+    with pytest.warns(pssm.ConvergenceWarning, match="not even one"):
+        lean.value_at_risk(1e-6)
     design, params = DESIGNS["GARCH"]
     with pytest.raises(ValueError, match="too few paths"):
         at(design.clone(design.simulate(params, 20, rng=0)), params).predict_risk(1e-5)

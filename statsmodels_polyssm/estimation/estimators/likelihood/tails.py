@@ -10,6 +10,7 @@ from scipy import integrate, special, stats
 from ...._typing import Array
 from ....data.sample import Sample
 from ....processes.errors import MomentError
+from ....processes.moments.structure import structure_of
 from ...specification import Specification
 from ...states.tails import LowerTails
 from .affine import AffineCriterion
@@ -37,7 +38,10 @@ def affine_tails(
     own_params = params[: len(spec.structure.params)]
     # The criterion reads only the first column, and here gets its values anew in each pass.
     placeholders = np.zeros((len(steps), len(spec.structure.columns)))
-    criterion = AffineCriterion(spec, Sample(placeholders, np.zeros((len(steps), 0)), steps))
+    declared = spec.structure
+    first_powers = structure_of(declared.process, declared.columns, ((1,),) * len(declared.columns))
+    rows = Sample(placeholders, np.zeros((len(steps), 0)), steps)
+    criterion = AffineCriterion(spec._replace(structure=first_powers), rows)
     priors, criterion.sure_share = laws
     quantiles = _quantiles(criterion, own_params, priors, alpha)
     # Of a censored row, the lower tail's integral is the mean of max(quantile - return, 0).
