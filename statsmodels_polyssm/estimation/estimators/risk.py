@@ -15,6 +15,7 @@ from ..._findings import BoundaryWarning, finding, warn
 from ..._progress import stage
 from ..._typing import Array
 from ..states.forecasts import PredictionSpan, predict
+from ..states.latent import one_row_earlier
 from ..states.laws import FAR_OUTSIDE, StateLaws
 from ..states.tails import LowerTails, suits_grid, tails_on_grid, tails_row_by_row
 from ..states.track import Track
@@ -36,7 +37,7 @@ class RowRisk(NamedTuple):
 def row_risk(track: Track, alpha: float, first: int = 0) -> RowRisk:
     """Return the risk in the rows from ``first`` on. It is NaN where the state has no law."""
     track.require_rows("The risk in each row")
-    laws = track.before(0).then(track.laws("filtered").rows(slice(-1)))
+    laws = one_row_earlier(track, track.laws("filtered"))
     rows = first + np.flatnonzero(_has_law(track, laws, first))
 
     tails = np.full((len(LowerTails._fields), track.rows), np.nan)
@@ -44,9 +45,9 @@ def row_risk(track: Track, alpha: float, first: int = 0) -> RowRisk:
         # Its filter knows the state exactly, except in and after a gap.
         is_known = np.array([track.skipped_before(row) is None for row in rows.tolist()], bool)
         is_known &= track.criterion.sample.present[rows]
-        known, rows = rows[is_known], rows[~is_known]
+        known, unknown = rows[is_known], rows[~is_known]
         tails[:, known] = recursion_tails(track.criterion, track.params, known, alpha)
-        tails[:, rows] = tails_row_by_row(track, laws.rows(rows), rows, alpha)
+        tails[:, unknown] = tails_row_by_row(track, laws.rows(unknown), unknown, alpha)
     elif len(rows):
         tails[:, rows] = _tails(track, laws.rows(rows), rows, alpha)
 

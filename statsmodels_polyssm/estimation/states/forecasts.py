@@ -22,7 +22,7 @@ from ..sizes import check_draws, check_news, check_substeps, path_count
 from .kalman import undetermined
 from .missing import mapped_cov, mapped_mean
 from .tails import mean_below
-from .track import Track
+from .track import PathOrigin, Track
 
 # The default numbers of paths, for a row that is one step from the data and for rows beyond that.
 _ONE_STEP_PATHS = 1000
@@ -136,7 +136,8 @@ def simulated_quantiles(
             if t == 0 or track.skipped_before(t) is not None:
                 values = track.simulate(t, row, draws, rng)
             else:
-                values = track.simulate_from(filtered.rows(slice(t - 1, t)), row, draws, rng)
+                origin = PathOrigin(filtered.rows(slice(t - 1, t)), track.averages_uncertainty)
+                values = track.simulate_from(origin, row, draws, rng)
             quantiles.append(np.quantile(to_series(structure, values), probabilities, axis=0))
     if not _is_empty(span.blind_rows):
         values = track.simulate(span.blind, rows.rows(span.blind_rows), paths or _BLIND_PATHS, rng)

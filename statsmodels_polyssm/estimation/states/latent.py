@@ -24,7 +24,7 @@ def _band_shifts(alpha: float | None) -> dict[str, float]:
     return {"lower": -reach, "upper": reach}
 
 
-def _one_row_earlier(track: Track, laws: StateLaws) -> StateLaws:
+def one_row_earlier(track: Track, laws: StateLaws) -> StateLaws:
     """Turn the laws at the end of each row into those at its start."""
     return track.before(0).then(laws.rows(slice(-1)))
 
@@ -76,7 +76,7 @@ def volatilities(track: Track, kind: Kind, alpha: float | None) -> dict[str, Arr
     laws = track.laws(kind)
     shifts = _band_shifts(alpha)
     if track.spec.structure.process.discrete:  # the row before sets a row's variance
-        laws = _one_row_earlier(track, laws)
+        laws = one_row_earlier(track, laws)
 
     data = track.problem.data
     rate = laws.variance_rate(data.sample, data.step)
@@ -92,6 +92,6 @@ def volatilities(track: Track, kind: Kind, alpha: float | None) -> dict[str, Arr
 def predicted_variances(track: Track) -> Array:
     """Return the variance of each return, given the rows before it."""
     rows = track.criterion.sample
-    before = _one_row_earlier(track, track.laws("filtered"))
+    before = one_row_earlier(track, track.laws("filtered"))
     _, state_cov = before.one_step(rows)
     return before.variance_of(state_cov, rows)

@@ -51,7 +51,6 @@ def tails_row_by_row(track: Track, laws: StateLaws, rows: Array, alpha: float) -
     """Simulate each of the numbered rows from its own state. ``laws`` has one for each."""
     sample = track.criterion.sample
     summaries = np.empty((len(rows), 2 + len(_CHANCES)))
-    rng = np.random.default_rng(_SEED)
     ends = np.zeros(0)
     for i, row in enumerate(rows.tolist()):
         if track.skipped_before(row) is None:

@@ -172,12 +172,11 @@ class Track:
         if row == 0 and self.problem.data.history is None:
             return self.spec_for_paths().simulate(self.params, rows, paths, rng).values
         self.require_determined(row)
-        start = self.origin(row).draw(paths, rng)
-        return self.spec.simulate(self.params, rows, start, rng).values
+        return self.simulate_from(self.origin(row), rows, paths, rng)
 
     def simulate_from(
-        self, beliefs: StateLaws, rows: Sample, paths: int, rng: np.random.Generator
+        self, origin: PathOrigin, rows: Sample, paths: int, rng: np.random.Generator
     ) -> Array:
-        """Return raw columns as (paths, rows, columns), from the law of the state in one row."""
-        start = beliefs.draw(paths, self.averages_uncertainty, rng)
+        """Return raw columns as (paths, rows, columns), along paths from an origin."""
+        start = origin.draw(paths, rng)
         return self.spec.simulate(self.params, rows, start, rng).values

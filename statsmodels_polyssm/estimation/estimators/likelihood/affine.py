@@ -151,9 +151,9 @@ class AffineCriterion(DensityCriterion):
         rows = self._row_data(params, NO_DERIVATIVES)
         rows = rows._replace(values=values.copy(), censored=np.full(len(values), censored))
         cumulants = np.vstack([priors, np.zeros(3)])[:, None]
-        return self._invert_somehow(params, NO_DERIVATIVES, rows, cumulants, carry=False)
+        return self._invert_or_count(params, NO_DERIVATIVES, rows, cumulants, carry=False)
 
-    def _invert_somehow(
+    def _invert_or_count(
         self, params: Array, wrt: Array, rows: RowData, cumulants: Array, carry: bool
     ) -> RowResults:
         """Invert the rows, and if one of them fails, try again with the jumps counted."""
@@ -169,7 +169,7 @@ class AffineCriterion(DensityCriterion):
     def _pass(self, params: Array, wrt: Array) -> FilterPass:
         rows = self._row_data(params, wrt)
         cumulants = self._known_cumulants(params, wrt, rows)
-        out = self._invert_somehow(params, wrt, rows, cumulants, carry=self.form.hidden)
+        out = self._invert_or_count(params, wrt, rows, cumulants, carry=self.form.hidden)
         filtered = cumulants[:, 0].copy()  # without the derivatives: (rows + 1, 3)
 
         def smoothed() -> Array:

@@ -49,6 +49,14 @@ class FilterPass(NamedTuple):
     smoothed: Callable[[], Array]  # after each row, given all rows: (rows, 2, levels)
 
 
+class _ZeroIncrements(NamedTuple):
+    """What a sample shows of prices that stand still."""
+
+    is_zero: Array  # (rows,)
+    share: float  # among the rows with a value
+    finest_move: float  # the size of a small increment that is not zero
+
+
 class _RememberedPass(NamedTuple):
     """A pass of the filter, with the arguments that gave it."""
 
@@ -170,20 +178,28 @@ class DensityCriterion(ConditionalCriterion):
         weights = 1 / np.maximum(shortfall - _FAR_IN_TAIL, 1)
         return np.asarray(value.score_obs.T @ (weights[:, None] * value.score_obs))
 
+    @cached_property
+    def _zeros(self) -> _ZeroIncrements | None:
+        """The increments that are exactly zero, if a fit could collapse on them."""
+        values = self.sample.values[:, 0]
+        is_zero = values == 0
+        moves = np.abs(values[np.isfinite(values) & ~is_zero])
+        share = is_zero.sum() / max(is_zero.sum() + len(moves), 1)
+        if not (self.spec.structure.observes_increment and _FEWEST_ZEROS <= share < 1):
+            return None
+        return _ZeroIncrements(is_zero, share, finest_move=np.quantile(moves, _FINEST_MOVES))
+
     def collapse(self, params: Array) -> Collapse:
         """Tell how far the density has shrunk to a spike on the increments that are exactly zero.
 
         Their density times the data's finest move is the chance that the model gives to no move.
         A collapse takes that chance from about the share of zeros up to one.
         """
-        values = self.sample.values[:, 0]
-        is_zero = values == 0
-        moves = np.abs(values[np.isfinite(values) & ~is_zero])
-        share = is_zero.sum() / max(is_zero.sum() + len(moves), 1)
-        if not (self.spec.structure.observes_increment and _FEWEST_ZEROS <= share < 1):
+        if self._zeros is None:
             return super().collapse(params)
+        is_zero, share, finest_move = self._zeros
         log_density = np.median(self.run(params).llf_obs[self.sample_part][is_zero])
-        log_chance = log_density + np.log(np.quantile(moves, _FINEST_MOVES))
+        log_chance = log_density + np.log(finest_move)
         chance = np.exp(min(log_chance, 0))
         cause = (
             f"{share:.0%} of the values are exactly zero, and the likelihood rises without limit "

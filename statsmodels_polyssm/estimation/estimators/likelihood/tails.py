@@ -42,7 +42,8 @@ def affine_tails(
     first_powers = structure_of(declared.process, declared.columns, ((1,),) * len(declared.columns))
     rows = Sample(placeholders, np.zeros((len(steps), 0)), steps)
     criterion = AffineCriterion(spec._replace(structure=first_powers), rows)
-    priors, criterion.sure_share = laws
+    criterion.sure_share = laws.sure_share
+    priors = laws.cumulants
     quantiles = _quantiles(criterion, own_params, priors, alpha)
     # Of a censored row, the lower tail's integral is the mean of max(quantile - return, 0).
     censored = criterion.at_values(own_params, priors, quantiles, censored=True)
@@ -82,8 +83,10 @@ def _quantiles(criterion: AffineCriterion, params: Array, priors: Array, alpha: 
         is_inside = (low < trial) & (trial < high)
         if iteration >= _PLAIN_ITERATIONS and iteration % 2:
             is_inside[:] = False
-        fallback = np.where(np.isfinite(middle), middle, guess + longest * np.sign(target - normal))
-        guess = np.where(is_open, np.where(is_inside, trial, fallback), guess)
+        longest_step = guess + longest * np.sign(target - normal)
+        fallback = np.where(np.isfinite(middle), middle, longest_step)
+        next_guess = np.where(is_inside, trial, fallback)
+        guess = np.where(is_open, next_guess, guess)
     raise MomentError(
         f"The quantile at alpha={alpha:g} cannot be found for every row at these parameters. "
         "Use value_at_risk, which simulates it."
