@@ -56,6 +56,13 @@ class Finding(NamedTuple):
     text: str
 
 
+class Note(NamedTuple):
+    """A sentence about a fit. A routine one asks nothing of the user, so no summary prints it."""
+
+    text: str
+    is_routine: bool = False
+
+
 def finding(category: type[PolySSMWarning], text: str) -> Finding:
     """Return a finding that is also a warning."""
     return Finding(category.__name__, text)

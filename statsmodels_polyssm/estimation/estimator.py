@@ -10,6 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from .._findings import Note
 from .._progress import stage
 from .._typing import Array
 from .criterion import Criterion
@@ -122,20 +123,22 @@ class Estimator(ABC):
         """Return what the summary should say about how the estimate was found."""
         return ""
 
-    def on_criteria(self, problem: Problem, has_tic: bool) -> str:
-        """Return what the summary should say about the likelihood and information criteria."""
+    def criteria_notes(self, problem: Problem, has_tic: bool) -> list[Note]:
+        """Return the notes on the likelihood and the information criteria."""
         if self.specification(problem).is_gaussian:
             exact = "The model is Gaussian, so the quasi-likelihood is exact and AIC is valid."
-            return f"{exact} {limits_of_comparison(problem)}".strip()
+            return [Note(exact, is_routine=True), Note(limits_of_comparison(problem))]
         if has_tic:
-            return (
+            stand_in = (
                 "The likelihood is a Gaussian stand-in. TIC's penalty is valid for it and AIC's is "
                 "not; neither compares fits with other powers or estimators."
             )
-        return (
-            "The likelihood is a Gaussian stand-in. AIC's penalty is not valid for it, and it does "
-            "not compare fits with other powers or estimators."
-        )
+        else:
+            stand_in = (
+                "The likelihood is a Gaussian stand-in. AIC's penalty is not valid for it, and it "
+                "does not compare fits with other powers or estimators."
+            )
+        return [Note(stand_in, is_routine=True)]
 
     def recommendation(self, problem: Problem, decisive: bool) -> str:
         """Return why to try this estimator where a few rows weigh on the fit of another, or "".

@@ -36,7 +36,7 @@ class Fit(NamedTuple):
 
     @property
     def notes(self) -> list[str]:
-        """The summary's notes: the doubts about the data, the warnings, and then plain notes."""
+        """What the checks found: the doubts about the data, the warnings, and plain notes."""
         findings = [*self.estimate.findings, *self.covariance.findings]
         warnings = [note.text for note in findings if note.category]
         plain_notes = [note.text for note in findings if not note.category]

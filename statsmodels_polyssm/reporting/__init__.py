@@ -11,7 +11,7 @@ Tables::
     Comparison (comparison.py)  a DataFrame of several fits side by side
     News (news.py)              statsmodels' NewsResults, with the tables of text.py
 
-``comparing/`` decides what goes into a `Comparison`.
+``notes.py`` collects the notes of a fit. ``comparing/`` decides what goes into a `Comparison`.
 
 ``plots.py`` has one function for each plot, and draws on the figures and axes of ``figures.py``.
 ``backtest.py`` has the summary and the plot of a backtest.

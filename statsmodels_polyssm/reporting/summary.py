@@ -10,6 +10,7 @@ import numpy as np
 from ..data.dataset import Dataset
 from ..estimation.diagnostics.intervals import half_lives
 from ..estimation.fit import Fit, FitStatistics, criteria, ratio_law
+from .notes import inferred_calendar, printed_notes
 from .text import WIDTH, TextSummary, TextTable
 
 Rows: TypeAlias = list[list[str]]
@@ -69,7 +70,7 @@ def summarize(
 
     They come from a t law with ``df`` degrees of freedom, or with None from the normal law.
     """
-    notes = _notes(fit, statistics, text)
+    notes = printed_notes(fit, statistics, text.remarks)
     statistics_rows = _statistics_rows(fit, statistics, text)
     estimate_rows = _estimate_rows(fit, alpha, df)
     return FitSummary(text.title, statistics_rows, estimate_rows, notes)
@@ -93,18 +94,17 @@ def _statistics_rows(fit: Fit, statistics: FitStatistics, text: SummaryText) -> 
 def _setting_entries(fit: Fit, statistics: FitStatistics, text: SummaryText) -> list[Entry]:
     """Return the left half of the table: what was fitted, and how."""
     dataset = fit.problem.data
-    names = ", ".join(dataset.names)
-    if len(names) > _LONGEST_NAMES:
-        names = names[: _LONGEST_NAMES - len("...")] + "..."
     first_label, last_label = statistics.span
     entries = [
-        ("Dep. Variable:", names),
+        ("Dep. Variable:", _shortened(", ".join(dataset.names))),
         ("Estimator:", fit.estimator.name),
         ("Covariance Type:", fit.covariance.kind),
         ("Sample:", first_label[:_LONGEST_ROW_LABEL]),
         ("", "to " + last_label[:_LONGEST_ROW_LABEL]),
         ("dt:", _spacing_text(dataset, statistics)),
     ]
+    if calendar := inferred_calendar(dataset, statistics):
+        entries.append(("Calendar:", _shortened(calendar)))
     if not fit.estimator.is_exact:  # a likelihood does not depend on the powers
         entries.append(("Powers:", ", ".join(str(power) for power in text.powers)))
     entries.append(("Initial state:", _initial_state_text(fit)))
@@ -210,42 +210,13 @@ def _parameter_labels(fit: Fit) -> list[str]:
     return labels
 
 
-# The notes.
-
-
-def _notes(fit: Fit, statistics: FitStatistics, text: SummaryText) -> list[str]:
-    """Return the notes, the most urgent first."""
-    dataset = fit.problem.data
-    if fit.is_valid:
-        notes = [*fit.notes, fit.covariance.description]
-    else:
-        # The description says that the standard errors do not hold.
-        notes = [fit.covariance.description, *fit.notes]
-    notes.append(fit.estimator.remark(fit.problem, fit.estimate))
-    if fit.applied:
-        notes.append("The estimates and their standard errors come from another sample.")
-    notes.append(_spacing_note(dataset, statistics))
-    notes.extend(dataset.notes)
-    notes.extend(text.remarks)
-    has_tic = not np.isnan(fit.penalty)
-    criteria_note = fit.estimator.on_criteria(fit.problem, has_tic)
-    notes.append(f"{criteria_note} z is omitted where 0 is a bound.")
-    return [note for note in notes if note]
-
-
-def _spacing_note(dataset: Dataset, statistics: FitStatistics) -> str:
-    """Return a note on where dt came from, or "" if it needs none."""
-    if dataset.spacing == "none":
-        return "The data have no dates and dt was not given, so rates are per row, not per year."
-    shortest, longest = statistics.steps
-    # Periods without a trade make some rows longer, but the dates still follow one calendar.
-    follows_calendar = shortest == longest or dataset.thin or dataset.zeros is not None
-    if dataset.spacing == "dates" and follows_calendar:
-        return f"dt was inferred from the dates: {dataset.calendar.name}."
-    return ""
-
-
 # Formatting.
+
+
+def _shortened(names: str) -> str:
+    if len(names) <= _LONGEST_NAMES:
+        return names
+    return names[: _LONGEST_NAMES - len("...")] + "..."
 
 
 def _number(value: float, number_format: str = _SIGNIFICANT) -> str:

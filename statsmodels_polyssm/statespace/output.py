@@ -147,11 +147,6 @@ class FitOutput(MLEResults):
         )
 
     @property
-    def notes(self) -> list[str]:
-        """What the summary says below its tables, warnings first."""
-        return self._fit.notes
-
-    @property
     def llf(self) -> float:
         """The quasi log-likelihood. It compares only between fits to the same observed series."""
         return self._statistics.llf

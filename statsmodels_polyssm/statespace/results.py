@@ -27,6 +27,7 @@ from ..estimation.fit import statistics_of
 from ..estimation.states.forecasts import split_news
 from ..estimation.states.track import Track
 from ..reporting.news import News
+from ..reporting.notes import all_notes
 from ..reporting.summary import FitSummary, SummaryText, summarize
 from .backtest import ResultsBacktestMethods
 from .impulses import ResultsImpulseMethods
@@ -84,7 +85,9 @@ class PolynomialSSMResults(
     # The summary.
 
     def summary(self, alpha: float = 0.05, title: str | None = None) -> FitSummary:
-        """Summarize the fit, with notes on whatever limits it.
+        """Summarize the fit, with the notes that you should act on.
+
+        `notes` also holds the routine ones, which only record how the fit was made.
 
         Parameters
         ----------
@@ -105,6 +108,12 @@ class PolynomialSSMResults(
             remarks=self.model._remarks(),
         )
         return summarize(self._fit, self._statistics, text, probability(alpha), self._t_df)
+
+    @property
+    def notes(self) -> list[str]:
+        """Every note on the fit, warnings first. The summary leaves out the routine ones."""
+        notes = all_notes(self._fit, self._statistics, self.model._remarks())
+        return [note.text for note in notes]
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.4g}" for name, value in self.params.items())

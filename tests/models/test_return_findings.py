@@ -55,12 +55,13 @@ def test_frequent_jumps_that_are_large_are_no_floor(returns):
 def test_ordinary_jumps_give_no_warning(dt):
     design = pssm.Bates(dt=dt, drift="zero")
     model = design.clone(design.simulate(HESTON | CRASHES, 1000, rng=0))
-    assert not held_fit(model, HESTON | CRASHES).notes
+    assert "jumps" not in " ".join(held_fit(model, HESTON | CRASHES).notes)
 
 
 def test_given_parameters_are_not_judged(returns):
     params = HESTON | TINY_JUMPS | {"kappa": 500}
-    assert not pssm.Bates(returns, drift="zero").smooth(params, cov_type="none").notes
+    res = pssm.Bates(returns, drift="zero").smooth(params, cov_type="none")
+    assert res.summary().extra_txt == "Notes:\n[1] No standard errors were computed."
 
 
 @pytest.mark.parametrize(
@@ -74,6 +75,6 @@ def test_given_parameters_are_not_judged(returns):
 )
 def test_a_variance_that_forgets_within_a_row(model, params, returns):
     built = model(returns, drift="zero")
-    assert not held_fit(built, params | {"kappa": 251}).notes
+    assert "within a row" not in " ".join(held_fit(built, params | {"kappa": 251}).notes)
     with pytest.warns(pssm.IdentificationWarning, match=r"within a row.*halves in 0\.69 rows"):
         held_fit(built, params | {"kappa": 253})

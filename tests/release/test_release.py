@@ -45,6 +45,9 @@ def test_saved_objects_open_whole_and_can_be_saved_again(name):
         for key, value in expected.items():
             if np.asarray(value).dtype.kind == "f" and np.size(value):
                 assert_allclose(found[key], value, rtol=1e-7, atol=1e-12, err_msg=key)
+            elif key == "notes" and "params" in expected:
+                # The notes that these releases only printed now follow those that they listed.
+                assert found[key][: len(value)] == value
             else:
                 assert found[key] == value, key
 

@@ -32,7 +32,7 @@ def test_the_summary_names_what_it_rests_on(sp500_fit):
 def test_only_a_likelihood_that_is_not_exact_is_called_a_stand_in(tbill, estimator):
     def fit(model):
         res = model.fit(estimator=estimator, bias_correction=False)
-        return res, " ".join(res.summary().as_text().split())
+        return res, " ".join(res.notes)
 
     res, text = fit(pssm.Vasicek(tbill, dt=0.25))
     assert "the quasi-likelihood is exact" in text
@@ -48,6 +48,22 @@ def test_only_a_likelihood_that_is_not_exact_is_called_a_stand_in(tbill, estimat
     # Only the linear estimator keeps the squares, which are not normal.
     squares, text = fit(pssm.Vasicek(tbill, dt=0.25, powers=(1, 2)))
     assert ("stand-in" in text) == (squares.llf != pytest.approx(res.llf))
+
+
+def test_the_summary_prints_what_to_act_on_and_the_notes_keep_everything(sp500_fit):
+    printed = sp500_fit.summary().extra_txt
+    assert len(printed.splitlines()) <= 8
+    assert printed.index("weigh heavily") < printed.index("half-lives")
+    listed = " ".join(sp500_fit.notes)
+    for routine in ("outside its support", "sandwich", "dt was inferred", "stand-in", "omits z"):
+        assert routine in listed
+        assert routine not in " ".join(printed.split())
+    assert "weigh heavily" in sp500_fit.notes[0]
+
+
+def test_errors_that_do_not_hold_are_the_first_note(sp500_fit):
+    printed = sp500_fit.get_robustcov_results("opg").summary().extra_txt
+    assert printed.startswith('Notes:\n[1] cov_type="opg" assumes Gaussian data')
 
 
 def test_without_dates_the_unit_is_the_row(returns):
@@ -75,7 +91,7 @@ def test_added_tables_and_text_show_in_every_format():
     summary = STLForecast(data, pssm.Vasicek).fit().summary()
     summary.add_extra_txt(["HELLO"])
     for text in (summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv()):
-        assert all(part in text for part in ("STL Decomposition", "Seasonal", "HELLO", "sandwich"))
+        assert all(part in text for part in ("STL Decomposition", "Seasonal", "HELLO", "half-lives"))
 
 
 @pytest.mark.parametrize("estimator", ["linear", "likelihood"])

@@ -30,6 +30,8 @@ _MOST = 0.5
 # With low_memory, more new rows than this go unchecked, like those of the fit.
 _MOST_ROWS = 100_000
 
+_FLOOR = "latent() and volatility() put a floor under it."
+
 # The reasons for a warning.
 _FAR = "It lies outside beyond doubt, so the model does not suit these data."
 _LAST = "In that row, from which forecasts start, it lies outside beyond doubt."
@@ -69,7 +71,7 @@ def _ends_a_stretch_outside(outside: Array) -> Array:
 
 
 def _floor_note(where: str) -> Finding:
-    return Finding("", f"{where}; latent() and volatility() put a floor under it.")
+    return Finding("", f"{where}; {_FLOOR}")
 
 
 def _warning(where: str, why: str, estimator: Estimator, track: Track) -> Finding:
@@ -146,6 +148,11 @@ class NewRows:
         else:
             return None
         return _warning(where, why, self._estimator, self._track)
+
+
+def is_routine_floor(text: str) -> bool:
+    """Tell whether a note is on the fit's own calm spells, which a correct model has too."""
+    return text.endswith(_FLOOR) and not is_about_new_rows(Finding("", text))
 
 
 def is_about_new_rows(note: Finding) -> bool:

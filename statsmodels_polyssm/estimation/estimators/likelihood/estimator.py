@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import ClassVar, cast
 
-from ...._findings import ConvergenceWarning, Finding, finding
+from ...._findings import ConvergenceWarning, Finding, Note, finding
 from ...._typing import Array
 from ....processes.errors import NotApplicableError
 from ...criterion import Criterion
@@ -118,10 +118,12 @@ class LikelihoodEstimator(Estimator):
         tails = missing_moments_note(self.specification(problem), estimate.params)
         return f"{start} {tails}".strip()
 
-    def on_criteria(self, problem: Problem, has_tic: bool) -> str:
+    def criteria_notes(self, problem: Problem, has_tic: bool) -> list[Note]:
         """Say that the usual criteria hold, and with which others they compare."""
-        limits = limits_of_comparison(problem)
-        return limits or "AIC and BIC compare with those of any other likelihood of the same data."
+        if limits := limits_of_comparison(problem):
+            return [Note(limits)]
+        unlimited = "AIC and BIC compare with those of any other likelihood of the same data."
+        return [Note(unlimited, is_routine=True)]
 
     def recommendation(self, problem: Problem, decisive: bool) -> str:
         """Offer the likelihood where a few rows decide another estimator's fit.
