@@ -110,6 +110,11 @@ class PlotMethods(ForecastMethods, HiddenForecastMethods):
         -------
         Figure
         """
+        if "alpha" in options:
+            raise TypeError(
+                "plot_forecast() always draws four intervals, and takes no alpha. For one band, "
+                "plot the result of forecast_volatility or get_forecast(...).conf_int(alpha)."
+            )
         if isinstance(variable, str) and variable not in self._track.series_names:
             self._check_hidden_name(variable)
             fan = self._hidden_fan(steps, variable, **options)

@@ -97,6 +97,8 @@ def test_fans_of_the_volatility_and_of_hidden_variables(fit):
     assert_allclose(line.get_ydata(), fit.forecast_latent(1)["v"])
     with pytest.raises(ValueError, match=r"observed series .*'v', 'volatility'"):
         fit.plot_forecast(5, "vol")
+    with pytest.raises(TypeError, match="always draws four intervals"):
+        fit.plot_forecast(5, "volatility", alpha=0.1)
 
 
 def test_factors_of_yields_are_plotted_in_the_units_of_the_data(yields_fit):

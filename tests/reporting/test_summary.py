@@ -88,10 +88,10 @@ def test_names_stay_text(returns):
 def test_added_tables_and_text_show_in_every_format():
     data = pssm.Vasicek().simulate([1, 0, 1], 240, rng=0)
     data.index = pd.date_range("2000-01-31", periods=240, freq="ME")
-    summary = STLForecast(data, pssm.Vasicek).fit().summary()
+    summary = STLForecast(data, pssm.Vasicek).fit(fit_kwargs={"cov_type": "hac"}).summary()
     summary.add_extra_txt(["HELLO"])
     for text in (summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv()):
-        assert all(part in text for part in ("STL Decomposition", "Seasonal", "HELLO", "half-lives"))
+        assert all(part in text for part in ("STL Decomposition", "Seasonal", "HELLO", "sandwich"))
 
 
 @pytest.mark.parametrize("estimator", ["linear", "likelihood"])
