@@ -89,6 +89,7 @@ def refuse_shocks(options: Options) -> None:
     shock_options = [name for name in options if "shocks" in name]
     if shock_options:
         raise TypeError(
-            f"{shock_options[0]} is for a Gaussian state space model, but this draws from the real "
-            "process. Pass rng to repeat a simulation, or use impulse_responses."
+            f"{shock_options[0]} is for a Gaussian state space model, but paths are drawn from "
+            "this model's own equations. Pass rng to repeat a simulation, or use "
+            "impulse_responses."
         )

@@ -220,7 +220,8 @@ class Dataset(NamedTuple):
             ahead = ahead._replace(inputs=None)
         if any(part is not None for part in ahead):
             raise ValueError(
-                "exog, dt and inputs are for rows beyond the sample, and there are none."
+                "exog, dt and inputs are for rows beyond the sample, and there are none. Leave "
+                "these arguments out, or ask for rows after the last one."
             )
         if not self.has_data:
             check_inputs(rows.inputs, self.inputs, None, labels)

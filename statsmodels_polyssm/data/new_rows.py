@@ -216,7 +216,8 @@ def is_newer(other: Dataset, own: Dataset, comparison_type: str | None) -> bool:
         newer = _extent(other) > _extent(own)
     else:
         raise ValueError(
-            'Both vintages have as many values. Pass comparison_type="previous" or "updated".'
+            "Both vintages have as many values, so it is not clear which of the two data sets is "
+            'the later. Pass comparison_type="previous" or "updated".'
         )
     earlier, later = (own, other) if newer else (other, own)
     if earlier.index.equals(later.index[: len(earlier.index)]):
@@ -227,4 +228,7 @@ def is_newer(other: Dataset, own: Dataset, comparison_type: str | None) -> bool:
             "The vintages do not line up. One ends with rows without a trade, which a later return "
             "takes over. End the earlier vintage at its last change of price."
         )
-    raise ValueError("The later vintage must start with the rows of the earlier one. Use append.")
+    raise ValueError(
+        "The later vintage must start with the rows of the earlier one. Build the results for the "
+        "later data with append."
+    )

@@ -221,7 +221,8 @@ def log_returns(table: Table, before: Dataset | None = None, timed: bool = False
     trades = np.flatnonzero(has_trade)
     if len(trades) < 2:
         raise ValueError(
-            "There are too few prices to make a return. Rows without one are no trading days."
+            "There are too few prices to make a return, which takes two. A row without a price "
+            "counts as a day without trading. Check how the prices were selected."
         )
 
     gaps = _judge_gaps(index, has_trade, before, timed)
@@ -271,7 +272,8 @@ def new_returns(table: Table, before: Dataset, last: float, timed: bool) -> LogR
         looks_like_return = first < ordinary < np.log(factor)
         if factor >= _SURELY_PRICES or looks_like_return:
             table = table.with_doubts(
-                f"{taken_as} price. If it is a return, pass the prices that it leads to."
+                f"{taken_as} price. If the value is a return, pass the prices that the new returns "
+                "lead to."
             )
         return log_returns(table, before, timed)
 

@@ -171,7 +171,9 @@ def prediction_range(
     if index is None:
         return first, last, _labels_between(dataset, first, last, exog)
     if len(index) != last + 1 - first:
-        raise ValueError(f"index has {len(index)} labels for {last + 1 - first} rows.")
+        raise ValueError(
+            f"index has {len(index)} labels for {last + 1 - first} rows. Give one for each row."
+        )
     return first, last, pd.Index(index)
 
 

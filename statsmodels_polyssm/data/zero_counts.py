@@ -36,8 +36,8 @@ class ZeroCounts(NamedTuple):
             )
         if self.lost_cells:
             notes.append(
-                f"{counted(self.lost_cells, 'value')} of further columns went with the rows that "
-                "have an unchanged price."
+                f"{counted(self.lost_cells, 'value')} of further columns were dropped with the "
+                "rows that have an unchanged price."
             )
         gaps = self.untraded - self.merged - self.waiting
         if gaps:

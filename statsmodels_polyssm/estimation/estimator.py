@@ -105,7 +105,9 @@ class Estimator(ABC):
 
     def asymptotic_cov(self, problem: Problem, params: Array, wrt: Array) -> Array:
         """Return the asymptotic covariance per observation, or raise if it has no closed form."""
-        raise ValueError(f"The {self.name} estimator's covariance has no closed form.")
+        raise ValueError(
+            f"No formula gives the {self.name} estimator's covariance. Use monte_carlo."
+        )
 
     def parts_per_row(self, problem: Problem, params: Array) -> int:
         """Return into how many parts each simulated row must be cut.
@@ -130,13 +132,14 @@ class Estimator(ABC):
             return [Note(exact, is_routine=True), Note(limits_of_comparison(problem))]
         if has_tic:
             stand_in = (
-                "The likelihood is a Gaussian stand-in. TIC's penalty is valid for it and AIC's is "
-                "not; neither compares fits with other powers or estimators."
+                "The quasi-likelihood is a Gaussian stand-in for the true one. So TIC's penalty is "
+                "valid and AIC's is not, and neither criterion compares fits with other powers or "
+                "estimators."
             )
         else:
             stand_in = (
-                "The likelihood is a Gaussian stand-in. AIC's penalty is not valid for it, and it "
-                "does not compare fits with other powers or estimators."
+                "The quasi-likelihood is a Gaussian stand-in for the true one. So AIC's penalty is "
+                "not valid, and AIC does not compare fits with other powers or estimators."
             )
         return [Note(stand_in, is_routine=True)]
 
@@ -181,10 +184,10 @@ class Estimator(ABC):
         """Return the words that name the sturdier estimator whose filter does best, or ""."""
         for estimator in self._sturdier:
             if estimator.keeps_support(problem):
-                return f'estimator="{estimator.name}", which keeps it inside'
+                return f'estimator="{estimator.name}", whose filter stays inside the support'
         for estimator in self._sturdier:
             if estimator.nears_support(problem):
-                return f'estimator="{estimator.name}", whose filter leaves it less often'
+                return f'estimator="{estimator.name}", whose filter leaves the support less often'
         return ""
 
 
@@ -197,14 +200,14 @@ def limits_of_comparison(problem: Problem) -> str:
     if any(column.squared for column in columns):
         traits.append("is of the data's squares")
     if problem.spec.diffuse:
-        traits.append("has a diffuse start")
+        traits.append("has a diffuse start (one that is wholly unknown)")
     if problem.data.history is not None:
         traits.append("is conditional on earlier rows")
     if not traits:
         return ""
     return (
         f"The likelihood {' and '.join(traits)}, so information criteria compare only with those "
-        "of fits that are alike in this."
+        "of other fits that are alike in this."
     )
 
 

@@ -126,8 +126,8 @@ class Fit(NamedTuple):
         """Raise unless the problem still holds the data that gave the estimate."""
         if self.applied:
             raise ValueError(
-                f"{what} needs the data that gave the estimates, and these results hold others. "
-                "Call it on the original results, or pass refit=True."
+                f"{what} needs the data that gave the estimates, and these results hold other "
+                f"data. Call {what} on the original results, or pass refit=True."
             )
 
 

@@ -80,7 +80,10 @@ def _powers_by_column(
         quantities = [column.value for column in columns]
         for key, column_powers in powers.items():
             if not isinstance(key, sympy.Expr) or Measurement(key).value not in quantities:
-                raise ValueError(f"powers has the key {key!r}, but the observed are {quantities}.")
+                raise ValueError(
+                    f"powers has the key {key!r}, but the observed quantities are {quantities}. "
+                    "Use one of these as the key."
+                )
             chosen[quantities.index(Measurement(key).value)] = _read_powers(column_powers)
     return tuple(chosen)
 
@@ -204,8 +207,9 @@ def _check_within_support(structure: Structure, dataset: Dataset, position: int)
         row = bad_rows[0]
         raise ValueError(
             f"Column {dataset.names[position]!r} is {values[row]:g} in "
-            f"{name_row(dataset.index, row)}, outside the support [{lower:g}, "
-            f"{upper:g}] of {column.value}. Check the units, or choose another model."
+            f"{name_row(dataset.index, row)}, outside the support [{lower:g}, {upper:g}] of "
+            f"{column.value}, the range that the model allows. Check the units, or choose another "
+            "model."
         )
 
 
@@ -215,8 +219,8 @@ def check_regressors(structure: Structure, dataset: Dataset) -> None:
     has_gap = powers != tuple(range(1, len(powers) + 1))
     if has_gap or not structure.columns[0].is_raw:
         raise ValueError(
-            f"Regressors need powers without a gap, such as (1, 2) or (1, 2, 3, 4), but they are "
-            f"{powers}. With a gap, subtracting x'b changes the likelihood by more than a shift."
+            "Regressors need powers without a gap, such as (1, 2) or (1, 2, 3, 4), but they are "
+            f"{powers}. Taking the regressors' effect out of one power needs all lower powers."
         )
     param_names = [str(param) for param in structure.params]
     for name in dataset.exog_names:
@@ -246,7 +250,7 @@ def check_collinearity(structure: Structure, dataset: Dataset) -> None:
             f"The regressor {name!r} is zero in all {len(exog)} rows that hold a value, so they "
             "say nothing about its coefficient. Leave it out, or use rows in which it varies."
         )
-    also = " and a constant, which the model's own mean already is" if has_mean else ""
+    also = " and a constant (the model's own mean)" if has_mean else ""
     raise ValueError(
         f"The regressor {name!r} is a combination of the earlier ones{also}. Leave it out."
     )

@@ -121,7 +121,7 @@ class ParameterSpace:
             remedy = "Give a finite value between them."
             if self.whole.lower[i] < params[i] < self.whole.upper[i]:
                 remedy = (
-                    "Outside them, a moment that this estimator needs does not exist. Use "
+                    "Outside these bounds, a moment that this estimator needs does not exist. Use "
                     'estimator="likelihood", which does without it.'
                 )
             raise ValueError(

@@ -186,8 +186,8 @@ def _require_precision(
     rounding = np.finfo(float).eps * (np.abs(difference.psi_weights) @ moments.psi_size) ** 2
     if np.any(rounding > _MOST_ROUNDING * score_cov.diagonal().clip(min=0)):
         raise MomentError(
-            "Rounding errors swamp the closed form of U, since dt is tiny against the "
-            "process's memory."
+            "Rounding errors swamp the formula for the variance of the score, since dt is tiny "
+            "against the process's half-life."
         )
 
 

@@ -131,7 +131,7 @@ def _require_stationary_score(structure: Structure, transition: Array, design: A
         ):
             raise NotApplicableError(
                 f"The score depends on {process.variables[i]}, which does not revert to a mean, so "
-                "it has no stationary law."
+                "the score has no stationary law (long-run distribution)."
             )
 
 

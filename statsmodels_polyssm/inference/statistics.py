@@ -51,8 +51,9 @@ def ratio_weights(naive: Array, robust: Array) -> Array:
     weights = np.linalg.eigvals(np.linalg.solve(naive / units, robust / units)).real
     if not np.all(weights > 0):
         raise ValueError(
-            "The weights of the likelihood ratio's law are not all positive. Remove restrictions "
-            'that repeat others, or use cov_type="explicit".'
+            "The likelihood ratio has no p-value here. Its distribution is a weighted sum of "
+            "chi-squares, and the estimated weights are not all positive. Remove restrictions that "
+            'repeat others, or use cov_type="explicit".'
         )
     return np.sort(weights)[::-1]
 

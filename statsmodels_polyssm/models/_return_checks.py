@@ -20,7 +20,7 @@ _FEWEST_IN_A_RUN = 3  # one or two new values may be a crash, whatever their siz
 _PERCENT_SPREAD = 0.1  # returns with a larger standard deviation are in percent
 
 _PRICES_REMEDY = "Pass returns, not prices, and in the same units."
-_UNITS_REMEDY = "Pass them in the same units: both in percent, or neither."
+_UNITS_REMEDY = "Pass new and old returns in the same units: both in percent, or neither."
 
 
 def looks_like_prices(values: Array) -> bool:
@@ -55,7 +55,10 @@ def check_new_returns(table: Table, before: Dataset) -> Table:
     remedy = _remedy_for(new, spread)
     if remedy is not None:
         if before.last_price is not None:
-            remedy = f"Nor are they near its last price, {before.last_price:g}. Check their units."
+            remedy = (
+                f"Nor are they near the sample's last price, {before.last_price:g}. Check their "
+                "units."
+            )
         raise ValueError(f"{symptom} {remedy} If the moves are real, pass all rows to apply().")
     if _typical_size(new) <= _FAR * spread:
         return table

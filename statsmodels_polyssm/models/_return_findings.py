@@ -25,10 +25,10 @@ def forgetful_variance(kappa: float, step: float) -> list[Finding]:
     half_life_in_rows = np.log(2) / rate_per_row
     text = (
         f"With kappa = {kappa:.4g} the variance forgets within a row: a shock to it halves in "
-        f"{half_life_in_rows:.2g} rows. So it gives the returns heavy tails, but describes no "
-        "lasting calm or turbulent periods, and its forecasts are soon flat. Look for outliers "
-        "and unchanged prices, which can cause this. If the variance does move so fast, shorter "
-        "rows show it better."
+        f"{half_life_in_rows:.2g} rows. So the variance gives the returns heavy tails, but "
+        "describes no lasting calm or turbulent periods, and its forecasts are soon flat. Look for "
+        "outliers and unchanged prices, which can cause this. If the variance does move so fast, "
+        "more frequent data show its moves better."
     )
     return [finding(IdentificationWarning, text)]
 
@@ -50,8 +50,8 @@ def frequent_jumps(
     )
     if relative_size >= 1:
         meaning = (
-            "They make up much of an ordinary return, so do not read them as crashes. Look for "
-            "unchanged prices, which can cause this, or use shorter rows."
+            "The jumps make up much of an ordinary return, so do not read them as crashes. Look "
+            "for unchanged prices, which can cause this, or use more frequent data."
         )
     elif has_floor:
         meaning = (

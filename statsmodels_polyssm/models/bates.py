@@ -147,10 +147,12 @@ class Bates(Heston):
         return super()._findings(params, dataset) + of_jumps
 
     def _identification_advice(self) -> str:
-        return "For the jumps, hold jump_intensity."
+        return "To determine the jumps, hold jump_intensity at a fixed value."
 
     def _powers_advice(self) -> str:
         if max(self.powers) > 2:
             return ""
-        for_jumps = "For the jumps, use powers=(1, 2, 3) or hold jump_intensity."
+        for_jumps = (
+            "To determine the jumps, use powers=(1, 2, 3) or hold jump_intensity at a fixed value."
+        )
         return f"{super()._powers_advice()} {for_jumps}" if self._floor else for_jumps

@@ -85,6 +85,7 @@ class COGARCH(ReturnsModel):
 
     def _identification_advice(self) -> str:
         return (
-            "If the intensity grows without end, the data prefer the diffusion limit: hold it at "
-            'some jumps per row, as in fit_constrained({"intensity": 5 / model.dt}).'
+            "If the intensity grows without end, the data prefer ever more and smaller jumps, "
+            "whose limit is a diffusion. Hold intensity at some jumps per row, as in "
+            'fit_constrained({"intensity": 5 / model.dt}).'
         )

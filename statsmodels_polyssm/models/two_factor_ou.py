@@ -156,4 +156,7 @@ class TwoFactorOU(PolynomialSSM):
         return remarks
 
     def _identification_advice(self) -> str:
-        return "W is singular where lam equals kappa, and alpha=None needs powers=(1, 2)."
+        return (
+            "The data cannot tell lam from kappa where the two are equal, and alpha=None needs "
+            "powers=(1, 2)."
+        )

@@ -11,6 +11,7 @@ from ..data.time.dates import show_label
 from ..inference.exceedances import MOST_FOR_EXACT_LAWS, TEST_NAMES, RiskTests, Transitions
 from .figures import literal, panels, positions, tidy_dates
 from .summary import FitSummary, Rows
+from .text import significant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,8 +70,8 @@ def _statistics_rows(judged: pd.DataFrame, alpha: float, setting: BacktestSettin
     hits = judged[judged["exceedance"].to_numpy(bool)]
     mean_loss = predicted_loss = "none"
     if len(hits):
-        mean_loss = f"{-hits['return'].mean():#.4g}"
-        predicted_loss = f"{hits['expected_shortfall'].mean():#.4g}"
+        mean_loss = significant(-hits["return"].mean(), 4)
+        predicted_loss = significant(hits["expected_shortfall"].mean(), 4)
     left = [
         ("Dep. Variable:", setting.column[:_LONGEST_NAME]),
         ("Estimator:", setting.estimator),

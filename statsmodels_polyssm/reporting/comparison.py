@@ -13,7 +13,7 @@ from typing import ClassVar, TextIO, TypeAlias, cast
 import pandas as pd
 
 from .._typing import Array
-from .text import WIDTH, csv_text, latex_escaped, quoted
+from .text import WIDTH, csv_text, latex_escaped, quoted, significant
 
 # (parameter, "estimate") and (parameter, "std err"), or (name, "") for a figure of the whole fit.
 RowLabel: TypeAlias = tuple[str, str]
@@ -198,10 +198,10 @@ def _cell_text(value: object, name: str, statistic: str) -> str:
     if not isinstance(value, Real):  # the user has added it
         return str(value)
     if statistic == "std err":
-        return f"({value:#.3g})"
+        return f"({significant(float(value), 3)})"
     if not statistic and name in _DECIMALS:
         return f"{value:.{_DECIMALS[name]}f}"
-    return f"{value:#.4g}"
+    return significant(float(value), 4)
 
 
 def _latex_label(label: object) -> object:

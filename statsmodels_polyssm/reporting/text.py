@@ -39,6 +39,11 @@ _NUMBER = r"[+-]?(\d+\.?\d*(e[+-]?\d+)?|inf)"
 _FORMULA = re.compile(rf"(?!{_NUMBER}$)\s*[=+@-]")
 
 
+def significant(value: float, digits: int) -> str:
+    """Format a number to so many digits, with trailing zeros but without a point at its end."""
+    return f"{value:#.{digits}g}".removesuffix(".")
+
+
 def quoted(cell: Cell) -> Cell | str:
     """Put a quote before text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell

@@ -145,7 +145,7 @@ class HiddenForecastMethods(FitOutput):
         """Return the forecast of the volatility, and the labels of its rows."""
         if not self._track.spec.structure.observes_increment:
             raise ValueError(
-                "A forecast of the volatility is for models of returns. For levels use "
+                "A forecast of the volatility is for models of returns. For other models use "
                 "forecast_latent or get_forecast."
             )
         rows, labels = self._hidden_rows(steps, index, given)

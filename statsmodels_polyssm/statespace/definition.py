@@ -100,8 +100,8 @@ class ModelDefinition(DefaultHooks):
         merges_zeros = choice(zeros, "zeros", ("keep", "merge")) == "merge"
         if merges_zeros and not holds_changes:
             raise ValueError(
-                'zeros="merge" is for returns, but the first observed column is no increment. '
-                "Leave it out, and set stale values to NaN."
+                'zeros="merge" is for returns, but the first observed column is not a change from '
+                "row to row. Leave zeros= out, and set stale values to NaN."
             )
         if endog is None:
             if row_inputs.exog is not None:

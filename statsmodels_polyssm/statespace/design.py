@@ -127,7 +127,9 @@ class DesignMethods(ProblemModel):
         free_positions = self._free_positions(free)
         tested = free_positions if null is None else problem.space.positions(null)
         if not len(free_positions) or not np.isin(tested, free_positions).all():
-            raise ValueError("free must name at least one parameter, and null only free ones.")
+            raise ValueError(
+                "free must name at least one parameter, and null only free ones. Check both lists."
+            )
         cov_types = [cov_type] if cov_type is None or isinstance(cov_type, str) else cov_type
         study = StudyDesign(
             params=truth,

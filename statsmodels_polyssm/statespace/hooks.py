@@ -137,7 +137,7 @@ class DefaultHooks(ProblemModel):
         if highest_power > 1:
             return ""
         name = structure.process.variables[outside_state[0].index(1)]
-        return f"The first powers say nothing about {name}: use powers=(1, 2)."
+        return f"Without their squares, the data say nothing about {name}: use powers=(1, 2)."
 
     # The summary.
 

@@ -11,7 +11,7 @@ from .._typing import Options
 
 Class = TypeVar("Class", bound=type)
 
-_SCORES_ARE_EXACT = "Leave it out: scores are exact."
+_SCORES_ARE_EXACT = "Leave it out: score() and score_obs() give exact derivatives."
 _USE_SUBCLASS = "Use a subclass of the model instead."
 _USE_EXOG_AND_DT = "Use exog and dt for the rows beyond the sample."
 _USE_HANDLE_PARAMS = "Use handle_params to convert the parameters first."
@@ -28,6 +28,8 @@ _ADVICE = {
     "approx_complex_step": _SCORES_ARE_EXACT,
     "complex_step": _SCORES_ARE_EXACT,
     "method": _SCORES_ARE_EXACT,
+    "score_method": _SCORES_ARE_EXACT,
+    "hessian_method": "Use method.",
     # Filtering, prediction and simulation.
     "results_class": _USE_SUBCLASS,
     "results_wrapper_class": _USE_SUBCLASS,
@@ -58,6 +60,15 @@ _ADVICE = {
     "display_diagnostics": _USE_TABLES,
     "extra_top_left": _USE_EXTRA_TEXT,
     "extra_top_right": _USE_EXTRA_TEXT,
+}
+
+# By the name of a method: the defaults of the options that statsmodels reads from ``**kwargs``, and
+# that its signature therefore does not show.
+_APPROXIMATION = {"approx_complex_step": None, "approx_centered": False}
+_OPTIONS_IN_KWARGS: dict[str, Options] = {
+    "loglike": {"complex_step": False},
+    "score": {"method": "approx", "score_method": "approx", **_APPROXIMATION},
+    "hessian": {"hessian_method": "approx", **_APPROXIMATION},
 }
 
 
@@ -105,11 +116,10 @@ def _dropped_options(original: Callable[..., object], override: Callable[..., ob
     kept = inspect.signature(override).parameters
     if "args" in kept:  # a refused method, which takes any arguments and has its own message
         return {}
-    return {
-        name: option.default
-        for name, option in inspect.signature(original).parameters.items()
-        if name in _ADVICE and name not in kept
-    }
+    options = inspect.signature(original).parameters
+    defaults = {name: option.default for name, option in options.items()}
+    defaults.update(_OPTIONS_IN_KWARGS.get(original.__name__, {}))
+    return {name: value for name, value in defaults.items() if name in _ADVICE and name not in kept}
 
 
 def _explaining(method: Callable[..., object], defaults: Options) -> Callable[..., object]:

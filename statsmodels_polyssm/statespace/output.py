@@ -125,7 +125,8 @@ class FitOutput(MLEResults):
         """Raise unless the model is one of returns."""
         if not self._track.spec.structure.observes_increment:
             raise ValueError(
-                f"{method_name} is for models of returns. For levels use latent or get_forecast."
+                f"{method_name} is for models of returns. For other models use latent or "
+                "get_forecast."
             )
 
     # The estimates.
@@ -233,8 +234,9 @@ class FitOutput(MLEResults):
         is_kept_in_support = track.criterion.evidence(track.params) is not None
         if is_kept_in_support:
             raise ValueError(
-                "The decomposition needs a filter that is linear in the data, and this one keeps "
-                "the state in its support. Use the default estimator's."
+                "The decomposition needs a filter that is linear in the data, and this one is not, "
+                "since it keeps the hidden variables in their possible range. Fit with "
+                'estimator="linear".'
             )
         return super().get_smoothed_decomposition(decomposition_of, state_index)
 

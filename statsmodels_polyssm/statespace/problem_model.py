@@ -39,7 +39,7 @@ class ProblemModel(RowLabelModel):
 
     initialize_known = refused_method("initialize_known", _USE_INITIAL_STATE)
     initialize_stationary = refused_method(
-        "initialize_stationary", "It is the default of initial_state."
+        "initialize_stationary", "A stationary start is the default of initial_state."
     )
     initialize_approximate_diffuse = refused_method(
         "initialize_approximate_diffuse", _USE_INITIAL_STATE
@@ -52,7 +52,7 @@ class ProblemModel(RowLabelModel):
         "set_conserve_memory", "Pass low_memory=True to fit or filter."
     )
     simulation_smoother = refused_method(
-        "simulation_smoother", "It is Gaussian; use simulate_paths or latent."
+        "simulation_smoother", "It would draw Gaussian states; use simulate_paths or latent."
     )
     predict = refused_method("predict", "Use model.smooth(params).predict().")
 

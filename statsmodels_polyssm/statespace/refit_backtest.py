@@ -83,7 +83,8 @@ class ModelBacktestMethods(FitMethods[Results]):
         """
         if not self._structure.observes_increment:
             raise ValueError(
-                "backtest is for models of returns. For levels use fit_expanding or get_prediction."
+                "backtest is for models of returns. For other models use fit_expanding or "
+                "get_prediction."
             )
         alpha = tail_probability(alpha)
         dataset = self._dataset
@@ -178,9 +179,10 @@ def _unpredicted(rows: BacktestRows, first_success: int) -> list[str]:
     if not missing:
         return []
     return [
-        f"{missing} rows have no prediction and are not tested, since the filter had put the state "
-        "far outside its support, or did not know it yet. Such rows often follow a large return, "
-        "so the tests can mislead. Use an estimator whose filter follows the state more closely."
+        f"{missing} rows have no prediction and are not tested, since the filter had put a hidden "
+        "variable far outside its possible range, or did not know that variable yet. Such rows "
+        "often follow a large return, so the tests can mislead. Use an estimator whose filter "
+        'follows the variable more closely, such as "conditional" or "likelihood".'
     ]
 
 

@@ -218,7 +218,8 @@ class PolynomialSSMResults(
         if model.param_names != self.model.param_names:
             raise ValueError(
                 f"The new model has the parameters {model.param_names}, not "
-                f"{self.model.param_names}."
+                f"{self.model.param_names}. Pass only options that keep the parameters, or fit a "
+                "new model."
             )
         return self._results_for(model, refit, fit_kwargs)
 

@@ -89,7 +89,8 @@ class ModelSimulationMethods(ProblemModel):
         follows_other_rows = first_row != 0 or dataset.history is not None
         if initial_state is None and follows_other_rows:
             raise ValueError(
-                "After the start of the sample, give initial_state or use results.simulate."
+                "A path that begins after the start of the sample needs the hidden variables "
+                "there. Give initial_state, or use results.simulate."
             )
         length = count(nsimulations, "nsimulations")
         stream = generator(rng, random_state)

@@ -76,7 +76,11 @@ def moment_test(fit: Fit, repetitions: int, pool: WorkerOptions) -> MomentTest:
 
     n_failed = repetitions - len(usable_gaps)
     if n_failed:
-        text = f"{n_failed} of {repetitions} simulated fits failed, which raises the p-value."
+        text = (
+            f"{n_failed} of {repetitions} simulated fits failed, which raises the p-value: each "
+            "counts as a sample that is as extreme as the data. So a rejection stands, but a wrong "
+            "model may pass."
+        )
         warn([finding(ConvergenceWarning, text)])
     # Count the samples that are at least as extreme as the data: the data too, and each failure.
     n_as_extreme = pvalue_among_usable * (len(usable_gaps) + 1) + n_failed

@@ -287,8 +287,8 @@ def _warn_of_missing_ratios(t_ratios: pd.DataFrame, tolerated_share: float) -> N
     if missing_share.max() > tolerated_share:
         text = (
             f"{missing_share.max():.0%} of the refits have no standard error for "
-            f"{missing_share.idxmax()}, so its interval rests on the others and may be too short. "
-            "See .remarks."
+            f"{missing_share.idxmax()}, so its interval rests on the other refits and may be too "
+            "short. See .remarks."
         )
         warn([finding(CovarianceWarning, text)])
 

@@ -251,7 +251,7 @@ def test_refusals():
     with pytest.raises(ValueError, match="never changes"):
         heston(pd.Series(5.0, WEEKDAYS))
     level = pssm.Vasicek().process
-    with pytest.raises(ValueError, match="no increment"):
+    with pytest.raises(ValueError, match="not a change from row to row"):
         pssm.PolynomialSSM(process=level, observed=[level.variables[0]], zeros="merge")
 
 

@@ -112,9 +112,9 @@ def test_holding_a_parameter_at_its_estimate_finds_the_same_peak(curve):
 def test_a_factor_that_the_data_push_below_zero(irates):
     with pytest.warns(pssm.BoundaryWarning, match="puts x_1 outside its support.*does not suit"):
         res = pssm.AffineTermStructure(irates, MATURITIES).fit()
-    with pytest.warns(pssm.BoundaryWarning, match="new rows.*does not suit.*keeps it inside"):
+    with pytest.warns(pssm.BoundaryWarning, match="new rows.*does not suit.*stays inside"):
         early = res.apply(irates[:"1954"])
-    with pytest.raises(ValueError, match="no path can start"):
+    with pytest.raises(ValueError, match="No simulated path can start"):
         early.get_forecast().conf_int()
 
 
@@ -177,7 +177,9 @@ def test_cir_factors_stay_in_their_support(irates):
     model = pssm.AffineTermStructure(irates, MATURITIES, ["cir"] * 2)
     with pytest.warns(pssm.PolySSMWarning) as caught:
         model.fit()
-    assert any('estimator="conditional", which keeps it inside' in str(w.message) for w in caught)
+    assert any(
+        'estimator="conditional", whose filter stays inside' in str(w.message) for w in caught
+    )
     with pytest.warns(pssm.BoundaryWarning, match="theta_1 lies on its bound"):
         res = model.fit(estimator="conditional")
     assert res.mle_retvals["converged"]

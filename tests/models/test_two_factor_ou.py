@@ -15,5 +15,5 @@ def test_the_two_factor_swap():
         model.fit([2, 0.2, 3], return_params=True), res.params.iloc[[1, 0, 2]], rtol=1e-3
     )
     assert model.fit_constrained({"lam": 2}).params["lam"] == 2
-    with pytest.warns(pssm.IdentificationWarning, match="lam equals kappa"):
+    with pytest.warns(pssm.IdentificationWarning, match="cannot tell lam from kappa"):
         design.asymptotic_cov([1, 1, 3])

@@ -68,6 +68,15 @@ def test_text_and_csv_give_what_prints(table):
     assert_allclose(numbers, table, rtol=5e-3)  # errors have three digits
 
 
+def test_no_number_ends_in_a_point(vasicek):
+    table = pssm.compare({"large": vasicek})
+    table.loc["kappa", "large"] = [1234.4, 222.3]
+    table.loc["theta", "large"] = [1200.0, 20.0]
+    assert [row[1] for row in printed_rows(table)[:4]] == ["1234", "(222)", "1200", "(20.0)"]
+    for text in (table.as_text(), table.as_html(), table.as_latex()):
+        assert "(222)" in text
+
+
 def test_csv_holds_no_formula(table):
     table.notes.append("=note")
     cells = [cell for row in csv.reader(io.StringIO(table.as_csv())) for cell in row]

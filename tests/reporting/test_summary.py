@@ -8,6 +8,8 @@ from scipy import stats
 from statsmodels.tsa.forecasting.stl import STLForecast
 
 import statsmodels_polyssm as pssm
+from statsmodels_polyssm._findings import Finding
+from statsmodels_polyssm.reporting.notes import printed_notes
 
 
 def test_the_summary_names_what_it_rests_on(sp500_fit):
@@ -59,6 +61,19 @@ def test_the_summary_prints_what_to_act_on_and_the_notes_keep_everything(sp500_f
         assert routine in listed
         assert routine not in " ".join(printed.split())
     assert "weigh heavily" in sp500_fit.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("rows", "is_printed"), [("9 rows", False), ("2 of 9 new rows, last in 2019-01-02", True)]
+)
+def test_a_floor_note_in_the_words_of_earlier_releases_is_recognized(sp500_fit, rows, is_printed):
+    text = (
+        f"The filter puts v outside its support in {rows}; latent() and volatility() put a floor "
+        "under it."
+    )
+    fit = sp500_fit._fit
+    saved = fit._replace(covariance=fit.covariance._replace(findings=(Finding("", text),)))
+    assert (text in printed_notes(saved, sp500_fit._statistics, [])) == is_printed
 
 
 def test_errors_that_do_not_hold_are_the_first_note(sp500_fit):

@@ -209,6 +209,24 @@ def test_statsmodels_further_options_work_or_name_an_alternative(fit):
             call()
 
 
+@pytest.mark.parametrize(
+    ("name", "option", "default", "other"),
+    [
+        ("loglike", "complex_step", False, True),
+        ("loglikeobs", "complex_step", False, True),
+        ("score", "approx_complex_step", None, True),
+        ("score", "approx_centered", False, True),
+        ("score", "method", "approx", "harvey"),
+        ("hessian", "approx_complex_step", None, True),
+    ],
+)
+def test_options_for_numerical_derivatives_point_to_the_score(fit, name, option, default, other):
+    method = getattr(fit.model, name)
+    assert_allclose(method(P, **{option: default}), method(P), rtol=0)
+    with pytest.raises(TypeError, match=rf"{name}\(\) has no use.*'{option}'.*out: score\(\)"):
+        method(P, **{option: other})
+
+
 def test_t_and_f_laws_are_those_of_statsmodels(fit):
     res, null = fit.get_robustcov_results(), "kappa = 4, rho = -0.6"
     res.use_t, law = True, stats.t(fit.df_resid)

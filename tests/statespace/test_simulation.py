@@ -12,7 +12,7 @@ def test_simulating_from_results(fit, returns):
     assert fit.simulate(5, anchor=-2, repetitions=3, rng=0).shape == (5, 3)
     started = fit.simulate(1, anchor="end", initial_state={"v": 4.0}, repetitions=2000, rng=0)
     assert started.to_numpy().std() > 0.1
-    with pytest.raises(ValueError, match="give initial_state"):
+    with pytest.raises(ValueError, match="Give initial_state"):
         fit.model.simulate(HESTON, 5, anchor="end")
-    with pytest.raises(TypeError, match="real process"):
+    with pytest.raises(TypeError, match="own equations"):
         fit.simulate(5, state_shocks=np.zeros((5, 3)))

@@ -80,10 +80,10 @@ def skipped_day_doubts(index: pd.Index, calendar: Calendar, differenced: bool) -
             'rows of NaN, as with .asfreq("B").'
         )
     else:
-        remedy = 'Give them rows of NaN, as with .asfreq("B").'
+        remedy = 'Give those days rows of NaN, as with .asfreq("B").'
     return [
-        "More weekdays lack a row than can be holidays. They take no time here, so yearly rates "
-        f"come out too high. {remedy}"
+        "More weekdays lack a row than can be holidays. Those days take no time here, so yearly "
+        f"rates come out too high. {remedy}"
     ]
 
 

@@ -34,9 +34,9 @@ def barely_determined(fit: Fit) -> list[Finding]:
     if len(loose) < 2:
         return []
     text = (
-        f"The data barely determine {space.listed(loose)}: "
-        "each standard error is over five times the distance to the bound, so very different "
-        "values fit almost as well. Hold one of them with fit_constrained."
+        f"The data barely determine {space.listed(loose)}: each standard error is over five times "
+        "the estimate's distance from its bound, so very different values fit almost as well. Hold "
+        "one of these parameters at a fixed value with fit_constrained."
     )
     return [finding(IdentificationWarning, f"{text} {fit.estimator.advice(fit.problem)}".strip())]
 
@@ -64,8 +64,10 @@ def ridge_to_bound(fit: Fit, source: Sandwich) -> list[Finding]:
     at_end = space.listed(estimate.free[on_bound])
     text = (
         f"The data barely tell {at_end} from {space.listed(estimate.free[on_ridge])}: the fit has "
-        f"followed a ridge to a bound. The standard errors treat {at_end} as known, and are far "
-        f"too small otherwise. {fit.estimator.advice(fit.problem)}"
+        "followed a ridge of almost equally good values to a bound. The standard errors treat "
+        f"{at_end} as known, and are far too small otherwise. To see how far the estimates can "
+        f"move, hold {at_end} at other values with fit_constrained. "
+        f"{fit.estimator.advice(fit.problem)}"
     )
     return [finding(IdentificationWarning, text.strip())]
 
@@ -97,9 +99,10 @@ def on_bounds(fit: Fit) -> list[Finding]:
         # An estimator that learns little from the data often ends on a bound by chance.
         remedy = fit.estimator.remedy_for_identification(fit.problem)
         text = (
-            f"The estimate of {space.names[i]} lies on its bound {bound:g}. It has no standard "
-            "error there, and those of the others treat it as known. The data may not suit the "
-            f"model: try a simpler one, or hold the parameter with fit_constrained. {remedy}"
+            f"The estimate of {space.names[i]} lies on its bound {bound:g}. So {space.names[i]} "
+            "has no standard error, and the other standard errors treat its value as known. The "
+            "data may not suit the model: try a simpler one, or hold the parameter at a fixed "
+            f"value with fit_constrained. {remedy}"
         )
         findings.append(finding(BoundaryWarning, text.strip()))
     return findings

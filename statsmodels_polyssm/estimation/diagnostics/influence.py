@@ -40,7 +40,10 @@ def influence(fit: Fit, source: Sandwich | None = None) -> Array:
     """
     fit.require_own_data("influence")
     if np.isnan(fit.covariance.hessian).any():
-        raise ValueError("influence needs W. Use get_robustcov_results() first.")
+        raise ValueError(
+            "influence needs the standard errors of this package, and these results have none or "
+            "custom ones. Use get_robustcov_results() first."
+        )
     source = source or fit.sandwich()
     errors = np.sqrt(fit.covariance.matrix.diagonal())
     return source.value.score_obs @ (fit.bread.T / (source.nobs * errors))
@@ -64,7 +67,9 @@ def influential_rows(fit: Fit, source: Sandwich) -> list[Finding]:
     try:
         refit = fit.estimator.fit(without, search)
     except ValueError as error:
-        text = f"A few observations decide this fit. Without the rows {labels} it fails: {error}"
+        text = (
+            f"A few observations decide this fit. Without the rows {labels} the fit fails: {error}"
+        )
         return [finding(InfluenceWarning, text)]
     return _judge_refit(fit, refit, labels, seem_decisive)
 
@@ -112,14 +117,13 @@ def _judge_refit(fit: Fit, refit: Estimate, labels: str, seem_decisive: bool) ->
 
     decisive = seem_decisive and unconstrained_moves.max() >= _LARGE_MOVE
     i = int(np.argmax(unconstrained_moves if decisive else moves))
+    name = space.names[i]
     value_without = fit.estimate.params[i] + after[i] - before[i]  # keeps a bias correction
     remedy = fit.estimator.remedy_for_outliers(fit.problem, decisive)
-    how_far = f"{moves[i]:.1f} standard errors: without them it is about {value_without:.4g}"
+    how_far = f"{moves[i]:.1f} standard errors: without them {name} is about {value_without:.4g}"
     if moves[i] > _ENDLESS_MOVE:
-        how_far = f"over {_ENDLESS_MOVE} standard errors: the other rows hardly determine it"
-    text = (
-        f"The rows {labels} move {space.names[i]} by {how_far}. See influence(). {remedy}".strip()
-    )
+        how_far = f"over {_ENDLESS_MOVE} standard errors: the other rows hardly determine {name}"
+    text = f"The rows {labels} move {name} by {how_far}. See influence(). {remedy}".strip()
     if decisive:
         return [finding(InfluenceWarning, f"A few observations decide this fit. {text}")]
     if moves[i] >= _NOTABLE_MOVE:

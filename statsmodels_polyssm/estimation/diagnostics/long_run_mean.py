@@ -50,7 +50,8 @@ def mean_is_off(source: Sandwich) -> list[Finding]:
         return []
     text = (
         f"The fit puts the long-run mean at {fitted_mean:.4g}, but the sample's is "
-        f"{sample_mean:.4g}. The higher powers pull it there, a sign that the model does not suit "
-        'the data. Try a variance that depends on the level, or estimator="conditional".'
+        f"{sample_mean:.4g}. The fit has given up the mean to match the data's squares and higher "
+        "powers, a sign that the model does not suit the data. Try a model whose variance depends "
+        'on the level, such as CIR, or estimator="conditional".'
     )
     return [finding(DataWarning, text)]

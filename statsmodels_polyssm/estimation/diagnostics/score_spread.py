@@ -77,9 +77,9 @@ def _hac_in_panel(fit: Fit, source: Sandwich) -> list[Finding]:
     if persistence.max() < _threshold(source.nobs):
         return []
     text = (
-        "The sample's own scores are correlated over time, as they are when pricing errors "
-        'persist. "hac" allows for only part of that, so these standard errors tend to be too '
-        f"small. {_ADVICE}"
+        "The sample's own scores are correlated over time, as they are when the pricing errors "
+        '(quotes less fitted values) persist from row to row. "hac" allows for only part of that '
+        f"correlation, so these standard errors tend to be too small. {_ADVICE}"
     )
     # Whoever asks for "hac" knows of the correlation already.
     return [Finding("", text) if fit.cov_request else finding(CovarianceWarning, text)]
@@ -102,8 +102,9 @@ def _in_panel(fit: Fit, source: Sandwich) -> list[Finding]:
         return []
     text = (
         "These standard errors are too small: the sample's own scores give "
-        f"{fit.free_names[np.argmax(ratios)]} one {ratios.max():.1f} times as large. The usual "
-        f"cause is pricing errors that persist, which the model takes as independent. {_ADVICE}"
+        f"{fit.free_names[np.argmax(ratios)]} a standard error {ratios.max():.1f} times as large. "
+        "The usual cause is pricing errors that persist: the quotes stay above or below the fitted "
+        f"values for many rows, while the model takes these errors as independent. {_ADVICE}"
     )
     return [finding(CovarianceWarning, text)]
 
@@ -117,8 +118,8 @@ def _in_series(fit: Fit, source: Sandwich) -> list[Finding]:
         return []
     text = (
         "These standard errors trust the model, but the sample's own scores give "
-        f"{fit.free_names[np.argmax(ratios)]} one {ratios.max():.1f} times as large. Compare with "
-        'get_robustcov_results("hac"), and trust the larger of the two.'
+        f"{fit.free_names[np.argmax(ratios)]} a standard error {ratios.max():.1f} times as large. "
+        'Compare with get_robustcov_results("hac"), and trust the larger of the two.'
     )
     return [Finding("", text)]
 

@@ -47,8 +47,8 @@ def still_prices(estimator: Estimator, problem: Problem) -> list[Finding]:
         sentences.append(_on_coarse_grid(dataset, tick))
     if is_harmful and is_mostly_rounding:
         sentences.append(
-            "Most zeros here seem to come from rounding to a tick. Those are better kept, since "
-            'zeros="merge" then overstates the variance.'
+            "Most zeros here seem to come from rounding to a tick. Such zeros are better kept, "
+            'since zeros="merge" then overstates the variance.'
         )
     if not sentences:
         return []
@@ -75,15 +75,16 @@ def _on_zeros(dataset: Dataset, share: float, is_recursion: bool) -> str:
         effect = "these rows and the return after them then count as gaps"
     return (
         f"{share:.0%} of the values of {dataset.names[0]!r} are exactly zero. The likelihood may "
-        "explain them by a variance near zero, which distorts all estimates. If they are rows "
-        f'without a trade, build the model with zeros="merge": {effect}.'
+        "explain these zeros by a variance near zero, which distorts all estimates. If the zeros "
+        f'are rows without a trade, build the model with zeros="merge": {effect}.'
     )
 
 
 def _on_coarse_grid(dataset: Dataset, tick: float) -> str:
     is_sparse = dataset.calendar.has_period and dataset.calendar.years > _WEEK
-    sparser_prices = "prices that lie further apart" if is_sparse else "weekly prices"
+    sparser_prices = "less frequent prices" if is_sparse else "weekly prices"
     return (
-        f"The prices lie on a coarse grid: one tick is about {tick:.1f} standard deviations of a "
-        f"return. Rounding inflates the variance, and {sparser_prices} would help."
+        "The prices lie on a coarse grid: one tick, the smallest step of the price, is about "
+        f"{tick:.1f} standard deviations of a return. Rounding inflates the variance, and "
+        f"{sparser_prices} would help."
     )

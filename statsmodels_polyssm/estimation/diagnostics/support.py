@@ -30,12 +30,15 @@ _MOST = 0.5
 # With low_memory, more new rows than this go unchecked, like those of the fit.
 _MOST_ROWS = 100_000
 
-_FLOOR = "latent() and volatility() put a floor under it."
+# Saved notes are recognized by these words, so they must not change.
+_FLOOR = "; latent() and volatility() put a floor under "
+
+_SUPPORT = "The support is the range of values that {name} can take."
 
 # The reasons for a warning.
-_FAR = "It lies outside beyond doubt, so the model does not suit these data."
-_LAST = "In that row, from which forecasts start, it lies outside beyond doubt."
-_MOSTLY = "For a long stretch a floor, and not the data, sets its value and its forecasts."
+_FAR = "The filtered {name} lies outside beyond doubt, so the model does not suit these data."
+_LAST = "In the last row, from which forecasts start, {name} lies outside beyond doubt."
+_MOSTLY = "For a long stretch a floor, and not the data, sets {name} and its forecasts."
 
 
 def _can_leave(track: Track) -> bool:
@@ -70,18 +73,18 @@ def _ends_a_stretch_outside(outside: Array) -> Array:
     return outside & (counts > _MOST * length)
 
 
-def _floor_note(where: str) -> Finding:
-    return Finding("", f"{where}; {_FLOOR}")
+def _floor_note(name: str, where: str) -> Finding:
+    return Finding("", f"{where}{_FLOOR}{name}. {_SUPPORT.format(name=name)}")
 
 
-def _warning(where: str, why: str, estimator: Estimator, track: Track) -> Finding:
+def _warning(name: str, where: str, why: str, estimator: Estimator, track: Track) -> Finding:
     remedy = "a model with an unbounded variable"
     other_estimator = estimator.remedy_for_support(track.problem)
     if other_estimator:
         remedy = f"{other_estimator}, or {remedy}"
     text = (
-        f"{where}. {why} latent() moves it inside, where it does not give the fitted values. "
-        f"Use {remedy}."
+        f"{where}. {_SUPPORT.format(name=name)} {why.format(name=name)} latent() moves {name} "
+        f"inside, and so no longer agrees with the fitted values. Use {remedy}."
     )
     return finding(BoundaryWarning, text)
 
@@ -95,11 +98,11 @@ def outside_support(estimator: Estimator, track: Track) -> list[Finding]:
         outside = excess > 0
         where = f"The filter puts {name} outside its support in {outside.sum()} rows"
         if np.mean(excess > FAR_OUTSIDE) > _FEW:
-            findings.append(_warning(where, _FAR, estimator, track))
+            findings.append(_warning(name, where, _FAR, estimator, track))
         elif outside.mean() > _MOST:
-            findings.append(_warning(where, _MOSTLY, estimator, track))
+            findings.append(_warning(name, where, _MOSTLY, estimator, track))
         elif outside.mean() > _FEW:
-            findings.append(_floor_note(where))
+            findings.append(_floor_note(name, where))
     return findings
 
 
@@ -144,15 +147,15 @@ class NewRows:
         elif _ends_a_stretch_outside(self._longer_excess[name] > 0)[-rows:].any():
             why = _MOSTLY
         elif outside.mean() > _FEW:
-            return _floor_note(where)
+            return _floor_note(name, where)
         else:
             return None
-        return _warning(where, why, self._estimator, self._track)
+        return _warning(name, where, why, self._estimator, self._track)
 
 
 def is_routine_floor(text: str) -> bool:
     """Tell whether a note is on the fit's own calm spells, which a correct model has too."""
-    return text.endswith(_FLOOR) and not is_about_new_rows(Finding("", text))
+    return _FLOOR in text and not is_about_new_rows(Finding("", text))
 
 
 def is_about_new_rows(note: Finding) -> bool:

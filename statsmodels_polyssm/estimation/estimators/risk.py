@@ -69,7 +69,9 @@ def _has_law(track: Track, laws: StateLaws, first: int) -> Array:
         if is_outside.any():
             text = (
                 f"The data put {name} far outside its support before {is_outside.sum()} rows, so "
-                "their risk is NaN. Use an estimator whose filter follows the state more closely."
+                f"the risk in those rows is NaN. The support is the range of values that {name} "
+                f"can take. Use an estimator whose filter follows {name} more closely, such as "
+                '"conditional" or "likelihood".'
             )
             warn([finding(BoundaryWarning, text)])
         has_law &= ~is_outside

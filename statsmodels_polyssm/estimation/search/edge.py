@@ -139,7 +139,8 @@ def _growth_findings(objective: Objective, params: Array) -> list[Finding]:
         return []
     text = (
         f"{space.listed(free[stopped])} stopped at the edge of stationarity, and is no estimate: "
-        "the data ask for exponential growth, which the fit excludes. Model their logarithm."
+        "the data ask for exponential growth, which the fit excludes. Fit the model to the "
+        "logarithm of the data."
     )
     return [finding(BoundaryWarning, text)]
 
@@ -147,8 +148,9 @@ def _growth_findings(objective: Objective, params: Array) -> list[Finding]:
 def _edge_finding(objective: Objective, params: Array) -> Finding:
     text = (
         f"The estimate lies on the edge of stationarity, {_edge_in_words(objective, params)}. "
-        "Long-run quantities mean nothing there, and the standard errors ignore the edge. The "
-        "data may hold a break or a trend, or have tails too heavy for this estimator."
+        "Long-run quantities mean nothing there, and the standard errors ignore the edge. The data "
+        "may hold a break or a trend, or have tails too heavy for this estimator. Plot them, and "
+        "try a part of the sample or another estimator."
     )
     return finding(BoundaryWarning, text)
 
@@ -165,7 +167,7 @@ def _edge_in_words(objective: Objective, params: Array) -> str:
     inside[free[involved]] *= 1 + 1e-3 * np.sign(slopes * params[free])[involved]
     slopes_inside = _margin_slopes(objective, inside)
     if not np.allclose(slopes_inside[involved], slopes[involved], rtol=1e-5, atol=0):
-        return f"which {' and '.join(names)} set"
+        return f"which depends on {' and '.join(names)}"
 
     # Then the edge is slopes' x = slopes' params - margin. The first name gets the weight one.
     first_slope = slopes[involved][0]

@@ -76,11 +76,12 @@ def on_level_ground(
     point = outcome.point
     if expected_gain(point, point.information, wanted_step(objective, point)) > PROMISED_GAIN:
         return outcome._replace(status="stalled"), []
+    name, value = _fastest_parameter(objective, outcome)
     text = (
         f"The search ended on a ridge: its last {objective.criterion.precision.patience} steps "
         f"together raised the log-likelihood by less than {LATE_LEVEL_GAIN}. Other values of "
-        f"{_fastest_parameter(objective, outcome)} fit about as well, if the other parameters "
-        "move with it. Hold it with fit_constrained to see how far."
+        f"{name} (now {value:.4g}) fit about as well, if the other parameters move too. To see "
+        f"which, hold {name} at several values with fit_constrained."
     )
     return outcome._replace(status="converged"), [Finding("", text)]
 
@@ -89,7 +90,8 @@ def failure_finding(
     objective: Objective, outcome: SearchOutcome, method: str, maxiter: int, advice: str
 ) -> Finding:
     """Say why a search did not converge, and what to do. ``advice`` is the model's own."""
-    moving = _fastest_parameter(objective, outcome)
+    name, value = _fastest_parameter(objective, outcome)
+    moving = f"{name} (now {value:.4g})"
     collapse = objective.criterion.collapse(outcome.point.params)
     if collapse.extent >= SURE_COLLAPSE:
         cause = collapse.cause
@@ -101,23 +103,25 @@ def failure_finding(
     elif outcome.status == "drifting":
         cause = (
             f"the (quasi) likelihood keeps rising, ever more slowly, as {moving} runs off or "
-            "slides along a ridge. Hold it with fit_constrained, or use a simpler model."
+            f"slides along a ridge of almost equally good values. Hold {name} at a fixed value "
+            "with fit_constrained, or use a simpler model."
         )
         if advice:
             cause += f" {advice}"
     else:
         or_scoring = "" if method == "scoring" else ' or method="scoring"'
         cause = (
-            f"no step improves the fit although the score is not zero, mainly in {moving}. "
-            f"Try other start_params{or_scoring}, or hold it with fit_constrained."
+            "no step improves the fit although the score, the likelihood's slope, is not zero, "
+            f"mainly in {moving}. Try other start_params{or_scoring}, or hold {name} at a fixed "
+            "value with fit_constrained."
         )
     return finding(ConvergenceWarning, f"The fit did not converge: {cause}")
 
 
-def _fastest_parameter(objective: Objective, outcome: SearchOutcome) -> str:
+def _fastest_parameter(objective: Objective, outcome: SearchOutcome) -> tuple[str, float]:
     """Return the name and value of the parameter that the search would still move most."""
     point = outcome.point
     # A parameter without bounds has no log scale, so its move counts in standard errors.
     per_unit = np.where(objective.bounded, 1, np.sqrt(point.information.diagonal()))
     fastest = objective.free[int(np.argmax(np.abs(outcome.step) * per_unit))]
-    return f"{objective.space.names[fastest]} (now {point.params[fastest]:.4g})"
+    return objective.space.names[fastest], point.params[fastest]

@@ -85,8 +85,8 @@ def _require_reversion(structure: Structure, params: Array, step: float, inputs:
     rates = structure.frame_finder.rates(process_params, step, inputs)
     if not is_stable(rates, structure.process.discrete):
         raise MomentError(
-            "With the first row's inputs the process does not revert, so it has no "
-            "stationary law to start from. Give initial_state a value for each variable."
+            "With the first row's inputs the process does not revert, so it has no stationary law "
+            "(long-run distribution) to start from. Give initial_state a value for each variable."
         )
 
 

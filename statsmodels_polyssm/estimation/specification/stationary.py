@@ -32,7 +32,7 @@ def require_stationary(spec: BaseSpecification, what: str) -> None:
         wanderer = process.variables[process.wanders.index(True)]
         reason = f"{wanderer} does not revert to a mean"
     elif spec.typical is not None:
-        reason = "it has inputs"
+        reason = "this one has inputs"
     else:
         return
     raise NotApplicableError(f"{what} needs a stationary model, but {reason}.")

@@ -188,8 +188,8 @@ def _check_diffuse_rows(ssm: Smoother, output: FilterResults) -> None:
     resolving_cells = (diffuse_variances > ssm.threshold).sum()
     if resolving_cells > np.linalg.matrix_rank(ssm.start.diffuse_cov):
         raise SingularError(
-            "The errors are too small in these units for the smoother's diffuse start. Rescale "
-            "the data, or give initial_state."
+            "The errors are too small in these units for the smoother's diffuse start (one that is "
+            "wholly unknown). Rescale the data, or give initial_state."
         )
 
 

@@ -297,8 +297,9 @@ class StateLaws(NamedTuple):
         for name, excess in self.excess().items():
             if excess.max() > FAR_OUTSIDE:
                 raise ValueError(
-                    f"The data put {name} far outside its support, where no path can start. Use "
-                    "the forecasts' means and se_mean, or a model with an unbounded variable."
+                    f"The data put {name} far outside its support, the range of values that {name} "
+                    "can take. No simulated path can start there. Use the forecasts' means and "
+                    "se_mean, or a model with an unbounded variable."
                 )
         raw = self.frame.centre + self.frame.scale * self._draw_working(paths, proportional, rng)
 

@@ -101,7 +101,8 @@ def responses(
     """Return how a shock to the state moves the series: ``Z A^h shock`` for h = 0, ..., steps."""
     if anchor is not None and (data.exog_names or data.inputs or not data.sample.is_even):
         raise ValueError(
-            "Responses are for the typical spacing and inputs, net of regressors. Leave anchor out."
+            "Impulse responses are for the typical dt and inputs, and leave the regressors out. So "
+            "they belong to no one row. Leave anchor out."
         )
     anchor_row(data, anchor)  # refuses a row that does not exist
     shock = _read_impulse(impulse, spec.structure.state_names)
@@ -109,8 +110,8 @@ def responses(
         form = spec.stationary_form(params, data.step)
     except HeavyTailError as error:
         raise HeavyTailError(
-            f"{error} Impulse responses need it. To see how a shock lasts, append it to the "
-            "results as a new row, and compare the forecasts."
+            f"{error} Impulse responses need that moment. To see how a shock lasts, append the "
+            "shock to the results as a new row, and compare the forecasts."
         ) from error
     if orthogonalized:
         shock = _orthogonalized(shock, form.noise)

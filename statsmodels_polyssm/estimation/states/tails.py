@@ -160,7 +160,8 @@ def _summary(returns: Array, alpha: float) -> Array:
     if min(alpha, 1 - alpha) < _LEAST_ALPHA:
         raise ValueError(
             f"This model's risk is simulated, and too few paths lie beyond alpha={alpha:g}. Keep "
-            f"it {_LEAST_ALPHA:g} from 0 and 1, or use value_at_risk with many repetitions."
+            f"alpha at least {_LEAST_ALPHA:g} away from 0 and 1, or use value_at_risk with many "
+            "repetitions."
         )
     in_order = np.sort(returns)
     ranks = np.append(alpha, _CHANCES) * (len(returns) - 1)

@@ -100,7 +100,8 @@ class Track:
         self.require_rows("The hidden state")
         if kind == "smoothed" and self.output != "smooth":
             raise ValueError(
-                'These results are only filtered. Use kind="filtered", or model.smooth.'
+                'These results are only filtered, and not smoothed. Use kind="filtered", or get '
+                "results from model.smooth(params)."
             )
 
     def moments(self, kind: str) -> tuple[Array, Array]:
@@ -163,8 +164,9 @@ class Track:
         """Raise if a variable is still diffuse after the rows before this one."""
         if self.spec.diffuse and self._filtered_up_to(row).start.diffuse.any():
             raise ValueError(
-                "The rows before this one leave a diffuse variable undetermined, so no path can "
-                "start there. Start later, or give initial_state."
+                "The rows before this one leave a diffuse variable, one whose start is wholly "
+                "unknown, undetermined. So no simulated path can start in this row. Start later, "
+                "or give initial_state."
             )
 
     def simulate(self, row: int, rows: Sample, paths: int, rng: np.random.Generator) -> Array:

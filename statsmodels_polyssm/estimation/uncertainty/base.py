@@ -173,14 +173,16 @@ class Sandwich(ABC):
 
 def indefinite(kind: str, parts: SandwichTerms, scored: Array, maximized: Array) -> list[str]:
     """Say if U on the ``scored`` parameters, or W on the ``maximized`` ones, is indefinite."""
-    blocks = {
-        "U": (parts.score_cov + parts.end_term)[np.ix_(scored, scored)],
-        "The Hessian": -parts.hessian[np.ix_(maximized, maximized)],
-    }
+    score_cov = (parts.score_cov + parts.end_term)[np.ix_(scored, scored)]
+    curvature = -parts.hessian[np.ix_(maximized, maximized)]
+    blocks = [
+        ("The scores' covariance", score_cov, "some combination of them gets a negative variance"),
+        ("The Hessian", curvature, "the likelihood does not curve downwards in every direction"),
+    ]
     return [
-        f'{name} is indefinite with cov_type="{kind}", so the standard errors are not '
+        f'{name} is indefinite with cov_type="{kind}": {meaning}. So the standard errors are not '
         "reliable, and NaN where a variance is negative. Try another cov_type."
-        for name, block in blocks.items()
+        for name, block, meaning in blocks
         if not is_semidefinite(block)
     ]
 

@@ -42,11 +42,16 @@ def hac(source: Sandwich, maxlags: int | None = None, prewhiten: bool = True) ->
     """Return the observed Hessian as W, and a weighted sum of the scores' autocovariances as U."""
     scores = source.value.score_obs
     if maxlags is not None and count(maxlags, "maxlags", 0) >= len(scores) - 1:
-        raise ValueError(f"maxlags is {maxlags}, but there are only {len(scores)} rows.")
+        raise ValueError(
+            f"maxlags is {maxlags}, but there are only {len(scores)} rows. Use fewer lags."
+        )
     per_row, lags = kernel_covariance(scores, maxlags, prewhiten)
     score_cov = per_row * len(scores) / source.nobs  # an empty row is no observation
     prewhitened = " on prewhitened scores" if prewhiten else ""
-    text = f"Standard errors are the sandwich with a Bartlett kernel of {lags} lags{prewhitened}."
+    text = (
+        f"Standard errors are the Newey-West sandwich, with a Bartlett kernel of {lags} "
+        f"lags{prewhitened}."
+    )
     return SandwichTerms(source.hessian, score_cov, text)
 
 
@@ -55,8 +60,8 @@ def persistent(source: Sandwich) -> SandwichTerms:
     scores = source.value.score_obs
     score_cov = persistent_covariance(scores).cov * len(scores) / source.nobs
     text = (
-        "Standard errors are the sandwich for persistent scores, and no smaller than those from "
-        "the observed Hessian."
+        "Standard errors are the sandwich for persistent scores, which stay correlated over many "
+        "rows. They are no smaller than those from the observed Hessian."
     )
     terms = SandwichTerms(source.hessian, score_cov, text)
 

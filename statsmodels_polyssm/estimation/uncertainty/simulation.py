@@ -150,6 +150,9 @@ def _at_own_information(source: Sandwich, terms: SandwichTerms) -> SandwichTerms
     return SandwichTerms(
         hessian=-source.information,
         score_cov=change @ terms.score_cov @ change.T,
-        text=f"{terms.text} They are scaled to the data's own information.",
+        text=(
+            f"{terms.text} They are scaled to the information in this sample, which can differ "
+            "from that in a typical path."
+        ),
         expected=True,
     )

@@ -153,5 +153,7 @@ def _as_affine(expr: sympy.Expr, factor: sympy.Symbol, what: str) -> _Affine:
     terms = split(expr, [factor])
     others = [coefficient for term, coefficient in terms.items() if term not in (1, factor)]
     if any(sympy.simplify(coefficient) != 0 for coefficient in others):
-        raise NotApplicableError(f"{what} is not affine in {factor}")
+        raise NotApplicableError(
+            f"{what} is not affine in {factor} (a constant plus a multiple of {factor})"
+        )
     return _Affine(terms.get(sympy.S.One, sympy.S.Zero), terms.get(factor, sympy.S.Zero))

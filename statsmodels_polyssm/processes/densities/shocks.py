@@ -177,7 +177,7 @@ def _centre_and_spread(
     terms = split(value.xreplace(process.update), [shock])
     if set(terms) - {sympy.S.One} != {shock}:
         raise NotApplicableError(
-            f"{value} is not linear in the shock {shock}, so it does not reveal it"
+            f"{value} is not linear in the shock {shock}, so the data do not reveal that shock"
         )
     return terms.get(sympy.S.One, sympy.S.Zero), terms[shock]
 

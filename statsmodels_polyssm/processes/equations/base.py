@@ -119,12 +119,16 @@ class BaseProcess(Definition):
             raise ValueError("The process has no variables. Give an equation for at least one.")
         if unknown := {*declared_ends, *self.increments} - set(self.variables):
             raise ValueError(
-                f"{min(unknown, key=str)} is in support or increments, but has no equation."
+                f"{min(unknown, key=str)} is listed in support or increments, but has no equation. "
+                "Give it one, or take it off that list."
             )
         self.ends = {x: declared_ends.get(x, WHOLE_LINE) for x in self.variables}
         for x in self.increments:
             if self.ends[x] not in ((0, math.inf), WHOLE_LINE):
-                raise ValueError(f"The support of the increment {x} must be (0, None) or absent.")
+                raise ValueError(
+                    f"{x} is listed in increments, so its entry in support must be (0, None) or "
+                    "absent."
+                )
         self.is_level = [x not in self.increments for x in self.variables]
         self._characteristics: dict[Monomial, Characteristic] = {}
         self._arguments = {
@@ -174,7 +178,8 @@ class BaseProcess(Definition):
             for law in move.law.values():
                 if any(value.has(*forbidden) for value in law.argument_values):
                     raise ValueError(
-                        f"{law!r} may depend on parameters only. Move the rest into the size."
+                        f"{law!r} may depend on parameters only. Move the other symbols into the "
+                        "size of the jump, or into the equation."
                     )
 
     def _check_used_symbols(self) -> None:
@@ -278,7 +283,10 @@ class BaseProcess(Definition):
         empty = np.flatnonzero(bounds[:, 0] >= bounds[:, 1])
         if empty.size:
             name = self.variables[empty[0]]
-            raise MomentError(f"The support of {name} is empty at these parameters.")
+            raise MomentError(
+                f"The support of {name} is empty at these parameters: its lower bound is not below "
+                "its upper one. Check support, and the bounds of the parameters."
+            )
         return bounds.T
 
     @cached_property
@@ -360,7 +368,10 @@ class BaseProcess(Definition):
                     f"{OUTSIDE}"
                 )
         if expr.has(self.period) and not any(x in self.increments for x in moved):
-            raise ValueError(f"Only the equations of increments may use the period {self.period}.")
+            raise ValueError(
+                "Only the equations of variables that are listed in increments may use the period "
+                f"{self.period}."
+            )
         return terms
 
 

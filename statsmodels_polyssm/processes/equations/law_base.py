@@ -64,7 +64,10 @@ class Law(Definition):
         }
         for condition in self.conditions(0):
             if condition.is_number and not condition > 0:
-                raise ValueError(f"{self!r} is not a probability law. See its documented range.")
+                raise ValueError(
+                    f"{self!r} is not a probability law: an argument lies outside the range that "
+                    "the law's docstring gives."
+                )
 
     @property
     def argument_values(self) -> tuple[sympy.Expr, ...]:

@@ -93,8 +93,8 @@ def closure(
         pending |= reached - found
         if len(found) + len(pending) > limit:
             raise TooLargeError(
-                f"The moments of this model need more than the limit of {limit} monomials. Use "
-                "lower powers or fewer variables."
+                f"The moments of this model need more than the limit of {limit} products of its "
+                "variables, such as x^2 y. Use lower powers or fewer variables."
             )
     return sorted(found, key=lambda m: (sum(m), increment_degree(process, m), m[::-1]))
 

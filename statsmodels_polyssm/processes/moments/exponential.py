@@ -84,7 +84,10 @@ def _sum_and_square(jets: Array, terms: int, squarings: int, out: Array, spare: 
 def _count_squarings(norm: float) -> int:
     """Return how often a matrix must be halved for its norm to be at most 1/2."""
     if not norm < _LARGEST_NORM:
-        raise MomentError("The process moves too fast for this dt to compute its moments.")
+        raise MomentError(
+            "The process moves too fast for this dt to compute its moments. Check that dt and the "
+            "parameters have the same unit of time."
+        )
     return math.ceil(math.log2(max(2 * norm, 1)))
 
 

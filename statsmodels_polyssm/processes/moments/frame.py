@@ -228,10 +228,10 @@ class FrameFinder:
         rates = eigenvalues(slope)
         if not is_stable(rates, self._process.discrete):
             raise MomentError(
-                "The process has no stationary law at these parameters: its mean does not revert. "
-                "Check the signs in the equation and the bounds of the parameters. For a variable "
-                "that grows exponentially, model its logarithm. For a random walk, write a "
-                "Process without the mean reversion."
+                "The process has no stationary law (long-run distribution) at these parameters: "
+                "its mean does not revert. Check the signs in the equation and the bounds of the "
+                "parameters. For a variable that grows exponentially, model its logarithm. For a "
+                "random walk, write a Process without the mean reversion."
             )
         mean = np.zeros(self._size)
         mean[self._settles] = solve(slope, -drift[self._settles, 0])
@@ -295,5 +295,6 @@ def _check_correlations(noise: Array) -> None:
     correlations = noise / np.outer(spread, spread)
     if np.linalg.eigvalsh(correlations)[0] < _LOWEST_EIGENVALUE:
         raise MomentError(
-            "The correlations of the shocks contradict each other at these parameters."
+            "The correlations of the shocks contradict each other at these parameters: no "
+            "correlation matrix has these entries. Move the correlations towards zero."
         )

@@ -182,7 +182,10 @@ class Generator:
         """Turn coefficients, (..., terms), into G: (..., monomials, monomials)."""
         scaled = coefficients * (frame.scale**self._scale_powers).prod(axis=1)
         if not np.isfinite(scaled).all():
-            raise MomentError("The moments of the process overflow at these parameters.")
+            raise MomentError(
+                "The moments of the process overflow at these parameters. Check the size of the "
+                "parameters, and the units of the data."
+            )
         leading = scaled.shape[:-1]
         count = len(self.monomials)
         flat = scaled.reshape(math.prod(leading), -1)

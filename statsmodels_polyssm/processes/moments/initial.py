@@ -142,9 +142,9 @@ def check_diffuse(structure: Structure, initial: InitialState | None) -> None:
             why = " does not revert to a mean, and" if structure.process.wanders[i] else ""
             alternative = ", or use powers=(1,)" if structure.highest_power > 1 else ""
             raise ValueError(
-                f"{name}{why} cannot start diffuse, since the variance of the observed series "
-                f"depends on it. Give its start, as in initial_state={{{name!r}: 1.0}}"
-                f"{alternative}."
+                f"{name}{why} cannot start diffuse (wholly unknown), since the variance of the "
+                "observed series depends on it. Give its start, as in "
+                f"initial_state={{{name!r}: 1.0}}{alternative}."
             )
 
 
@@ -169,8 +169,8 @@ def _check_start(structure: Structure, variable: sympy.Symbol, start: sympy.Expr
     lower, upper = structure.process.support[variable]
     if mean.is_number and not lower <= float(mean) <= upper:
         raise ValueError(
-            f"initial_state puts {variable} at {float(mean):g}, outside its support "
-            f"[{lower:g}, {upper:g}]. Give it a value inside."
+            f"initial_state puts {variable} at {float(mean):g}, outside its support [{lower:g}, "
+            f"{upper:g}]. Give {variable} a value in that range."
         )
 
 

@@ -30,7 +30,10 @@ _PRINTER_SETTINGS = {
     "allow_unknown_functions": True,
     "order": "none",  # ordering the terms would take most of the time
 }
-_UNDEFINED = "The model's equation has no finite real value at these parameters."
+_UNDEFINED = (
+    "The model's equation has no finite real value at these parameters. Look for a division by "
+    "zero, or a root or logarithm of a negative number."
+)
 
 
 class _NonzeroDerivatives(NamedTuple):

@@ -31,7 +31,7 @@ def process(**changes):
         ({"diffusion": {x: [sigma], r: [1, 1]}}, ValueError, "differ in length"),
         ({"params": {kappa: (1, 0), sigma: None}}, ValueError, "smaller bound first"),
         ({"params": PARAMS | {x: None}}, ValueError, "two roles"),
-        ({"support": {y: (0, None)}}, ValueError, "y is in support"),
+        ({"support": {y: (0, None)}}, ValueError, "y is listed in support"),
         ({"jumps": [pssm.Jumps({x: x}, intensity=x)]}, ValueError, "not polynomial"),
         ({"jumps": [pssm.Jumps({x: J}, intensity=1)]}, ValueError, "J is not declared"),
     ],

@@ -222,7 +222,7 @@ def test_the_dam_explains_the_niles_level(nile):
     assert res.params["dam"] == pytest.approx(theirs.params["dam"], rel=1e-4)
     expected = [res.params["noise"] / 198**0.5, theirs.bse["dam"]]
     assert_allclose(res.bse[["noise", "dam"]], expected, rtol=4 / 1000**0.5)
-    with pytest.raises(ValueError, match="a constant, which the model's own mean already is"):
+    with pytest.raises(ValueError, match=r"a constant \(the model's own mean"):
         pssm.PolynomialSSM(nile, exog=sm.add_constant(frame["dam"]), **options).fit()
 
 

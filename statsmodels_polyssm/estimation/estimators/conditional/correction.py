@@ -84,11 +84,18 @@ def without_bias(
     except UNDEFINED as error:
         return _failed(fitted, str(error))
     if not correction.converged:
-        return _failed(fitted, "no parameters make the simulated estimate match that of the data.")
+        return _failed(
+            fitted,
+            "there are no parameters at which simulated data give the same estimate as the real "
+            "data.",
+        )
 
     findings = list(fitted.findings)
     if len(loose):
-        text = f"{space.listed(loose)}: too imprecise here for a bias correction."
+        text = (
+            f"{space.listed(loose)}: too imprecise here for a bias correction, and therefore left "
+            "uncorrected."
+        )
         findings.append(Finding("", text))
     return fitted._replace(
         params=params,

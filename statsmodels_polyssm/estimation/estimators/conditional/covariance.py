@@ -55,8 +55,8 @@ class ConditionalSandwich(Sandwich):
         """Refuse what does not exist, and say why the linear estimator's own types do not."""
         if kind in ("explicit", "empirical"):
             raise ValueError(
-                f'cov_type="{kind}" solves a Poisson equation for a score that is polynomial in '
-                f"the state, and the conditional estimator's is not. Use one of {tuple(cls.types)}."
+                f'cov_type="{kind}" rests on a formula that holds for the linear estimator, and '
+                f"not for the conditional one. Use one of {tuple(cls.types)}."
             )
         super().check(kind, options)
 
@@ -85,8 +85,9 @@ class ConditionalSandwich(Sandwich):
     def _bollerslev_wooldridge(self) -> SandwichTerms:
         if not reveals_state(self.criterion, self.params):
             raise ValueError(
-                f'cov_type="{BOLLERSLEV_WOOLDRIDGE}" needs uncorrelated scores, which only data '
-                'that reveal the state give. Use "hac" or "simulated".'
+                f'cov_type="{BOLLERSLEV_WOOLDRIDGE}" needs uncorrelated scores, but here the '
+                "scores are correlated over time, since the data leave a variable hidden. Use "
+                '"hac" or "simulated".'
             )
         text = "Standard errors are the Bollerslev-Wooldridge sandwich, with the observed Hessian."
         return SandwichTerms(self.hessian, self.outer_product, text)
@@ -98,7 +99,7 @@ class ConditionalSandwich(Sandwich):
         if self._borrowed is not None:
             raise ValueError(
                 'cov_type="simulated" does not cover parameters that are taken from the linear '
-                'estimator. Use "hac", or hold them with fit_constrained.'
+                'estimator. Use "hac", or hold those parameters with fit_constrained.'
             )
         wants_new_paths = any(option is not None for option in (repetitions, rng, random_state))
         if self._correction is None or not self._all_corrected or wants_new_paths:
@@ -155,7 +156,9 @@ class ConditionalSandwich(Sandwich):
         hessian[is_moved] = -correction.jacobian[:, self.free]
         both_moved = np.outer(is_moved, is_moved)
         score_cov = parts.score_cov * np.where(both_moved, 1 + 1 / correction.copies, 1)
-        text = f"{parts.text} They include the Jacobian and the noise of the bias correction."
+        text = (
+            f"{parts.text} They allow for the bias correction, and for the noise of its simulation."
+        )
         return SandwichTerms(hessian, score_cov, text)
 
     def _with_borrowed(

@@ -48,7 +48,8 @@ class ConditionalCriterion(Criterion):
         super().__init__(spec, sample, history)
         if not all(1 in powers for powers in spec.structure.powers):
             raise ValueError(
-                "The conditional estimator scores the raw data, so powers must include 1."
+                "The conditional estimator fits the data themselves, and not only their powers. So "
+                "powers must include 1."
             )
         # The filter scores the series that come first, so the raw columns go there.
         is_higher_power = [row.power > 1 for row in spec.structure.rows]

@@ -54,7 +54,10 @@ class ConditionalEstimator(Estimator):
     refusals: ClassVar = {
         "lm": _NO_TEST,
         "lr": _NO_TEST,
-        "news": "news needs a filter that is linear in the data. Compare forecast() instead.",
+        "news": (
+            'news needs a filter that is linear in the data. Fit with estimator="linear", or '
+            "compare the two results' forecast() instead."
+        ),
     }
 
     def criterion_type(self, problem: Problem) -> type[Criterion]:
@@ -142,8 +145,9 @@ def _prepare(problem: Problem, criterion: Criterion, search: SearchOptions) -> _
     if borrowed is not None:
         is_borrowed = np.isin(np.arange(len(problem.held)), borrowed.positions)
         text = (
-            f"{problem.space.listed(borrowed.positions)}: taken from the linear estimator, "
-            "with its uncertainty, since this one sees little of the higher moments."
+            f"{problem.space.listed(borrowed.positions)}: taken from the linear estimator, with "
+            "its uncertainty, since the conditional estimator sees little of the data's higher "
+            "moments."
         )
         prepared = prepared._replace(
             remaining=problem.holding(np.where(is_borrowed, linear.params, problem.held)),

@@ -125,8 +125,8 @@ class AffineCriterion(DensityCriterion):
         cause = (
             f"the likelihood keeps rising as the hidden {self.form.factor} forgets ever faster, by "
             "now many times within a row. So these estimates describe no lasting calm or turbulent "
-            'periods. If many prices are unchanged, use zeros="merge". Otherwise use shorter rows '
-            "or a simpler model."
+            'periods. If many prices are unchanged, use zeros="merge". Otherwise use more frequent '
+            "data or a simpler model."
         )
         in_time = Collapse(extent=scales.rate * scales.step / _INSTANT_RATE, cause=cause)
         return max(on_zeros, in_time, key=lambda each: each.extent)
@@ -346,7 +346,10 @@ class AffineCriterion(DensityCriterion):
             lengths = np.append(lengths, _FORGOTTEN / rate)
             panels = np.append(panels, np.ceil(_FORGOTTEN * speed / rate + 0.5))
         if self.form.jumps >= riccati.MOVING and panels.max() > _MOST_PANELS:
-            raise MomentError("The process moves too fast, against dt, to compute its density.")
+            raise MomentError(
+                "The process moves too fast within one row to compute its density. Check that dt "
+                "and the parameters have the same unit of time."
+            )
         return lengths, (self.refinement * panels.clip(1, _MOST_PANELS)).astype(np.int64)
 
 

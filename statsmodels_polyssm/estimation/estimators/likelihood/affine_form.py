@@ -179,15 +179,21 @@ def affine_form(structure: Structure) -> AffineForm:
     # Further columns may show further increments. The form is then that of the first column alone.
     is_only_column = len(structure.columns) == 1
     if observed not in process.variables or (is_one_of_several and is_only_column):
-        raise NotApplicableError("the column is neither the level nor the only increment")
+        raise NotApplicableError(
+            "the data show a function of the variables, or only one of several that are listed in "
+            "increments"
+        )
 
     form = AffineForm(structure)
     if form.depends_on(process.period):
         raise NotApplicableError("the equation depends on the length of the period")
     if form.depends_on(*process.increments):
-        raise NotApplicableError("the equation depends on an increment")
+        raise NotApplicableError("the equation depends on a variable that is listed in increments")
     if form.hidden and (process.support[form.factor] != (0, np.inf) or form.gaussian_factor):
-        raise NotApplicableError(f"the hidden factor {form.factor} is not a nonnegative one")
+        raise NotApplicableError(
+            f"the hidden factor {form.factor} is not a nonnegative one without an upper bound, "
+            "such as a variance"
+        )
     if not form.diffuses and all(isinstance(source, Jumps) for source in process.moves):
         raise NotApplicableError(f"{observed} has no density, since it moves by rare jumps alone")
     return form

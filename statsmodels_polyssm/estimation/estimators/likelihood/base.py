@@ -204,8 +204,8 @@ class DensityCriterion(ConditionalCriterion):
         cause = (
             f"{share:.0%} of the values are exactly zero, and the likelihood rises without limit "
             "as the variance on those rows goes to zero. So it has no maximum, and these estimates "
-            'mean nothing. Use zeros="merge" if they are rows without a trade, or else prices that '
-            "lie further apart or another estimator."
+            'mean nothing. Use zeros="merge" if they are rows without a trade, or else less '
+            "frequent prices or another estimator."
         )
         return Collapse(extent=float((chance - share) / (1 - share)), cause=cause)
 
@@ -214,7 +214,8 @@ class DensityCriterion(ConditionalCriterion):
         return MomentError(
             f"The density of row {row - self.sample_part.start}, whose value is "
             f"{self.rows.values[row, 0]:.4g}, cannot be computed at these parameters: the value "
-            "lies on a bound, or far out in the model's tails. If it is wrong, set it to NaN."
+            "lies on a bound, or far out in the model's tails. If the value is wrong, set it to "
+            "NaN."
         )
 
     def quantile_residuals(self, params: Array) -> Array:

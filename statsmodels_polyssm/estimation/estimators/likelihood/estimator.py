@@ -25,7 +25,10 @@ from .selection import likelihood_for
 from .starts import ranked_density_starts
 from .track import DensityTrack, ObservedTrack, missing_moments_note
 
-_NOT_LINEAR = "{} needs a filter that is linear in the data. Compare forecast() instead."
+_NOT_LINEAR = (
+    '{} needs a filter that is linear in the data. Fit with estimator="linear", or compare '
+    "forecast() instead."
+)
 # A fit warns if a finer rule for the times of jumps changes the log-likelihood by more than this.
 _MOST_ERROR_IN_TIME = 0.05
 # A factor is often near zero if its squared mean is less than so many times its variance.
@@ -105,15 +108,19 @@ class LikelihoodEstimator(Estimator):
         criterion_type = self.criterion_type(problem)
         if _has_hidden_factor(problem, criterion_type):
             return (
-                f"The law of the hidden {affine_form(structure).factor} is approximated in each "
-                "row, by one with the same first three cumulants."
+                f"The distribution of the hidden {affine_form(structure).factor} is approximated "
+                "in each row, by one with the same mean, variance and skewness."
             )
         if criterion_type is not RecursionCriterion:
             return _remark_on_rounding(problem) or "The likelihood is exact."
-        start = "The rows that pin the state down, at the start and after a gap, are not scored."
+        start = (
+            "The first rows of the sample, and the first after a gap, only start the recursion. "
+            "They do not enter the likelihood."
+        )
         if structure.observes_increment:
             start = (
-                "Unless the start is given, and after a gap, the recursion goes on from its mean."
+                "The recursion starts from its long-run mean, unless initial_state is given. After "
+                "a gap it goes on from its expected value."
             )
         tails = missing_moments_note(self.specification(problem), estimate.params)
         return f"{start} {tails}".strip()
@@ -177,8 +184,8 @@ def _accuracy_findings(criterion: Criterion, params: Array) -> list[Finding]:
     error = criterion.error_in_time(params)
     if error > _MOST_ERROR_IN_TIME:
         text = (
-            f"The log-likelihood is only accurate to about {error:.2g}, since it matters much "
-            "when a jump falls within its row. Use shorter rows, or another estimator."
+            f"The log-likelihood is only accurate to about {error:.2g}, since the time of a jump "
+            "within its row matters much here. Use more frequent data, or another estimator."
         )
         return [finding(ConvergenceWarning, text)]
     return []

@@ -156,7 +156,7 @@ class RecursionCriterion(DensityCriterion):
         if is_integrated:
             raise MomentError(
                 "At these parameters the recursion does not revert, so it has no stationary mean "
-                "to start from. Give initial_state."
+                "to start from. Pass initial_state to the model."
             )
         # This raises if the recursion explodes, whether or not a start is given.
         mean, _ = structure.frame_finder.long_run(process_params, _STEP, NO_INPUTS)

@@ -51,8 +51,8 @@ def _require_one_plain_column(spec: Specification) -> None:
         raise NotApplicableError("the process is not Gaussian, and is observed as a logarithm")
     if structure.inputs or spec.diffuse or any(structure.process.wanders):
         raise NotApplicableError(
-            "the process is not Gaussian, and has inputs or a variable that is diffuse or does "
-            "not revert"
+            "the process is not Gaussian, and has inputs, or a variable that starts diffuse "
+            "(wholly unknown) or does not revert to a mean"
         )
     if len(structure.columns) > 1 or structure.columns[0].error != 0:
         raise NotApplicableError(
@@ -77,7 +77,7 @@ def _require_affine(spec: Specification) -> None:
         isinstance(law, (Normal, Gamma, Exponential)) for law in _initial_laws(spec)
     )
     if form.on_level and not has_usual_start:
-        raise NotApplicableError("the initial law is neither normal nor gamma")
+        raise NotApplicableError("the initial law, in initial_state, is neither normal nor gamma")
 
 
 def _initial_laws(spec: Specification) -> list[Law]:

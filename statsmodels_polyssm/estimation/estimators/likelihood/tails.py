@@ -88,8 +88,8 @@ def _quantiles(criterion: AffineCriterion, params: Array, priors: Array, alpha: 
         next_guess = np.where(is_inside, trial, fallback)
         guess = np.where(is_open, next_guess, guess)
     raise MomentError(
-        f"The quantile at alpha={alpha:g} cannot be found for every row at these parameters. "
-        "Use value_at_risk, which simulates it."
+        f"The quantile at alpha={alpha:g} cannot be found for every row at these parameters. Use "
+        "value_at_risk, which simulates the quantile."
     )
 
 

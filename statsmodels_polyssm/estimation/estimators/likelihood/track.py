@@ -255,5 +255,6 @@ def missing_moments_note(spec: Specification, params: Array) -> str:
     example = str(product(structure.process.variables, lowest)).replace("**", "^")
     return (
         f"The shocks' tails are so heavy that {example} has no mean. The likelihood does not need "
-        "it, but predictions, their standard errors and standardized errors are NaN where they do."
+        "that mean, but predictions, their standard errors and standardized errors are NaN where "
+        "they depend on it."
     )

@@ -78,10 +78,10 @@ class LinearSandwich(Sandwich):
             hessian, score_cov = map(np.copy, self._closed_form.hessian_and_score_cov)
         except MomentError as error:
             raise MomentError(
-                f'cov_type="explicit" is not available. {error} Use estimator="conditional", '
-                'which needs fewer moments, lower powers, or cov_type="hac".'
+                f'cov_type="explicit" is not available. {error} Use lower powers, cov_type="hac", '
+                'or estimator="conditional", which needs fewer moments.'
             ) from error
-        text = "Standard errors are the sandwich W^-1 U W^-1, in closed form"
+        text = "Standard errors are the sandwich from the model's explicit formula"
         return self._with_ends(SandwichTerms(hessian, score_cov, text, expected=True), end_term)
 
     def _empirical(self, end_term: bool = True) -> SandwichTerms:
@@ -91,7 +91,7 @@ class LinearSandwich(Sandwich):
         later = self._closed_form.score.later_scores(self.value.states)  # h
         rows_per_observation = len(scores) / self.nobs
         score_cov = poisson_covariance(scores, later) * rows_per_observation
-        text = "Standard errors are the sandwich with W and U averaged over the sample"
+        text = "Standard errors are the sandwich with its parts averaged over the sample"
         terms = self._with_ends(SandwichTerms(self.hessian, score_cov, text), end_term)
         if not end_term:
             return terms
@@ -147,7 +147,11 @@ class LinearSandwich(Sandwich):
             reason += ", and the process has no simulator"
         if covariance is None:
             covariance = self.compute("hac")
-        note = Finding("", f"The closed form does not apply: {reason}.")
+        note = Finding(
+            "",
+            f"The explicit formula for the standard errors does not apply: {reason}. So "
+            f'cov_type="{covariance.kind}" was used.',
+        )
         return covariance._replace(findings=(note, *covariance.findings))
 
     def equations(

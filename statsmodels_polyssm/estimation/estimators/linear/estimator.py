@@ -49,8 +49,9 @@ class LinearEstimator(Estimator):
         data = problem.data
         if data.exog_names or data.inputs or not data.sample.is_even:
             raise ValueError(
-                "The closed form is for evenly spaced rows without regressors or inputs. Build a "
-                "model with one dt and neither, or use monte_carlo."
+                "The formula for the covariance is for evenly spaced rows without regressors or "
+                "inputs. Build a model with a single dt and without regressors or inputs, or use "
+                "monte_carlo."
             )
         score = SteadyScore(spec.structure, params, data.step, wrt)
         hessian = score.hessian()

@@ -86,9 +86,9 @@ def test_the_correction_is_repeatable_and_can_be_turned_off(conditional):
     [
         (lambda res: res.lr_test("rho = 0"), "use wald_test"),
         (lambda res: res.lm_test("rho = 0"), "use wald_test"),
-        (lambda res: res.get_robustcov_results("explicit"), "Poisson equation"),
-        (lambda res: res.get_robustcov_results("empirical"), "Poisson equation"),
-        (lambda res: res.get_robustcov_results("bollerslev-wooldridge"), "reveal the state"),
+        (lambda res: res.get_robustcov_results("explicit"), "holds for the linear estimator"),
+        (lambda res: res.get_robustcov_results("empirical"), "holds for the linear estimator"),
+        (lambda res: res.get_robustcov_results("bollerslev-wooldridge"), "leave a variable hidden"),
         (lambda res: res.news(res.append([0.01])), "linear in the data"),
         (
             lambda res: res.model.clone([0.1] * 30, powers=(2,)).fit(estimator="conditional"),

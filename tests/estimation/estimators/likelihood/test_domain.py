@@ -117,7 +117,7 @@ def test_integrated_garch_needs_only_a_start(heavy):
     assert_allclose(np.diff(res.forecast_variance(4)), 0.01)
     assert res.value_at_risk(steps=2).is_monotonic_increasing
     assert res.implied.to_dict() == {"Half-life (rows)": np.inf}
-    with pytest.raises(ValueError, match="Give initial_state"):
+    with pytest.raises(ValueError, match="Pass initial_state"):
         pssm.GARCH(heavy, dist="t").smooth(params, **ML)
 
 

@@ -90,7 +90,11 @@ def test_the_summary_says_what_is_approximated(res):
     text = " ".join(res.summary().as_text().split())
     assert all(
         part in text
-        for part in ("Maximum Likelihood Results", "BIC:", "law of the hidden v is approximated")
+        for part in (
+            "Maximum Likelihood Results",
+            "BIC:",
+            "distribution of the hidden v is approximated",
+        )
     )
     assert "Quasi" not in text
 
