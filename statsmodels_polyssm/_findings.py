@@ -33,11 +33,11 @@ class IdentificationWarning(PolySSMWarning):
 
 
 class BoundaryWarning(PolySSMWarning):
-    """An estimate lies on a bound of its parameter."""
+    """An estimate lies on a bound, or a hidden variable outside its possible range."""
 
 
 class CovarianceWarning(PolySSMWarning):
-    """The standard errors lack the theory's backing, or their estimate is indefinite."""
+    """The standard errors are not reliable, and often too small."""
 
 
 class InfluenceWarning(PolySSMWarning):

@@ -89,9 +89,9 @@ def criteria_notes(fits: Mapping[str, ComparedFit], group: ComparableGroup) -> l
     left_out = [label for label in fits if label not in group.scales]
     if left_out:
         notes.append(
-            f"No criteria are shown for {', '.join(left_out)}. They compare only between fits that "
-            "still hold the same data: likelihoods with each other, and quasi-likelihoods within "
-            "one estimator and the same powers."
+            f"No criteria are shown for {', '.join(left_out)}. Information criteria compare only "
+            "between fits that still hold the same data: likelihoods with each other, and "
+            "quasi-likelihoods within one estimator and the same powers."
         )
     for label in left_out:
         if fits[label].is_foreign:

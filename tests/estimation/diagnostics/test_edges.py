@@ -53,7 +53,7 @@ def test_the_edge_of_a_users_recursion():
     )
     data = 1.01 ** np.arange(300) + 0.1 * np.random.default_rng(0).standard_normal(300)
     model = pssm.PolynomialSSM(data, process=process, observed=[x], initial_state={x: 1, y: 1})
-    with pytest.warns(pssm.BoundaryWarning, match="edge of stationarity, which a and b set"):
+    with pytest.warns(pssm.BoundaryWarning, match="edge of stationarity, which depends on a and b"):
         res = model.fit([0.5, 0.4, 0.2], cov_type="none")
     # With a unit root the changes are an AR(1) with coefficient -b.
     changes = np.diff([1, 1, *data])

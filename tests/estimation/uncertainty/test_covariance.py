@@ -53,7 +53,7 @@ def test_switching_the_type_does_not_refit(fit):
     other = fit.get_robustcov_results("hac", maxlags=30)
     assert (other.cov_type, fit.cov_type) == ("hac", "explicit")
     assert other.params.equals(fit.params)
-    assert "30 lags" in other.summary().as_text()
+    assert "30 lags" in " ".join(other.summary().as_text().split())
     table = fit.compare_cov_types()
     assert list(table) == ["explicit", "empirical", "hac", "simulated", "opg", "robust"]
     assert_allclose(table["explicit"], fit.bse)
@@ -130,7 +130,7 @@ def test_an_indefinite_estimate_is_reported(design):
                 res = res.get_robustcov_results("empirical", end_term=False)
             messages.append((" ".join(str(w.message) for w in caught), res.summary().as_text()))
     assert messages
-    assert all("U is indefinite" in text for pair in messages for text in pair)
+    assert all("The scores' covariance is indefinite" in text for pair in messages for text in pair)
 
 
 def test_a_far_start_is_not_left_to_the_stationary_formula():

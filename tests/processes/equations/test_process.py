@@ -96,7 +96,7 @@ def test_the_closure_skips_monomials_that_are_never_reached():
 def test_large_monomial_sets_are_refused_at_once():
     with pytest.raises(ValueError, match="limit of 8"):
         pssm.Heston(powers=(1, 2, 200))
-    with pytest.raises(ValueError, match="limit of 400 monomials"):
+    with pytest.raises(ValueError, match="limit of 400 products"):
         pssm.LevyOU(dim=6, powers=(1, 2, 3, 4))
 
 
