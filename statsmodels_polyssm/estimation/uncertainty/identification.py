@@ -25,12 +25,13 @@ def unidentified(names: list[str], advice: str, *, uses_powers: bool) -> list[Fi
     if not names:
         return []
     if len(names) > 1:
-        verb, these_are, to_hold = "are", "these are", "some of them"
+        verb, estimates_are, to_hold = "are", "their estimates are", "some of them"
     else:
-        verb, these_are, to_hold = "is", "this is", names[0]
+        verb, estimates_are, to_hold = "is", "its estimate is", names[0]
     or_observe = ", or observe higher powers or more columns" if uses_powers else ""
     text = (
-        f"{', '.join(names)} {verb} not identified: other values fit equally well, so {these_are} "
-        f"no estimate. Hold {to_hold} at a known value with fit_constrained{or_observe}. {advice}"
+        f"{', '.join(names)} {verb} not identified: other values fit equally well, so "
+        f"{estimates_are} arbitrary. Hold {to_hold} at a known value with "
+        f"fit_constrained{or_observe}. {advice}"
     )
     return [finding(IdentificationWarning, text.strip())]
