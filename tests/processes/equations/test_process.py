@@ -31,7 +31,7 @@ def process(**changes):
         ({"diffusion": {x: [sigma], r: [1, 1]}}, ValueError, "differ in length"),
         ({"params": {kappa: (1, 0), sigma: None}}, ValueError, "smaller bound first"),
         ({"params": PARAMS | {x: None}}, ValueError, "two roles"),
-        ({"support": {y: (0, None)}}, ValueError, "y is in support"),
+        ({"support": {y: (0, None)}}, ValueError, "y is listed in support"),
         ({"jumps": [pssm.Jumps({x: x}, intensity=x)]}, ValueError, "not polynomial"),
         ({"jumps": [pssm.Jumps({x: J}, intensity=1)]}, ValueError, "J is not declared"),
     ],
@@ -96,7 +96,7 @@ def test_the_closure_skips_monomials_that_are_never_reached():
 def test_large_monomial_sets_are_refused_at_once():
     with pytest.raises(ValueError, match="limit of 8"):
         pssm.Heston(powers=(1, 2, 200))
-    with pytest.raises(ValueError, match="limit of 400 monomials"):
+    with pytest.raises(ValueError, match="limit of 400 products"):
         pssm.LevyOU(dim=6, powers=(1, 2, 3, 4))
 
 
