@@ -52,7 +52,7 @@ def dataset_without_data(names: list[str], ahead: FutureInputs, inputs: Inputs |
         if input_rows == 1 and dt.ndim == 0:
             sample = sample.rows(slice(0))
     index = pd.RangeIndex(len(sample.steps))
-    return Dataset(
+    dataset = Dataset(
         sample=sample,
         index=index,
         names=names,
@@ -63,14 +63,15 @@ def dataset_without_data(names: list[str], ahead: FutureInputs, inputs: Inputs |
         has_data=False,
         inputs=inputs,
     )
+    return dataset.with_date_input(first=0)
 
 
 def _inputs_without_data(
     given: InputsLike | None, inputs: Inputs, rows: int, names: list[str]
 ) -> Array:
     """Return (rows, columns, inputs), with NaN if none were given."""
-    if given is None:
-        given = dict.fromkeys(inputs.names, np.nan)
+    if given is None and inputs.asked:
+        given = dict.fromkeys(inputs.asked, np.nan)
     return np.asarray(read_inputs(given, inputs, table_of_rows(pd.RangeIndex(rows)), names))
 
 

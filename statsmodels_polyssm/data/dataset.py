@@ -9,7 +9,15 @@ import pandas as pd
 
 from .._typing import Array
 from .formula import RegressorFormula, by_date_oldest_first
-from .inputs import Inputs, InputsLike, check_inputs, dated_part, read_dated_inputs, read_inputs
+from .inputs import (
+    Inputs,
+    InputsLike,
+    check_inputs,
+    dated_part,
+    inputs_by_name,
+    read_dated_inputs,
+    read_inputs,
+)
 from .reading.containers import as_frame, in_pandas
 from .reading.layout import read_sheet
 from .reading.table import DataLike, StepsLike, in_order, read_table, table_of_rows
@@ -19,6 +27,7 @@ from .steps import step_of_each_row
 from .time.calendar import Calendar
 from .time.dates import is_dated
 from .time.future import future_labels
+from .time.years import as_decimal_years
 from .zero_counts import ZeroCounts
 
 # Where the time between rows comes from: the dates, one given dt, an array with a dt for each row,
@@ -32,6 +41,7 @@ class FutureInputs(NamedTuple):
     exog: DataLike | None = None
     dt: StepsLike | None = None
     inputs: InputsLike | None = None
+    index: pd.Index | None = None  # the user's own labels, which end with the last of the rows
 
     @property
     def dated_values(self) -> DataLike | None:
@@ -85,6 +95,14 @@ class Dataset(NamedTuple):
         inputs = None if self.inputs is None else self.inputs.typical[None]
         exog = np.zeros((1, len(self.exog_names)))
         return empty_rows(np.array([self.step]), exog, len(self.names), inputs)
+
+    def decimal_years(self) -> Array:
+        """Return each row's date in years. Without dates, the first row ever filtered is at 0."""
+        if is_dated(self.index):
+            return as_decimal_years(self.index, self.calendar)
+        earlier_steps = np.zeros(0) if self.history is None else self.history.steps
+        elapsed = np.concatenate([earlier_steps, self.sample.steps]).cumsum()
+        return np.asarray(elapsed - elapsed[:1])[len(earlier_steps) :]
 
     # Changed copies.
 
@@ -147,7 +165,15 @@ class Dataset(NamedTuple):
             by_date = read_dated_inputs(given, self.inputs, index, self.names)
             new_inputs[is_gap] = by_date[is_gap]
         check_inputs(new_inputs, self.inputs, ~np.isnan(self.sample.values[first:]), index)
-        return self._replace(sample=self.sample._replace(inputs=all_inputs))
+        return self._replace(sample=self.sample._replace(inputs=all_inputs)).with_date_input(first)
+
+    def with_date_input(self, first: int) -> Dataset:
+        """Fill in the date of the rows from ``first`` on, if it is an input."""
+        if self.sample.inputs is None or self.inputs is None or not self.inputs.ends_with_date:
+            return self
+        inputs = self.sample.inputs.copy()
+        inputs[first:, :, -1] = self.decimal_years()[first:, None]
+        return self._replace(sample=self.sample._replace(inputs=inputs))
 
     # Rows beyond the sample.
 
@@ -210,15 +236,35 @@ class Dataset(NamedTuple):
         inputs = read_inputs(ahead.inputs, self.inputs, table, self.names)
         check_inputs(inputs, self.inputs, None, labels)
         steps = step_of_each_row(self.step if ahead.dt is None else ahead.dt, length)
+        if inputs is not None and self.inputs is not None and self.inputs.ends_with_date:
+            inputs[..., -1] = self._years_after(labels, steps, ahead)[:, None]
         return empty_rows(steps, exog, len(self.names), inputs), labels
+
+    def _years_after(self, labels: pd.Index, steps: Array, ahead: FutureInputs) -> Array:
+        """Return the dates in years of the rows that follow, which have these labels and steps."""
+        if not len(self.index):
+            return np.asarray(steps.cumsum() - steps[:1])
+        # The labels follow the sample's calendar, so rows with another dt do not lie on them.
+        has_other_steps = bool(np.any(steps != self.step)) and ahead.dated_values is None
+        if is_dated(labels) and not has_other_steps:
+            years = as_decimal_years(labels, self.calendar)
+        else:
+            years = self.decimal_years()[-1] + steps.cumsum()
+        if is_dated(labels) and ahead.index is not None and is_dated(ahead.index):
+            own_years = as_decimal_years(ahead.index[-len(labels) :], self.calendar)
+            years = np.append(years[: len(years) - len(own_years)], own_years)
+        return years
 
     def _rows_within(self, rows: Sample, labels: pd.Index, ahead: FutureInputs) -> Sample:
         """Refuse anything given for rows in the sample, but inputs for a model without data."""
         if not self.has_data and ahead.inputs is not None:
             inputs = read_inputs(ahead.inputs, self.inputs, table_of_rows(labels), self.names)
+            if inputs is not None and rows.inputs is not None:
+                n_asked = len(inputs_by_name(ahead.inputs, self.inputs))
+                inputs[..., n_asked:] = rows.inputs[..., n_asked:]  # the date stays
             rows = rows._replace(inputs=inputs)
             ahead = ahead._replace(inputs=None)
-        if any(part is not None for part in ahead):
+        if any(part is not None for part in (ahead.exog, ahead.dt, ahead.inputs)):
             raise ValueError(
                 "exog, dt and inputs are for rows beyond the sample, and there are none."
             )

@@ -3,6 +3,8 @@
 An input may differ between the columns of the data, as the maturity of a futures contract does. So
 the values of all inputs form an array (rows, columns, inputs). Throughout, ``given`` is what the
 user passed, and ``columns`` names the columns of the data.
+
+The last input may be the row's date in years. Users do not give that one: the dataset fills it in.
 """
 
 from __future__ import annotations
@@ -40,6 +42,12 @@ class Inputs(NamedTuple):
     shared: int  # so many of the first inputs drive the process, and every row needs them
     measured: Array  # whether a column's own formula uses an input: (columns, inputs)
     typical: Array  # the mean in the sample, or NaN: (columns, inputs)
+    ends_with_date: bool = False  # whether the last input is the row's date
+
+    @property
+    def asked(self) -> list[str]:
+        """The names of the inputs that the user gives."""
+        return list(self.names[:-1] if self.ends_with_date else self.names)
 
     def with_typical(self, values: Array) -> Inputs:
         """Take the typical values from these. A column without any borrows from the others."""
@@ -69,11 +77,11 @@ def _entries(given: InputsLike, names: list[str]) -> dict[str, InputLike]:
 
 def inputs_by_name(given: InputsLike | None, inputs: Inputs | None) -> dict[str, InputLike]:
     """Return what the user gave for each input. A frame may have further columns."""
-    if inputs is None:
+    names = [] if inputs is None else inputs.asked
+    if not names:
         if given is None:
             return {}
         raise ValueError("inputs were given, but the model has none. Leave them out.")
-    names = list(inputs.names)
     if given is None:
         raise ValueError(
             f"The model has the inputs {names}: pass their values for these rows, as in "
@@ -112,8 +120,9 @@ def _read_one_input(value: InputLike, what: str, table: Table, columns: list[str
     values = aligned(given, table, what)
     if len(given.names) == 1:
         return values
-    if set(columns) <= set(given.names):
-        return values[:, [given.names.index(name) for name in columns]]
+    if set(columns) <= set(given.names) or set(given.names) <= set(columns):
+        # A column that is left out has gaps, which `check_inputs` refuses where they matter.
+        return np.asarray(pd.DataFrame(values, columns=given.names).reindex(columns=columns))
     # Columns go by position only if none of them has a name from the data.
     if len(given.names) == len(columns) and set(columns).isdisjoint(given.names):
         return values
@@ -133,12 +142,13 @@ def read_inputs(
 ) -> Array | None:
     """Return (rows, columns, inputs) for the table's rows, or None if the model has no inputs.
 
-    A missing value is NaN. An input is zero in the columns that do not use it.
+    A missing value is NaN. An input is zero in the columns that do not use it, and so is the date
+    until the dataset fills it in.
     """
     entries = inputs_by_name(given, inputs)
     if inputs is None:
         return None
-    values = np.zeros((len(table.index), len(columns), len(entries)))
+    values = np.zeros((len(table.index), len(columns), len(inputs.names)))
     for i, (name, entry) in enumerate(entries.items()):
         cells = _read_one_input(entry, f"inputs[{name!r}]", table, columns)
         if np.isinf(cells).any():
@@ -169,7 +179,8 @@ def read_dated_inputs(
     for name, entry in inputs_by_name(given, inputs).items():
         suits_any_date = np.isscalar(entry) or dated_part({name: entry}) is not None
         usable[name] = entry if suits_any_date else np.nan
-    return np.asarray(read_inputs(usable, inputs, table_of_rows(index, labelled=True), columns))
+    table = table_of_rows(index, labelled=True)
+    return np.asarray(read_inputs(usable or None, inputs, table, columns))
 
 
 def length_of(given: InputsLike | None, inputs: Inputs | None, columns: list[str]) -> int:

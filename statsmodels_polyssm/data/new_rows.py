@@ -162,10 +162,10 @@ def _carried_inputs(dataset: Dataset, table: Table) -> dict[str, Array] | None:
     values = dataset.sample.inputs
     if dataset.has_data or dataset.inputs is None or values is None:
         return None
-    if len(dataset.index) != len(table.index):
+    if len(dataset.index) != len(table.index) or not dataset.inputs.asked:
         return None
     by_input = np.moveaxis(_in_users_order(values, table), 2, 0)  # (inputs, rows, columns)
-    return dict(zip(dataset.inputs.names, by_input))
+    return dict(zip(dataset.inputs.asked, by_input))
 
 
 def _carried_steps(dataset: Dataset, table: Table) -> Array | None:
@@ -209,6 +209,11 @@ def is_newer(other: Dataset, own: Dataset, comparison_type: str | None) -> bool:
     """Tell whether the other vintage is the later one, and check that the two line up."""
     other.require_data()
     own.require_data()
+    if len(other.names) != len(own.names):
+        raise ValueError(
+            "The vintages have different columns. Give both the same, with NaN where one of them "
+            "has no values."
+        )
     choice(comparison_type, "comparison_type", (None, "previous", "updated"))
     if comparison_type is not None:
         newer = comparison_type == "updated"

@@ -143,8 +143,11 @@ def to_series(structure: Structure, values: Array) -> Array:
     return expanded
 
 
-def inputs_of(structure: Structure) -> Inputs | None:
-    """Return the inputs that the data must supply beside the columns, if there are any."""
+def inputs_of(structure: Structure, date: sympy.Symbol | None = None) -> Inputs | None:
+    """Return the inputs that the data must supply beside the columns, if there are any.
+
+    If the last of them is the symbol ``date``, the rows' labels supply it.
+    """
     if not structure.inputs:
         return None
     return Inputs(
@@ -152,6 +155,7 @@ def inputs_of(structure: Structure) -> Inputs | None:
         shared=len(structure.process.inputs),
         measured=structure.input_uses,
         typical=np.full(structure.input_uses.shape, np.nan),
+        ends_with_date=structure.inputs[-1] == date,
     )
 
 

@@ -91,7 +91,7 @@ class CurveResults(PolynomialSSMResults):
         steps = count(steps, "steps", most=MOST_STEPS)
         check_prediction(self._track.spec.structure, steps, skipped=0, smoothed=False)
         # The factors move alike whatever the maturities of the coming quotes, so any will do.
-        inputs = None if data.inputs is None else {"maturity": 1.0}
+        inputs = {"maturity": 1.0} if self.model._has_contracts else None
         future = data.padded(n_rows + steps, FutureInputs(inputs=inputs)).window(n_rows)
         return self._curves(self._track.on(future, "filter"), "filtered", maturities)
 

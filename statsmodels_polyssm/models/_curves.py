@@ -19,6 +19,7 @@ import sympy
 
 from .._arguments import MOST_ENTRIES, check_length
 from .._typing import Array, Saved
+from ..data.dataset import Dataset
 from ..data.reading.layout import Sheet
 from ..data.reading.maturities import MaturitiesLike, as_years, match_maturities, without_empty
 from ..data.reading.table import DataLike, Table, read_table
@@ -37,6 +38,7 @@ ERROR_KINDS = ("common", "individual")
 
 _MOST_MATURITIES = 2000  # of a model; each is a column, with a formula of its own
 _MATURITY = sympy.Symbol("maturity")  # the input through which a column learns its maturity
+DATE = sympy.Symbol("date")  # of the row in years, for a curve with terms that follow the calendar
 
 
 @lru_cache
@@ -54,7 +56,7 @@ def curve_columns(
     Parameters
     ----------
     curve : Expr
-        The curve at the maturity ``tau``.
+        The curve at the maturity ``tau``. Terms of its intercept may depend on `DATE`.
     maturities : tuple
         In years. None stands for a maturity that the input "maturity" gives row by row.
     errors : {"common", "individual"}
@@ -68,13 +70,13 @@ def curve_columns(
     """
     check_length(maturities, "maturities", _MOST_MATURITIES)
     quote = scale * curve.xreplace({tau: _MATURITY})
+    date_input = {DATE: None} if curve.has(DATE) else {}
     columns = []
     for number, years in enumerate(maturities, 1):
         error = sympy.Symbol("error" if errors == "common" else f"error_{number}")
         params = dict(curve_params) | {error: POSITIVE}
-        columns.append(
-            Measurement(quote, scale * error, params=params, inputs={_MATURITY: years}, log=log)
-        )
+        inputs = {_MATURITY: years} | date_input
+        columns.append(Measurement(quote, scale * error, params=params, inputs=inputs, log=log))
     return tuple(columns)
 
 
@@ -83,7 +85,10 @@ def _compiled_loadings(structure: Structure) -> CompiledExpressions:
     """Compile the intercept and the slopes as functions of the parameters and the maturity."""
     factors = structure.process.variables
     # All columns have the same formula, so the first stands for any maturity.
-    coefficients = split(structure.columns[0].value, factors)
+    quote = structure.columns[0].value
+    if quote.has(DATE):  # loadings hold on every date
+        quote, _ = quote.as_independent(DATE, as_Add=True)
+    coefficients = split(quote, factors)
     loadings = [coefficients.get(term, 0) for term in (1, *factors)]
     return CompiledExpressions(loadings, list(structure.params), [_MATURITY])
 
@@ -93,6 +98,12 @@ class CurveModel(PolynomialSSM[Results]):
 
     _takes_spot: ClassVar[bool] = False  # whether a maturity may be zero
     _maturities: tuple[float, ...]  # of each column in years, or NaN if they change by row
+    _date_input = DATE
+
+    @property
+    def _has_contracts(self) -> bool:
+        """Whether each column is a contract whose maturity shrinks, and not a fixed maturity."""
+        return bool(np.isnan(self._maturities[0]))
 
     def _read_quotes(
         self, quotes: DataLike | None, maturities: MaturitiesLike | None, what: str
@@ -155,10 +166,10 @@ class CurveModel(PolynomialSSM[Results]):
             changes = changes | {"maturities": self._maturities_for(table.names)}
         return super()._options_for(table, exog, changes)
 
-    def _quote_maturities(self) -> Array:
+    def _quote_maturities(self, dataset: Dataset | None = None) -> Array:
         """Return each quote's maturity in years, and NaN for gaps: (rows, columns)."""
-        sample = self._dataset.sample
-        years = self._maturities if sample.inputs is None else sample.inputs[..., 0]
+        sample = (self._dataset if dataset is None else dataset).sample
+        years = np.asarray(sample.inputs)[..., 0] if self._has_contracts else self._maturities
         return np.where(np.isnan(sample.values), np.nan, years)
 
     def _axis_label(self) -> str:
@@ -180,14 +191,15 @@ class CurveModel(PolynomialSSM[Results]):
         Returns
         -------
         DataFrame
-            A row per maturity. A bond's price is ``exp(-maturity * decimal yield)``.
+            A row per maturity. A bond's price is ``exp(-maturity * decimal yield)``. The intercept
+            of futures leaves out their season.
         """
         return self._loadings_at(self.handle_params(params), maturities)
 
     def _loadings_at(self, params: Array, maturities: MaturitiesLike | None) -> pd.DataFrame:
         """Return `loadings` for parameters that are checked already."""
         check_length(maturities, "maturities", MOST_ENTRIES)
-        if maturities is None and self._dataset.inputs is not None:
+        if maturities is None and self._has_contracts:
             maturities = self._last_quoted_maturities()
         if maturities is None:
             years = np.array(self._maturities)

@@ -35,9 +35,8 @@ def check_new_prices(dataset: Dataset, first: int) -> None:
 def check_contract_maturities(dataset: Dataset, first: int) -> None:
     """Check from row ``first`` on that maturities which change by row are the years left."""
     sample = dataset.sample.rows(slice(first, None))
-    if sample.inputs is None:
-        return
-    years = np.where(np.isnan(sample.values), np.nan, sample.inputs[..., 0])  # (rows, contracts)
+    maturities = np.asarray(sample.inputs)[..., 0]  # (rows, contracts)
+    years = np.where(np.isnan(sample.values), np.nan, maturities)
     impossible_cells = np.argwhere((years < 0) | (years > _LONGEST_MATURITY))
     if len(impossible_cells):
         row, column = impossible_cells[0]

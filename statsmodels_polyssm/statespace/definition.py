@@ -94,7 +94,7 @@ class ModelDefinition(DefaultHooks):
     ) -> Dataset:
         """Return the dataset for the constructor's arguments. Without ``endog`` it has no data."""
         structure = self._structure
-        needed_inputs = inputs_of(structure)
+        needed_inputs = inputs_of(structure, self._date_input)
         names = self._column_names()
         holds_changes = structure.columns[0].value.has(*structure.process.increments)
         merges_zeros = choice(zeros, "zeros", ("keep", "merge")) == "merge"

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+import sympy
 
 from .._findings import Finding
 from .._typing import Array, Saved
@@ -34,6 +35,8 @@ class DefaultHooks(ProblemModel):
     _search_effort = SearchEffort(climbs=3, stops_if_two_agree=True)
     # Quantities in which the likelihood's ridges are straighter than in the parameters.
     _search_coordinates: SearchCoordinates | None = None
+    # The symbol for the row's date in years. Where the equations use it, it is their last input.
+    _date_input: sympy.Symbol | None = None
 
     # The data.
 

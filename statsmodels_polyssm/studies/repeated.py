@@ -275,7 +275,8 @@ def _template_sample(data: Dataset, rows: int) -> Sample:
     """Return so many rows with the data's gaps, spacing, regressors and inputs, and values of 0."""
     known = data.sample.rows(slice(rows))
     n_known = len(known.steps)
-    can_extend = not data.exog_names and not data.inputs and data.sample.is_even
+    asks_for_inputs = data.inputs is not None and bool(data.inputs.asked)
+    can_extend = not data.exog_names and not asks_for_inputs and data.sample.is_even
     if n_known < rows and not can_extend:
         raise ValueError(
             f"The model's regressors, inputs or irregular spacing cover {n_known} rows, so "
@@ -284,12 +285,11 @@ def _template_sample(data: Dataset, rows: int) -> Sample:
     values = np.zeros((rows, known.values.shape[1]))
     if data.has_data:
         values[:n_known] = 0 * known.values  # gaps stay NaN
-    elif known.inputs is not None:
+    elif known.inputs is not None and asks_for_inputs:
         values[np.isnan(known.inputs).any(axis=2)] = np.nan  # a cell without its input is a gap
     if n_known < rows:
-        return known._replace(
-            values=values, exog=np.zeros((rows, 0)), steps=np.full(rows, data.step)
-        )
+        dates = None if data.inputs is None else data.rows_from(0, rows)[0].inputs
+        return Sample(values, np.zeros((rows, 0)), np.full(rows, data.step), inputs=dates)
     return known._replace(values=values)
 
 
