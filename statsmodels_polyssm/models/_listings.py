@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ import pandas as pd
 from ..data.dataset import Dataset
 from ..data.inputs import InputsLike, inputs_by_name
 from ..data.reading.containers import as_frame, is_real
-from ..data.reading.layout import has_default_names, read_sheet, without_spare_columns
+from ..data.reading.layout import Sheet, has_default_names, without_spare_columns
 from ..data.reading.messages import listed
 from ..data.reading.table import DataLike, Table, read_table
 from ..data.sample import Sample
@@ -48,7 +50,7 @@ class Listing(NamedTuple):
         if is_real(given) or isinstance(given, (Mapping, pd.Series)):
             return {"maturity": given}
         maturities = read_table(given, "inputs['maturity']")
-        has_names = not set(maturities.names).isdisjoint(self.all_names)
+        has_names = _has_labels(given) and not set(maturities.names).isdisjoint(self.all_names)
         if not has_names and len(maturities.names) == len(self.table.names):
             maturities = maturities._replace(names=self.table.names)
         elif not has_names:
@@ -59,6 +61,20 @@ class Listing(NamedTuple):
         return {"maturity": maturities}
 
 
+def _has_labels(data: DataLike) -> bool:
+    """Tell whether the columns have names of their own, unlike those of an array."""
+    return isinstance(data, Table) or not has_default_names(as_frame(data, "The data"))
+
+
+def _known_or_all_columns(sheet: Sheet, known_names: list[str]) -> Sheet:
+    """Drop the columns that hold no prices, if exactly the known contracts then remain.
+
+    Otherwise all stay, since an empty column may hold the place of a contract that has expired.
+    """
+    trimmed = without_spare_columns(sheet, len(known_names))
+    return trimmed if set(map(str, trimmed.frame.columns)) == set(known_names) else sheet
+
+
 def read_listing(prices: DataLike, dataset: Dataset) -> Listing | None:
     """Read prices by contract, or return None if their columns stand for the dataset's in turn.
 
@@ -66,25 +82,19 @@ def read_listing(prices: DataLike, dataset: Dataset) -> Listing | None:
     new contracts.
     """
     known_names = dataset.names
-    is_expected_dated = is_dated(dataset.index)
-    table = read_table(
-        prices,
-        "endog",
-        pick=lambda sheet: without_spare_columns(sheet, len(known_names)),
-        dated=is_expected_dated,
-    )
+    pick = partial(_known_or_all_columns, known_names=known_names)
+    table = read_table(prices, "endog", pick=pick, dated=is_dated(dataset.index))
     n_known, n_given = len(known_names), len(table.names)
     shares_a_name = not set(table.names).isdisjoint(known_names)
     if not shares_a_name and n_given == n_known:
         return None
-    if isinstance(prices, Table):
-        return Listing(table, known_names)
-    frame = read_sheet(as_frame(prices, "endog"), "endog", is_expected_dated).frame
-    if not has_default_names(frame):
+    if _has_labels(prices):
         return Listing(table, known_names)
     if n_given <= n_known:  # nothing tells which contracts are left out
         return None
-    new_names = [f"F{number}" for number in range(n_known + 1, n_given + 1)]
+    numbered = (f"F{number}" for number in itertools.count(n_known + 1))
+    unused = (name for name in numbered if name not in known_names)
+    new_names = itertools.islice(unused, n_given - n_known)
     return Listing(table._replace(names=[*known_names, *new_names]), known_names)
 
 

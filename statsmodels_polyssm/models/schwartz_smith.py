@@ -146,13 +146,12 @@ class SchwartzSmithResults(CurveResults):
         if "maturities" in changes:
             changes["inputs"] = {"maturity": changes.pop("maturities")}
         changes["inputs"] = listing.labelled(changes.get("inputs"), self._dataset)
-        # An error of its own belongs to the place of a column, so the known ones keep theirs.
-        keeps_columns = self.model._errors == "individual" or listing.is_unchanged
-        if keeps_columns:
+        if listing.is_unchanged:
+            return super().apply(table, exog, refit, fit_kwargs, **changes)
+        if self.model._errors == "individual":
+            # An error of its own belongs to the place of a column, so the known ones keep theirs.
             table = in_columns(table, listing.all_names)
-        if self._dataset.spacing == "none" and not refit:
-            changes.setdefault("dt", 1)  # rates per row must stay so, even if the rows have dates
-        model = self.model.clone(table, exog, **changes)
+        model = self._model_on(table, exog, refit, changes)
         return self._results_for(model, refit, fit_kwargs)
 
     def _applied(self, model: PolynomialSSM, shared_rows: int) -> Self:
@@ -215,7 +214,8 @@ class SchwartzSmith(CurveModel[SchwartzSmithResults]):
     ) -> None:
         self._errors = choice(errors, "errors", ERROR_KINDS)
         self._harmonics = count(harmonics, "harmonics", minimum=0, most=MOST_HARMONICS)
-        shape = np.shape(maturities)  # type: ignore[arg-type]
+        cells = maturities.values if isinstance(maturities, Table) else maturities
+        shape = np.shape(cells)  # type: ignore[arg-type]
         inputs = None
         if len(shape) == 2:  # a maturity for each quote
             n_rows, n_contracts = shape
@@ -319,6 +319,9 @@ class SchwartzSmith(CurveModel[SchwartzSmithResults]):
         # A refit may pass fewer rows than the dataset has. They take the leading dates.
         rows = slice(len(values))
         dates = self._dataset.decimal_years()[rows]
+        if len(dates) < len(values):  # a simulation goes on at even steps
+            first_date = dates[0] if len(dates) else 0
+            dates = first_date + step * np.arange(len(values))
         years = np.array(self._maturities)
         if self._has_contracts:
             years = np.asarray(self._dataset.sample.inputs)[rows, :, 0]

@@ -199,19 +199,24 @@ class PolynomialSSMResults(
         The arguments are those of `append`; ``options``, such as ``inputs``, go to ``model.clone``.
         """
         table = self.model._read_same_columns(endog, "endog")
-        # Rates per row must stay so, even if the new sample has dates.
-        stays_per_row = self._dataset.spacing == "none" and not refit and "dt" not in options
-        if stays_per_row:
-            model = self.model.clone(table, exog, **options, dt=1)
-            model = model._with_data(model._dataset._replace(spacing="none"))
-        else:
-            model = self.model.clone(table, exog, **options)
+        model = self._model_on(table, exog, refit, options)
         if model.param_names != self.model.param_names:
             raise ValueError(
                 f"The new model has the parameters {model.param_names}, not "
                 f"{self.model.param_names}."
             )
         return self._results_for(model, refit, fit_kwargs)
+
+    def _model_on(
+        self, endog: DataLike, exog: DataLike | None, refit: bool, options: Saved
+    ) -> PolynomialSSM:
+        """Return the model for another sample, to which these results are to be applied."""
+        # Rates per row must stay so, even if the new sample has dates.
+        stays_per_row = self._dataset.spacing == "none" and not refit and "dt" not in options
+        if not stays_per_row:
+            return self.model.clone(endog, exog, **options)
+        model = self.model.clone(endog, exog, **options, dt=1)
+        return model._with_data(model._dataset._replace(spacing="none"))
 
     def _results_for(
         self, model: PolynomialSSM, refit: bool, fit_kwargs: Options | None, shared_rows: int = 0
