@@ -41,7 +41,7 @@ class FutureInputs(NamedTuple):
     exog: DataLike | None = None
     dt: StepsLike | None = None
     inputs: InputsLike | None = None
-    index: pd.Index | None = None  # the user's own labels, which end with the last of the rows
+    labels: pd.Index | None = None  # the user's own labels, which end with the last of the rows
 
     @property
     def dated_values(self) -> DataLike | None:
@@ -250,8 +250,8 @@ class Dataset(NamedTuple):
             years = as_decimal_years(labels, self.calendar)
         else:
             years = self.decimal_years()[-1] + steps.cumsum()
-        if is_dated(labels) and ahead.index is not None and is_dated(ahead.index):
-            own_years = as_decimal_years(ahead.index[-len(labels) :], self.calendar)
+        if is_dated(labels) and ahead.labels is not None and is_dated(ahead.labels):
+            own_years = as_decimal_years(ahead.labels[-len(labels) :], self.calendar)
             years = np.append(years[: len(years) - len(own_years)], own_years)
         return years
 

@@ -9,7 +9,7 @@ from .._findings import DataWarning, Finding, IdentificationWarning, finding, wa
 from .._typing import Array
 from ..data.dataset import Dataset
 from ..data.time.dates import is_dated
-from ._seasons import DatedQuotes, waves
+from ._seasons import DAYS_A_YEAR, DatedQuotes, waves
 
 _MONTHLY_HARMONICS = 5  # the most that twelve delivery months determine
 # A season counts as unseen if some shape of it varies over the sample's delivery dates by less than
@@ -27,11 +27,13 @@ _LEAST_MEAN_SQUARE = 1e-3
 
 
 def _visible_harmonics(deliveries: Array, most: int) -> int:
-    """Return how many harmonics, up to ``most``, these delivery dates determine."""
-    if len(deliveries) < 2:
+    """Return how many harmonics, up to ``most``, delivery dates determine. Gaps are NaN."""
+    # Each day counts once, since a rare delivery month shows the season as a common one does.
+    days = np.unique(np.round(deliveries[~np.isnan(deliveries)] * DAYS_A_YEAR))
+    if len(days) < 2:
         return 0
     # Over a whole year, the waves are uncorrelated and have the variance 1/2.
-    cov = 2 * np.cov(waves(deliveries, np.arange(1, most + 1)).T)
+    cov = 2 * np.cov(waves(days / DAYS_A_YEAR, np.arange(1, most + 1)).T)
     for k in range(1, most + 1):
         if np.linalg.eigvalsh(cov[: 2 * k, : 2 * k])[0] < _LEAST_VISIBLE:
             return k - 1
@@ -42,9 +44,7 @@ def unseen_season(deliveries: Array, harmonics: int) -> list[Finding]:
     """Warn if the delivery dates (in years, NaN for gaps) leave a part of the season open."""
     if not harmonics:
         return []
-    # Each day counts once, since a rare delivery month shows the season as a common one does.
-    days = np.unique(np.round(deliveries[~np.isnan(deliveries)] * 365))
-    visible = _visible_harmonics(days / 365, harmonics)
+    visible = _visible_harmonics(deliveries, harmonics)
     if visible == harmonics:
         return []
     text = (
@@ -86,9 +86,7 @@ def _p_value(quotes: DatedQuotes, k: int, effects: Array, known: Array) -> float
 
 def missed_season(quotes: DatedQuotes, harmonics: int) -> list[Finding]:
     """Note pricing errors that follow the calendar, beyond the ``harmonics`` that the model has."""
-    most = _visible_harmonics(
-        np.unique(np.round(quotes.deliveries * 365)) / 365, _MONTHLY_HARMONICS
-    )
+    most = _visible_harmonics(quotes.deliveries, _MONTHLY_HARMONICS)
     if most <= harmonics or not quotes.errors.any():
         return []
     # The effects of each harmonic on the errors, after those of the lower ones.

@@ -18,6 +18,7 @@ from ._bonds import tau
 from ._bounds import REAL
 from ._curves import DATE
 
+DAYS_A_YEAR = 365
 MOST_HARMONICS = 26  # a cycle of two weeks, the shortest that weekly deliveries can show
 # The penalty per quote that keeps a start value near zero if the quotes say little about it.
 _RIDGE = 1e-4

@@ -41,6 +41,7 @@ from ._listings import (
 )
 from ._season_checks import check_same_calendar, missed_season, unseen_season
 from ._seasons import (
+    DAYS_A_YEAR,
     MOST_HARMONICS,
     DatedQuotes,
     coefficient_names,
@@ -79,13 +80,12 @@ _GROWTH = (
 _LOG_PRICE = sympy.exp(-kappa * tau) * chi + xi + _GROWTH * tau
 
 _MONTHS = 12
-_DAYS = 365
 
 
 class SchwartzSmithResults(CurveResults):
     """The results of `SchwartzSmith`, which add the futures curve at any maturity."""
 
-    model: SchwartzSmith  # type: ignore[assignment]
+    model: SchwartzSmith
 
     def futures_curve(
         self, maturities: Sequence[float] | None = None, kind: Kind = "smoothed"
@@ -349,7 +349,8 @@ class SchwartzSmith(CurveModel[SchwartzSmithResults]):
         premium = named["mu_xi"] - named["mu_xi_star"]
         implied = super()._implied(params) | {"Long-term risk premium": premium}
         if self._harmonics:
-            season = season_at(np.arange(_DAYS) / _DAYS, self._season_coefficients(params))
+            days = np.arange(DAYS_A_YEAR) / DAYS_A_YEAR
+            season = season_at(days, self._season_coefficients(params))
             implied["Season's high / low"] = float(np.exp(np.ptp(season)))
         return implied
 

@@ -79,7 +79,7 @@ class ForecastMethods(FitOutput):
         row_inputs = FutureInputs(exog=exog, dt=dt, inputs=inputs)
         first, last, labels = prediction_range(dataset, start, end, index, row_inputs.dated_values)
         if index is not None:
-            row_inputs = row_inputs._replace(index=labels)
+            row_inputs = row_inputs._replace(labels=labels)
         first_ignored = min(first_unseen(dataset, first, dynamic), track.rows)
         span = PredictionSpan(first=first, blind=first_ignored, stop=last + 1)
         self._check_prediction_memory(span, information_set)

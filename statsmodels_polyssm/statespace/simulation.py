@@ -178,7 +178,7 @@ class ResultsSimulationMethods(FitOutput):
         row_inputs = FutureInputs(exog=exog, dt=dt, inputs=inputs)
         labels = coming_labels(dataset, steps, index, row_inputs)
         if index is not None:
-            row_inputs = row_inputs._replace(index=labels)
+            row_inputs = row_inputs._replace(labels=labels)
         stream = generator(rng, random_state)
         paths = path_count(track.spec.structure, repetitions, len(labels))
         rows, _ = dataset.future_rows(len(labels), row_inputs)
