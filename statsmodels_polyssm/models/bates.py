@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import sympy
@@ -66,9 +67,14 @@ class Bates(Heston):
     floor : bool, default False
         Whether the variance between jumps is ``v + variance_floor``, as for `Heston`. Without a
         floor, a fit to real returns often imitates one by hundreds of tiny jumps a year.
+    observe : list of {"variance", "vix"}, optional
+        Further columns, as for `Heston`. They measure the variance between jumps.
     {powers} (1, 2, 3).
     {rest}
     """
+
+    # Heston's equation of the realized variance leaves out the squared jumps, which real data hold.
+    _proxies = ("variance", "vix")
 
     def __init__(
         self,
@@ -76,6 +82,7 @@ class Bates(Heston):
         *,
         drift: Drift = "constant",
         floor: bool = False,
+        observe: Sequence[Literal["variance", "vix"]] = (),
         powers: Sequence[int] = (1, 2, 3),
         dt: StepsLike | None = None,
         initial_state: InitialLike | None = None,
@@ -87,6 +94,7 @@ class Bates(Heston):
             endog,
             drift=drift,
             floor=floor,
+            observe=observe,
             powers=powers,
             dt=dt,
             initial_state=initial_state,
@@ -97,7 +105,9 @@ class Bates(Heston):
     def _process(self, drift: str) -> Process:
         laws = {J: Normal(jump_mean, jump_std)}
         jumps = Jumps({r: J}, laws, intensity=jump_intensity, compensated=True)
-        return heston_process(drift, floor=self._floor, jumps=(jumps,), jump_params=JUMP_PARAMS)
+        return heston_process(
+            drift, floor=self._floor, observe=self._observe, jumps=(jumps,), jump_params=JUMP_PARAMS
+        )
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
         """Add jumps to each of Heston's starts, and let them take a seventh of the variance."""

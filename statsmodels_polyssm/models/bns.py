@@ -64,6 +64,7 @@ class BNS(ReturnsModel):
     """
 
     _equation = _process
+    _reversion_params = ("kappa", "theta")
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:
         """Return a start for each candidate speed, with the returns' variance and kurtosis."""

@@ -18,6 +18,7 @@ from ..data.reading.table import DataLike, StepsLike
 from ..data.zeros import Zeros
 from ..estimation.observed import read_structure
 from ..estimation.problem import ContainedModel, Problem
+from ..pricing.variance_index import VarianceIndex
 from ..processes.equations.jumps import Jumps
 from ..processes.equations.measurement import Measurement
 from ..processes.equations.process import Process
@@ -58,6 +59,7 @@ NEGLIGIBLE_SHARE = 1e-7
 _RHO_START = 0.4  # in size; the data give the sign
 _RV_NOISE_START = 0.4
 _FLOOR_START = 0.1  # as a share of the returns' variance
+_VIX_YEARS = 30 / 365  # the index looks 30 calendar days ahead
 
 
 def _diffusive_variance(floor: bool) -> sympy.Expr:
@@ -172,6 +174,9 @@ class Heston(ReturnsModel):
     >>> res = pssm.Heston(returns, dt=1 / 252, drift="zero").fit()
     """
 
+    _proxies: tuple[str, ...] = tuple(_PROXY_PARAMS)  # what ``observe`` may list
+    _reversion_params = ("kappa", "theta")
+
     def __init__(
         self,
         endog: DataLike | None = None,
@@ -185,7 +190,7 @@ class Heston(ReturnsModel):
         exog: DataLike | None = None,
         zeros: Zeros = "keep",
     ) -> None:
-        self._observe = _read_observe(observe)
+        self._observe = _read_observe(observe, self._proxies)
         self._floor = flag(floor, "floor")
         columns = [r, *(_proxy_column(kind, self._floor) for kind in self._observe)]
         powers_by_variable = {r: (1, 2) if powers is None else powers}
@@ -254,6 +259,11 @@ class Heston(ReturnsModel):
             initial = None  # it needs a parameter that the simpler model lacks
         return design._with_data(self._dataset, _initial=initial)._problem
 
+    def _variance_index(self) -> VarianceIndex | None:
+        if "vix" not in self._observe:
+            return None
+        return VarianceIndex(column=self._column_names().index("vix"), years=_VIX_YEARS)
+
     def _implied(self, params: Array) -> dict[str, float]:
         named = self._space.named(params)
         ratio = feller_ratio(named["kappa"], named["theta"], named["sigma"])
@@ -277,11 +287,11 @@ class Heston(ReturnsModel):
         return "Heston needs both r and r^2 to identify all of its parameters: use powers=(1, 2)."
 
 
-def _read_observe(observe: Sequence[str] | None) -> tuple[str, ...]:
+def _read_observe(observe: Sequence[str] | None, allowed: Sequence[str]) -> tuple[str, ...]:
     """Return the kinds of proxy that the argument lists. A single one needs no list."""
     if isinstance(observe, str):
         observe = [observe]
-    kinds = tuple(choice(kind, "An entry of observe", _PROXY_PARAMS) for kind in observe or ())
+    kinds = tuple(choice(kind, "An entry of observe", allowed) for kind in observe or ())
     if len(set(kinds)) < len(kinds):
         raise ValueError(f"observe repeats an entry in {list(kinds)}. List each once.")
     return kinds

@@ -119,6 +119,8 @@ class SVCJ(Bates):
     {returns}
     floor : bool, default False
         Whether the variance between jumps is ``v + variance_floor``, as for `Bates`.
+    observe : list of {"variance", "vix"}, optional
+        Further columns, as for `Heston`. They measure the variance between jumps.
     {powers} (1, 2, 3).
     {rest}
     """
@@ -132,6 +134,7 @@ class SVCJ(Bates):
         return heston_process(
             drift,
             floor=self._floor,
+            observe=self._observe,
             jumps=(jumps,),
             jump_params=(*JUMP_PARAMS, (variance_jump_mean, POSITIVE), (jump_slope, REAL)),
             # The model compensates only the return's jumps, so undo that for the variance.

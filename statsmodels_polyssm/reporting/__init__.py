@@ -14,7 +14,8 @@ Tables::
 ``comparing/`` decides what goes into a `Comparison`.
 
 ``plots.py`` has one function for each plot, and draws on the figures and axes of ``figures.py``.
-``backtest.py`` has the summary and the plot of a backtest.
+``backtest.py`` has the summary and the plot of a backtest, and ``smile.py`` the plot of implied
+volatilities.
 
 Pickles name these classes by their module and hold their attributes, so neither may change.
 """

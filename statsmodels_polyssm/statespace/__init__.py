@@ -32,6 +32,7 @@ The results::
       ResamplingMethods (resampling.py)       bootstrap, test_moments
       LatentMethods (latent.py)               hidden variables, volatility, jumps
       RiskMethods (risk.py)                   variance forecasts, value at risk
+      OptionMethods (option_pricing.py)       option prices, the variance premium
       ResultsBacktestMethods (backtest.py)
       ResultsSimulationMethods (simulation.py)
       ResultsImpulseMethods (impulses.py)

@@ -16,6 +16,7 @@ from ..data.reading.layout import Sheet
 from ..data.reading.table import DataLike, Table
 from ..estimation.observed import check_support, column_names
 from ..estimation.problem import ContainedModel, SearchCoordinates, SearchEffort
+from ..pricing.variance_index import VarianceIndex
 from ..processes.moments.initial import InitialLike, InitialState
 from ..processes.moments.structure import Structure
 from .problem_model import ProblemModel
@@ -34,6 +35,8 @@ class DefaultHooks(ProblemModel):
     _search_effort = SearchEffort(climbs=3, stops_if_two_agree=True)
     # Quantities in which the likelihood's ridges are straighter than in the parameters.
     _search_coordinates: SearchCoordinates | None = None
+    # The names of the speed and the mean, if the drift of a hidden variance is speed (mean - v).
+    _reversion_params: tuple[str, str] | None = None
 
     # The data.
 
@@ -138,6 +141,12 @@ class DefaultHooks(ProblemModel):
             return ""
         name = structure.process.variables[outside_state[0].index(1)]
         return f"The first powers say nothing about {name}: use powers=(1, 2)."
+
+    # The prices of options.
+
+    def _variance_index(self) -> VarianceIndex | None:
+        """Return the column that quotes a volatility index such as the VIX, if there is one."""
+        return None
 
     # The summary.
 

@@ -32,6 +32,7 @@ from .backtest import ResultsBacktestMethods
 from .impulses import ResultsImpulseMethods
 from .inherited import explains_options_of
 from .latent import LatentMethods
+from .option_pricing import OptionMethods
 from .output import FitOutput
 from .parameter_tests import ParameterTestMethods
 from .persistence import restore_results, results_state
@@ -55,6 +56,7 @@ class PolynomialSSMResults(
     ResamplingMethods,
     LatentMethods,
     RiskMethods,
+    OptionMethods,
     ResultsBacktestMethods,
     ResultsSimulationMethods,
     ResultsImpulseMethods,

@@ -54,7 +54,7 @@ def affine_exponent(
     of_f = of_r = arrivals = bound = sympy.S.Zero
     curvatures = []
     for source in process.jumps:
-        log_mgf = _log_mgf_of_move(source, {increment: Z, factor: W})
+        log_mgf = log_mgf_of_move(source, {increment: Z, factor: W})
         rate = _as_affine(source.intensity, factor, "the intensity of the jumps")
         if isinstance(source, Jumps):
             mgf = sympy.exp(log_mgf - SHIFT)
@@ -118,7 +118,7 @@ def _quadratic_part(
     return [[each.constant for each in coefficients], [each.slope for each in coefficients]]
 
 
-def _log_mgf_of_move(source: Move, arguments: dict[sympy.Symbol, sympy.Symbol]) -> sympy.Expr:
+def log_mgf_of_move(source: Move, arguments: dict[sympy.Symbol, sympy.Symbol]) -> sympy.Expr:
     """Return ``log E exp(z size of r + w size of v)``. ``arguments`` maps r to z, and v to w.
 
     The sizes must be linear in the random *marks*. So the exponent is a constant plus a *loading*
