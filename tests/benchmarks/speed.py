@@ -1,4 +1,7 @@
-"""Print every speed target as a ratio from one run: python tests/benchmarks/speed.py."""
+"""Print every speed target as a ratio from one run: python tests/benchmarks/speed.py.
+
+With the argument ``options``, print only the comparison of option prices with QuantLib.
+"""
 
 import os
 import platform
@@ -149,6 +152,24 @@ def full_study():
     print(f"A tenth of a long path: {once(long_path()):.2g} s, {peak_memory(long_path):.2g} GB")
 
 
+def option_surface():
+    """Time QuantLib's default engine on options that are already built, against one surface."""
+    quantlib = runpy.run_path(str(Path(__file__).resolve().parents[1] / "quantlib_prices.py"))
+    res = pssm.Heston.from_prices(arch.data.sp500.load()["Adj Close"]).fit()
+    market = {"spot": 2500.0, "rate": 0.02, "dividend": 0.02}
+    strikes = np.linspace(1750, 3250, 50)
+    days = np.geomspace(7, 730, 20).round()
+    variance = res.latent("filtered")["v"].iloc[-1]
+    engine = quantlib["default_heston_engine"](res.params, variance, *market.values())
+    ratio(
+        "QuantLib's Heston engine / option_prices, 20 by 50",
+        partial(quantlib["values"], quantlib["options"](engine, strikes, days)),
+        lambda: res.option_prices(strikes, days / 365, lam=0, **market),
+        ">= 5",
+        repeats=15,
+    )
+
+
 def first_run(estimator):
     fit = f"pssm.Heston.from_prices(sp500.load()['Adj Close']).fit(estimator={estimator!r})"
     code = f"import statsmodels_polyssm as pssm; from arch.data import sp500; {fit}.summary()"
@@ -228,6 +249,7 @@ def main():
     report("Three-factor yield fit", best(yield_fit(), repeats=2)[0], "<= 5 s")
     report("Three-factor yield fit", peak_memory(yield_fit), "<= 1 GB")
     panels()
+    option_surface()
     importing = ("-c", "import statsmodels.tsa.statespace.mlemodel")
     ratio(
         "README example / importing statsmodels, new processes",
@@ -258,6 +280,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", pssm.PolySSMWarning)
     if len(sys.argv) == 1:
         main()
+    elif sys.argv[1] == "options":
+        option_surface()
     else:
         globals()[sys.argv[1]]()()
         # Unlike getrusage, this figure does not inherit the parent's peak. It needs Linux.
