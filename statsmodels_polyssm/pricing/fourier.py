@@ -105,7 +105,7 @@ def capped_means(
     if errors.max() > _LARGEST_ERROR:
         raise ValueError(
             f"The prices at the maturity {years[errors.argmax()]:g} cannot be computed accurately. "
-            "The returns have almost no diffusion there, and jumps of almost one size."
+            "That happens if jumps have almost one size, and little else smooths the price."
         )
 
     values = np.zeros((len(years), len(log_strikes)))

@@ -40,7 +40,13 @@ def smile(volatilities: pd.DataFrame, spot: float, fig: Figure | None) -> Figure
 
 
 def _duration(years: float) -> str:
-    """Write a maturity as "30 days" or "1.5 years"."""
-    number, unit = (years * _DAYS_PER_YEAR, "day") if years < 1 else (years, "year")
+    """Write a maturity as "30 days", "3 months" or "1.5 years"."""
+    months = 12 * years
+    if years >= 1:
+        number, unit = years, "year"
+    elif math.isclose(months, round(months)):
+        number, unit = months, "month"
+    else:
+        number, unit = years * _DAYS_PER_YEAR, "day"
     digits = f"{number:.3g}"
     return f"{digits} {unit}" if digits == "1" else f"{digits} {unit}s"

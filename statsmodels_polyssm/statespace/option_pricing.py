@@ -72,8 +72,8 @@ class OptionMethods(FitOutput):
         Returns
         -------
         DataFrame
-            A row per maturity and a column per strike. The numerical error is about 1e-11 of the
-            spot, and an option that is worth less than the error gets the price 0.
+            A row per maturity and a column per strike. The numerical error is about 1e-11 of
+            ``sqrt(spot * strike)``. An option that is worth less than that gets the price 0.
 
         Raises
         ------
