@@ -12,6 +12,7 @@ import numpy as np
 
 from .._progress import stage
 from .._typing import Array
+from ..processes.simulation.config import Fidelity
 from .criterion import Criterion
 from .problem import Problem
 from .records import Estimate, given_estimate
@@ -43,6 +44,8 @@ class Estimator(ABC):
     averages_uncertainty: ClassVar[bool] = False
     # Whether its criterion is the log-likelihood itself, and not a stand-in.
     is_exact: ClassVar[bool] = False
+    # What simulated samples must get right, for its estimates to be those of the real process.
+    fidelity: ClassVar[Fidelity] = "moments"
     # The title of the summary.
     title: ClassVar[str] = "Quasi-Maximum Likelihood Results"
 
@@ -105,14 +108,6 @@ class Estimator(ABC):
     def asymptotic_cov(self, problem: Problem, params: Array, wrt: Array) -> Array:
         """Return the asymptotic covariance per observation, or raise if it has no closed form."""
         raise ValueError(f"The {self.name} estimator's covariance has no closed form.")
-
-    def parts_per_row(self, problem: Problem, params: Array) -> int:
-        """Return into how many parts each simulated row must be cut.
-
-        An estimator that reads the fine shape of a row's law needs more than one. Otherwise it
-        would notice that the simulator's substeps only approximate that law.
-        """
-        return 1
 
     def is_maximum(self, estimate: Estimate) -> bool:
         """Tell whether the estimate maximizes the criterion in all of its free parameters."""

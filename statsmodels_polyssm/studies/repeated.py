@@ -96,8 +96,7 @@ class StudyTask(NamedTuple):
         data = self.problem.data
         truth = self.study.params
         source = self.source or self.estimator.specification(self.problem)
-        parts = self.estimator.parts_per_row(self.problem, truth)
-        paths = source.simulate(truth, data.sample, 1, rng, parts=parts)
+        paths = source.simulate(truth, data.sample, 1, rng, fidelity=self.estimator.fidelity)
         sample = data.sample.with_values(paths.values[0])
         return self.on(data._replace(sample=sample, history=None))
 

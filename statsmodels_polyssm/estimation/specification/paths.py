@@ -1,7 +1,7 @@
 """Simulated data: paths of the variables, and the columns that measure them.
 
 In each function, ``rows`` supplies the steps, regressors and inputs, and its values are not read.
-`SimulationConfig` explains ``pilot`` and ``rough``.
+`SimulationConfig` explains ``pilot`` and ``fidelity``.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from ..._typing import Array
 from ...data.sample import Sample
 from ...processes.moments.generator import NO_INPUTS
 from ...processes.moments.initial import check_diffuse
-from ...processes.simulation.simulator import SimulationConfig
+from ...processes.simulation.config import Fidelity, SimulationConfig
 from .base import BaseSpecification
 
 
@@ -33,13 +33,14 @@ def starts(
     paths: int,
     rng: np.random.Generator,
     pilot: Array | None = None,
+    fidelity: Fidelity = "law",
 ) -> Array:
     """Draw the variables one step before the first row, as (paths, variables)."""
     check_diffuse(spec.structure, spec.initial)
     if spec.initial is not None:
         drawn = spec.initial.draw(spec.structure, params, paths, rng)
     else:
-        config = _config(spec, params, rows.rows(slice(1)), pilot)
+        config = _config(spec, params, rows.rows(slice(1)), pilot, fidelity)
         drawn = spec.simulator.stationary(config, float(rows.steps[0]), paths, rng)
 
     # Diffuse variables start at the origin. But one that reverts has a law to start from, and
@@ -51,9 +52,11 @@ def starts(
     return drawn
 
 
-def substeps(spec: BaseSpecification, params: Array, rows: Sample) -> int:
+def substeps(
+    spec: BaseSpecification, params: Array, rows: Sample, fidelity: Fidelity = "law"
+) -> int:
     """Return how many steps the simulator takes in an average row."""
-    config = _config(spec, params, rows, pilot=None)
+    config = _config(spec, params, rows, pilot=None, fidelity=fidelity)
     return spec.simulator.substeps(config, float(rows.steps.mean()))
 
 
@@ -65,33 +68,22 @@ def simulate(
     start: Array | int,
     rng: np.random.Generator,
     pilot: Array | None = None,
-    parts: int = 1,
-    rough: bool = False,
+    fidelity: Fidelity = "law",
 ) -> SimulatedPaths:
     """Simulate paths over the rows.
 
     ``start`` holds the variables one step before the first row, as (paths, variables), or is the
-    number of starts to draw. Each row is put together from ``parts`` shorter ones, which brings it
-    closer to its exact law.
+    number of starts to draw.
     """
     start_rng, path_rng, error_rng = rng.spawn(3)
     if not isinstance(start, np.ndarray):
-        start = starts(spec, params, rows, start, start_rng, pilot)
+        start = starts(spec, params, rows, start, start_rng, pilot, fidelity)
 
-    config = _config(spec, params, rows, pilot)._replace(rough=rough)
-    steps = rows.steps.repeat(parts) / parts
+    config = _config(spec, params, rows, pilot, fidelity)
     inputs = _process_inputs(spec, rows)
-    if inputs is not None:
-        inputs = inputs.repeat(parts, axis=0)
-        if np.isfinite(spec.shared_inputs).all():
-            config = config._replace(inputs=spec.shared_inputs)
-    variables = spec.simulator.paths(config, start, steps, path_rng, inputs)
-
-    if parts > 1:
-        # A row has the levels of its last part, and the sum of its parts' increments.
-        by_part = variables.reshape(len(start), len(rows.steps), parts, -1)
-        is_level = spec.structure.process.is_level
-        variables = np.where(is_level, by_part[:, :, -1], by_part.sum(axis=2))
+    if inputs is not None and np.isfinite(spec.shared_inputs).all():
+        config = config._replace(inputs=spec.shared_inputs)
+    variables = spec.simulator.paths(config, start, rows.steps, path_rng, inputs)
     values = _measured(spec, params, rows, variables, error_rng)
     return SimulatedPaths(values=values, variables=variables)
 
@@ -121,7 +113,7 @@ def _process_inputs(spec: BaseSpecification, rows: Sample) -> Array | None:
 
 
 def _config(
-    spec: BaseSpecification, params: Array, rows: Sample, pilot: Array | None
+    spec: BaseSpecification, params: Array, rows: Sample, pilot: Array | None, fidelity: Fidelity
 ) -> SimulationConfig:
     """Return the simulator's settings, with the mean inputs of the rows as the typical ones."""
     inputs = _process_inputs(spec, rows)
@@ -130,4 +122,5 @@ def _config(
         support=spec.support(params),
         pilot=params if pilot is None else pilot,
         inputs=NO_INPUTS if inputs is None else inputs.mean(axis=0),
+        fidelity=fidelity,
     )

@@ -226,10 +226,11 @@ def _simulated_sums(track: Track, rows: Sample, start: Array, rng: np.random.Gen
     """Return the running sums of the first column along paths from ``start``, as (paths, rows)."""
     near_rows = rows.rows(slice(_NEAR_ROWS))
     far_rows = rows.rows(slice(_NEAR_ROWS, None))
-    near = track.spec.simulate(track.params, near_rows, start, rng)
+    near = track.spec.simulate(track.params, near_rows, start, rng, fidelity="moments")
     values = near.values
     if len(far_rows.steps):
-        far = track.spec.simulate(track.params, far_rows, near.variables[:, -1], rng, rough=True)
+        reached = near.variables[:, -1]
+        far = track.spec.simulate(track.params, far_rows, reached, rng, fidelity="sums")
         values = np.hstack([values, far.values])
     return values[..., 0].cumsum(axis=1)
 

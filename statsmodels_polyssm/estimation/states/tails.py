@@ -64,7 +64,7 @@ def tails_row_by_row(track: Track, laws: StateLaws, rows: Array, alpha: float) -
             rng = np.random.default_rng(_SEED)
             start = track.origin(row).draw(_PATHS_PER_ROW, rng)
         one_row = _without_regressors(sample.rows(slice(row, row + 1)))
-        paths = track.spec.simulate(track.params, one_row, start, rng)
+        paths = track.spec.simulate(track.params, one_row, start, rng, fidelity="moments")
         ends = paths.variables[:, -1]
         summaries[i] = _summary(paths.values[:, 0, 0], alpha)
     return _tails(summaries, track.spec.net(track.params, sample)[rows, 0])
@@ -137,7 +137,8 @@ class _Grid:
             start[:, is_level] = bound + np.exp(mean * _LOG_SPACING) * self._factor(spread)
             step = self._first_step * np.exp(length * _LOG_SPACING)
             row = self._row._replace(steps=np.array([step]))
-            values = spec.simulate(params, row, start, np.random.default_rng(_SEED)).values
+            rng = np.random.default_rng(_SEED)
+            values = spec.simulate(params, row, start, rng, fidelity="moments").values
             self._summaries[mean, spread, length] = _summary(values[:, 0, 0], self._alpha)
         return self._summaries[mean, spread, length]
 

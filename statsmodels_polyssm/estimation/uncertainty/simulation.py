@@ -115,7 +115,8 @@ def _score_paths(
 
     def datasets() -> Iterator[Array]:
         for done in range(0, paths, batch):
-            values = like_data.simulate(truth, sample, min(batch, paths - done), rng).values
+            size = min(batch, paths - done)
+            values = like_data.simulate(truth, sample, size, rng, fidelity="moments").values
             spent_values.extend(values[:, :spent].copy())
             yield from values
 

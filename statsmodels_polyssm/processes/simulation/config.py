@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from ..._typing import Array
+
+Fidelity: TypeAlias = Literal["law", "moments", "sums"]
 
 
 class SimulationConfig(NamedTuple):
@@ -21,16 +23,18 @@ class SimulationConfig(NamedTuple):
         every random number in its place.
     inputs : ndarray
         Typical values of the inputs of the process.
-    rough : bool
-        Whether the paths serve only sums over many rows, in which the law of a single row hardly
-        matters. One substep may then be enough for a row.
+    fidelity : {"law", "moments", "sums"}
+        What the paths must get right, from the dearest to the cheapest. With "law" it is the whole
+        law of each row, also next to a bound, as a likelihood reads it. With "moments" it is the
+        moments and the outer tails, to which the rows next to a bound add little. With "sums" it
+        is only sums over many rows, so that one substep may be enough for a row.
     """
 
     params: Array
     support: Array
     pilot: Array
     inputs: Array
-    rough: bool = False
+    fidelity: Fidelity = "law"
 
 
 class RowKinds(NamedTuple):

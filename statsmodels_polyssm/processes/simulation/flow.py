@@ -70,6 +70,7 @@ class FlowBuilder:
             centre=centre,
             scale=scale,
             support=support,
+            follows_law=setting.fidelity == "law",
         )
 
     def _moments(

@@ -11,6 +11,7 @@ import numpy as np
 from ..._compilation import tags
 from ..._typing import Array
 from ..errors import MomentError
+from ..moments.frame import Frame
 from ..moments.structure import Structure
 from ..symbolic.formulas import distinct_rows
 from . import stepping
@@ -31,6 +32,8 @@ _LONG_RUN = 30_000_000
 _ONE_FACTOR_SIZES = (2, 1, 3)
 # If the jumps use up their pool of spare marks, the chunk is redone with a larger one.
 _POOL_GROWTH = (1, 8, 64)
+# A variable may come close to a bound that lies within so many standard deviations of its mean.
+_WITHIN_REACH = 3
 _NOTHING_RANKED = RankedMarks(mark=np.zeros(0, int), offset=np.zeros(0), power=np.zeros(0))
 
 
@@ -106,6 +109,8 @@ class Simulator:
         frame = self._structure.frame_for_paths(params, float(kinds.lengths[0]), setting.inputs)
         if kinds.inputs is not None:
             self._structure.frame_finder.check(params, frame, kinds.lengths, kinds.inputs)
+        if setting.fidelity == "law":
+            frame = _centred_on_zero(frame, setting.support)
         counts = self._count_substeps(setting, kinds)
         plan = SubstepPlan(kind=kind_of_row, substeps=counts, length=kinds.lengths / counts)
         flow = self._flow_builder(setting, frame, kinds, plan.length)
@@ -245,6 +250,16 @@ class Simulator:
         sizes = (len(self._order), flow.levels, len(flow.pairs))
         is_common = sizes == _ONE_FACTOR_SIZES and not self._process.moves
         return tags(*sizes, unroll=is_common or self._substeps_taken > _LONG_RUN)
+
+
+def _centred_on_zero(frame: Frame, support: Array) -> Frame:
+    """Move the centre to zero for each variable that may come close to a bound of zero.
+
+    Such a variable takes values like 1e-30, which any other centre would round to zero.
+    """
+    has_bound = (support == 0).any(axis=0)
+    is_close = np.abs(frame.centre) < _WITHIN_REACH * frame.scale
+    return frame._replace(centre=np.where(has_bound & is_close, 0.0, frame.centre))
 
 
 @lru_cache(maxsize=128)

@@ -6,7 +6,16 @@ The kernel works on the coordinates ``u = (z - centre) / scale`` of the variable
 
 where m and C are the exact conditional mean and covariance, and L is lower triangular. The shocks
 e are independent, with mean 0 and variance 1. They are normal, except near a bound. There a shock
-comes from Andersen's quadratic-exponential step, which keeps those two moments and the bound.
+comes from `bounded`, which keeps those two moments and the bound.
+
+The increments' own noise depends on the levels all along the substep. So its C is taken at the old
+levels plus a part of their surprise: the slope of a level's average over the substep on its end,
+
+    felt = 1/2 - inflow / (6 (2 distance - inflow)).
+
+Here ``distance`` is the mean distance from the bound, and ``inflow`` is the same for a path that
+starts on the bound. The slope is 1/2 far from the bound, and 1/3 on it. That point may lie a little
+beyond the bound, where C is still positive, since it counts the inflow too.
 
 Jumps happen in the middle of a substep, between two such flows of half its length. That makes the
 splitting accurate to second order. A substep of a recursion is one move, and has no flow.
@@ -26,6 +35,7 @@ import numpy as np
 from ..._compilation import inlined, kernel
 from ..._typing import Array
 from ..symbolic.program import execute
+from .bounded import chi_square, chi_square_weight, quadratic_exponential
 
 # What the kernel returns.
 OK, LEFT_SUPPORT, TOO_MANY_JUMPS = range(3)
@@ -47,8 +57,6 @@ _ROUNDING_SHARE = 1e-14
 _ROUNDING_FLOOR = 1e-15
 # A bound that is so many standard deviations away is ignored.
 _OUT_OF_REACH = 1e6
-# Andersen's limit on variance / mean^2 for the quadratic form of his step.
-_QUADRATIC_LIMIT = 1.5
 
 
 class Flow(NamedTuple):
@@ -69,6 +77,7 @@ class Flow(NamedTuple):
     centre: Array  # (variables,)
     scale: Array  # (variables,)
     support: Array  # the lower and the upper bounds of z: (2, variables)
+    follows_law: bool  # whether a level near its bound has its law, or only two moments of it
 
 
 class MoveProgram(NamedTuple):
@@ -114,26 +123,6 @@ class SubstepPlan(NamedTuple):
     kind: Array  # the kind of each row: (rows,)
     substeps: Array  # the number of substeps in a row: (kinds,)
     length: Array  # the length of each: (kinds,)
-
-
-@inlined
-def _bounded_step(mean: float, variance: float, normal: float) -> float:
-    """Return a non-negative draw with this mean and variance, which increases with ``normal``.
-
-    With ``psi = variance / mean^2``, Andersen's draw for a small psi is
-
-        mean / (1 + b^2) (b + normal)^2,      b^2 = 2 / psi - 1 + sqrt(2 / psi (2 / psi - 1)).
-
-    Otherwise it is exponential with the probability ``p = 2 / (psi + 1)``, and else zero.
-    """
-    psi = variance / (mean * mean)
-    if psi <= _QUADRATIC_LIMIT:
-        two_over_psi = 2 / psi
-        b_squared = two_over_psi - 1 + math.sqrt(two_over_psi * (two_over_psi - 1))
-        return mean / (1 + b_squared) * (math.sqrt(b_squared) + normal) ** 2
-    p = 2 / (psi + 1)
-    upper_tail = 0.5 * math.erfc(normal / math.sqrt(2.0))  # uniform between 0 and 1
-    return mean / p * math.log(p / upper_tail) if upper_tail < p else 0.0
 
 
 @inlined
@@ -256,6 +245,7 @@ def advance(
     cov = flow.cov
     pairs = flow.pairs
     lower, upper = flow.lower, flow.upper
+    follows_law = flow.follows_law
     normal = draws.normal
     size = len(sizes[0])
     levels = len(sizes[1])
@@ -265,10 +255,11 @@ def advance(
     flows = 1 if moves is None else normal.shape[1]
     is_recursion = flows == 0
 
-    points = np.empty((3, size + 1), np.float64)
+    points = np.empty((4, size + 1), np.float64)
     point = points[0]  # before the flow
     new = points[1]  # after it
     middle = points[2]  # m, and later the point at which the increments take their C
+    felt = points[3]  # the part of each level's surprise that this point takes
     point[0] = new[0] = middle[0] = 1.0
     root = np.empty((size, size), np.float64)  # L
     next_in_pool = np.empty((1,), np.int64)
@@ -313,24 +304,39 @@ def advance(
                     # new += L e, one column of L at a time
                     for i in range(size):
                         if i == levels and not has_constant_noise:
-                            # The increments' own noise feels half of the levels' surprise.
+                            # The increments' own noise feels a part of the levels' surprise.
                             for j in range(levels):
-                                halfway = point[j + 1] + (new[j + 1] - middle[j + 1]) / 2
-                                middle[j + 1] = min(max(halfway, lower[j]), upper[j])
+                                surprise = new[j + 1] - middle[j + 1]
+                                middle[j + 1] = point[j + 1] + felt[j] * surprise
+                                if not follows_law:
+                                    middle[j + 1] = min(max(middle[j + 1], lower[j]), upper[j])
                             _factor(cov, pairs, kind, middle, root, size, terms)
                         shock = normal[substep, half, i]
                         spread = root[i, i]
                         to_lower = new[i + 1] - lower[i]
                         to_upper = upper[i] - new[i + 1]
                         distance = min(to_lower, to_upper)
+                        value = new[i + 1] + spread * shock
+                        felt[i] = 0.5
                         if spread > 0 and 0 < distance < _OUT_OF_REACH * spread:
                             # Draw the distance from the nearer bound, and standardize that.
                             inward = 1.0 if to_lower <= to_upper else -1.0
-                            drawn = _bounded_step(distance, spread * spread, inward * shock)
+                            bound = lower[i] if to_lower <= to_upper else upper[i]
+                            variance = spread * spread
+                            drawn = quadratic_exponential(distance, variance, inward * shock)
+                            if follows_law and i < levels:
+                                kept = mean[kind, i, i + 1] * inward * (point[i + 1] - bound)
+                                inflow = min(max(distance - kept, 0.0), distance)
+                                felt[i] -= inflow / (6 * (2 * distance - inflow))
+                                weight = chi_square_weight(distance, variance)
+                                if weight > 0:
+                                    exact = chi_square(distance, variance, inflow, inward * shock)
+                                    drawn = weight * exact + (1 - weight) * drawn
                             shock = inward * (drawn - distance) / spread
-                        for j in range(i, size):
+                            value = bound + inward * drawn  # keeps the digits of a tiny distance
+                        new[i + 1] = min(max(value, lower[i]), upper[i])
+                        for j in range(i + 1, size):
                             new[j + 1] += root[j, i] * shock
-                        new[i + 1] = min(max(new[i + 1], lower[i]), upper[i])
 
                     # A level takes its new value. An increment adds up over the row.
                     for i in range(size):

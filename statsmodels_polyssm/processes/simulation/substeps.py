@@ -15,6 +15,7 @@ from ..moments.generator import NO_DERIVATIVES, Generator
 from ..moments.structure import Structure
 from ..symbolic.compiled import CompiledExpressions
 from .config import RowKinds, SimulationConfig
+from .near_bound import BoundedFactors
 
 # A row gets so many substeps for the fastest time scale, and so many for an expected jump.
 _PER_TIME_SCALE = 20
@@ -39,6 +40,7 @@ class TimeScales:
         size = len(process.variables)
         pairs = {unit(size, i, j) for i, j in itertools.product(range(size), repeat=2)}
         self._second_moments = Generator(process, pairs, structure.centred)
+        self._bounded_factors = BoundedFactors(process)
         self._intensities = CompiledExpressions(
             [move.intensity for move in process.moves if isinstance(move, Jumps)],
             list(process.params),
@@ -53,7 +55,11 @@ class TimeScales:
             _PER_TIME_SCALE * self._fastest_rate(pilot, frame, kinds),
             _PER_JUMP * self._highest_intensity(pilot, frame, kinds),
         )
-        counts = np.ceil(kinds.lengths * per_year * (1 - _ROUNDING_MARGIN))
+        needed = kinds.lengths * per_year
+        if setting.fidelity == "law":
+            flows = self._bounded_factors.flows(pilot, frame, kinds.lengths)
+            needed = np.maximum(needed, flows / 2 if self._process.moves else flows)
+        counts = np.ceil(needed * (1 - _ROUNDING_MARGIN))
         if counts.max() > _MAX_SUBSTEPS:
             raise MomentError(
                 "The process moves or jumps too fast, against dt or its own slowest rate, to be "
@@ -61,7 +67,7 @@ class TimeScales:
             )
         # A bounded or state-dependent step is exact in two moments only, so take two of them.
         # With jumps, a substep already flows in two halves.
-        fewest = 1 if self._process.moves or setting.rough else 2
+        fewest = 1 if self._process.moves or setting.fidelity == "sums" else 2
         return np.maximum(counts, fewest).astype(np.int64)
 
     def _fastest_rate(self, pilot: Array, frame: Frame, kinds: RowKinds) -> float:

@@ -29,7 +29,7 @@ def copies_for(criterion: Criterion, params: Array) -> int:
     rows = len(criterion.sample.steps)
     wanted = min(_COPIES, _MOST_ROWS // rows)
     wanted = max(wanted, math.ceil(_FEWEST_ROWS / rows), 2)
-    substeps_per_copy = rows * criterion.spec.substeps(params, criterion.sample)
+    substeps_per_copy = rows * criterion.spec.substeps(params, criterion.sample, "moments")
     affordable = max(_MOST_SUBSTEPS // substeps_per_copy, _FEWEST_COPIES_IF_FAST)
     return min(wanted, affordable)
 
@@ -61,7 +61,7 @@ class SimulatedScore:
         try:
             self._criterion.system_at_start(theta)  # the corrected estimate needs a filter too
             rng = np.random.default_rng(self._seed)
-            paths = self._spec.simulate(theta, self._pattern, 1, rng, self._uncorrected)
+            paths = self._spec.simulate(theta, self._pattern, 1, rng, self._uncorrected, "moments")
             on_path = type(self._criterion)(self._spec, self._pattern.with_values(paths.values[0]))
             value = on_path.evaluate(self._uncorrected, self._free, keep=Keep.ROWS)
         except UNDEFINED:

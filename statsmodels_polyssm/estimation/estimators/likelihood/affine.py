@@ -34,6 +34,7 @@ from ...criterion import Collapse
 from .affine_form import AffineForm, Paths, affine_form
 from .base import DensityCriterion, FilterPass, initial_cumulants, initial_law
 from .rounding import BoundQuotes, quotes_on_bound
+from .tiny_levels import invert_with_tiny_levels
 
 # The first row of a stationary level follows a point by so many times the level's memory.
 _FORGOTTEN = 14
@@ -198,7 +199,10 @@ class AffineCriterion(DensityCriterion):
                 least=np.where(censored, -np.inf, rows.least),
                 censored=censored,
             )
-        out, failed = invert_rows(plan, rows, cumulants, self.form.hidden, carry)
+        if self._is_square_root_level:
+            out, failed = invert_with_tiny_levels(plan, rows, cumulants)
+        else:
+            out, failed = invert_rows(plan, rows, cumulants, self.form.hidden, carry)
         if failed != NO_FAILURE:
             raise self.failure(self._inverted[failed])
         if rounded is not None:
@@ -208,6 +212,13 @@ class AffineCriterion(DensityCriterion):
             out.log_upper[censored] = np.log1p(-np.exp(half_chance))
             out.llf_obs[censored] -= np.log(rounded.tick)
         return out
+
+    @property
+    def _is_square_root_level(self) -> bool:
+        """Whether the values are those of a level whose variance is proportional to itself."""
+        form = self.form
+        is_square_root = form.factor_diffuses and not form.gaussian_factor
+        return form.on_level and is_square_root and not self.rows.exog.shape[1]
 
     # The rows that the kernel takes.
 

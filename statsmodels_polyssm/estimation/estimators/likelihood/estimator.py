@@ -28,10 +28,6 @@ from .track import DensityTrack, ObservedTrack, missing_moments_note
 _NOT_LINEAR = "{} needs a filter that is linear in the data. Compare forecast() instead."
 # A fit warns if a finer rule for the times of jumps changes the log-likelihood by more than this.
 _MOST_ERROR_IN_TIME = 0.05
-# A factor is often near zero if its squared mean is less than so many times its variance.
-_NEAR_ZERO_RATIO = 1.5
-# A simulated row of such a factor is cut into so many parts.
-_PARTS_NEAR_ZERO = 32
 
 
 class LikelihoodEstimator(Estimator):
@@ -44,6 +40,7 @@ class LikelihoodEstimator(Estimator):
         "decomposition": _NOT_LINEAR.format("The decomposition"),
     }
     is_exact = True
+    fidelity = "law"
     title = "Maximum Likelihood Results"
 
     def criterion_type(self, problem: Problem) -> type[Criterion]:
@@ -88,16 +85,6 @@ class LikelihoodEstimator(Estimator):
         estimate = maximize(problem, criterion, start, search).estimate
         accuracy = _accuracy_findings(criterion, estimate.params)
         return estimate._replace(findings=(*estimate.findings, *accuracy))
-
-    def parts_per_row(self, problem: Problem, params: Array) -> int:
-        """Ask for fine steps if a hidden factor is often near zero, where its law is skewed."""
-        if not _has_hidden_factor(problem, self.criterion_type(problem)):
-            return 1
-        structure = problem.spec.structure
-        frame = structure.frame(params, problem.data.step)
-        is_level = structure.process.is_level
-        is_near_zero = frame.mean[is_level] ** 2 < _NEAR_ZERO_RATIO * frame.scale[is_level] ** 2
-        return _PARTS_NEAR_ZERO if is_near_zero.any() else 1
 
     def remark(self, problem: Problem, estimate: Estimate) -> str:
         """Say what is approximated."""
