@@ -11,6 +11,8 @@ from .vectors import ComplexVector, Vector, where
 
 # Below this size, a Taylor polynomial replaces a formula that would cancel.
 _SMALL_EXPONENT = 0.03
+# Beyond this size of the pole, D loses nearly all of its start.
+_LARGE_POLE = 100
 
 
 class Stretch(NamedTuple):
@@ -51,9 +53,11 @@ def follow(
     inverse = (1 - pole).reciprocal()
     reach = span * inverse
 
-    # The second form holds its digits when the root is far away.
+    # The first form holds its digits when the root is far away, and the second when D ends far
+    # from its start.
+    keeps_start = (x.real < 1) & (pole.magnitude() < _LARGE_POLE)
     end = where(
-        x.real > 1, root + gap * decay * inverse, start + (r0 + start * (r1 + start * r2)) * reach
+        keeps_start, start + (r0 + start * (r1 + start * r2)) * reach, root + gap * decay * inverse
     )
     area = root * time + gap * span * elementary.log_over(pole)
     square_area = where(
