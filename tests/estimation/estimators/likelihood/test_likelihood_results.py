@@ -180,7 +180,7 @@ def test_compare_shows_criteria_only_where_they_compare(res, returns):
 
 
 def test_repeated_fits_do_not_see_the_substeps_at_a_low_feller_ratio():
-    """With the usual two substeps a row, rho comes out near -0.65."""
+    """With two substeps a row that keep two moments only, rho comes out near -0.65."""
     design, truth = pssm.Heston(dt=DAY, drift="zero"), [4, 0.04, 1.033, -0.7]
     study = design.monte_carlo(truth, 20_000, 2, ["rho"], null=[], rng=0, progress=False, **ML)
     # Three cumulants leave a bias of 0.013, and the mean of two such fits has an error of 0.006.
