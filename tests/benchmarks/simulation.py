@@ -5,7 +5,7 @@ share is the estimator's, and their difference is the simulator's. The reference
 use NumPy's exact draws and nothing of this package. The others add up much shorter rows.
 """
 
-import sys
+import argparse
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -81,35 +81,35 @@ DESIGNS = {
     "heston-0.96": Design(heston, DAY, [3.0, 0.04, 0.5, -0.7], 400_000, heston_reference),
     "heston-0.37": Design(heston, DAY, README, 400_000, heston_reference),
     "heston-0.1": Design(heston, DAY, [3.0, 0.04, 1.55, -0.7], 400_000, heston_reference),
-    "heston-weekly": Design(heston, 1 / 52, README, 100_000, heston_reference),
-    "cir-1": Design(pssm.CIR, MONTH, [0.5, 0.04, 0.2], 100_000, cir_reference),
-    "cir-0.1": Design(pssm.CIR, MONTH, [0.5, 0.04, 0.63], 100_000, cir_reference),
-    "cir-0.03": Design(pssm.CIR, MONTH, [0.5, 0.04, 1.15], 100_000, cir_reference),
-    "jacobi": Design(pssm.Jacobi, MONTH, [1.0, 0.2, 1.4], 100_000, thinned_reference, ALL[:2]),
+    "heston-weekly": Design(heston, 1 / 52, README, 40_000, heston_reference),
+    "cir-1": Design(pssm.CIR, MONTH, [0.5, 0.04, 0.2], 20_000, cir_reference),
+    "cir-0.1": Design(pssm.CIR, MONTH, [0.5, 0.04, 0.63], 20_000, cir_reference),
+    "cir-0.03": Design(pssm.CIR, MONTH, [0.5, 0.04, 1.15], 20_000, cir_reference),
+    "jacobi": Design(pssm.Jacobi, MONTH, [1.0, 0.2, 1.4], 20_000, thinned_reference, ALL[:2]),
     "yields": Design(
         partial(pssm.AffineTermStructure, None, [0.25, 2, 10], ["cir"]),
         MONTH,
         [0.5, 0.04, 0.4, -0.1, 0.001],
-        10_000,
+        2_000,
         thinned_reference,
         ALL[:2],
     ),
-    "floor": Design(partial(heston, floor=True), DAY, [*README, 0.003], 100_000, summed_reference),
+    "floor": Design(partial(heston, floor=True), DAY, [*README, 0.003], 40_000, summed_reference),
     "bates": Design(
-        partial(pssm.Bates, drift="zero"), DAY, README + JUMPS, 100_000, summed_reference, ALL[2:]
+        partial(pssm.Bates, drift="zero"), DAY, README + JUMPS, 40_000, summed_reference, ALL[2:]
     ),
     "svcj": Design(
         partial(pssm.SVCJ, drift="zero"),
         DAY,
         [6.0, 0.02, 0.8, -0.78, *JUMPS, 0.02, -0.5],
-        50_000,
+        20_000,
         summed_reference,
         ALL[2:],
     ),
 }
 
 
-def report(name):
+def report(name, estimators):
     """Print both estimates, their standard errors, and their difference in units of its own."""
     design = DESIGNS[name]
     model = design.model(dt=design.dt)
@@ -118,7 +118,7 @@ def report(name):
         "simulate": model.simulate(design.truth, design.rows, rng=ours).to_numpy(),
         "reference": design.reference(design, theirs),
     }
-    for estimator in design.estimators:
+    for estimator in [each for each in design.estimators if each in estimators]:
         table = pd.DataFrame({"truth": design.truth}, index=model.param_names)
         for source, values in samples.items():
             res = model.clone(values).fit(design.truth, estimator=estimator)
@@ -133,5 +133,9 @@ def report(name):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pssm.PolySSMWarning)
-    for name in sys.argv[1:] or DESIGNS:
-        report(name)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("designs", nargs="*", help=f"any of {', '.join(DESIGNS)}")
+    parser.add_argument("--estimators", nargs="+", choices=ALL, default=ALL)
+    arguments = parser.parse_args()
+    for name in arguments.designs or DESIGNS:
+        report(name, arguments.estimators)
