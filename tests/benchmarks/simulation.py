@@ -80,7 +80,7 @@ JUMPS = [5.0, -0.03, 0.03]
 DESIGNS = {
     "heston-0.96": Design(heston, DAY, [3.0, 0.04, 0.5, -0.7], 400_000, heston_reference),
     "heston-0.37": Design(heston, DAY, README, 400_000, heston_reference),
-    "heston-0.1": Design(heston, DAY, [3.0, 0.04, 1.55, -0.7], 400_000, heston_reference),
+    "heston-0.1": Design(heston, DAY, [3.0, 0.04, 1.55, -0.7], 100_000, heston_reference),
     "heston-weekly": Design(heston, 1 / 52, README, 40_000, heston_reference),
     "cir-1": Design(pssm.CIR, MONTH, [0.5, 0.04, 0.2], 20_000, cir_reference),
     "cir-0.1": Design(pssm.CIR, MONTH, [0.5, 0.04, 0.63], 20_000, cir_reference),

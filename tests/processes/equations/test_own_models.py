@@ -7,7 +7,7 @@ import arch.data.vix
 import numpy as np
 import pytest
 import sympy
-from helpers import assert_mean, assert_recovers, numerical_gradient
+from helpers import Z, assert_mean, assert_recovers, numerical_gradient
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -78,8 +78,12 @@ def test_a_support_that_depends_on_a_parameter(declared):
     design, truth = pssm.PolynomialSSM(process=process, observed=[x], dt=0.1), [1, 0.5, 0.7, -2]
     data = pickle.loads(pickle.dumps(design)).simulate(truth, 2000, rng=0)
     assert_allclose(data + 2, pssm.CIR(dt=0.1).simulate(truth[:3], 2000, rng=0), atol=1e-7)
+    # The conditional criterion has a spike wherever the bound meets a value. Its standard errors
+    # assume a smooth peak, so they hold only with the bound held.
     res = design.clone(data).fit(estimator="conditional")
-    assert_recovers(res, truth)
+    assert res.mle_retvals["converged"]
+    held = design.clone(data).fit_constrained({"a": -2}, estimator="conditional")
+    assert ((held.params - truth).abs() < Z * held.bse).iloc[:3].all()
     raised = [1, 0.5, 0.7, -1.9]  # some values lie below this bound
     assert_allclose(
         res.model.score(raised), numerical_gradient(res.model.loglike, raised, 1e-7), rtol=1e-4
