@@ -87,7 +87,7 @@ DESIGNS = {
     "cir-0.03": Design(pssm.CIR, MONTH, [0.5, 0.04, 1.15], 20_000, cir_reference),
     "jacobi": Design(pssm.Jacobi, MONTH, [1.0, 0.2, 1.4], 20_000, thinned_reference, ALL[:2]),
     "yields": Design(
-        partial(pssm.AffineTermStructure, None, [0.25, 2, 10], ["cir"]),
+        partial(pssm.AffineTermStructure, None, [0.25, 2, 10], ["cir"], units="decimal"),
         MONTH,
         [0.5, 0.04, 0.4, -0.1, 0.001],
         2_000,
@@ -128,7 +128,8 @@ def report(name, estimators):
                 print(f"The fit to the sample from {source} did not converge.")
         error = np.hypot(table["simulate s.e."], table["reference s.e."])
         table["z"] = (table["simulate"] - table["reference"]) / error
-        print(f"{name}, {estimator}, {design.rows:,} rows\n{table.round(4)}\n", flush=True)
+        print(f"{name}, {estimator}, {design.rows:,} rows")
+        print(table.round(4).to_string(), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":
