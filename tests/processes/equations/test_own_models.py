@@ -7,7 +7,7 @@ import arch.data.vix
 import numpy as np
 import pytest
 import sympy
-from helpers import Z, assert_mean, assert_recovers, numerical_gradient
+from helpers import Z, assert_mean, numerical_gradient
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
