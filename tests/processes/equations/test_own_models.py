@@ -1,13 +1,14 @@
 """Equations that users write, at the edges of what is allowed."""
 
 import pickle
+import warnings
 
 import arch
 import arch.data.vix
 import numpy as np
 import pytest
 import sympy
-from helpers import Z, assert_mean, numerical_gradient
+from helpers import assert_mean, assert_recovers, numerical_gradient
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
@@ -78,12 +79,21 @@ def test_a_support_that_depends_on_a_parameter(declared):
     design, truth = pssm.PolynomialSSM(process=process, observed=[x], dt=0.1), [1, 0.5, 0.7, -2]
     data = pickle.loads(pickle.dumps(design)).simulate(truth, 2000, rng=0)
     assert_allclose(data + 2, pssm.CIR(dt=0.1).simulate(truth[:3], 2000, rng=0), atol=1e-7)
-    # The conditional criterion has a spike wherever the bound meets a value. Its standard errors
-    # assume a smooth peak, so they hold only with the bound held.
-    res = design.clone(data).fit(estimator="conditional")
-    assert res.mle_retvals["converged"]
+    for seed in range(6):
+        sample = design.simulate(truth, 2000, rng=seed)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            res = design.clone(sample).fit(estimator="conditional")
+        # A fit whose bound excludes data must say so, and any other must recover the truth.
+        if res.params["a"] > sample.min():
+            assert "estimated bound of x reaches" in str(caught[0].message)
+        else:
+            assert not caught
+            assert_recovers(res, truth)
     held = design.clone(data).fit_constrained({"a": -2}, estimator="conditional")
-    assert ((held.params - truth).abs() < Z * held.bse).iloc[:3].all()
+    assert_allclose(
+        held.params[:3], pssm.CIR(data + 2, dt=0.1).fit(estimator="conditional").params, rtol=1e-4
+    )
     raised = [1, 0.5, 0.7, -1.9]  # some values lie below this bound
     assert_allclose(
         res.model.score(raised), numerical_gradient(res.model.loglike, raised, 1e-7), rtol=1e-4

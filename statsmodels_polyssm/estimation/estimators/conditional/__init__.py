@@ -8,5 +8,6 @@
 3. `consistency` tells whether that maximum has a bias. If so, `correction` removes it: the `solver`
    finds the parameters at which the `simulated_score` is zero.
 
-`covariance` gives standard errors that allow for all three steps.
+`covariance` gives standard errors that allow for all three steps. `crossed_bound` warns where an
+estimated bound spoils them.
 """

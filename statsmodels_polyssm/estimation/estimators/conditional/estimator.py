@@ -26,6 +26,7 @@ from .consistency import is_consistent
 from .correction import without_bias
 from .covariance import ConditionalSandwich
 from .criterion import ConditionalCriterion, confines
+from .crossed_bound import crossed_bounds
 
 _LINEAR = LinearEstimator()
 # So many more of the model's start values are kept, for climbs that fail.
@@ -84,7 +85,7 @@ class ConditionalEstimator(Estimator):
         prepared = _prepare(problem, criterion, search)
         climbed, peak = _climb(prepared.remaining, criterion, prepared.starts, search)
 
-        findings = (*prepared.findings, *climbed.findings)
+        findings = (*prepared.findings, *climbed.findings, *crossed_bounds(problem, climbed.params))
         converged = all(each.category != ConvergenceWarning.__name__ for each in findings)
         consistent = is_consistent(criterion, climbed.params)
         borrowed = prepared.borrowed
