@@ -24,6 +24,7 @@ class SearchEffort(NamedTuple):
     climbs: int  # from so many starts
     stops_if_two_agree: bool = False  # whether it is enough that the first two find one peak
     expects_several_peaks: bool = False  # whether the model is known to have them
+    climbs_from_contained: bool = False  # whether to go on from the peaks of contained models
 
 
 class ContainedModel(NamedTuple):

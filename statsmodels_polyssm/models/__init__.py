@@ -10,7 +10,8 @@ of them, and the others serve one of three families:
 - log returns: `_returns`, with `_return_checks`, `_return_starts`, `_return_findings` and
   `_variance_proxies`;
 - a curve over maturities: `_curves`, with `_curve_results`, `_curve_starts`, `_yields`, `_bonds`,
-  `_shocks` and `_futures_checks`.
+  `_shocks` and `_futures_checks`. Models of yields also use `_gaussian_factors`,
+  `_affine_risk_prices`, `_yield_findings` and `_premium_results`.
 
 Saved results name the module of their model's class and of their own class, so do not move these.
 """

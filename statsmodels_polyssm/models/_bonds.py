@@ -11,6 +11,8 @@ differences in one piece.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import sympy
 
 from ..processes.symbolic.special import log_tail, phi
@@ -35,6 +37,29 @@ def loading_product(speed_1: sympy.Expr, speed_2: sympy.Expr) -> sympy.Expr:
     separate = speed_1 * loading_times_time(speed_1) + speed_2 * loading_times_time(speed_2)
     joint = speed_1 * z_2 * phi(2, z_1) * phi(2, z_2)
     return (separate - joint) / (speed_1 + speed_2)
+
+
+def gaussian_yield(
+    factors: Sequence[sympy.Expr],
+    pulls: Sequence[sympy.Expr],
+    speeds: Sequence[sympy.Expr],
+    cov: sympy.Matrix,
+) -> sympy.Expr:
+    """Return the yield of a short rate that is a sum of factors with the drifts ``pull - speed x``.
+
+    Their shocks have the constant covariance ``cov``. With integrals from 0 to tau, the yield is
+
+        (sum_i (B_i(tau) x_i + pull_i int B_i) - sum_ij cov_ij int B_i B_j / 2) / tau.
+    """
+    terms = []
+    for i, (x, pull, speed) in enumerate(zip(factors, pulls, speeds)):
+        terms.append(phi(1, speed * tau) * x)
+        terms.append(pull * tau * phi(2, speed * tau))
+        for j in range(i + 1):
+            # A pair of two different factors stands for both ij and ji.
+            weight = cov[i, j] / 2 if i == j else cov[i, j]
+            terms.append(-weight * tau**2 * loading_product(speed, speeds[j]))
+    return sympy.Add(*terms)
 
 
 def square_root_yield(

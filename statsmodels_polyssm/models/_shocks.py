@@ -32,6 +32,16 @@ def correlation_matrix(n_factors: int, correlated: bool) -> sympy.Matrix:
     return matrix
 
 
+def reordered_correlations(named: dict[str, float], order: Sequence[int]) -> dict[str, float]:
+    """Return the correlations, if any, after the factor at position ``order[i]`` has moved to i."""
+    symbols = _correlation_symbols(len(order), correlated="rho_12" in named)
+    moved = {}
+    for (i, j), rho in symbols.items():
+        low, high = sorted((order[i], order[j]))
+        moved[rho.name] = named[symbols[low, high].name]
+    return moved
+
+
 def shock_loadings(volatilities: Sequence[sympy.Expr], correlated: bool) -> list[list[sympy.Expr]]:
     """Return ``diag(volatilities) L``, a row per factor, where ``L L'`` are the correlations."""
     root = _cholesky(correlation_matrix(len(volatilities), correlated))

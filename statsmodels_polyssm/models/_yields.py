@@ -19,8 +19,8 @@ from ..data.reading.maturities import MaturitiesLike
 from ..data.reading.table import DataLike, Table
 from ..data.screens import missing_codes
 from ..estimation.states.track import Kind
-from ._curve_results import CurveResults
 from ._curves import CurveModel
+from ._premium_results import PremiumResults
 
 Units = Literal["percent", "decimal"]
 _SCALES = {"decimal": 1, "percent": 100}
@@ -73,15 +73,20 @@ def _new_rows_change_units(values: Array, first: int, units: str) -> bool:
     return old_peak > _SURELY_PERCENT and 0 < new_peak < old_peak / _RATIO_TO_NEW_ROWS
 
 
-class TermStructureResults(CurveResults):
-    """The results of a model of yields, which add the yield curve at any maturity."""
+class TermStructureResults(PremiumResults):
+    """The results of a model of yields, which add the yield curve and its term premia."""
 
     model: YieldModel
 
     def _level_axis(self, name: str) -> tuple[float, str]:
         # The factors are decimals, like the parameters.
-        label = f"{name} in percent" if self.model._units == "percent" else name
-        return self.model._unit_scale, label
+        return self.model._unit_scale, name + self._units_suffix()
+
+    def _units_suffix(self) -> str:
+        return " in percent" if self.model._units == "percent" else ""
+
+    def _constant_premium_remark(self) -> str:
+        return self.model._constant_premium_remark()
 
     def yield_curve(
         self, maturities: Sequence[float] | None = None, kind: Kind = "smoothed"
@@ -143,6 +148,10 @@ class YieldModel(CurveModel[TermStructureResults]):
                 f"The yields are in inconsistent units. Give all of them in {self._units} form, or "
                 "pass units."
             )
+
+    def _constant_premium_remark(self) -> str:
+        """Return a sentence on why the term premia cannot move, or "" if they can."""
+        return ""
 
     def _axis_label(self) -> str:
         return "yield in percent" if self._units == "percent" else "yield"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from functools import lru_cache
 
 import numpy as np
@@ -15,51 +14,24 @@ from ..data.reading.table import DataLike, StepsLike
 from ..estimation.observed import read_structure
 from ..estimation.problem import SearchEffort
 from ..estimation.search.starts import persistence
-from ..processes.equations.process import Process
 from ..processes.moments.initial import InitialLike
-from ..processes.symbolic.expressions import Limits
 from ..processes.symbolic.special import Kummer, phi
 from ._bonds import loading_product, loading_times_time, tau
-from ._bounds import POSITIVE, REAL
+from ._bounds import POSITIVE
 from ._curve_starts import RoughFactors, regress_each_date
 from ._curves import ERROR_KINDS, Errors, curve_columns
-from ._shocks import correlation_matrix, correlation_params, shock_loadings
+from ._gaussian_factors import gaussian_process, numbered
+from ._shocks import correlation_matrix
 from ._yields import Units, YieldModel
 
 _FACTORS = sympy.symbols("level slope curvature")
 _N_FACTORS = len(_FACTORS)
-# One of each for every factor.
-_KAPPAS = sympy.symbols("kappa_1:4")
-_THETAS = sympy.symbols("theta_1:4")
-_SIGMAS = sympy.symbols("sigma_1:4")
+_SIGMAS = numbered("sigma", _N_FACTORS)
 decay = sympy.Symbol("decay")
 
 _HUMP = 1.7932821329  # the z = decay maturity at which the curvature's loading peaks
 _ROUGH_HUMP = 1.8  # close enough for start values
 _DECAY_STARTS = 8  # how many values of decay to try
-
-
-@lru_cache
-def _process(correlated: bool) -> Process:
-    """Return ``dx = K (theta - x) dt + sigma dW``. Only correlated factors have a full K."""
-    params: dict[sympy.Symbol, Limits] = {}
-    for kappa, theta, sigma in zip(_KAPPAS, _THETAS, _SIGMAS):
-        # A full K can revert although an entry of its diagonal is negative.
-        params[kappa] = REAL if correlated else POSITIVE
-        params[theta] = REAL
-        params[sigma] = POSITIVE
-    speeds = sympy.diag(*_KAPPAS)
-    if correlated:
-        for i, j in itertools.permutations(range(_N_FACTORS), 2):
-            cross_speed = sympy.Symbol(f"kappa_{i + 1}{j + 1}")
-            speeds[i, j] = cross_speed
-            params[cross_speed] = REAL
-    drift = speeds @ (sympy.Matrix(_THETAS) - sympy.Matrix(_FACTORS))
-    return Process(
-        drift=dict(zip(_FACTORS, drift)),
-        diffusion=dict(zip(_FACTORS, shock_loadings(_SIGMAS, correlated))),
-        params=params | correlation_params(_N_FACTORS, correlated),
-    )
 
 
 @lru_cache
@@ -131,7 +103,8 @@ class NelsonSiegel(YieldModel):
         dx = K (theta - x) dt + sigma dW
 
     The parameters are ``kappa_i, theta_i, sigma_i`` for the three factors in this order, then
-    ``decay`` per year, then the errors' standard deviations, all for yields in decimals.
+    ``decay`` per year, then the errors' standard deviations, all for yields in decimals. The
+    short rate, from which term premia follow, is ``level + slope``.
 
     Parameters
     ----------
@@ -184,7 +157,7 @@ class NelsonSiegel(YieldModel):
             curve_params=((decay, POSITIVE),),
             scale=self._unit_scale,
         )
-        structure = read_structure(_process(correlated), columns, None)
+        structure = read_structure(gaussian_process(_FACTORS, correlated), columns, None)
         self._build(structure, table, None, dt, initial_state)
 
     def _starts(self, values: Array, step: float) -> list[dict[str, float]]:

@@ -62,6 +62,8 @@ def best_start(problem: Problem, criterion: Criterion, maxiter: int) -> Array | 
     else:
         starts = candidates.ranked
         effort = problem.hooks.effort
+    if problem.hooks.effort.climbs_from_contained:
+        starts = [*_contained_peaks(problem, objective, maxiter), *starts]
     peak = multistart(objective, starts, effort, maxiter)
     if objective.criterion is criterion:
         return peak
@@ -69,6 +71,21 @@ def best_start(problem: Problem, criterion: Criterion, maxiter: int) -> Array | 
     if objective.criterion.nobs < criterion.nobs and _is_near_bound(objective, peak):
         return starts[0]
     return peak.params
+
+
+def _contained_peaks(problem: Problem, objective: Objective, maxiter: int) -> list[Array]:
+    """Return the peaks of the contained models as starts, so that no fit ends below them."""
+    starts = []
+    for model in problem.hooks.contained(problem.data):
+        criterion = model.problem.criterion(type(objective.criterion))
+        peak = best_start(model.problem, criterion, maxiter)
+        named = model.problem.space.named(peak.params if isinstance(peak, SearchPoint) else peak)
+        named |= model.alike(named)
+        start = problem.completed(np.array([named[name] for name in problem.space.names]))
+        # Held values may not go with the others.
+        if objective.is_inside(start) and objective.criterion.is_defined(start):
+            starts.append(start)
+    return starts
 
 
 def pilot_objective(problem: Problem, criterion: Criterion) -> Objective:
