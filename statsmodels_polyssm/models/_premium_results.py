@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import choice, probability
-from .._findings import IdentificationWarning, finding, warn
+from .._findings import DataWarning, IdentificationWarning, finding, warn
 from .._typing import Array
 from ..estimation.states.track import Kind
 from ..pricing.expected_rates import RateDynamics, drift_matrix, extended_factors
@@ -19,6 +19,11 @@ from ._curve_results import CurveResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_NO_SPACING = (
+    "The yields have no dates, so these expectations take each row as one year. Unless that is so, "
+    "they and the term premia are wrong. Fit again with dt, such as dt=1/12 for monthly rows."
+)
 
 
 class PremiumResults(CurveResults):
@@ -51,12 +56,19 @@ class PremiumResults(CurveResults):
         -------
         DataFrame
             A row per date, and a column per maturity.
+
+        Warns
+        -----
+        DataWarning
+            If the data have neither dates nor ``dt``, so that each row counts as a year.
         """
         choice(kind, "kind", ("smoothed", "filtered"))
         track = self._track
         years = self.model._loadings_at(track.params, maturities).index
         dates = track.problem.data.index
         self._check_memory(len(dates), len(years))
+        if track.problem.data.spacing == "none":
+            warn([finding(DataWarning, _NO_SPACING)])
         (short_rate,) = self._yield_loadings(track.params, np.zeros(1))
         dynamics = RateDynamics(drift_matrix(track), short_rate)
         loadings = np.column_stack([dynamics.average_loadings(maturity) for maturity in years])

@@ -10,6 +10,8 @@ Two choices keep the ingredients close to linear in the estimation error.
 - D holds ``kappa theta`` and not ``theta``, which is barely determined if kappa is small.
 - The factors are measured by fixed portfolios of fitted yields. The model's own factors change
   their meaning with the loadings, though neither yields nor premia do.
+
+The band is for each date by itself, and leaves out the filter's own error at given parameters.
 """
 
 from __future__ import annotations
@@ -103,14 +105,15 @@ class PremiumBand:
         def drawn(value: Array, shift: Array) -> Array:
             return value + np.tensordot(shocks, shift, axes=1)
 
+        mean_factors = np.nanmean(centre.factors, axis=0)
         dynamics = RateDynamics(
-            drift=drawn(centre.drift, shifts.drift),
+            drift=_without_growth(drawn(centre.drift, shifts.drift), mean_factors),
             short_rate=drawn(centre.short_rate, shifts.short_rate),
         )
         ends = np.empty((2, rows, len(years)))
         for column, maturity in enumerate(years):
             of_yield = drawn(centre.yields[column], shifts.yields[:, column])
-            of_premium = of_yield - _finite_average(dynamics, maturity)  # (draws, size)
+            of_premium = of_yield - dynamics.average_loadings(maturity)  # (draws, size)
             for first in range(0, rows, _ROWS_AT_ONCE):
                 part = slice(first, first + _ROWS_AT_ONCE)
                 factors = drawn(centre.factors[part], shifts.factors[:, part])
@@ -122,15 +125,18 @@ class PremiumBand:
         """Return the ingredients at some parameters, in terms of the portfolios."""
         output = "smooth" if kind == "smoothed" else "filter"
         track = replace(self._track, params=params, output=output)
+        all_years = np.concatenate([self._portfolio_years, [0.0], years])
+        of_portfolio_yields, short_rate, yields = np.split(
+            self._loadings(params, all_years), [len(_PORTFOLIO_SHARES), len(_PORTFOLIO_SHARES) + 1]
+        )
         # Both the factors and the portfolios are extended by a leading one.
-        portfolios = self._weights @ self._loadings(params, self._portfolio_years)
+        portfolios = self._weights @ of_portfolio_yields
         to_portfolios = np.vstack([np.eye(1, portfolios.shape[1]), portfolios])
         to_factors = np.linalg.inv(to_portfolios)
-        loadings = self._loadings(params, np.append(0.0, years)) @ to_factors
         return _Ingredients(
             drift=to_portfolios @ drift_matrix(track) @ to_factors,
-            short_rate=loadings[0],
-            yields=loadings[1:],
+            short_rate=short_rate[0] @ to_factors,
+            yields=yields @ to_factors,
             factors=extended_factors(track, kind) @ to_portfolios.T,
         )
 
@@ -188,13 +194,13 @@ def _normal_draws(dimension: int) -> Array:
     return np.asarray(stats.norm.ppf(cube))
 
 
-def _finite_average(dynamics: RateDynamics, years: float) -> Array:
-    """Return the draws' `average_loadings`, unless an explosive drift makes some overflow."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        loadings = dynamics.average_loadings(years)
-    if not np.isfinite(loadings).all():
-        raise ValueError(
-            f"The drift is so poorly determined that the band at {years:g} years has no finite "
-            "ends. Ask for shorter maturities, or fit a longer sample or fewer factors."
-        )
-    return loadings
+def _without_growth(drifts: Array, mean_factors: Array) -> Array:
+    """Move the explosive ones among the drifts, which no fit allows, to the edge of stationarity.
+
+    They get just enough reversion towards the sample's mean. Dropping them instead would take from
+    the band the slow reversion that short samples tend to miss. ``drifts`` is (draws, size, size).
+    """
+    growth = np.linalg.eigvals(drifts[:, 1:, 1:]).real.max(axis=1).clip(min=0)  # (draws,)
+    # As a matrix D, this is the drift (mean - x).
+    to_mean = np.outer(mean_factors, np.eye(1, len(mean_factors))) - np.eye(len(mean_factors))
+    return np.asarray(drifts + growth[:, None, None] * to_mean)

@@ -95,7 +95,7 @@ def coverage(given):
     """On what share of the dates the 95% band holds the premium of the true parameters."""
     for name in given.designs:
         design = DESIGNS[name]()
-        shares = []
+        shares, widths = [], []
         for seed in range(given.samples):
             yields = simulated_yields(design, np.random.default_rng(seed))
             model = design.model.clone(yields, units="decimal")
@@ -106,9 +106,11 @@ def coverage(given):
                 print(f"{name}, sample {seed}: {refusal}")
                 continue
             shares.append(((band["lower"] <= truth) & (truth <= band["upper"])).mean())
+            widths.append(100 * (band["upper"] - band["lower"])[10].mean())
         table = 100 * pd.DataFrame(shares)
         figures = [f"{tau:g}y {table[tau].mean():.1f} ({table[tau].sem():.1f})" for tau in table]
-        print(f"{name}, {len(table)} bands:", *figures, flush=True)
+        width = f"10y width {np.median(widths):.2f}"
+        print(f"{name}, {len(table)} bands:", *figures, width, flush=True)
 
 
 def ordering(_):
@@ -147,7 +149,7 @@ if __name__ == "__main__":
     studies = {study.__name__: study for study in (coverage, ordering, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
-    parser.add_argument("--samples", type=int, default=200)
+    parser.add_argument("--samples", type=int, default=120)
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     given = parser.parse_args()
     warnings.simplefilter("ignore", pssm.PolySSMWarning)
