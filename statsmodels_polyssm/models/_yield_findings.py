@@ -9,13 +9,13 @@ import numpy as np
 from .._findings import DataWarning, Finding, collecting_warnings, finding
 from .._typing import Array
 from ..data.dataset import Dataset
-from ._curve_starts import regress_each_date
 from ._yields import YieldModel
 
-# Other factors fit far better if they shrink the pricing errors to this share.
-_SMALLER_ERRORS = 0.75
-# Typical speeds of three factors, times the longest maturity.
-_TYPICAL_DECAYS = np.array([0.3, 6.0, 30.0])
+# Three factors fit far better if they shrink the pricing errors of any two to this share.
+_SMALLER_ERRORS = 0.8
+# Fewer dates with all yields, or fewer maturities, do not show how many factors there are.
+_FEWEST_DATES = 30
+_FEWEST_MATURITIES = 4
 
 
 def better_factors(
@@ -23,16 +23,21 @@ def better_factors(
 ) -> list[Finding]:
     """Name three Vasicek factors if they fit far better than the model at its estimate ``named``.
 
-    ``rival`` builds their model. It is only fitted if a regression shows that it may win.
+    ``rival`` builds their model. It is only fitted if the yields have a clear third component, so
+    that a poor search or a held parameter is not blamed on the factors.
     """
-    error = _typical_error(named)
     yields = dataset.sample.values / model._unit_scale
-    if _error_of_regression(yields, np.array(model._maturities)) > _SMALLER_ERRORS * error:
+    complete = yields[np.isfinite(yields).all(axis=1)]
+    if len(complete) < _FEWEST_DATES or complete.shape[1] < _FEWEST_MATURITIES:
+        return []
+    error = _typical_error(named)
+    to_beat = _SMALLER_ERRORS * min(error, _least_error(complete, n_factors=2))
+    if _least_error(complete, n_factors=3) >= to_beat:
         return []
     with collecting_warnings():  # they are about a fit that the user has not asked for
         results = rival().fit(cov_type="none", low_memory=True)
     rival_error = _typical_error(results.params.to_dict())
-    if rival_error > _SMALLER_ERRORS * error:
+    if rival_error >= to_beat:
         return []
     text = (
         'These yields need other factors: pass factors=["vasicek"] * 3. The default, one CIR and '
@@ -48,10 +53,9 @@ def _typical_error(named: dict[str, float]) -> float:
     return float(np.sqrt(np.mean(np.square(errors))))
 
 
-def _error_of_regression(yields: Array, years: Array) -> float:
-    """Return the error that three typical loadings leave, or infinity if they fit any yields."""
-    most_quotes = np.isfinite(yields).sum(axis=1).max()
-    if most_quotes <= len(_TYPICAL_DECAYS):
-        return np.inf
-    z = np.outer(years / years.max(), _TYPICAL_DECAYS)  # (maturities, factors)
-    return regress_each_date(yields - np.nanmean(yields, axis=0), -np.expm1(-z) / z).error
+def _least_error(yields: Array, n_factors: int) -> float:
+    """Return the error that so many principal components leave. ``yields`` is (rows, columns)."""
+    rows, columns = yields.shape
+    sizes = np.linalg.svd(yields - yields.mean(axis=0), compute_uv=False)
+    degrees_of_freedom = (rows - 1 - n_factors) * (columns - n_factors)
+    return float(np.sqrt((sizes[n_factors:] ** 2).sum() / degrees_of_freedom))

@@ -24,7 +24,7 @@ class Design(NamedTuple):
     truth: dict
     years: int
     error_memory: float = 0.0  # the autocorrelation of the pricing errors
-    fit_options: dict = {}
+    cov_type: str | None = None
 
 
 def us_yields():
@@ -68,13 +68,12 @@ def nelson_siegel():
     return Design(*named(model, values), years=40)
 
 
-PERSISTENT = {"cov_type": "persistent"}
 DESIGNS = {
     "fast": lambda: two_affine(half_life=1, years=40),
     "slow": lambda: two_affine(half_life=7, years=40),
     "short": lambda: two_affine(half_life=7, years=15),
     "us": like_us_yields,
-    "persistent": lambda: two_affine(7, 40, error_memory=0.9, fit_options=PERSISTENT),
+    "persistent": lambda: two_affine(7, 40, error_memory=0.9, cov_type="persistent"),
     "ignored": lambda: two_affine(7, 40, error_memory=0.9),
     "constant": constant_prices,
     "cir": one_cir,
@@ -101,7 +100,7 @@ def coverage(given):
             model = design.model.clone(yields, units="decimal")
             truth = model.smooth(design.truth, cov_type="none").term_premium(BAND_YEARS)
             try:
-                band = model.fit(**design.fit_options).term_premium(BAND_YEARS, alpha=0.05)
+                band = model.fit(cov_type=design.cov_type).term_premium(BAND_YEARS, alpha=0.05)
             except ValueError as refusal:
                 print(f"{name}, sample {seed}: {refusal}")
                 continue

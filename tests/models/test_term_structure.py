@@ -50,6 +50,7 @@ def test_bond_prices_solve_the_riccati_equations(kind, lam):
     ],
 )
 @pytest.mark.filterwarnings("ignore:The data barely determine", "ignore:The filter puts")
+@pytest.mark.filterwarnings("ignore:These yields need other factors")
 def test_real_yields_converge_from_the_models_own_starts(irates, factors):
     res = pssm.AffineTermStructure(irates, MATURITIES, factors).fit()
     assert res.mle_retvals["converged"]
@@ -108,7 +109,7 @@ def test_holding_a_parameter_at_its_estimate_finds_the_same_peak(curve):
         assert curve.model.fit_constrained(curve.params[[name]]).llf == pytest.approx(curve.llf)
 
 
-@pytest.mark.filterwarnings("ignore:The data barely determine")
+@pytest.mark.filterwarnings("ignore:The data barely determine", "ignore:These yields need other")
 def test_a_factor_that_the_data_push_below_zero(irates):
     with pytest.warns(pssm.BoundaryWarning, match="puts x_1 outside its support.*does not suit"):
         res = pssm.AffineTermStructure(irates, MATURITIES).fit()
@@ -116,6 +117,25 @@ def test_a_factor_that_the_data_push_below_zero(irates):
         early = res.apply(irates[:"1954"])
     with pytest.raises(ValueError, match="no path can start"):
         early.get_forecast().conf_int()
+
+
+def test_the_first_warning_of_the_default_names_the_factors_that_fit(irates):
+    with pytest.warns(pssm.PolySSMWarning) as caught:
+        res = pssm.AffineTermStructure(irates, MATURITIES).fit()
+    better = pssm.AffineTermStructure(irates, MATURITIES, ["vasicek"] * 3).fit()
+    first = str(caught[0].message)
+    assert 'factors=["vasicek"] * 3' in first
+    assert all(f"{1e4 * each.params['error']:.3g}" in first for each in (res, better))
+    assert res.notes[0] == first
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels_polyssm.PolySSMWarning")
+def test_the_default_factors_are_not_blamed_for_their_own_data():
+    design = pssm.AffineTermStructure(None, MATURITIES, dt=1 / 12)
+    truth = [0.2, 0.05, 0.05, -0.1, 1.2, 0.0, 0.02, -0.3, 0.001]
+    model = design.clone(design.simulate(truth, 120, rng=0), units="decimal")
+    for res in (model.fit(), model.fit_constrained({"error": 0.01})):
+        assert not any("other factors" in note for note in res.notes)
 
 
 def test_a_clone_does_not_read_decimals_as_percent(irates, curve):
