@@ -105,9 +105,8 @@ class PremiumBand:
         def drawn(value: Array, shift: Array) -> Array:
             return value + np.tensordot(shocks, shift, axes=1)
 
-        mean_factors = np.nanmean(centre.factors, axis=0)
         dynamics = RateDynamics(
-            drift=_without_growth(drawn(centre.drift, shifts.drift), mean_factors),
+            drift=_without_growth(drawn(centre.drift, shifts.drift), _pivot(shifts.drift)),
             short_rate=drawn(centre.short_rate, shifts.short_rate),
         )
         ends = np.empty((2, rows, len(years)))
@@ -194,13 +193,23 @@ def _normal_draws(dimension: int) -> Array:
     return np.asarray(stats.norm.ppf(cube))
 
 
-def _without_growth(drifts: Array, mean_factors: Array) -> Array:
+def _pivot(drift_shifts: Array) -> Array:
+    """Return the extended factors X at which the drift ``D X`` is best determined: (size,).
+
+    As in a regression, that is near their mean. It depends on the fit alone, and not on new rows.
+    """
+    equations = np.vstack(list(drift_shifts))  # (directions * size, size)
+    factors = np.linalg.lstsq(equations[:, 1:], -equations[:, 0], rcond=None)[0]
+    return np.append(1.0, factors)
+
+
+def _without_growth(drifts: Array, pivot: Array) -> Array:
     """Move the explosive ones among the drifts, which no fit allows, to the edge of stationarity.
 
-    They get just enough reversion towards the sample's mean. Dropping them instead would take from
-    the band the slow reversion that short samples tend to miss. ``drifts`` is (draws, size, size).
+    They get just enough reversion towards the pivot. Dropping them instead would take from the
+    band the slow reversion that short samples tend to miss. ``drifts`` is (draws, size, size).
     """
     growth = np.linalg.eigvals(drifts[:, 1:, 1:]).real.max(axis=1).clip(min=0)  # (draws,)
-    # As a matrix D, this is the drift (mean - x).
-    to_mean = np.outer(mean_factors, np.eye(1, len(mean_factors))) - np.eye(len(mean_factors))
-    return np.asarray(drifts + growth[:, None, None] * to_mean)
+    # As a matrix D, this is the drift (pivot - x).
+    to_pivot = np.outer(pivot, np.eye(1, len(pivot))) - np.eye(len(pivot))
+    return np.asarray(drifts + growth[:, None, None] * to_pivot)

@@ -148,7 +148,7 @@ if __name__ == "__main__":
     studies = {study.__name__: study for study in (coverage, ordering, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
-    parser.add_argument("--samples", type=int, default=120)
+    parser.add_argument("--samples", type=int, default=100)
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     given = parser.parse_args()
     warnings.simplefilter("ignore", pssm.PolySSMWarning)

@@ -154,6 +154,13 @@ def test_slow_reversion_skews_the_band(moving):
     assert band.equals(moving.term_premium([10], 0.05).xs(10, axis=1, level="maturity"))
 
 
+def test_a_dates_band_is_the_same_after_append_and_extend(irates, moving):
+    early = moving.apply(irates["1988":"1990"])
+    appended = early.append(irates["1991":]).term_premium([10], 0.05)
+    extended = early.extend(irates["1991":]).term_premium([10], 0.05)
+    assert_allclose(extended, appended["1991":], atol=1e-6)
+
+
 def test_there_is_no_band_without_standard_errors(moving):
     with pytest.raises(ValueError, match="has no standard error"):
         moving.model.smooth(moving.params, cov_type="none").term_premium(alpha=0.05)
