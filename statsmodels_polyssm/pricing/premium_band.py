@@ -27,7 +27,7 @@ from .._findings import BoundaryWarning, finding, warn
 from .._memory import check_cells
 from .._typing import Array
 from ..estimation.fit import Fit
-from ..estimation.states.track import Kind, Track
+from ..estimation.states.track import Kind, Output, Track
 from ..inference.sandwich import is_semidefinite
 from ..inference.statistics import jacobian
 from ..processes.errors import MomentError
@@ -122,7 +122,7 @@ class PremiumBand:
 
     def _ingredients(self, params: Array, years: Array, kind: Kind) -> _Ingredients:
         """Return the ingredients at some parameters, in terms of the portfolios."""
-        output = "smooth" if kind == "smoothed" else "filter"
+        output: Output = "smooth" if kind == "smoothed" else "filter"
         track = replace(self._track, params=params, output=output)
         all_years = np.concatenate([self._portfolio_years, [0.0], years])
         of_portfolio_yields, short_rate, yields = np.split(
