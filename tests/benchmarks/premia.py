@@ -72,6 +72,7 @@ DESIGNS = {
     "fast": lambda: two_affine(half_life=1, years=40),
     "slow": lambda: two_affine(half_life=7, years=40),
     "short": lambda: two_affine(half_life=7, years=15),
+    "very_slow": lambda: two_affine(half_life=30, years=15),
     "us": like_us_yields,
     "persistent": lambda: two_affine(7, 40, error_memory=0.9, cov_type="persistent"),
     "ignored": lambda: two_affine(7, 40, error_memory=0.9),
