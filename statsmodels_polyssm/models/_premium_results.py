@@ -91,8 +91,7 @@ class PremiumResults(CurveResults):
             In years. By default those of the data.
         alpha : float, optional
             If given, add a band of level ``1 - alpha`` for each date, from the uncertainty of the
-            parameters under the fit's ``cov_type``. It must be at least 0.01. Where the sample is
-            short beside the slowest mean reversion, the band covers less often than its level.
+            parameters under the fit's ``cov_type``. It must be at least 0.01.
         kind : {"smoothed", "filtered"}, default "smoothed"
             As for ``latent``.
 

@@ -75,7 +75,7 @@ DESIGNS = {
     "very_slow": lambda: two_affine(half_life=30, years=15),
     "us": like_us_yields,
     "persistent": lambda: two_affine(7, 40, error_memory=0.9, cov_type="persistent"),
-    "ignored": lambda: two_affine(7, 40, error_memory=0.9),
+    "short_persistent": lambda: two_affine(30, 15, error_memory=0.9, cov_type="persistent"),
     "constant": constant_prices,
     "cir": one_cir,
     "nelson_siegel": nelson_siegel,
@@ -105,10 +105,13 @@ def coverage(given):
             except ValueError as refusal:
                 print(f"{name}, sample {seed}: {refusal}")
                 continue
-            shares.append(((band["lower"] <= truth) & (truth <= band["upper"])).mean())
+            covers = (band["lower"] <= truth) & (truth <= band["upper"])
+            by_maturity = {f"{tau:g}y": covers[tau].mean() for tau in BAND_YEARS}
+            of_longest = {"10y last date": covers[10].iloc[-1], "10y all dates": covers[10].all()}
+            shares.append(by_maturity | of_longest)
             widths.append(100 * (band["upper"] - band["lower"])[10].mean())
-        table = 100 * pd.DataFrame(shares)
-        figures = [f"{tau:g}y {table[tau].mean():.1f} ({table[tau].sem():.1f})" for tau in table]
+        table = 100 * pd.DataFrame(shares, dtype=float)
+        figures = [f"{key} {table[key].mean():.1f} ({table[key].sem():.1f})," for key in table]
         width = f"10y width {np.median(widths):.2f}"
         print(f"{name}, {len(table)} bands:", *figures, width, flush=True)
 
