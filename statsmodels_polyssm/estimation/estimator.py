@@ -13,6 +13,7 @@ import numpy as np
 from .._findings import Note
 from .._progress import stage
 from .._typing import Array
+from ..processes.simulation.config import Fidelity
 from .criterion import Criterion
 from .problem import Problem
 from .records import Estimate, given_estimate
@@ -44,6 +45,8 @@ class Estimator(ABC):
     averages_uncertainty: ClassVar[bool] = False
     # Whether its criterion is the log-likelihood itself, and not a stand-in.
     is_exact: ClassVar[bool] = False
+    # What simulated samples must get right, for its estimates to be those of the real process.
+    fidelity: ClassVar[Fidelity] = "moments"
     # The title of the summary.
     title: ClassVar[str] = "Quasi-Maximum Likelihood Results"
 
@@ -108,14 +111,6 @@ class Estimator(ABC):
         raise ValueError(
             f"No formula gives the {self.name} estimator's covariance. Use monte_carlo."
         )
-
-    def parts_per_row(self, problem: Problem, params: Array) -> int:
-        """Return into how many parts each simulated row must be cut.
-
-        An estimator that reads the fine shape of a row's law needs more than one. Otherwise it
-        would notice that the simulator's substeps only approximate that law.
-        """
-        return 1
 
     def is_maximum(self, estimate: Estimate) -> bool:
         """Tell whether the estimate maximizes the criterion in all of its free parameters."""

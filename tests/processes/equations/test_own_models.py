@@ -1,6 +1,7 @@
 """Equations that users write, at the edges of what is allowed."""
 
 import pickle
+import warnings
 
 import arch
 import arch.data.vix
@@ -78,8 +79,21 @@ def test_a_support_that_depends_on_a_parameter(declared):
     design, truth = pssm.PolynomialSSM(process=process, observed=[x], dt=0.1), [1, 0.5, 0.7, -2]
     data = pickle.loads(pickle.dumps(design)).simulate(truth, 2000, rng=0)
     assert_allclose(data + 2, pssm.CIR(dt=0.1).simulate(truth[:3], 2000, rng=0), atol=1e-7)
-    res = design.clone(data).fit(estimator="conditional")
-    assert_recovers(res, truth)
+    for seed in range(6):
+        sample = design.simulate(truth, 2000, rng=seed)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            res = design.clone(sample).fit(estimator="conditional")
+        # A fit whose bound excludes data must say so, and any other must recover the truth.
+        if res.params["a"] > sample.min():
+            assert "estimated bound of x reaches" in str(caught[0].message)
+        else:
+            assert not caught
+            assert_recovers(res, truth)
+    held = design.clone(data).fit_constrained({"a": -2}, estimator="conditional")
+    assert_allclose(
+        held.params[:3], pssm.CIR(data + 2, dt=0.1).fit(estimator="conditional").params, rtol=1e-4
+    )
     raised = [1, 0.5, 0.7, -1.9]  # some values lie below this bound
     assert_allclose(
         res.model.score(raised), numerical_gradient(res.model.loglike, raised, 1e-7), rtol=1e-4
