@@ -14,8 +14,8 @@ Tables::
 ``notes.py`` collects the notes of a fit. ``comparing/`` decides what goes into a `Comparison`.
 
 ``plots.py`` has one function for each plot, and draws on the figures and axes of ``figures.py``.
-``backtest.py`` has the summary and the plot of a backtest, and ``smile.py`` the plot of implied
-volatilities.
+``backtest.py`` has the summary and the plot of a backtest. ``smile.py`` plots implied
+volatilities, and ``premia.py`` the parts of a yield.
 
 Pickles name these classes by their module and hold their attributes, so neither may change.
 """

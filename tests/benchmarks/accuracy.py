@@ -171,9 +171,27 @@ def forecasts():
     print(f"Percent of {len(future)} days below", pd.DataFrame(breaches, ["1%", "5%"]).T, sep="\n")
 
 
+def drift():
+    """The default model's likelihood on 100 samples from each of two fits to the S&P 500."""
+    returns = np.log(arch.data.sp500.load()["Adj Close"]).diff().dropna()
+    sample_mean = {"mu": 252 * returns.mean()}
+    sources = {
+        "rising": pssm.Heston(returns, drift="variance").fit(estimator="likelihood"),
+        "constant": pssm.Heston(returns).fit_constrained(sample_mean, estimator="likelihood"),
+    }
+    for name, source in sources.items():
+        samples = source.model.simulate(source.params, len(returns), repetitions=100, rng=0)
+        found = []
+        for _, sample in samples.items():
+            res = pssm.Heston(sample, dt=1 / 252).fit(estimator="likelihood", cov_type="none")
+            found.append([252 * sample.mean(), *res.params[["mu", "theta"]]])
+        table = pd.DataFrame(found, columns=["mean return", "mu", "theta"])
+        print(name, source.params.round(4).to_dict(), table.agg(["mean", "sem"]).round(4), sep="\n")
+
+
 if __name__ == "__main__":
     of_errors = coverage, long_sample, bootstrap, regressors
-    of_estimators = conditional, likelihood, feller, jumps, efficiency, yields, forecasts
+    of_estimators = conditional, likelihood, feller, jumps, efficiency, yields, forecasts, drift
     studies = {f.__name__: f for f in of_errors + of_estimators}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
