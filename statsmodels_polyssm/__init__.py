@@ -31,6 +31,7 @@ from .processes.equations.measurement import Measurement
 from .processes.equations.process import DiscreteProcess, Process
 from .statespace.compare import compare
 from .statespace.model import PolynomialSSM
+from .statespace.nested import nested_test
 from .statespace.results import PolynomialSSMResults
 from .studies.backtest_results import BacktestResults
 
@@ -71,5 +72,6 @@ __all__ = [
     "Vasicek",
     "compare",
     "laws",
+    "nested_test",
     "set_progress",
 ]

@@ -29,7 +29,7 @@ The results::
       InferenceMethods (inference.py)         covariances, intervals, information criteria
         ParameterTestMethods (parameter_tests.py)
       ResidualTestMethods (residual_tests.py)
-      ResamplingMethods (resampling.py)       bootstrap, test_moments
+      ResamplingMethods (resampling.py)       bootstrap, test_moments, calibrated tests
       LatentMethods (latent.py)               hidden variables, volatility, jumps
       RiskMethods (risk.py)                   variance forecasts, value at risk
       ResultsBacktestMethods (backtest.py)
@@ -47,6 +47,7 @@ The other files serve these classes:
 - ``compare.py`` puts several results side by side.
 - ``filter_output.py`` supplies statsmodels' output by row, when it is first read.
 - ``inherited.py`` explains the methods and options of statsmodels that do not apply here.
+- ``nested.py`` tests a smaller model against a larger one.
 - ``options.py`` copies the constructor's arguments, which a model keeps.
 - ``persistence.py`` defines the saved form.
 """

@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from statsmodels.stats.contrast import ContrastResults
 
+from .._findings import warn
+from ..estimation.diagnostics.intervals import doubtful_test
 from ..estimation.hypotheses.restriction_tests import HypothesisTest, RestrictionTests
-from ..estimation.hypotheses.restrictions import NullLike, linear_restriction
+from ..estimation.hypotheses.restrictions import NullLike, Restriction, linear_restriction
 from ..estimation.uncertainty.covariance import custom
 from .inference import InferenceMethods
 
@@ -66,16 +68,27 @@ class ParameterTestMethods(InferenceMethods):
     def lm_test(self, r_matrix: NullLike) -> HypothesisTest:
         """Test restrictions by the score at the constrained estimate, which this computes.
 
-        The argument and the result are those of `wald_test`. The conditional fit has none.
+        The argument and the result are those of `wald_test`. The conditional fit has none. A
+        ``CovarianceWarning`` says if the sample is too short for this null.
         """
-        return RestrictionTests(self._fit, r_matrix).lagrange()
+        test = RestrictionTests(self._fit, r_matrix).lagrange()
+        self._warn_if_too_short(r_matrix)
+        return test
 
     def lr_test(self, r_matrix: NullLike) -> HypothesisTest:
         """Test restrictions by the loss in quasi-likelihood, whose law is a weighted chi-square.
 
-        The argument and the result are those of `wald_test`. The conditional fit has none.
+        The argument and the result are those of `wald_test`. The conditional fit has none. A
+        ``CovarianceWarning`` says if the sample is too short for this null.
         """
-        return RestrictionTests(self._fit, r_matrix).ratio()
+        test = RestrictionTests(self._fit, r_matrix).ratio()
+        self._warn_if_too_short(r_matrix)
+        return test
+
+    def _warn_if_too_short(self, null: NullLike) -> None:
+        fit = self._fit
+        slopes = Restriction(null, fit).jacobian(fit.estimate.params)
+        warn(doubtful_test(fit, slopes))
 
     def t_test(
         self, r_matrix: NullLike, cov_p: ArrayLike | None = None, use_t: bool | None = None

@@ -37,8 +37,7 @@ def in_parallel(
     """Return ``job(shared, item, rng)`` for each item, in order."""
     import joblib  # only repeated fits pay for this import
 
-    seeds = generator(rng).integers(2**63, size=len(items)).tolist()
-    seeded_items = list(zip(items, seeds))
+    seeded_items = list(zip(items, item_seeds(rng, len(items))))
     size = _batch_size(len(items), n_workers=max(joblib.effective_n_jobs(n_jobs), 1))
     batches = (seeded_items[start : start + size] for start in range(0, len(items), size))
     calls = (joblib.delayed(_run_batch)(job, shared, batch) for batch in batches)
@@ -57,6 +56,11 @@ def in_parallel(
             results += batch_results
             advance(len(batch_results))
     return results
+
+
+def item_seeds(rng: Seed, n_items: int) -> list[int]:
+    """Return the seed of each item's random stream."""
+    return generator(rng).integers(2**63, size=n_items).tolist()
 
 
 def _batch_size(n_items: int, n_workers: int) -> int:

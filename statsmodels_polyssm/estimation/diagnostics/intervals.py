@@ -6,10 +6,11 @@ The thresholds come from the coverage of the built-in models, in the manual's pa
 from __future__ import annotations
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._findings import Finding
+from ..._findings import CovarianceWarning, Finding, finding
 from ..._typing import Array
 from ...inference.statistics import jacobian
 from ...processes.errors import MomentError
@@ -29,11 +30,42 @@ _RELATIVE_STEP = 1e-5  # of differences, in standard errors
 _TINY = 1e-300  # keeps a covariance of zero from counting as a tie
 
 
+class _ShortSample(NamedTuple):
+    """A sample's length, and masks of the free parameters whose intervals have each fault."""
+
+    span: float  # in half-lives
+    too_short: Array
+    off_centre: Array
+
+
 def doubtful_intervals(fit: Fit) -> list[Finding]:
     """Return notes that name the parameters whose intervals are in doubt, and what to use."""
     if not fit.is_valid:
         return []
-    return _short_sample(fit) + _near_bound(fit)
+    doubts = _short_sample(fit)
+    notes = [] if doubts is None else [_short_sample_note(fit, doubts)]
+    return notes + _near_bound(fit)
+
+
+def doubtful_test(fit: Fit, slopes: Array) -> list[Finding]:
+    """Warn if the sample is too short for the usual law of a test of these restrictions.
+
+    ``slopes`` holds their derivatives: (restrictions, free).
+    """
+    doubts = _short_sample(fit) if fit.is_valid else None
+    if doubts is None:
+        return []
+    # The test of a rate fails only where the rate's bias is large.
+    is_doubtful = doubts.too_short | (doubts.off_centre & (doubts.span < _FEW_HALF_LIVES))
+    affected = fit.estimate.free[is_doubtful & slopes.any(axis=0)]
+    if not affected.size:
+        return []
+    text = (
+        f"The sample spans {_shown(doubts.span)} half-lives, too few for this test of "
+        f"{fit.problem.space.listed(affected)}, which can reject a true null far too often. Use "
+        "calibrated_test."
+    )
+    return [finding(CovarianceWarning, text)]
 
 
 def half_lives(fit: Fit, rows: float) -> float:
@@ -64,20 +96,20 @@ def _long_run(problem: Problem, params: Array) -> Array:
     return np.append(-np.log(slowest), means[process.settles])
 
 
-def _short_sample(fit: Fit) -> list[Finding]:
-    """Note a sample that spans too few half-lives to pin down a mean or a rate of reversion."""
+def _short_sample(fit: Fit) -> _ShortSample | None:
+    """Find the means and rates that too few half-lives leave in doubt, or return None."""
     problem = fit.problem
     params = fit.estimate.params
     settles = problem.spec.structure.process.settles
     if not any(settles):
-        return []
+        return None
     span = half_lives(fit, problem.data.sample.steps.sum() / problem.data.step)
 
     steps = _RELATIVE_STEP * np.minimum(np.nan_to_num(fit.errors), problem.space.room(params))
     try:
         slopes = jacobian(partial(_long_run, problem), params, steps)[:, fit.estimate.free]
     except MomentError:  # on the edge of stationarity, which has its own warning
-        return []
+        return None
     errors, ties = _errors_and_ties(fit, slopes)
     rate_error, mean_errors = errors[0], errors[1:]
     tied_to_rate, tied_to_means = ties[0], ties[1:]
@@ -91,27 +123,25 @@ def _short_sample(fit: Fit) -> list[Finding]:
     rate_is_doubtful = rate_is_unsure and (is_short or too_short.any())
     off_centre = tied_to_rate & ~too_short & rate_is_doubtful
     if not (too_short.any() or off_centre.any()):
-        return []
-    return [_short_sample_note(fit, span, too_short, off_centre)]
+        return None
+    return _ShortSample(span, too_short, off_centre)
 
 
-def _short_sample_note(fit: Fit, span: float, too_short: Array, off_centre: Array) -> Finding:
-    """Word the note. The masks mark the free parameters whose intervals have each fault."""
+def _shown(span: float) -> str:
+    return f"{span:.0f}" if span >= 1.5 else f"{span:.1f}"
+
+
+def _short_sample_note(fit: Fit, doubts: _ShortSample) -> Finding:
     space = fit.problem.space
     free = fit.estimate.free
     claims = []
-    remedy = "monte_carlo() to see by how much"
-    if too_short.any():
-        names = space.listed(free[too_short])
-        claims.append(f"that of {names} can be too short")
-        # The bootstrap covers a mean better, but not a rate.
-        remedy = f'bootstrap().conf_int(method="studentized") for {names}'
-    if off_centre.any():
-        claims.append(f"that of {space.listed(free[off_centre])} can be off centre")
-    length = f"{span:.0f}" if span >= 1.5 else f"{span:.1f}"
+    if doubts.too_short.any():
+        claims.append(f"that of {space.listed(free[doubts.too_short])} can be too short")
+    if doubts.off_centre.any():
+        claims.append(f"that of {space.listed(free[doubts.off_centre])} can be off centre")
     text = (
-        f"The sample spans {length} half-lives, too few for every interval to hold its level: "
-        f"{', and '.join(claims)}. Use {remedy}."
+        f"The sample spans {_shown(doubts.span)} half-lives, too few for every interval to hold "
+        f"its level: {', and '.join(claims)}. Use calibrated_conf_int()."
     )
     return Finding("", text)
 

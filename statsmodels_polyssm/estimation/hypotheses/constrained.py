@@ -9,10 +9,12 @@ from ..._findings import warn
 from ..._typing import Array
 from ...inference.statistics import jacobian
 from ..fit import Fit
+from ..problem import Problem
 from ..records import Estimate
 from ..search.maximize import SearchOptions
 from ..search.objective import Objective
 from ..search.optimize import WhitenedObjective
+from .refits import has_reached_top
 from .restrictions import Restriction
 
 # A search that has converged is preferred to one whose criterion is higher by less than this.
@@ -35,29 +37,50 @@ def constrained_estimate(fit: Fit, null: Restriction, slopes: Array) -> Array:
     return _with_pinned(fit, pinned)
 
 
-def _with_pinned(fit: Fit, pinned: dict[int, float]) -> Array:
-    """Fit again with some parameters held, from the model's start values and from the estimate."""
+def constrained_from(start: Fit, null: Restriction) -> Array | None:
+    """Climb once under the null from parameters that satisfy it. Return None if that fails."""
+    params = start.estimate.params
+    pinned = null.pinned()
+    try:
+        if pinned is None:
+            return _along_null(start, null, null.jacobian(params))
+        search = SearchOptions(start=start.problem.space.nudged(params))
+        estimate = start.estimator.fit(_pinning(start, pinned), search)
+    except ValueError:
+        return None
+    return estimate.params if has_reached_top(estimate) else None
+
+
+def _pinning(fit: Fit, pinned: dict[int, float]) -> Problem:
+    """Return the fit's problem with further values held. Refuse a value on a bound."""
     space = fit.problem.space
-    params = fit.estimate.params
     by_name = {space.names[i]: value for i, value in pinned.items()}
     problem = fit.problem.holding(fit.estimate.held).fixing(by_name)
     for i in pinned:
         if space.room(problem.held)[i] == 0:
             raise ValueError(
                 f"The null puts {space.names[i]} on its bound, where the test has another "
-                "law. Test a value inside the bounds."
+                "law. Test a value inside the bounds, or fit the smaller model and use nested_test."
             )
+    return problem
 
+
+def _with_pinned(fit: Fit, pinned: dict[int, float]) -> Array:
+    """Fit again with some parameters held, from the model's start values and from the estimate."""
+    space = fit.problem.space
+    params = fit.estimate.params
+    problem = _pinning(fit, pinned)
     criterion = fit.criterion()
+    search = SearchOptions(bias_correction=fit.estimate.uncorrected is not None)
 
     def merit(estimate: Estimate) -> float:
         bonus = _BONUS_FOR_CONVERGENCE if estimate.converged else 0.0
         return criterion.evaluate(estimate.params).llf + bonus
 
-    best = fit.estimator.fit(problem, SearchOptions(like=params))
+    best = fit.estimator.fit(problem, search._replace(like=params))
     near_estimate = problem.completed(space.nudged(params))
     if len(problem.free) and criterion.is_defined(near_estimate):
-        other = fit.estimator.fit(problem, SearchOptions(start=near_estimate))
+        other = fit.estimator.fit(problem, search._replace(start=near_estimate))
         best = max(best, other, key=merit)
     warn(note._replace(text=f"Under the null: {note.text}") for note in best.findings)
     return best.params

@@ -23,10 +23,8 @@ from ..fit import Fit
 from ..records import given_estimate
 from ..search.maximize import SearchOptions
 from .constrained import constrained_estimate
+from .refits import SEARCH_ERROR
 from .restrictions import NullLike, ParamFunction, Restriction
-
-# The likelihood ratio statistic may be negative by so much, since no search ends exactly.
-_SEARCH_ERROR = 1e-3
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,9 +96,7 @@ class RestrictionTests:
         self._fit = fit
         self._params = fit.estimate.params
         self._null = Restriction(null, fit)
-        self._slopes = self._null.jacobian(self._params)  # R
-        if not self._slopes.any(axis=1).all():
-            raise ValueError("A restriction concerns no free parameter. Test only estimated ones.")
+        self._slopes = self._null.checked_jacobian(self._params)  # R
         self._cov = self._slopes @ fit.cov_for(self._slopes) @ self._slopes.T  # R V R'
 
     def wald(self) -> HypothesisTest:
@@ -144,7 +140,7 @@ class RestrictionTests:
         criterion = fit.criterion()
         loss = criterion.evaluate(self._params).llf - criterion.evaluate(self._constrained).llf
         statistic = 2 * loss
-        if statistic < -_SEARCH_ERROR:
+        if statistic < -SEARCH_ERROR:
             raise ValueError(
                 "The fit under the null is better than the free one, which therefore missed the "
                 f"maximum. Fit again with start_params={constrained}."

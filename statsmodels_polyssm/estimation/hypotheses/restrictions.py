@@ -155,6 +155,13 @@ class Restriction:
         steps[free] = _RELATIVE_STEP * np.minimum(scale, self._space.room(params)[free])
         return jacobian(self, params, steps)[:, free]
 
+    def checked_jacobian(self, params: Array) -> Array:
+        """Return R. Raise if an equation concerns no free parameter."""
+        slopes = self.jacobian(params)
+        if not slopes.any(axis=1).all():
+            raise ValueError("A restriction concerns no free parameter. Test only estimated ones.")
+        return slopes
+
     def pinned(self) -> dict[int, float] | None:
         """Return values by position if each equation fixes one parameter, and otherwise None."""
         if self._linear is None:

@@ -51,7 +51,7 @@ def column_of_fit(fit: Fit, statistics: FitStatistics) -> ComparedFit:
         criteria=figures,
         converged=fit.estimate.converged,
         values=data.sample.values if data.has_data else None,
-        criterion_kind=_criterion_kind(fit),
+        criterion_kind=criterion_kind_of(fit),
         is_likelihood=fit.estimator.is_exact,
         is_plain_density=_is_plain_density(fit, statistics),
         is_per_row=structure.process.discrete or not knows_time,
@@ -59,7 +59,7 @@ def column_of_fit(fit: Fit, statistics: FitStatistics) -> ComparedFit:
     )
 
 
-def _criterion_kind(fit: Fit) -> Hashable:
+def criterion_kind_of(fit: Fit) -> Hashable:
     """Return a key that is equal for fits whose criteria measure the same thing."""
     estimator = fit.estimator
     structure = estimator.specification(fit.problem).structure
