@@ -9,7 +9,7 @@ import numpy as np
 from .._findings import ConvergenceWarning, Finding, collecting_warnings, finding, warn
 from .._typing import Array
 from ..estimation.fit import Fit
-from ..estimation.hypotheses.constrained import constrained_estimate
+from ..estimation.hypotheses.constrained import constrained_estimate, off_the_edge
 from ..estimation.hypotheses.null_statistics import NullStatistic, statistic_for
 from ..estimation.hypotheses.refits import (
     SEARCH_ERROR,
@@ -39,7 +39,7 @@ class NullExperiment(NamedTuple):
     null: Restriction
     statistic: NullStatistic
     observed: float
-    constrained: Array  # the estimate under the null: (params,)
+    constrained: Array  # the estimate under the null, at which to simulate: (params,)
     refitter: Refitter
     sampler: NullSampler
 
@@ -53,13 +53,15 @@ class NullExperiment(NamedTuple):
         _refuse_repeats(fit, slopes)
         constrained = constrained_estimate(fit, restriction, slopes)
         warn(_missed_maximum(fit, constrained))
+        unrestricted = fit.estimate.free[~slopes.any(axis=0)]
+        truth = off_the_edge(fit, constrained, movable=unrestricted)
         return cls(
             null=restriction,
             statistic=statistic,
             observed=statistic.of_data(fit, restriction, constrained),
-            constrained=constrained,
+            constrained=truth,
             refitter=Refitter.like(fit),
-            sampler=NullSampler.at(fit, constrained, repetitions),
+            sampler=NullSampler.at(fit, truth, repetitions),
         )
 
     def replicate(self, seed: int) -> Replicate:

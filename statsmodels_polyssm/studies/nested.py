@@ -15,6 +15,7 @@ from .._findings import ConvergenceWarning, collecting_warnings, finding, warn
 from .._typing import Array
 from ..data.sample import Sample
 from ..estimation.fit import Fit
+from ..estimation.hypotheses.constrained import off_the_edge
 from ..estimation.hypotheses.null_statistics import ratio_name
 from ..estimation.hypotheses.refits import (
     Refitter,
@@ -57,7 +58,8 @@ class NestedExperiment(NamedTuple):
     @classmethod
     def of(cls, small: Fit, large: Fit, repetitions: int) -> NestedExperiment:
         """Return the experiment at the smaller model's estimate."""
-        sampler = NullSampler.at(small, small.estimate.params, repetitions)
+        truth = off_the_edge(small, small.estimate.params, movable=small.estimate.free)
+        sampler = NullSampler.at(small, truth, repetitions)
         return cls(Refitter.like(small), Refitter.like(large), sampler)
 
     def replicate(self, seed: int) -> Replicate:
@@ -191,5 +193,5 @@ def nested_ratio_test(
     replicates = replicates_of(experiment, item_seeds(pool.rng, repetitions), pool)
     replicates = _without_negative(replicates)
     warn(failed_replicates(replicates, "raises the p-value"))
-    constrained = small.problem.space.named(small.estimate.params)
+    constrained = small.problem.space.named(experiment.sampler.task.study.params)
     return ranked_test(ratio_name(large), observed, replicates, constrained)

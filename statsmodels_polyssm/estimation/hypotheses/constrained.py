@@ -24,6 +24,11 @@ _BONUS_FOR_CONVERGENCE = 1e-3
 _STEP = 1e-4
 _LARGEST_VIOLATION = 1e-4
 _SLSQP_OPTIONS = {"ftol": 1e-9, "maxiter": 300}
+# On its log or logit scale, a parameter with less information than this has run to an edge. It is
+# moved back in whole steps, up to so many, while the criterion loses less than so much.
+_FLAT = 1e-3
+_LONGEST_RETURN = 50
+_FREE_LOSS = 0.05
 
 
 def constrained_estimate(fit: Fit, null: Restriction, slopes: Array) -> Array:
@@ -120,6 +125,30 @@ def _along_null(fit: Fit, null: Restriction, slopes: Array) -> Array:
     if has_failed or np.abs(violation(found.x)).max() > _LARGEST_VIOLATION:
         raise _no_fit(found.message)
     return whitened.params(found.x)
+
+
+def off_the_edge(fit: Fit, params: Array, movable: Array) -> Array:
+    """Bring back parameters that have run towards a bound or infinity, as far as that is free.
+
+    Far out, a process may be too fast to simulate, and a search that starts there is stuck. The
+    data cannot tell the two points apart. ``movable`` holds the positions that may change.
+    """
+    objective = Objective(fit.criterion(), fit.problem.space, movable)
+    if not objective.bounded.any():
+        return params
+    point = objective.at(params)
+    lowest = point.llf - _FREE_LOSS
+    is_flat = objective.bounded & (point.information.diagonal() < _FLAT)
+    for inward in (-np.sign(point.position) * np.eye(len(movable)))[is_flat]:
+        for distance in range(1, _LONGEST_RETURN):
+            llf = objective.height(point, distance * inward)
+            if llf is None:
+                break
+            if llf < lowest:
+                position = point.position + (distance - 1) * inward
+                point = objective.at(objective.params(point.params, position))
+                break
+    return point.params
 
 
 def _no_fit(cause: str) -> ValueError:
