@@ -29,7 +29,8 @@ class CalibratedTest:
     failures : dict
         The cause of each such failure, by the sample's place in ``simulated``.
     constrained : dict
-        The estimate under the null, from which the samples were simulated.
+        The parameters at which the samples were simulated. They are the estimate under the null,
+        with any parameter that has run to an edge moved back.
     """
 
     name: str

@@ -220,7 +220,7 @@ def test_the_half_life_of_a_rate_that_is_no_parameter(vasicek, tbill):
         diffusion={x: [sigma]},
         params={root: (0, np.inf), theta: (-np.inf, np.inf), sigma: (0, np.inf)},
     )
-    res = pssm.PolynomialSSM(tbill, process=process, observe=[x], powers=(1,), dt=0.25).fit()
+    res = pssm.PolynomialSSM(tbill, process=process, observed=[x], powers=(1,), dt=0.25).fit()
     expected = vasicek.calibrated_conf_int("half_life", **FEW)
     assert_allclose(res.calibrated_conf_int("half_life", **FEW), expected, rtol=0.03)
 

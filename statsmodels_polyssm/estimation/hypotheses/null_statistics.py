@@ -70,7 +70,7 @@ class WaldStatistic(NamedTuple):
         else:
             # With u the log or logit, r = u(estimate) - u(null) and R = du / dparams.
             space = fit.problem.space
-            tested = list(pinned)
+            tested = np.array(list(pinned))
             distance = space.unconstrain(params)[tested] - space.unconstrain(constrained)[tested]
             selection = np.eye(len(params))[np.ix_(tested, fit.estimate.free)]
             fit.cov_for(selection)  # refuses an estimate on a bound, where the slope is zero
