@@ -9,10 +9,12 @@ from ..._findings import warn
 from ..._typing import Array
 from ...inference.statistics import jacobian
 from ..fit import Fit
+from ..problem import Problem
 from ..records import Estimate
 from ..search.maximize import SearchOptions
 from ..search.objective import Objective
 from ..search.optimize import WhitenedObjective
+from .refits import has_reached_top
 from .restrictions import Restriction
 
 # A search that has converged is preferred to one whose criterion is higher by less than this.
@@ -22,6 +24,11 @@ _BONUS_FOR_CONVERGENCE = 1e-3
 _STEP = 1e-4
 _LARGEST_VIOLATION = 1e-4
 _SLSQP_OPTIONS = {"ftol": 1e-9, "maxiter": 300}
+# On its log or logit scale, a parameter with less information than this has run to an edge. It is
+# moved back in whole steps, up to so many, while the criterion loses less than so much.
+_FLAT = 1e-3
+_LONGEST_RETURN = 50
+_FREE_LOSS = 0.05
 
 
 def constrained_estimate(fit: Fit, null: Restriction, slopes: Array) -> Array:
@@ -35,29 +42,50 @@ def constrained_estimate(fit: Fit, null: Restriction, slopes: Array) -> Array:
     return _with_pinned(fit, pinned)
 
 
-def _with_pinned(fit: Fit, pinned: dict[int, float]) -> Array:
-    """Fit again with some parameters held, from the model's start values and from the estimate."""
+def constrained_from(start: Fit, null: Restriction) -> Array | None:
+    """Climb once under the null from parameters that satisfy it. Return None if that fails."""
+    params = start.estimate.params
+    pinned = null.pinned()
+    try:
+        if pinned is None:
+            return _along_null(start, null, null.jacobian(params))
+        search = SearchOptions(start=start.problem.space.nudged(params))
+        estimate = start.estimator.fit(_pinning(start, pinned), search)
+    except ValueError:
+        return None
+    return estimate.params if has_reached_top(estimate) else None
+
+
+def _pinning(fit: Fit, pinned: dict[int, float]) -> Problem:
+    """Return the fit's problem with further values held. Refuse a value on a bound."""
     space = fit.problem.space
-    params = fit.estimate.params
     by_name = {space.names[i]: value for i, value in pinned.items()}
     problem = fit.problem.holding(fit.estimate.held).fixing(by_name)
     for i in pinned:
         if space.room(problem.held)[i] == 0:
             raise ValueError(
                 f"The null puts {space.names[i]} on its bound, where the test has another "
-                "law. Test a value inside the bounds."
+                "law. Test a value inside the bounds, or fit the smaller model and use nested_test."
             )
+    return problem
 
+
+def _with_pinned(fit: Fit, pinned: dict[int, float]) -> Array:
+    """Fit again with some parameters held, from the model's start values and from the estimate."""
+    space = fit.problem.space
+    params = fit.estimate.params
+    problem = _pinning(fit, pinned)
     criterion = fit.criterion()
+    search = SearchOptions(bias_correction=fit.estimate.uncorrected is not None)
 
     def merit(estimate: Estimate) -> float:
         bonus = _BONUS_FOR_CONVERGENCE if estimate.converged else 0.0
         return criterion.evaluate(estimate.params).llf + bonus
 
-    best = fit.estimator.fit(problem, SearchOptions(like=params))
+    best = fit.estimator.fit(problem, search._replace(like=params))
     near_estimate = problem.completed(space.nudged(params))
     if len(problem.free) and criterion.is_defined(near_estimate):
-        other = fit.estimator.fit(problem, SearchOptions(start=near_estimate))
+        other = fit.estimator.fit(problem, search._replace(start=near_estimate))
         best = max(best, other, key=merit)
     warn(note._replace(text=f"Under the null: {note.text}") for note in best.findings)
     return best.params
@@ -97,6 +125,30 @@ def _along_null(fit: Fit, null: Restriction, slopes: Array) -> Array:
     if has_failed or np.abs(violation(found.x)).max() > _LARGEST_VIOLATION:
         raise _no_fit(found.message)
     return whitened.params(found.x)
+
+
+def off_the_edge(fit: Fit, params: Array, movable: Array) -> Array:
+    """Bring back parameters that have run towards a bound or infinity, as far as that is free.
+
+    Far out, a process may be too fast to simulate, and a search that starts there is stuck. The
+    data cannot tell the two points apart. ``movable`` holds the positions that may change.
+    """
+    objective = Objective(fit.criterion(), fit.problem.space, movable)
+    if not objective.bounded.any():
+        return params
+    point = objective.at(params)
+    lowest = point.llf - _FREE_LOSS
+    is_flat = objective.bounded & (point.information.diagonal() < _FLAT)
+    for inward in (-np.sign(point.position) * np.eye(len(movable)))[is_flat]:
+        for distance in range(1, _LONGEST_RETURN):
+            llf = objective.height(point, distance * inward)
+            if llf is None:
+                break
+            if llf < lowest:
+                position = point.position + (distance - 1) * inward
+                point = objective.at(objective.params(point.params, position))
+                break
+    return point.params
 
 
 def _no_fit(cause: str) -> ValueError:
