@@ -138,7 +138,8 @@ class YieldModel(CurveModel[TermStructureResults]):
         looks_decimal = not table.percent and _largest_yield(table.values) <= _SURELY_DECIMAL
         if looks_decimal and _largest_yield(self._dataset.sample.values) > _SURELY_PERCENT:
             raise ValueError(
-                "These yields look like decimals, but the model's are in percent. Pass units."
+                "These yields look like decimals, but the model's are in percent. Pass "
+                'units="decimal", or units="percent" if they really are that small.'
             )
 
     def _check_data(self, dataset: Dataset, first: int) -> None:

@@ -193,4 +193,4 @@ class NelsonSiegel(YieldModel):
         return [" ".join(sentences)]
 
     def _identification_advice(self) -> str:
-        return "Use more maturities or a common error, or hold decay."
+        return 'Use more maturities or errors="common", or hold decay.'

@@ -365,5 +365,5 @@ class SchwartzSmith(CurveModel[SchwartzSmithResults]):
 
     def _identification_advice(self) -> str:
         if self._harmonics:
-            return "Use more maturities, fewer harmonics, or a common error."
-        return "Use more maturities, or a common error."
+            return 'Use more maturities, fewer harmonics, or errors="common".'
+        return 'Use more maturities, or errors="common".'

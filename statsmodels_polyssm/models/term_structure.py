@@ -139,7 +139,7 @@ def _read_factors(factors: Sequence[str], correlated: bool) -> tuple[str, ...]:
     can_correlate = len(kinds) > 1 and "cir" not in kinds
     if flag(correlated, "correlated") and not can_correlate:
         raise ValueError(
-            "Only Vasicek factors can be correlated, as the model is otherwise not affine. "
+            "Only Vasicek factors can be correlated, or yields would not be linear in them. "
             'Pass two or three, as in factors=["vasicek"] * 2.'
         )
     return kinds
@@ -365,4 +365,4 @@ class AffineTermStructure(YieldModel):
         return remarks
 
     def _identification_advice(self) -> str:
-        return "Use fewer factors, more maturities, or a common error."
+        return 'Use fewer factors, more maturities, or errors="common".'

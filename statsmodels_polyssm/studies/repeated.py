@@ -279,7 +279,7 @@ def _template_sample(data: Dataset, rows: int) -> Sample:
     if n_known < rows and not can_extend:
         raise ValueError(
             f"The model's regressors, inputs or irregular spacing cover {n_known} rows, so "
-            f"nobs cannot be {rows}."
+            f"nobs cannot be {rows}. Ask for {n_known} rows, or build a model of that length."
         )
     values = np.zeros((rows, known.values.shape[1]))
     if data.has_data:

@@ -1,4 +1,7 @@
-"""Coverage of the default fit for every built-in model: python tests/benchmarks/family.py."""
+"""Coverage of the default fit for every built-in model, as the manual shows it.
+
+python tests/benchmarks/family.py > docs/evidence/coverage.csv
+"""
 
 import argparse
 import re
@@ -73,7 +76,7 @@ DESIGNS = [
     (pssm.SchwartzSmith, {"maturities": [0.1, 0.4, 0.75, 1.1, 1.4]}, "weekly", 10, OIL),
     (pssm.SchwartzSmith, {"maturities": contracts(260, 26, 0.25, 1.5)}, "weekly", 5, OIL),
 ]
-CAUTION = re.compile(r"to hold its level:(.*)\. Use|The intervals of (.*) may not hold")
+CAUTION = re.compile(r"The intervals? of ([\w, ]*) (?:can be|may cover)")
 
 
 def one_fit(design, truth, rows, seed):
@@ -82,7 +85,7 @@ def one_fit(design, truth, rows, seed):
         warnings.simplefilter("always", pssm.PolySSMWarning)
         res = design.clone(design.simulate(truth, rows, rng=seed)).fit()
     lower, upper = res.conf_int().T.to_numpy()
-    claims = " ".join("".join(found) for found in CAUTION.findall(" ".join(res.notes)))
+    claims = " ".join(CAUTION.findall(" ".join(res.notes)))
     named = res.params.index.isin(re.findall(r"\w+", claims))
     warned = any(issubclass(each.category, pssm.PolySSMWarning) for each in caught)
     return (lower < truth) & (truth < upper), named | warned, np.full(len(truth), warned)
@@ -96,16 +99,13 @@ def study(cls, options, spacing, years, truth, samples, n_jobs=None):
     return pd.DataFrame(shares.T, design.param_names, ["covered", "told", "warned"])
 
 
-def table_row(cls, options, spacing, years, truth, table):
-    cells = [
-        f"{name} {covered:.0f}" + ("" if 90 <= round(covered) <= 98 else f" (**told {told:.0f}**)")
-        for name, (covered, told, _) in table.iterrows()
-    ]
+def labelled(cls, options, spacing, years, truth, table):
+    """Return a design's table with a row for each parameter, as the manual's coverage.csv has."""
     given = ", ".join(f"{key}={value}" for key, value in options.items() if key != "maturities")
-    model = f"`{cls.__name__}`" + (f" `{given}`" if given else "")
+    model = cls.__name__ + (f" ({given})" if given else "")
     spacing += ", contracts" * (np.ndim(options.get("maturities")) == 2)
-    columns = [model, f"{years} years {spacing}", ", ".join(map(str, truth)), ", ".join(cells)]
-    return f"| {' | '.join(columns)} | {table['warned'].iloc[0]:.0f} |"
+    labels = {"model": model, "sample": f"{years} years {spacing}", "parameter": table.index}
+    return pd.DataFrame(labels | {"truth": truth}, table.index).join(table.round(1))
 
 
 if __name__ == "__main__":
@@ -115,7 +115,8 @@ if __name__ == "__main__":
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--last", type=int, default=len(DESIGNS), help="only so many designs")
     given = parser.parse_args()
-    print("| Model | Sample | True parameters | Coverage | Warned |\n" + "| --- " * 5 + "|")
+    print("model,sample,parameter,truth,covered,told,warned")
     for case in DESIGNS[-given.last :]:
         if case[0].__name__ in given.models or not given.models:
-            print(table_row(*case, study(*case, given.samples, given.jobs)), flush=True)
+            table = labelled(*case, study(*case, given.samples, given.jobs))
+            print(table.to_csv(header=False, index=False), end="", flush=True)

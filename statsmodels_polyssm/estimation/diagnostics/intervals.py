@@ -1,6 +1,6 @@
 """The checks for an estimate which itself implies that an interval does not hold its level.
 
-The thresholds come from the coverage of the built-in models, in the manual's page on inference.
+The thresholds come from the coverage of the built-in models, in the manual's evidence.
 """
 
 from __future__ import annotations
@@ -134,16 +134,12 @@ def _shown(span: float) -> str:
 def _short_sample_note(fit: Fit, doubts: _ShortSample) -> Finding:
     space = fit.problem.space
     free = fit.estimate.free
-    claims = []
-    if doubts.too_short.any():
-        claims.append(f"that of {space.listed(free[doubts.too_short])} can be too short")
-    if doubts.off_centre.any():
-        claims.append(f"that of {space.listed(free[doubts.off_centre])} can be off centre")
-    text = (
-        f"The sample spans {_shown(doubts.span)} half-lives, too few for every interval to hold "
-        f"its level: {', and '.join(claims)}. Use calibrated_conf_int()."
-    )
-    return Finding("", text)
+    sentences = [f"The sample spans {_shown(doubts.span)} half-lives, too few for some intervals."]
+    for marked, fault in ((doubts.too_short, "too short"), (doubts.off_centre, "off centre")):
+        if marked.any():
+            subject = "The interval" if marked.sum() == 1 else "The intervals"
+            sentences.append(f"{subject} of {space.listed(free[marked])} can be {fault}.")
+    return Finding("", " ".join([*sentences, "Use calibrated_conf_int()."]))
 
 
 def _near_bound(fit: Fit) -> list[Finding]:
@@ -156,8 +152,8 @@ def _near_bound(fit: Fit) -> list[Finding]:
     _, ties = _errors_and_ties(fit, np.eye(len(free))[is_near])
     affected = space.listed(free[ties.any(axis=0)])
     text = (
-        f"The intervals of {affected} may not hold their level, since the estimate "
-        f"of {space.listed(free[is_near])} lies within two standard errors of a bound. Use "
-        "bootstrap(), or hold a parameter with fit_constrained."
+        f"The intervals of {affected} may cover less often than they claim, since the "
+        f"estimate of {space.listed(free[is_near])} lies within two standard errors of a bound. "
+        "Use calibrated_conf_int(), or hold a parameter with fit_constrained."
     )
     return [Finding("", text)]

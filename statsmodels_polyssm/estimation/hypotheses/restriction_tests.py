@@ -118,7 +118,7 @@ class RestrictionTests:
         if np.any(kept & ~covariance.identification.kept):
             raise ValueError(
                 "Under the null some parameters are not identified, so the test has no "
-                "chi-square law. Test a null that leaves W invertible."
+                "chi-square distribution. Use nested_test for such a null."
             )
 
         slopes = self._null.jacobian(self._constrained)

@@ -219,9 +219,10 @@ class Simulator:
                 return
             if status == stepping.LEFT_SUPPORT:
                 raise MomentError(
-                    "The simulated process left its support. Check that the drift points inward "
-                    "at each bound, that no jump or shock can cross one, and that every variable "
-                    "under a square root has its support declared."
+                    "The simulated process left its support, the range of its possible values. "
+                    "Check that the drift points inward at each bound, that no jump or shock can "
+                    "cross one, and that every variable under a square root has its support "
+                    "declared."
                 )
         raise MomentError("The jump intensity explodes in the simulation. Check the parameters.")
 

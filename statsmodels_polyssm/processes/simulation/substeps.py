@@ -63,7 +63,8 @@ class TimeScales:
         if counts.max() > _MAX_SUBSTEPS:
             raise MomentError(
                 "The process moves or jumps too fast, against dt or its own slowest rate, to be "
-                f"simulated: a step would need more than {_MAX_SUBSTEPS} substeps."
+                f"simulated: a step would need more than {_MAX_SUBSTEPS} substeps. Check that dt "
+                "and the parameters have the same unit of time."
             )
         # A bounded or state-dependent step is exact in two moments only, so take two of them.
         # With jumps, a substep already flows in two halves.

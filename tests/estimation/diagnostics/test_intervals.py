@@ -12,12 +12,12 @@ def text(res):
 @pytest.mark.parametrize(
     ("design", "params", "rows", "claim"),
     [
-        (pssm.Vasicek(dt=1 / 12), [0.3, 0.05, 0.02], 360, "that of theta can be too short"),
+        (pssm.Vasicek(dt=1 / 12), [0.3, 0.05, 0.02], 360, "interval of theta can be too short"),
         (
             pssm.Heston(dt=1 / 252, drift="zero"),
             [3, 0.04, 0.5, -0.7],
             2520,
-            "that of theta can be too short",
+            "interval of theta can be too short",
         ),
         (
             pssm.GARCH(drift="zero"),
@@ -34,5 +34,5 @@ def test_the_summary_names_the_intervals_in_doubt(design, params, rows, claim):
     assert claim in text(res)
     assert ("bootstrap()" if "bound" in claim else "calibrated_conf_int()") in text(res)
     longer = design.clone(design.simulate(params, 30 * rows, rng=0)).fit()
-    assert "hold its level" not in text(longer)
-    assert "hold their level" not in text(longer)
+    assert "too few for some" not in text(longer)
+    assert "may cover less often" not in text(longer)
