@@ -43,8 +43,10 @@ def doubtful_intervals(fit: Fit) -> list[Finding]:
     if not fit.is_valid:
         return []
     doubts = _short_sample(fit)
-    notes = [] if doubts is None else [_short_sample_note(fit, doubts)]
-    return notes + _near_bound(fit)
+    if doubts is None:
+        return _near_bound(fit, already_named=np.zeros(len(fit.estimate.free), dtype=bool))
+    named = doubts.too_short | doubts.off_centre
+    return [_short_sample_note(fit, doubts), *_near_bound(fit, already_named=named)]
 
 
 def doubtful_test(fit: Fit, slopes: Array) -> list[Finding]:
@@ -142,7 +144,7 @@ def _short_sample_note(fit: Fit, doubts: _ShortSample) -> Finding:
     return Finding("", " ".join([*sentences, "Use calibrated_conf_int()."]))
 
 
-def _near_bound(fit: Fit) -> list[Finding]:
+def _near_bound(fit: Fit, already_named: Array) -> list[Finding]:
     """Note estimates that are skewed by a nearby bound, and those that are tied to them."""
     space = fit.problem.space
     free = fit.estimate.free
@@ -150,7 +152,10 @@ def _near_bound(fit: Fit) -> list[Finding]:
     if not is_near.any():
         return []
     _, ties = _errors_and_ties(fit, np.eye(len(free))[is_near])
-    affected = space.listed(free[ties.any(axis=0)])
+    is_affected = ties.any(axis=0)
+    if already_named[is_affected].all():
+        return []
+    affected = space.listed(free[is_affected])
     text = (
         f"The intervals of {affected} may cover less often than they claim, since the "
         f"estimate of {space.listed(free[is_near])} lies within two standard errors of a bound. "

@@ -101,7 +101,7 @@ def _in_panel(fit: Fit, source: Sandwich) -> list[Finding]:
     if ratios.max() < threshold:
         return []
     text = (
-        "These standard errors are too small: the sample's own scores give "
+        "These standard errors are too small: the sample's own scores give the parameter "
         f"{fit.free_names[np.argmax(ratios)]} a standard error {ratios.max():.1f} times as large. "
         "The usual cause is pricing errors that persist: the quotes stay above or below the fitted "
         f"values for many rows, while the model takes these errors as independent. {_ADVICE}"
@@ -117,7 +117,7 @@ def _in_series(fit: Fit, source: Sandwich) -> list[Finding]:
     if ratios.max() < _FAR_WIDER:
         return []
     text = (
-        "These standard errors trust the model, but the sample's own scores give "
+        "These standard errors trust the model, but the sample's own scores give the parameter "
         f"{fit.free_names[np.argmax(ratios)]} a standard error {ratios.max():.1f} times as large. "
         'Compare with get_robustcov_results("hac"), and trust the larger of the two.'
     )
