@@ -1,6 +1,7 @@
-"""Run every piece of code in the README, the manual and the docstrings."""
+"""Run the README, the docstrings and the manual's scripts. Sphinx runs the manual's pages."""
 
 import doctest
+import inspect
 import re
 import runpy
 import subprocess
@@ -11,11 +12,12 @@ import numpy as np
 import pytest
 import sympy
 from matplotlib import pyplot
+from release.snapshot import listed_names
+from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults
 
 import statsmodels_polyssm as pssm
 
 ROOT = Path(__file__).parents[1]
-PAGES = [page for page in sorted((ROOT / "docs").glob("*.md")) if "```python" in page.read_text()]
 SCRIPTS = sorted((ROOT / "docs" / "examples").glob("*.py"))
 
 
@@ -54,11 +56,19 @@ def test_public_names_are_documented_and_their_examples_run(name):
     assert runner.failures == 0
 
 
-@pytest.mark.examples
-@pytest.mark.filterwarnings("ignore::statsmodels_polyssm.InfluenceWarning")  # real crashes
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_pages(page):
-    assert "pssm" in run_page(page)
+def test_the_reference_lists_every_public_name():
+    listed = listed_names()
+    assert set(pssm.__all__) - set(listed) == {"laws"}
+    assert {f"laws.{name}" for name in pssm.laws.__all__} <= set(listed)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"), [(pssm.PolynomialSSM, MLEModel), (pssm.PolynomialSSMResults, MLEResults)]
+)
+def test_the_reference_lists_every_method_that_statsmodels_lacks(ours, theirs):
+    methods = {name for name, _ in inspect.getmembers(ours, inspect.isfunction)}
+    added = {name for name in methods - set(dir(theirs)) if not name.startswith("_")}
+    assert {f"{ours.__name__}.{name}" for name in added} <= set(listed_names())
 
 
 @pytest.mark.examples

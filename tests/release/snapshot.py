@@ -20,7 +20,8 @@ from scipy import stats
 
 import statsmodels_polyssm as pssm
 
-API = Path(__file__).parents[2] / "docs" / "api.md"
+REFERENCE = Path(__file__).parents[2] / "docs" / "reference"
+CENTRAL = ("PolynomialSSM", "PolynomialSSMResults")
 HESTON = [5, 0.04, 0.5, -0.7]
 
 
@@ -37,10 +38,18 @@ def arguments(function):
     ]
 
 
+def listed_names():
+    """Return what the manual's reference lists, relative to the package."""
+    text = "".join(page.read_text() for page in sorted(REFERENCE.glob("*.rst")))
+    return [*CENTRAL, *re.findall(r"^   ~?([\w.]+)$", text, re.MULTILINE)]
+
+
 def signatures():
     """Describe what the API reference lists, with the members that this package defines."""
     out = {}
-    for path in re.findall(r"auto(?:class|exception|function):: ([\w.]+)", API.read_text()):
+    members = tuple(f"{name}." for name in CENTRAL)
+    for listed in [name for name in listed_names() if not name.startswith(members)]:
+        path = f"{pssm.__name__}.{listed}"
         public = resolve(path)
         out[path] = None if isinstance(public, type) else arguments(public)
         for cls in reversed(getattr(public, "__mro__", ())):
