@@ -68,6 +68,7 @@ def test_a_quasi_likelihood_is_tested_by_wald_on_the_log_scale(cir):
     )
 
 
+@pytest.mark.slow
 def test_every_form_of_a_null_gives_the_same_ratio_test(vasicek):
     text = vasicek.calibrated_test("kappa = 0.1, theta = 0.05", **FEW)
     held = vasicek.model.fit_constrained({"kappa": 0.1, "theta": 0.05})
@@ -194,6 +195,7 @@ def test_the_usual_tests_warn_only_of_the_parameters_in_doubt(vasicek):
         assert test("sigma = 0.018").pvalue > 0.05
 
 
+@pytest.mark.slow
 def test_persistent_pricing_errors_get_a_warning(irates):
     yields = irates[["r3", "r12", "r60"]][-120:]
     model = pssm.AffineTermStructure(yields, [0.25, 1, 5], ["vasicek"])

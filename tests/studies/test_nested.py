@@ -28,6 +28,7 @@ def test_a_held_value_gives_the_calibrated_test_of_that_value(model, small):
     np.testing.assert_allclose(nested.simulated, direct.simulated, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_an_added_regressor_has_the_law_of_least_squares():
     rng = np.random.default_rng(0)
     values, regressor = rng.normal(size=(2, 25))
