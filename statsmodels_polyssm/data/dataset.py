@@ -96,6 +96,11 @@ class Dataset(NamedTuple):
         exog = np.zeros((1, len(self.exog_names)))
         return empty_rows(np.array([self.step]), exog, len(self.names), inputs)
 
+    @property
+    def with_history(self) -> Sample:
+        """The sample, after any earlier rows that are filtered but not scored."""
+        return self.sample if self.history is None else self.history.then(self.sample)
+
     def decimal_years(self) -> Array:
         """Return each row's date in years. Without dates, the first row ever filtered is at 0."""
         if is_dated(self.index):

@@ -72,7 +72,7 @@ def merge_new_zeros(dataset: Dataset, first: int, merges: bool) -> tuple[Dataset
 
     # Waiting rows may lie in the history, so that takes part too.
     history = dataset.history
-    rows = dataset.sample if history is None else history.then(dataset.sample)
+    rows = dataset.with_history
     history_rows = len(rows.steps) - len(dataset.index)
     first_new = history_rows + first
     is_untraded = rows.values[:, 0] == 0

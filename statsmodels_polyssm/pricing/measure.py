@@ -6,9 +6,17 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._findings import BoundaryWarning, ConvergenceWarning, Finding, IdentificationWarning, finding
+from .._findings import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    DataWarning,
+    Finding,
+    IdentificationWarning,
+    finding,
+)
 from .._typing import Array
 from ..data.dataset import Dataset
+from ..data.sample import Sample
 from ..data.time.dates import is_dated
 from ..estimation.fit import Fit
 from ..estimation.states.laws import StateLaws
@@ -24,6 +32,8 @@ RETURN_SCALES = {"decimal": 1, "percent": 100}
 _VOLATILITY_RANGES = {"decimal": (0, 1), "percent": (5, 200)}
 # Beside a volatility index, returns in percent have a volatility of over so many times its own.
 _PERCENT_OVER_INDEX = 10
+# Percent and decimals make variances differ 10,000-fold. This ratio or more is taken for that slip.
+_OTHER_UNITS = 400
 
 
 class PricingMeasure(NamedTuple):
@@ -121,9 +131,8 @@ class FittedPrice:
                 'The data were removed, so their units are not known. Pass units="decimal" or '
                 'units="percent".'
             )
-        rows = dataset.sample if dataset.history is None else dataset.history.then(dataset.sample)
-        seen = ~np.isnan(rows.values[:, 0])
-        volatility = np.sqrt(np.sum(rows.values[seen, 0] ** 2) / np.sum(rows.steps[seen]))
+        rows = dataset.with_history
+        volatility = np.sqrt(_variance_per_year(rows))
         if self._index is not None:
             quoted = self._index.variances(self._structure, rows.values)
             if not np.isnan(quoted).all():
@@ -137,6 +146,33 @@ class FittedPrice:
             'units="decimal" or units="percent". Returns in any other unit must be rescaled and '
             "fitted again."
         )
+
+    def doubts_about_units(self, units: ReturnUnits | None, level: float | None) -> list[Finding]:
+        """Warn if the data, or a level that the user gave, are in other units than the fit."""
+        scale = RETURN_SCALES[units or self._detect_units()]
+        exponent = self._physical(units)
+        if self.equation.factor is not None and exponent.drift_speed <= 0:
+            return []  # the factor has no mean to compare with
+        mean_level = exponent.drift_constant / (exponent.drift_speed or 1.0)
+        texts = []
+        if self._dataset.has_data:
+            of_model = exponent.constant.log_variance + exponent.slope.log_variance * mean_level
+            of_data = _variance_per_year(self._dataset.with_history) / scale**2
+            if max(of_data, of_model) > _OTHER_UNITS * min(of_data, of_model):
+                texts.append(
+                    f"The parameters do not suit these returns: they imply a variance of "
+                    f"{of_model:.3g} a year, and the returns have {of_data:.3g}. If one is for "
+                    "percent and the other for decimals, the prices are wrong. Fit these returns."
+                )
+        if level:
+            # A tiny variance is a slip only if the fit is in percent.
+            is_tiny = scale > 1 and _OTHER_UNITS * level < mean_level
+            if is_tiny or level > _OTHER_UNITS * mean_level:
+                texts.append(
+                    f"variance is {level:g}, while the fit's long-run mean is {mean_level:.3g}. "
+                    "Give it in the squared units of the returns, as latent() does."
+                )
+        return [finding(DataWarning, text) for text in texts]
 
     # The factor.
 
@@ -172,6 +208,12 @@ class FittedPrice:
         process = self._structure.process
         levels = [x for x, is_level in zip(process.variables, process.is_level) if is_level]
         return laws.level(levels.index(self.equation.factor))
+
+
+def _variance_per_year(rows: Sample) -> float:
+    """Return the mean square of the returns in the first column, per year."""
+    seen = ~np.isnan(rows.values[:, 0])
+    return float(np.sum(rows.values[seen, 0] ** 2) / np.sum(rows.steps[seen]))
 
 
 def _require_years(dataset: Dataset) -> None:

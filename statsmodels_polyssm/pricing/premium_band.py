@@ -83,6 +83,10 @@ class PremiumBand:
         self._portfolio_years = longest * _PORTFOLIO_SHARES
         # With these weights the portfolios equal the factors at the estimate, up to a constant.
         slopes = loadings(track.params, self._portfolio_years)[:, 1:]
+        if np.linalg.matrix_rank(slopes) < slopes.shape[1]:
+            raise ValueError(
+                "Two factors move the yields alike, so there is no band. Use fewer factors."
+            )
         self._weights = np.linalg.pinv(slopes)  # (factors, portfolio's maturities)
 
     def ends(self, years: Array, kind: Kind, alpha: float) -> Array:
@@ -162,8 +166,11 @@ def _covariance_root(fit: Fit) -> Array:
     """
     free = fit.estimate.free
     on_bound = fit.estimate.on_bound[free]
-    if on_bound.all():
-        raise ValueError("No parameter has a standard error, so there is no band. Leave alpha out.")
+    if on_bound.all() or fit.covariance.kind == "none":
+        raise ValueError(
+            "No parameter has a standard error, so there is no band. Leave alpha out, or estimate "
+            'the parameters with a cov_type other than "none".'
+        )
     cov = fit.cov_for(np.eye(len(free))[~on_bound])[np.ix_(~on_bound, ~on_bound)]
     if not is_semidefinite(cov):
         raise ValueError(

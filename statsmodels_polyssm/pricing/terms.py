@@ -85,12 +85,12 @@ def _positive_numbers(values: NumbersLike, name: str) -> Array:
 
 
 def _by_maturity(given: NumbersLike, name: str, years: Array) -> Array:
-    """Return a rate for each maturity. A Series that is labelled by years is looked up."""
-    if isinstance(given, pd.Series) and _is_labelled_by_years(given.index, years):
-        if not given.index.is_unique or not np.isin(years, given.index).all():
+    """Return a rate for each maturity. A Series with labels of its own is looked up by years."""
+    if isinstance(given, pd.Series) and not given.index.equals(pd.RangeIndex(len(given))):
+        if not given.index.is_unique or not pd.Index(years).isin(given.index).all():
             raise ValueError(
-                f"{name} is labelled by maturity, but does not have each of the maturities once. "
-                "Give those, or a list in their order."
+                f"{name} is a Series, which must be labelled by maturity in years, and have each "
+                "of the maturities once. Give those, or a list in the order of the maturities."
             )
         given = given.loc[years]
     rates = _finite_numbers(given, name)
@@ -104,10 +104,3 @@ def _by_maturity(given: NumbersLike, name: str, years: Array) -> Array:
             f"{name} reaches {np.abs(rates).max():g}, but must be in decimals: 0.02 for 2% a year."
         )
     return np.broadcast_to(rates, years.shape)
-
-
-def _is_labelled_by_years(labels: pd.Index, years: Array) -> bool:
-    """Tell years from row numbers. Whole numbers are years only if they hold all maturities."""
-    if isinstance(labels, pd.RangeIndex) or labels.dtype.kind not in "fi":
-        return False
-    return labels.dtype.kind == "f" or bool(np.isin(years, labels).all())

@@ -57,7 +57,7 @@ class OptionMethods(FitOutput):
             Today's price. By default the last one, if the model was built by ``from_prices``.
         rate, dividend : float or array_like, default 0
             The interest rate and the dividend yield, continuously compounded and in decimals: one
-            number, or one for each maturity.
+            number, or one for each maturity. A Series is looked up by its labels, in years.
         lam : float, optional
             The premium for variance risk. 0 means none, and a negative one makes options dearer.
             It is required unless the fit has a VIX column, which then sets the whole drift of v.
@@ -87,6 +87,8 @@ class OptionMethods(FitOutput):
             If the fit did not converge, or left a parameter of the prices unidentified.
         BoundaryWarning
             If the filter put the last v below zero.
+        DataWarning
+            If the returns or `variance` seem to be in other units than the parameters.
 
         Examples
         --------
@@ -227,6 +229,7 @@ class OptionMethods(FitOutput):
         spot = self._last_price() if spot is None else spot
         grid = read_grid(strikes, maturities, spot, rate, dividend)
         level, doubts = _read_level(price, variance)
+        doubts += price.doubts_about_units(units, None if variance is None else level)
         warn([*doubts_about(self._fit, price.equation), *doubts])
         return OptionSurface(measure.exponent, level, grid)
 

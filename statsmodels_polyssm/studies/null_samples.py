@@ -26,7 +26,7 @@ class NullSampler(NamedTuple):
     def at(cls, fit: Fit, params: Array, repetitions: int) -> NullSampler:
         """Return the sampler for these parameters. Raise if it cannot give so many samples."""
         data = fit.problem.data
-        rows = data.sample if data.history is None else data.history.then(data.sample)
+        rows = data.with_history
         check_study(fit.problem.spec.structure, len(rows.steps), repetitions)
         problem = fit.problem.on(data._replace(sample=rows, history=None, formula=None))
         under_null = fit._replace(problem=problem, estimate=fit.estimate._replace(params=params))

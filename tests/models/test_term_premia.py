@@ -209,3 +209,11 @@ def test_results_saved_by_a_release_have_premia():
                 assert_allclose(parts, shown["yield_curve"], rtol=1e-7)
                 checked += 1
     assert checked
+
+
+def test_factors_with_one_pricing_speed_have_no_band(moving):
+    merged = moving.model.smooth(
+        {**moving.params, "speed_1": moving.params["speed_2"]}, cov_type="none"
+    )
+    with pytest.raises(ValueError, match="move the yields alike"):
+        merged.term_premium([10], alpha=0.05)

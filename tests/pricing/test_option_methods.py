@@ -230,3 +230,28 @@ def test_the_smile_draws_the_implied_volatilities(priced):
     assert_allclose([lines["30 days"], lines["1 year"]], expected)
     with pytest.raises(ValueError, match="nothing to plot"):
         priced.plot_smile([0.9, 1.1], DAY, lam=0)
+
+
+def test_a_series_of_rates_is_looked_up_unless_it_has_the_default_index(priced):
+    def calls(rate):
+        return priced.option_prices(2500, [2, 1], rate=rate, lam=0)
+
+    right = calls([0.05, 0.01])
+    assert_allclose(calls(pd.Series([0.01, 0.05, 0.06], index=range(1, 4))), right)
+    assert_allclose(calls(pd.Series([0.05, 0.01])), right)
+    for labels in ([2, 5], ["2Y", "1Y"]):
+        with pytest.raises(ValueError, match="labelled by maturity"):
+            calls(pd.Series([0.05, 0.01], index=labels))
+
+
+def test_returns_or_a_variance_in_other_units_than_the_fit_get_a_warning(returns):
+    in_decimals, in_percent = (pssm.Heston(scale * returns).fit() for scale in (1, 100))
+    terms = {"spot": 2500, "lam": 0}
+    for mixed in (in_decimals.apply(100 * returns), in_percent.apply(returns)):
+        with pytest.warns(pssm.DataWarning, match="do not suit these returns"):
+            mixed.option_prices(*GRID, **terms)
+    for res, variance in ((in_decimals, 400), (in_percent, 0.04)):
+        with pytest.warns(pssm.DataWarning, match="squared units"):
+            res.option_prices(*GRID, variance=variance, **terms)
+    calm = in_decimals.option_prices(*GRID, variance=1e-8, **terms)
+    assert_allclose(in_percent.option_prices(*GRID, variance=0, **terms), calm, atol=1e-3)

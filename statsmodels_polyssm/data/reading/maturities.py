@@ -35,7 +35,7 @@ def as_years(maturities: MaturitiesLike | None, spot: bool = False) -> tuple[flo
     years = np.atleast_1d(as_numbers([] if given is None else given))
     if not _are_maturities(years, spot):
         raise ValueError(
-            f"maturities must list one positive number of years per column, not {maturities!r}."
+            f"maturities must be a list of positive numbers of years, not {maturities!r}."
         )
     if years.max() > _LONGEST_MATURITY:
         raise ValueError(

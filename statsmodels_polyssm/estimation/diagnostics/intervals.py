@@ -141,7 +141,14 @@ def _short_sample_note(fit: Fit, doubts: _ShortSample) -> Finding:
         if marked.any():
             subject = "The interval" if marked.sum() == 1 else "The intervals"
             sentences.append(f"{subject} of {space.listed(free[marked])} can be {fault}.")
-    return Finding("", " ".join([*sentences, "Use calibrated_conf_int()."]))
+    sentences.append(f"Use {_calibrated_call(fit, doubts.too_short | doubts.off_centre)}.")
+    return Finding("", " ".join(sentences))
+
+
+def _calibrated_call(fit: Fit, marked: Array) -> str:
+    """Return the call that gives calibrated intervals for the marked free parameters."""
+    quoted = [f'"{name}"' for name, is_marked in zip(fit.free_names, marked) if is_marked]
+    return f"calibrated_conf_int([{', '.join(quoted)}])"
 
 
 def _near_bound(fit: Fit, already_named: Array) -> list[Finding]:
@@ -159,6 +166,6 @@ def _near_bound(fit: Fit, already_named: Array) -> list[Finding]:
     text = (
         f"The intervals of {affected} may cover less often than they claim, since the "
         f"estimate of {space.listed(free[is_near])} lies within two standard errors of a bound. "
-        "Use calibrated_conf_int(), or hold a parameter with fit_constrained."
+        f"Use {_calibrated_call(fit, is_affected)}, or hold a parameter with fit_constrained."
     )
     return [Finding("", text)]

@@ -60,7 +60,7 @@ def _with_earlier_rows(track: Track) -> Track:
     data = track.problem.data
     if data.history is None:
         return track
-    sample = data.history.then(data.sample)
+    sample = data.with_history
     whole = data._replace(sample=sample, index=pd.RangeIndex(len(sample.steps)), history=None)
     first = max(len(data.history.steps) - _STRETCH, 0)
     return track.on(whole.window(first), "filter")

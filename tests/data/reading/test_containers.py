@@ -126,7 +126,7 @@ def test_dt_maturities_and_inputs(make):
 
     curve = pssm.AffineTermStructure(maturities=make(FULL[:10]))
     assert curve._maturities == tuple(FULL[:10])
-    with pytest.raises(ValueError, match="one positive number"):
+    with pytest.raises(ValueError, match="list of positive numbers"):
         pssm.AffineTermStructure(maturities=make(GAPPY[:10]))
 
     x, u, sigma = sympy.symbols("x u sigma")

@@ -32,7 +32,7 @@ def test_the_summary_names_the_intervals_in_doubt(design, params, rows, claim):
     span = rows * design.dt / res.implied.iloc[0]
     assert f"Half-lives in sample: {span:.1f}" in text(res)
     assert claim in text(res)
-    assert "calibrated_conf_int()" in text(res)
+    assert 'calibrated_conf_int(["' in text(res)
     longer = design.clone(design.simulate(params, 30 * rows, rng=0)).fit()
     assert "too few for some" not in text(longer)
     assert "may cover less often" not in text(longer)

@@ -113,7 +113,8 @@ def _failed(fitted: Estimate, cause: str) -> Estimate:
     """Return the uncorrected estimate with a warning. A failed search can stop anywhere."""
     text = (
         f"The bias correction did not converge: {cause} These are the uncorrected estimates, "
-        "which bias_correction=False gives at once. The model may not suit the data."
+        "which bias_correction=False gives at once. The model may not suit the data, or a hidden "
+        "variable may lie too often next to its bound. Compare with the linear estimator."
     )
     warned = fitted._replace(findings=(*fitted.findings, finding(ConvergenceWarning, text)))
     return _with_retvals(warned, {"status": "correction", "converged": False})
