@@ -112,6 +112,10 @@ class Estimator(ABC):
             f"No formula gives the {self.name} estimator's covariance. Use monte_carlo."
         )
 
+    def scores_higher_powers(self, problem: Problem) -> bool:
+        """Tell whether the criterion takes squares or higher powers of the data to be normal."""
+        return False
+
     def is_maximum(self, estimate: Estimate) -> bool:
         """Tell whether the estimate maximizes the criterion in all of its free parameters."""
         return True

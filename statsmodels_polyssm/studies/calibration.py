@@ -9,7 +9,7 @@ import numpy as np
 from .._findings import ConvergenceWarning, Finding, collecting_warnings, finding, warn
 from .._typing import Array
 from ..estimation.fit import Fit
-from ..estimation.hypotheses.constrained import constrained_estimate, off_the_edge
+from ..estimation.hypotheses.constrained import off_the_edge
 from ..estimation.hypotheses.null_statistics import NullStatistic, statistic_for
 from ..estimation.hypotheses.refits import (
     SEARCH_ERROR,
@@ -51,7 +51,7 @@ class NullExperiment(NamedTuple):
         restriction = Restriction(null, fit)
         slopes = restriction.checked_jacobian(fit.estimate.params)
         _refuse_repeats(fit, slopes)
-        constrained = constrained_estimate(fit, restriction, slopes)
+        constrained = statistic.under_null(fit, restriction, slopes)
         warn(_missed_maximum(fit, constrained))
         unrestricted = fit.estimate.free[~slopes.any(axis=0)]
         truth = off_the_edge(fit, constrained, movable=unrestricted)

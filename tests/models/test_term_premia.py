@@ -162,7 +162,7 @@ def test_a_dates_band_is_the_same_after_append_and_extend(irates, moving):
 
 
 def test_there_is_no_band_without_standard_errors(moving):
-    with pytest.raises(ValueError, match="has no standard error"):
+    with pytest.raises(ValueError, match="cov_type other than"):
         moving.model.smooth(moving.params, cov_type="none").term_premium(alpha=0.05)
 
 

@@ -234,3 +234,16 @@ def test_under_the_median_half_of_all_estimates_are_lower(vasicek):
     study = vasicek.model.monte_carlo(truth, vasicek.nobs, 199, rng=1)
     share = np.mean(study.estimates["kappa"] < vasicek.params["kappa"])
     assert abs(share - 0.5) < 4 * np.sqrt(2 * 0.25 / 199)  # both shares are simulated
+
+
+def test_with_squares_the_other_estimates_follow_the_null_by_their_covariance(sp500_fit):
+    # The index has a volatility of 19%, so a long-run volatility of 10% must be rejected.
+    test = sp500_fit.calibrated_test({"theta": 0.01}, repetitions=19, rng=0)
+    assert test.pvalue == 0.05
+    kappa, theta, _, _, mu = sp500_fit.params
+    slopes = sp500_fit.cov_params()["theta"] / sp500_fit.bse["theta"] ** 2
+    move = theta * np.log(0.01 / theta)
+    assert test.constrained["mu"] == pytest.approx(mu + slopes["mu"] * move)
+    assert test.constrained["kappa"] == pytest.approx(
+        kappa * np.exp(slopes["kappa"] * move / kappa)
+    )

@@ -159,7 +159,7 @@ def _near_bound(fit: Fit, already_named: Array) -> list[Finding]:
     if not is_near.any():
         return []
     _, ties = _errors_and_ties(fit, np.eye(len(free))[is_near])
-    is_affected = ties.any(axis=0)
+    is_affected = np.asarray(ties.any(axis=0))
     if already_named[is_affected].all():
         return []
     affected = space.listed(free[is_affected])

@@ -56,6 +56,35 @@ def constrained_from(start: Fit, null: Restriction) -> Array | None:
     return estimate.params if has_reached_top(estimate) else None
 
 
+def nearest_under_null(fit: Fit, pinned: dict[int, float]) -> Array | None:
+    """Return the parameters with the pinned values that lie nearest to the estimate.
+
+    The distance is that of the estimate's covariance V, on the log or logit scale u. So the others
+    follow the pinned parameters p as in a regression:
+
+        u = estimate + V[:, p] V[p, p]^-1 (null - estimate[p]).
+
+    Return None if the model is not defined there.
+    """
+    space = fit.problem.space
+    params = fit.estimate.params
+    problem = _pinning(fit, pinned)
+    tested = np.array(list(pinned))
+    is_tested = np.isin(fit.estimate.free, tested)
+    fit.cov_for(np.diag(is_tested))  # refuses a tested parameter without a standard error
+
+    cov = np.nan_to_num(fit.padded(fit.covariance.matrix))
+    slope = space.slope(params)
+    positions = space.unconstrain(params)
+    gaps = space.unconstrain(problem.completed(params))[tested] - positions[tested]
+    # To first order, a change in a parameter is its slope times the change in u.
+    changes = cov[:, tested] @ np.linalg.solve(cov[np.ix_(tested, tested)], slope[tested] * gaps)
+    follows = cov.diagonal() > 0
+    positions[follows] += changes[follows] / slope[follows]
+    nearest = problem.completed(np.where(follows, space.constrain(positions), params))
+    return nearest if fit.criterion().is_defined(nearest) else None
+
+
 def _pinning(fit: Fit, pinned: dict[int, float]) -> Problem:
     """Return the fit's problem with further values held. Refuse a value on a bound."""
     space = fit.problem.space

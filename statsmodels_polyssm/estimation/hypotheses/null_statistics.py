@@ -17,7 +17,7 @@ from ...inference.statistics import quadratic_statistic
 from ...processes.errors import MomentError
 from ..fit import Fit
 from ..records import given_estimate
-from .constrained import constrained_estimate, constrained_from
+from .constrained import constrained_estimate, constrained_from, nearest_under_null
 from .refits import SEARCH_ERROR, Refitter, height, require_top
 from .restrictions import Restriction
 
@@ -26,6 +26,10 @@ class RatioStatistic(NamedTuple):
     """Twice the loss in the criterion that the null causes."""
 
     name: str
+
+    def under_null(self, fit: Fit, null: Restriction, slopes: Array) -> Array:
+        """Return the estimate under the null. ``slopes`` is the null's Jacobian."""
+        return constrained_estimate(fit, null, slopes)
 
     def of_data(self, fit: Fit, null: Restriction, constrained: Array) -> float:
         """Return the statistic, given the estimate under the null."""
@@ -58,6 +62,19 @@ class WaldStatistic(NamedTuple):
 
     name: str
     cov_kind: str  # the covariance type of V
+
+    def under_null(self, fit: Fit, null: Restriction, slopes: Array) -> Array:
+        """Return the estimate under the null. ``slopes`` is the null's Jacobian.
+
+        A criterion of higher powers makes up for a wrong null with extreme tails. Samples with
+        such tails would reject no value, so there the estimate is moved by its covariance instead.
+        """
+        pinned = null.pinned()
+        if pinned is not None and fit.estimator.scores_higher_powers(fit.problem):
+            nearest = nearest_under_null(self._with_covariance(fit), pinned)
+            if nearest is not None:
+                return nearest
+        return constrained_estimate(fit, null, slopes)
 
     def of_data(self, fit: Fit, null: Restriction, constrained: Array) -> float:
         """Return the statistic, given the estimate under the null."""

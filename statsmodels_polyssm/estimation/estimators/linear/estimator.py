@@ -31,6 +31,10 @@ class LinearEstimator(Estimator):
         """Return the quasi-likelihood, which applies to any problem."""
         return LinearCriterion
 
+    def scores_higher_powers(self, problem: Problem) -> bool:
+        """Tell whether any column is observed in a power above the first."""
+        return any(max(powers) > 1 for powers in problem.spec.structure.powers)
+
     def _fit(self, problem: Problem, search: SearchOptions) -> Estimate:
         criterion = self.criterion(problem)
         start: Array | SearchPoint | None = search.start
