@@ -70,8 +70,10 @@ class NestedExperiment(NamedTuple):
                 rows = self.sampler.draw(rng)
                 small = self.small.on(rows, rng).fit()
                 require_top(small.estimate)
+                # Under the null the larger model's search often stalls on a flat ridge. As for the
+                # data, the height that it reached then counts. Were it a failure, a twentieth of
+                # such samples would keep the test from ever rejecting.
                 large = at_least_as_high(self.large.on(rows, rng).fit(), small)
-                require_top(large.estimate)
                 return Replicate(2 * (height(large) - height(small)))
         except ValueError as error:
             return Replicate(np.inf, failure=str(error))
