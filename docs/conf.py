@@ -4,6 +4,8 @@ import sys
 import warnings
 from pathlib import Path
 
+from jupyter_client import KernelManager
+
 import statsmodels_polyssm
 
 HELPERS = Path(__file__).parent / "_ext"
@@ -33,6 +35,9 @@ nb_execution_show_tb = True
 nb_execution_timeout = 600
 nb_merge_streams = True
 os.environ["PYTHONSTARTUP"] = str(HELPERS / "kernel_start.py")
+# Newer kernels warn of an unencrypted connection, and MyST-NB has no option to encrypt it.
+if hasattr(KernelManager, "transport_encryption"):
+    KernelManager.transport_encryption.default_value = "auto"
 
 # The lessons. They print each warning as a note of its summary, where it has no file name.
 warnings.simplefilter("ignore", statsmodels_polyssm.PolySSMWarning)

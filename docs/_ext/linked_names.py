@@ -18,6 +18,8 @@ OWNERS = {
     "design": f"{PACKAGE}.PolynomialSSM",
     "res": f"{PACKAGE}.PolynomialSSMResults",
 }
+# Names that several classes have, and the one that a reader most likely means.
+PREFERRED = {"from_prices": f"{PACKAGE}.Heston.from_prices"}
 # A bare word that names an attribute, such as `dt`, more often means an argument.
 CALLABLE_KINDS = {"class", "exception", "function", "method"}
 # A dotted name, perhaps followed by the arguments of a call.
@@ -30,6 +32,8 @@ def find_target(text, objects, by_last_part):
     match = NAME.fullmatch(text)
     if match is None:
         return None
+    if match[1] in PREFERRED:
+        return PREFERRED[match[1]]
     owner, _, name = match[1].partition(".")
     if name and owner in OWNERS and f"{OWNERS[owner]}.{name}" in objects:
         return f"{OWNERS[owner]}.{name}"

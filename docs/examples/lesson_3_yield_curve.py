@@ -40,8 +40,8 @@ plt.show()
 # Exercises
 # ---------
 #
-# 1. Give a 95% interval for the short rate's half-life, with ``delta_method`` and with bootstrap.
-#    Why do they differ so much?
+# 1. Give a 95% interval for the short rate's half-life, with ``delta_method`` and with
+#    ``calibrated_conf_int``. Why do they differ so much?
 # 2. In the panel, each kappa has a tiny standard error and theta_1 a large one. Which of them
 #    shape the curve on a single day?
 # 3. Plot ``res.model.loadings(res.params)``. Do level, slope and curvature show?

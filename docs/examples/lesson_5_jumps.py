@@ -56,4 +56,5 @@ plt.show()
 # 1. Set the return of 19 October 1987 to NaN. Which estimates of each model move?
 # 2. Does AIC still prefer jumps on the years from 1990 to 1999 alone?
 # 3. Add ``pssm.GARCH`` with ``dist="t"`` to the comparison. Do heavy tails do the work of jumps?
-# 4. Why is the likelihood ratio of Bates against Heston not chi-square?
+# 4. Why is the likelihood ratio of Bates against Heston not chi-square? Use
+#    ``pssm.nested_test`` instead.

@@ -86,3 +86,14 @@ def test_models_that_are_not_nested(tbill, model):
     # Here the data favour the larger model, and only the simulated samples tell.
     with pytest.raises(ValueError, match=r"fits worse.*no special case"):
         pssm.nested_test(model.fit_constrained({"kappa": 0.2}, **ML), square_root.fit(**ML), **FEW)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::statsmodels_polyssm.PolySSMWarning")
+def test_plain_jumps_are_found_although_searches_stall_without_them():
+    truth = [5, 0.04, 0.5, -0.7, 5, -0.08, 0.03]
+    returns = pssm.Bates(dt=1 / 252, drift="zero").simulate(truth, 504, rng=0)
+    heston, bates = (
+        model(returns, dt=1 / 252, drift="zero").fit(**ML) for model in (pssm.Heston, pssm.Bates)
+    )
+    assert pssm.nested_test(heston, bates, repetitions=39, rng=0).pvalue <= 0.05

@@ -28,6 +28,8 @@ from ..conditional.criterion import ConditionalCriterion
 _MOVE_SHARE = 3e-5
 # A row is far out in a tail if its log density lies so much below the median row's.
 _FAR_IN_TAIL = 15
+# The sum of the squares of larger scores would overflow.
+_LARGEST_SCORE = 1e150
 # A fit can collapse on the increments that are exactly zero, if they are at least this share.
 _FEWEST_ZEROS = 0.01
 # This quantile of the other increments' sizes stands for the finest move that the data show.
@@ -154,9 +156,9 @@ class DensityCriterion(ConditionalCriterion):
         # The pass is remembered, so the caller gets copies.
         llf_obs = output.llf_obs[self.sample_part].copy()
         score_obs = output.score_obs[self.sample_part, : len(wrt)].copy()
-        if not (np.isfinite(llf_obs).all() and np.isfinite(score_obs).all()):
-            is_finite = np.isfinite(output.llf_obs + output.score_obs.sum(axis=1))
-            first_failed = int(np.argmin(is_finite))
+        if not (np.isfinite(llf_obs).all() and (np.abs(score_obs) < _LARGEST_SCORE).all()):
+            has_score = (np.abs(output.score_obs) < _LARGEST_SCORE).all(axis=1)
+            first_failed = int(np.argmin(np.isfinite(output.llf_obs) & has_score))
             raise self.failure(first_failed)
         return Likelihood(
             llf=float(llf_obs.sum()),
