@@ -57,6 +57,7 @@ sphinx_gallery_conf = {
 default_role = "literal"
 add_module_names = False
 autodoc_typehints = "none"
+autosummary_context = {"members_of_all_results": dir(statsmodels_polyssm.PolynomialSSMResults)}
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
 

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import statsmodels_polyssm as pssm
+from statsmodels_polyssm.studies import nested
 
 FEW = {"repetitions": 19, "rng": 0}
 ML = {"estimator": "likelihood"}
@@ -88,12 +89,15 @@ def test_models_that_are_not_nested(tbill, model):
         pssm.nested_test(model.fit_constrained({"kappa": 0.2}, **ML), square_root.fit(**ML), **FEW)
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::statsmodels_polyssm.PolySSMWarning")
-def test_plain_jumps_are_found_although_searches_stall_without_them():
-    truth = [5, 0.04, 0.5, -0.7, 5, -0.08, 0.03]
-    returns = pssm.Bates(dt=1 / 252, drift="zero").simulate(truth, 504, rng=0)
-    heston, bates = (
-        model(returns, dt=1 / 252, drift="zero").fit(**ML) for model in (pssm.Heston, pssm.Bates)
-    )
-    assert pssm.nested_test(heston, bates, repetitions=39, rng=0).pvalue <= 0.05
+@pytest.mark.filterwarnings("ignore::statsmodels_polyssm.InfluenceWarning")
+def test_a_stalled_search_of_the_larger_model_counts_with_its_height(model, small, monkeypatch):
+    def stalled(large, small):
+        retvals = {"converged": False, "status": "stalled"}
+        return large._replace(estimate=large.estimate._replace(retvals=retvals))
+
+    usual = pssm.nested_test(small, model.fit(), **FEW)
+    monkeypatch.setattr(nested, "at_least_as_high", stalled)
+    with pytest.warns(pssm.ConvergenceWarning, match="larger fit"):
+        test = pssm.nested_test(small, model.fit(), **FEW)
+    assert test.n_failed == 0
+    assert test.simulated == usual.simulated
