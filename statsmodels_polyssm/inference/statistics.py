@@ -166,3 +166,14 @@ def robust_autocorrelations(errors: Array, lags: int) -> tuple[Array, Array]:
     autocorrelations = np.array([terms.sum() for terms in terms_by_lag])
     variances = [(terms**2).sum() for terms in terms_by_lag]
     return autocorrelations, np.sqrt(variances)
+
+
+def portmanteau(innovations: Array, lags: Array) -> Array:
+    """Return ``Q(h) = sum over k = 1, ..., h of (r(k) / s(k))^2`` for each h in ``lags``.
+
+    r(k) is the autocorrelation at lag k, and s(k) its robust standard error.
+    """
+    correlations, errors = robust_autocorrelations(innovations, int(lags.max()))
+    # Gaps can leave a lag without any pair of values. Such a lag adds nothing.
+    ratios = correlations / np.where(errors > 0, errors, np.inf)
+    return np.cumsum(ratios**2)[lags - 1]

@@ -13,7 +13,7 @@ from statsmodels.tsa.stattools import breakvar_heteroskedasticity_test
 from .._arguments import MOST_ENTRIES, MOST_STEPS, check_length, choice, count
 from .._typing import Array
 from ..data.reading.table import series_table
-from ..inference.statistics import robust_autocorrelations
+from ..inference.statistics import portmanteau
 from .output import FitOutput
 
 # A series with fewer innovations is not tested, and gets NaN.
@@ -76,7 +76,7 @@ class ResidualTestMethods(FitOutput):
             if innovations is None:
                 statistics = pvalues = np.full(len(reported_lags), np.nan)
             else:
-                statistics = _portmanteau(innovations, reported_lags)
+                statistics = portmanteau(innovations, reported_lags)
                 pvalues = stats.chi2.sf(statistics, degrees_of_freedom)
             tests.append([statistics, pvalues])
         return np.array(tests)
@@ -135,17 +135,6 @@ def _read_lags(lags: int | Sequence[int] | None, nobs: int) -> Array:
     if reported.max() >= nobs - 1:
         raise ValueError(f"There are only {nobs} observations. Use fewer lags.")
     return reported
-
-
-def _portmanteau(innovations: Array, lags: Array) -> Array:
-    """Return ``Q(h) = sum over k = 1, ..., h of (r(k) / s(k))^2`` for each h in ``lags``.
-
-    r(k) is the autocorrelation at lag k, and s(k) its robust standard error.
-    """
-    correlations, errors = robust_autocorrelations(innovations, int(lags.max()))
-    # Gaps can leave a lag without any pair of values. Such a lag adds nothing.
-    ratios = correlations / np.where(errors > 0, errors, np.inf)
-    return np.cumsum(ratios**2)[lags - 1]
 
 
 def _variance_break(innovations: Array, alternative: str, use_f: bool) -> tuple[float, float]:

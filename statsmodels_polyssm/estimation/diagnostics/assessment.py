@@ -15,6 +15,7 @@ from .determination import barely_determined, not_identified, on_bounds, ridge_t
 from .influence import influential_rows
 from .intervals import doubtful_intervals
 from .long_run_mean import mean_is_off
+from .predictable_errors import predictable_errors
 from .score_spread import wider_in_sample
 from .support import NewRows, is_about_new_rows, outside_support
 
@@ -48,6 +49,8 @@ def _run_checks(fit: Fit, source: Sandwich, track: Track) -> list[Finding]:
         return findings
     findings += fit.problem.hooks.findings(fit.estimate.params, fit.problem.data)
     if fit.covariance.kind != "none":
+        if track.output != "low_memory":
+            findings += predictable_errors(track)
         findings += wider_in_sample(fit, source)
         findings += mean_is_off(source)
         findings += barely_determined(fit) or ridge_to_bound(fit, source)

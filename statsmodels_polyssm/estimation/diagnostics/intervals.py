@@ -17,6 +17,7 @@ from ...processes.errors import MomentError
 from ...processes.moments.frame import decay_rates
 from ..fit import Fit
 from ..problem import Problem
+from ..uncertainty.covariance import PERSISTENT
 
 _FEW_HALF_LIVES = 50
 # Thresholds for a standard error, as a share of the distance to a bound. Above them a rate of mean
@@ -141,7 +142,8 @@ def _short_sample_note(fit: Fit, doubts: _ShortSample) -> Finding:
         if marked.any():
             subject = "The interval" if marked.sum() == 1 else "The intervals"
             sentences.append(f"{subject} of {space.listed(free[marked])} can be {fault}.")
-    sentences.append(f"Use {_calibrated_call(fit, doubts.too_short | doubts.off_centre)}.")
+    if fit.covariance.kind != PERSISTENT:  # calibration would take the errors as independent
+        sentences.append(f"Use {_calibrated_call(fit, doubts.too_short | doubts.off_centre)}.")
     return Finding("", " ".join(sentences))
 
 
