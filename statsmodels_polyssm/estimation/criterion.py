@@ -147,7 +147,7 @@ class Criterion(ABC):
     def jump_probability(self, params: Array) -> Array:
         """Return the chance that each row held a jump, given the data up to it."""
         raise NotApplicableError(
-            "Jump probabilities need a model with Jumps of finite intensity, such as Bates, and "
+            "Jump probabilities need a model with Jumps of finite intensity, and "
             'fit(estimator="likelihood").'
         )
 

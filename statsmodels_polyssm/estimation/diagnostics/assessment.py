@@ -50,7 +50,7 @@ def _run_checks(fit: Fit, source: Sandwich, track: Track) -> list[Finding]:
     findings += fit.problem.hooks.findings(fit.estimate.params, fit.problem.data)
     if fit.covariance.kind != "none":
         if track.output != "low_memory":
-            findings += predictable_errors(track)
+            findings += predictable_errors(fit.estimator, track)
         findings += wider_in_sample(fit, source)
         findings += mean_is_off(source)
         findings += barely_determined(fit) or ridge_to_bound(fit, source)

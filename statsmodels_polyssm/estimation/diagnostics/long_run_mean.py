@@ -52,6 +52,6 @@ def mean_is_off(source: Sandwich) -> list[Finding]:
         f"The fit puts the long-run mean at {fitted_mean:.4g}, but the sample's is "
         f"{sample_mean:.4g}. The fit has given up the mean to match the data's squares and higher "
         "powers, a sign that the model does not suit the data. Try a model whose variance depends "
-        'on the level, such as CIR, or estimator="conditional".'
+        'on the level, or estimator="conditional".'
     )
     return [finding(DataWarning, text)]

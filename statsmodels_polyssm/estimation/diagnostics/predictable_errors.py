@@ -11,7 +11,7 @@ from scipy import stats
 
 from ..._findings import Finding
 from ...inference.statistics import portmanteau
-from ...processes.errors import MomentError
+from ..estimator import Estimator
 from ..states.track import Track
 
 _LAGS = 4
@@ -20,18 +20,18 @@ _LEVEL = 0.001
 _FEWEST_ROWS, _MOST_ROWS = 50, 20_000
 
 
-def predictable_errors(track: Track) -> list[Finding]:
+def predictable_errors(estimator: Estimator, track: Track) -> list[Finding]:
     """Note prediction errors that are autocorrelated beyond doubt."""
     data = track.problem.data
     is_one_level = len(data.names) == 1 and not track.spec.structure.observes_increment
     is_present = data.sample.present
     if not (is_one_level and is_present.sum() >= _FEWEST_ROWS and len(is_present) <= _MOST_ROWS):
         return []
-    try:
+    if estimator.is_exact:  # these need no moments, which a likelihood's model may lack
+        errors = track.criterion.quantile_residuals(track.params)[:, 0]
+    else:
         errors = track.kalman.standardized_forecasts_error[0]
-    except MomentError:  # a likelihood allows tails under which the errors have no variance
-        return []
-    errors = np.where(is_present, errors, np.nan)
+    errors = np.where(is_present & np.isfinite(errors), errors, np.nan)
     if not np.isfinite(errors).any():
         return []
     (statistic,) = portmanteau(errors, np.array([_LAGS]))

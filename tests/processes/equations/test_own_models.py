@@ -173,7 +173,8 @@ def test_a_correction_that_leaves_the_model_warns(sp500):
 
 def test_an_observed_level_needs_no_fourth_moment():
     variance = (arch.data.vix.load()["vix"].dropna() / 100) ** 2
-    res = pssm.Pearson(variance).fit(estimator="conditional")
+    with pytest.warns(pssm.CovarianceWarning, match="estimated bound of x reaches"):
+        res = pssm.Pearson(variance).fit(estimator="conditional")
     assert res.mle_retvals["converged"]
     assert res.params["c"] > 2 * res.params["kappa"] / 3
     first = pssm.Pearson(variance, powers=(1,)).smooth(
