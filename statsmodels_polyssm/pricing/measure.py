@@ -42,6 +42,8 @@ class PricingMeasure(NamedTuple):
     exponent: PriceExponent  # with that drift
     lam: float
     shift: float
+    physical: PriceExponent  # with the fit's own drift
+    scale: float  # the returns are so many times the changes of the log price
 
 
 class FittedPrice:
@@ -69,13 +71,14 @@ class FittedPrice:
                 "premium, and a negative lam makes options dearer. A built-in model that is "
                 'fitted with observe=["vix"] takes it from the VIX.'
             )
-        physical = self._physical(units)
+        scale = self._scale(units)
+        physical = self.equation.at(self._track.params, scale)
         if factor is None or self._index is None or lam is not None:
             lam, shift = lam or 0.0, 0.0
         else:
             line = fitted_line(self._structure, self._track.params, self._index, factor)
             lam, shift = implied_drift(physical, line, self._index.years)
-        return PricingMeasure(physical.with_drift(lam, shift), lam, shift)
+        return PricingMeasure(physical.with_drift(lam, shift), lam, shift, physical, scale)
 
     def parameters(
         self, measure: PricingMeasure, reversion: tuple[str, str] | None
@@ -114,12 +117,13 @@ class FittedPrice:
                 'has no VIX column. Fit a built-in model with observe=["vix"].'
             )
         levels = self._levels(self._track.laws("filtered"))
-        line = expected_line(self._physical(None), self._index.years)
+        physical = self.equation.at(self._track.params, self._scale(None))
+        line = expected_line(physical, self._index.years)
         quoted = self._index.variances(self._structure, self._dataset.sample.values)
         return quoted - (line.intercept + line.slope * levels)
 
-    def _physical(self, units: ReturnUnits | None) -> PriceExponent:
-        return self.equation.at(self._track.params, RETURN_SCALES[units or self._detect_units()])
+    def _scale(self, units: ReturnUnits | None) -> float:
+        return RETURN_SCALES[units or self._detect_units()]
 
     def _detect_units(self) -> str:
         """Tell the units of the returns from their origin or their size, or raise."""
@@ -147,10 +151,10 @@ class FittedPrice:
             "fitted again."
         )
 
-    def doubts_about_units(self, units: ReturnUnits | None, level: float | None) -> list[Finding]:
+    def doubts_about_units(self, measure: PricingMeasure, level: float | None) -> list[Finding]:
         """Warn if the data, or a level that the user gave, are in other units than the fit."""
-        scale = RETURN_SCALES[units or self._detect_units()]
-        exponent = self._physical(units)
+        scale = measure.scale
+        exponent = measure.physical
         if self.equation.factor is not None and exponent.drift_speed <= 0:
             return []  # the factor has no mean to compare with
         mean_level = exponent.drift_constant / (exponent.drift_speed or 1.0)

@@ -229,7 +229,8 @@ class OptionMethods(FitOutput):
         spot = self._last_price() if spot is None else spot
         grid = read_grid(strikes, maturities, spot, rate, dividend)
         level, doubts = _read_level(price, variance)
-        doubts += price.doubts_about_units(units, None if variance is None else level)
+        given_level = None if variance is None else level
+        doubts += price.doubts_about_units(measure, given_level)
         warn([*doubts_about(self._fit, price.equation), *doubts])
         return OptionSurface(measure.exponent, level, grid)
 
